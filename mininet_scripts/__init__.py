@@ -1,0 +1,1 @@
+"""The emulated network, its traffic and its reports."""

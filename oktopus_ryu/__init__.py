@@ -1,0 +1,1 @@
+"""Oktopus: an SDN controller for multicast service chaining."""

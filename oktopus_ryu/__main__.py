@@ -1,0 +1,3 @@
+from oktopus_ryu.cli.main import main
+
+main()

@@ -1,0 +1,21 @@
+"""The `oktopus` command: the list of its commands, and how errors become an exit status."""
+
+import sys
+
+import typer
+
+from oktopus_ryu.model.errors import InputError, OktopusError
+
+app = typer.Typer(
+    help="Multicast through chains of services, on OpenFlow switches.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        app(prog_name="oktopus")
+    except OktopusError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,85 @@
+"""What the web layer may ask of a running controller. Every call blocks until it is done."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from prometheus_client import CollectorRegistry
+
+from oktopus_ryu.controller.views import (
+    Event,
+    InstanceView,
+    RulesView,
+    SessionState,
+    SessionView,
+    Status,
+    TopologyView,
+)
+from oktopus_ryu.model.errors import OktopusError
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.outcome import Refused
+from oktopus_ryu.model.session import Session
+
+
+class NotFound(OktopusError):
+    """There is no such session."""
+
+
+class Conflict(OktopusError):
+    """A different session has this address."""
+
+
+class Unavailable(OktopusError):
+    """The controller cannot take the request now, and has changed nothing."""
+
+
+class InstallFailed(OktopusError):
+    """A switch rejected an entry or was lost, and the change was rolled back."""
+
+
+class RequestRefused(OktopusError):
+    """The request does not fit."""
+
+    def __init__(self, refusal: Refused) -> None:
+        super().__init__(f"{refusal.session.address} refused: {refusal.message}")
+        self.refusal = refusal
+
+
+class ControllerApi(Protocol):
+    """Calls raise the errors above, or InputError for a request that makes no sense."""
+
+    @property
+    def network(self) -> Network:
+        """The file's network with what has been discovered beside it."""
+
+    @property
+    def metrics(self) -> CollectorRegistry:
+        """Counters and histograms of what has happened. Present state is in the views."""
+
+    def add(self, session: Session) -> tuple[SessionView, bool]:
+        """Install a session. The flag is False if the identical one was there already."""
+
+    def remove(self, address: str) -> None: ...
+
+    def join(self, address: str, node: str) -> SessionView: ...
+
+    def leave(self, address: str, node: str) -> SessionView: ...
+
+    def reoptimise(self, address: str) -> SessionView: ...
+
+    def session(self, address: str) -> SessionView: ...
+
+    def sessions(
+        self, offset: int, limit: int, state: SessionState | None = None, search: str = ""
+    ) -> tuple[Sequence[SessionView], int]:
+        """A page of the sessions whose address contains `search`, and how many match."""
+
+    def rules(self, address: str) -> Sequence[RulesView]: ...
+
+    def topology(self) -> TopologyView: ...
+
+    def instances(self) -> Sequence[InstanceView]: ...
+
+    def events(self, after: int, limit: int) -> Sequence[Event]:
+        """The oldest kept events with an id above `after`; the newest ones if it is negative."""
+
+    def status(self) -> Status: ...

@@ -1,0 +1,118 @@
+"""What the controller shows of itself: snapshots that any thread may read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.network import Instance, Link, Node
+from oktopus_ryu.model.outcome import Bound
+from oktopus_ryu.model.session import Session
+
+SessionState = Literal["installing", "active", "degraded"]
+SwitchState = Literal["connected", "disconnected", "missing", "unsupported"]
+LinkState = Literal["up", "down", "damped", "missing"]
+InstanceState = Literal["up", "down", "damped", "missing"]
+
+
+@dataclass(frozen=True)
+class SessionView:
+    session: Session
+    """As requested, with the destinations added or removed over REST since."""
+    state: SessionState
+    graph: DistributionGraph
+    version: int
+    routing_cost: float
+    lower_bound: Bound | None
+    members: tuple[str, ...]
+    """The nodes that have joined by IGMP."""
+    unserved: tuple[str, ...]
+    cause: str | None
+    """Why the session is degraded."""
+
+
+@dataclass(frozen=True)
+class FlowView:
+    match: str
+    actions: str
+    """Both in the syntax of ovs-ofctl."""
+    packet_class: int
+    cookie: int
+    packets: int | None
+    bytes: int | None
+    """None if the switch did not answer."""
+
+
+@dataclass(frozen=True)
+class RulesView:
+    """One session's entries on one switch."""
+
+    node: str
+    dpid: int
+    flows: Sequence[FlowView]
+    groups: Sequence[str]
+
+
+@dataclass(frozen=True)
+class NodeView:
+    node: Node
+    dpid: int
+    host_port: int | None
+    state: SwitchState
+    table_used: int
+
+
+@dataclass(frozen=True)
+class LinkView:
+    link: Link
+    state: LinkState
+    port: int | None
+    reserved: float
+    measured: float | None
+    """In bit/s, from the port's counters."""
+
+
+@dataclass(frozen=True)
+class InstanceView:
+    instance: Instance
+    state: InstanceState
+    port: int
+    reserved: float
+    resources_used: Mapping[str, float]
+    counters: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class TopologyView:
+    name: str
+    nodes: Sequence[NodeView]
+    links: Sequence[LinkView]
+    mismatches: Sequence[str]
+    """Where the live network differs from its file."""
+
+
+@dataclass(frozen=True)
+class Event:
+    id: int
+    time: float
+    """Seconds since the epoch."""
+    level: Literal["info", "warning", "error"]
+    kind: str
+    message: str
+    session: str | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    ready: bool
+    """Whether a switch is in service, and no connected one is still being read."""
+    complete: bool
+    """Whether every switch, link and VNF of the file is up."""
+    runtime: str
+    tags: str
+    algorithm: str
+    switches: int
+    links: int
+    instances: int
+    """How many of each are up."""
+    sessions: Mapping[SessionState, int]

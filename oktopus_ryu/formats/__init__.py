@@ -1,0 +1,1 @@
+"""Every reader and writer. Nothing else parses a user's file."""

@@ -1,0 +1,1 @@
+"""The network, its sessions, their distribution graphs and the resources that they hold."""

@@ -1,0 +1,197 @@
+"""The network: nodes, one-way links and the service instances on the nodes.
+
+A network never changes. What is reserved or out of order is in the ledger. The position of a
+node, link or instance in its tuple is its id, which indexes the solvers' arrays.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oktopus_ryu.model.errors import InputError, suggestion
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+LinkKey = tuple[str, str, int]
+"""Source, target, and the index among parallel links."""
+
+InstanceKey = tuple[str, str]
+"""Node and service."""
+
+DEFAULT_CAPACITY = 10e9
+DEFAULT_DELAY = 1.0
+
+
+@dataclass(frozen=True)
+class Node:
+    """A switch, with one port for the hosts that send and receive there."""
+
+    name: str
+    label: str | None = None
+    table_size: int | None = None
+    """How many flow entries sessions may have here; None is no limit."""
+    latitude: float | None = None
+    longitude: float | None = None
+    dpid: int | None = None
+    host_port: int | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """One direction of a cable. The other direction, if any, has the same index."""
+
+    source: str
+    target: str
+    index: int = 0
+    capacity: float = DEFAULT_CAPACITY
+    delay: float = DEFAULT_DELAY
+    cost: float = 1.0
+    source_port: int | None = None
+    target_port: int | None = None
+
+    @property
+    def key(self) -> LinkKey:
+        return (self.source, self.target, self.index)
+
+    def reversed(self) -> "Link":
+        """The same cable in the other direction."""
+        return replace(
+            self,
+            source=self.target,
+            target=self.source,
+            source_port=self.target_port,
+            target_port=self.source_port,
+        )
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One service on one node."""
+
+    node: str
+    service: str
+    capacity: float = math.inf
+    resources: Mapping[str, float] = field(default_factory=dict)
+    """Limits other than bandwidth, such as cpu. A resource that is not named is unlimited."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """For the VNF process; the controller does not read them."""
+    port: int | None = None
+    heartbeat: bool = True
+    """False for a VNF that sends none, which then counts as alive while its port is up."""
+
+    @property
+    def key(self) -> InstanceKey:
+        return (self.node, self.service)
+
+
+def link_name(key: LinkKey) -> str:
+    source, target, index = key
+    return f"{source}->{target}" + (f" (parallel link {index})" if index else "")
+
+
+class Network:
+    def __init__(
+        self,
+        nodes: Iterable[Node] = (),
+        links: Iterable[Link] = (),
+        instances: Iterable[Instance] = (),
+        name: str = "network",
+    ) -> None:
+        self.name = name
+        self.nodes = tuple(nodes)
+        self.links = tuple(links)
+        self.instances = tuple(instances)
+        self.node_ids = {node.name: i for i, node in enumerate(self.nodes)}
+        self.link_ids = {link.key: i for i, link in enumerate(self.links)}
+        self.instance_ids = {instance.key: i for i, instance in enumerate(self.instances)}
+        if faults := self._faults():
+            raise InputError(*faults)
+
+        self.link_source = self._ids(link.source for link in self.links)
+        self.link_target = self._ids(link.target for link in self.links)
+        self.link_capacity = _floats(link.capacity for link in self.links)
+        self.link_delay = _floats(link.delay for link in self.links)
+        self.link_cost = _floats(link.cost for link in self.links)
+        self.instance_node = self._ids(instance.node for instance in self.instances)
+        self.instance_capacity = _floats(instance.capacity for instance in self.instances)
+        self.table_size = _floats(
+            math.inf if node.table_size is None else node.table_size for node in self.nodes
+        )
+
+    def node(self, name: str) -> Node:
+        return self.nodes[self.node_ids[name]]
+
+    def resolve(self, name: str, role: str = "node") -> str:
+        """Return the name of the node that has this name, or else this unambiguous label."""
+        if name in self.node_ids:
+            return name
+        labelled = self._labels.get(name, [])
+        if len(labelled) == 1:
+            return labelled[0]
+        if labelled:
+            raise InputError(
+                f'{role} "{name}" is the label of nodes {", ".join(labelled)}. Use one of those.'
+            )
+        hint = suggestion(name, [*self._labels, *self.node_ids])
+        raise InputError(f'{role} "{name}" is not a node of the network.{hint}')
+
+    @cached_property
+    def instances_of(self) -> Mapping[str, Ints]:
+        """The ids of each service's instances."""
+        found = defaultdict(list)
+        for i, instance in enumerate(self.instances):
+            found[instance.service].append(i)
+        return {service: np.array(ids, dtype=np.int64) for service, ids in found.items()}
+
+    @cached_property
+    def links_between(self) -> Mapping[frozenset[str], list[int]]:
+        """The ids of the links that join each pair of nodes, in either direction."""
+        found = defaultdict(list)
+        for i, link in enumerate(self.links):
+            found[frozenset((link.source, link.target))].append(i)
+        return dict(found)
+
+    @cached_property
+    def _labels(self) -> Mapping[str, list[str]]:
+        found = defaultdict(list)
+        for node in self.nodes:
+            if node.label:
+                found[node.label].append(node.name)
+        return dict(found)
+
+    def _ids(self, names: Iterable[str]) -> Ints:
+        return np.array([self.node_ids[name] for name in names], dtype=np.int64)
+
+    def _faults(self) -> list[str]:
+        faults = [
+            f'node "{node.name}" is given twice.'
+            for i, node in enumerate(self.nodes)
+            if self.node_ids[node.name] != i
+        ]
+        for i, link in enumerate(self.links):
+            if self.link_ids[link.key] != i:
+                faults.append(f"link {link_name(link.key)} is given twice.")
+            if link.source == link.target:
+                faults.append(f"link {link_name(link.key)} joins a node to itself.")
+            faults += [
+                f'link {link_name(link.key)}: "{end}" is not a node of the network.'
+                for end in (link.source, link.target)
+                if end not in self.node_ids
+            ]
+        for i, instance in enumerate(self.instances):
+            if self.instance_ids[instance.key] != i:
+                faults.append(f'node "{instance.node}" has service "{instance.service}" twice.')
+            if instance.node not in self.node_ids:
+                faults.append(f'service "{instance.service}": "{instance.node}" is not a node.')
+        return faults
+
+
+def _floats(values: Iterable[float]) -> Floats:
+    return np.array(list(values), dtype=np.float64)

@@ -1,0 +1,74 @@
+"""What becomes of a request: it is admitted with a graph, or refused with a cause."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.session import Session
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A proven bound, and the quantity that it bounds, in words."""
+
+    value: float
+    of: str
+
+
+@dataclass(frozen=True)
+class Admitted:
+    session: Session
+    graph: DistributionGraph
+    routing_cost: float
+    """Bandwidth times the sum of the costs of the links crossed."""
+    lower_bound: Bound | None = None
+    gap: float | None = None
+    """The share by which the algorithm's own objective may exceed its optimum, if it proves one."""
+
+
+@dataclass(frozen=True)
+class Refused:
+    session: Session
+    code: str
+    message: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The scarce thing and what would have fitted, as JSON values."""
+
+
+Outcome = Admitted | Refused
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The outcomes of a list of requests, in their order."""
+
+    algorithm: str
+    outcomes: tuple[Outcome, ...]
+    max_link_load: float
+    solve_seconds: float
+    upper_bound: Bound | None = None
+    """From a batch: a bound on the value that any plan can admit."""
+    gap: float | None = None
+    """From an exact batch: the share by which the plan may miss the joint optimum."""
+
+    @property
+    def admitted(self) -> list[Admitted]:
+        return [outcome for outcome in self.outcomes if isinstance(outcome, Admitted)]
+
+    @property
+    def routing_cost(self) -> float:
+        return sum(each.routing_cost for each in self.admitted)
+
+    @property
+    def admitted_bandwidth(self) -> int:
+        return sum(each.session.bandwidth for each in self.admitted)
+
+    @property
+    def admitted_value(self) -> float:
+        return sum(each.session.value for each in self.admitted)
+
+    @property
+    def mean_links(self) -> float:
+        sizes = [len(each.graph.hops) for each in self.admitted]
+        return sum(sizes) / len(sizes) if sizes else 0.0

@@ -1,0 +1,1 @@
+"""Distribution graphs as flow and group entries, in plain data."""

@@ -1,0 +1,61 @@
+"""The frame by which a VNF tells the controller that it is alive.
+
+An untagged Ethernet frame of type 0x88B5 (local experimental) that holds a two-byte length and a
+JSON object. The switch passes it to the controller only from the port of a service instance.
+"""
+
+import json
+import struct
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+ETHERTYPE = 0x88B5
+INTERVAL = 0.4
+"""Seconds between heartbeats."""
+MAX_COUNTERS = 32
+MAX_ALERTS = 4
+MAX_TEXT = 120
+
+_ADDRESSES = bytes.fromhex("034f4b540001 024f4b540001")
+_HEADER = struct.Struct("!12sHH")
+_MAX_BODY = 1498
+
+
+class Heartbeat(NamedTuple):
+    service: str
+    counters: Mapping[str, int]
+    alerts: Sequence[str] = ()
+    """Raised since the last heartbeat."""
+
+
+def encode(beat: Heartbeat) -> bytes:
+    """Build the frame, leaving out the last alerts and then the last counters if it is full."""
+    counters = [item for item in beat.counters.items() if len(item[0]) <= MAX_TEXT][:MAX_COUNTERS]
+    alerts = [alert[:MAX_TEXT] for alert in beat.alerts[:MAX_ALERTS]]
+    while True:
+        fields = {"service": beat.service, "counters": dict(counters), "alerts": alerts}
+        body = json.dumps(fields, separators=(",", ":")).encode()
+        if len(body) <= _MAX_BODY or not (alerts or counters):
+            return _HEADER.pack(_ADDRESSES, ETHERTYPE, len(body)) + body
+        (alerts or counters).pop()
+
+
+def decode(frame: bytes) -> Heartbeat | None:
+    """Read a frame; None if it is not a well-formed heartbeat."""
+    try:
+        _, ethertype, length = _HEADER.unpack_from(frame)
+        fields = json.loads(frame[_HEADER.size :][:length])
+        service, counters, alerts = fields["service"], fields["counters"], fields["alerts"]
+    except (struct.error, ValueError, KeyError, TypeError, RecursionError):
+        return None
+    well_formed = (
+        ethertype == ETHERTYPE
+        and isinstance(service, str)
+        and isinstance(counters, dict)
+        and isinstance(alerts, list)
+        and len(counters) <= MAX_COUNTERS
+        and len(alerts) <= MAX_ALERTS
+        and all(type(count) is int and 0 <= count < 2**64 for count in counters.values())
+        and all(isinstance(text, str) and len(text) <= MAX_TEXT for text in [*counters, *alerts])
+    )
+    return Heartbeat(service, counters, alerts) if well_formed else None
