@@ -11,10 +11,14 @@ from enum import Enum
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
+from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
+
+_NOTHING = DistributionGraph()
 
 
 class Objective(Enum):
@@ -44,6 +48,11 @@ class Problem:
     table_used: Floats
     table_room: Ints
     """Each vertex of the graph, its root too, takes one entry on its node."""
+    node_up: NDArray[np.bool_]
+    terms: Terms = NO_TERMS
+    """Where the costs and usage above came from, for booking a graph in a trial ledger."""
+    installed: DistributionGraph = _NOTHING
+    """Arcs that the answer must keep. Only oktopus-plus is given any."""
 
     @classmethod
     def of(
@@ -88,6 +97,8 @@ class Problem:
             instance_room=instance_room,
             table_used=ledger.table_used,
             table_room=table_room,
+            node_up=ledger.node_up,
+            terms=terms,
         )
 
 

@@ -1,0 +1,81 @@
+"""The bundles of arrays that kernels work on.
+
+Vertex `k * nodes + n` is node n in class k. Arcs are numbered in the order of their heads. An arc
+that may not be used has an infinite weight. A *tree* is an array that holds the arc into each
+vertex, or NONE for the root and for vertices outside the tree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oktopus_ryu.model.network import Floats, Ints
+
+Flags = NDArray[np.bool_]
+
+NONE = -1
+DELAY, HOPS = 0, 1
+
+
+class Adjacency(NamedTuple):
+    """`arcs[first[v]:first[v + 1]]` are the arcs at vertex v, and `far[arc]` is the other end."""
+
+    first: Ints
+    arcs: Ints
+    far: Ints
+
+
+class Graph(NamedTuple):
+    tail: Ints
+    head: Ints
+    first_in: Ints
+    """The arcs into v are `range(first_in[v], first_in[v + 1])`."""
+    first_out: Ints
+    out_arcs: Ints
+    opposite: Ints
+    """The arc of the same cable and class in the other direction, or NONE."""
+    length: Floats
+    """Indexed by DELAY or HOPS, then by arc."""
+
+
+class Rules(NamedTuple):
+    """What a tree must do, and must keep within."""
+
+    root: int
+    wanted: Flags
+    part: Ints
+    """The link or instance that each arc uses."""
+    table: Ints
+    """The table in which each arc's head takes an entry."""
+    room: Ints
+    """How many arcs may use each link, instance and table."""
+    limit: Floats
+    """Indexed by DELAY or HOPS."""
+
+
+class Survey(NamedTuple):
+    """Measurements of one tree. Only the entries of its vertices mean anything."""
+
+    order: Ints
+    """The tree's vertices, each after its parent."""
+    arrival: Floats
+    """Delay and hops from the root to each vertex."""
+    height: Floats
+    """Delay and hops from each vertex to its farthest descendant."""
+    uses: Ints
+    """Like `Rules.room`."""
+
+
+def new_survey(rules: Rules) -> Survey:
+    size = len(rules.wanted)
+    return Survey(
+        np.empty(size, dtype=np.int64),
+        np.zeros((2, size)),
+        np.zeros((2, size)),
+        np.empty_like(rules.room),
+    )
+
+
+def nones(size: int) -> Ints:
+    return np.full(size, NONE, dtype=np.int64)

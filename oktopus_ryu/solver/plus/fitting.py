@@ -1,0 +1,130 @@
+"""Finds a tree that keeps within room and limits, or proves that there is none.
+
+A growing tree knows neither that several classes share a link, an instance or a table, nor the
+limits. Late branches are moved onto fast paths. Any fault that is left is a set of arcs or
+vertices that cannot all stay, so the search bans each in turn and grows again. That misses no
+tree: a search that ends within its budget has proved that none exists.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from oktopus_ryu.model.network import Floats, Ints
+from oktopus_ryu.solver.plus.arrays import DELAY, HOPS, NONE, new_survey
+from oktopus_ryu.solver.plus.layers import Task
+from oktopus_ryu.solver.plus.paths import grow, least_delays, shortest_paths
+from oktopus_ryu.solver.plus.trees import hasten, measure
+
+Ban = tuple[int, int]
+"""A range of arcs: one arc, or all arcs into one vertex."""
+
+_ARCS_SEARCHED = 400_000
+_FEWEST_TRIES, _MOST_TRIES = 60, 1000
+
+
+@dataclass(order=True)
+class _Attempt:
+    faults: int
+    weight: float
+    tree: Ints = field(compare=False)
+    banned: tuple[Ban, ...] = field(compare=False)
+    spared: frozenset[Ban] = field(compare=False)
+    """Bans that other branches of the search look into."""
+
+
+class Fitting:
+    """One search. Afterwards, `proved` and `contested` explain a failure."""
+
+    def __init__(self, task: Task, weight: Floats) -> None:
+        self.task = task
+        self.weight = weight
+        self.proved = False
+        self.contested: Counter[int] = Counter()
+        """The parts that trees used more often than there is room for."""
+        self._survey = new_survey(task.rules)
+        self._tries = min(max(_ARCS_SEARCHED // (len(weight) + 1), _FEWEST_TRIES), _MOST_TRIES)
+
+    def search(self, start: Ints | None = None) -> Ints | None:
+        """Return a tree without faults, grown afresh or mended from `start`."""
+        first = self._attempt((), frozenset(), start) if self.task.source_has_room else None
+        waiting = [first] if first else []
+        while waiting and waiting[0].faults:
+            if self._tries <= 0:
+                return None
+            parent = heapq.heappop(waiting)
+            spared = parent.spared
+            for ban in self._conflict(parent.tree):
+                if ban not in spared:
+                    if child := self._attempt((*parent.banned, ban), spared):
+                        heapq.heappush(waiting, child)
+                    spared |= {ban}
+        self.proved = not waiting
+        return waiting[0].tree if waiting else None
+
+    def _attempt(
+        self, banned: tuple[Ban, ...], spared: frozenset[Ban], tree: Ints | None = None
+    ) -> _Attempt | None:
+        """The best try under some bans, or None if no tree can exist under them."""
+        self._tries -= 1
+        graph, rules, weight = self.task.graph, self.task.rules, self.weight.copy()
+        for start, stop in banned:
+            weight[start:stop] = np.inf
+        if tree is None and (tree := grow(graph, rules, weight)) is None:
+            return None
+        faults = measure(graph, rules, tree, self._survey)
+        tries = [(faults, tree)]
+        if faults and self._late().size:
+            if (least_delays(graph, rules, weight)[rules.wanted] >= rules.limit[DELAY]).any():
+                return None
+            tries = [
+                (measure(graph, rules, t, self._survey), t) for t in self._hastened(tree, weight)
+            ]
+        return min(_Attempt(n, weigh(t, weight), t, banned, spared) for n, t in tries)
+
+    def _hastened(self, tree: Ints, weight: Floats) -> Iterator[Ints]:
+        graph, rules = self.task.graph, self.task.rules
+        scaled = graph.length / np.maximum(rules.limit, 1e-9)[:, None]
+        limited = [scaled[metric] for metric in (DELAY, HOPS) if rules.limit[metric] < np.inf]
+        if len(limited) == 2:
+            limited.append(scaled.sum(axis=0))
+        # Among equally fast paths take the light one. Unusable arcs keep their infinite weight.
+        slight = weight * (1e-12 / max(weigh(tree, weight), 1e-9))
+        for length in limited:
+            _, fastest = shortest_paths(self.task.layers.forward, length + slight, rules.root)
+            faster = tree.copy()
+            hasten(graph, rules, faster, fastest, np.zeros_like(tree))
+            yield faster
+
+    def _late(self) -> Ints:
+        rules = self.task.rules
+        over = (self._survey.arrival > rules.limit[:, None]).any(axis=0)
+        return np.flatnonzero(over & rules.wanted)
+
+    def _conflict(self, tree: Ints) -> list[Ban]:
+        """Bans of which every valid tree obeys at least one, and this tree none."""
+        graph, rules = self.task.graph, self.task.rules
+        measure(graph, rules, tree, self._survey)
+        overused = np.flatnonzero(self._survey.uses > rules.room)
+        if not overused.size:
+            path, vertex = [], self._late()[0]
+            while (arc := int(tree[vertex])) != NONE:
+                path.append((arc, arc + 1))
+                vertex = graph.tail[arc]
+            return path
+        part = int(overused[rules.room[overused].argmin()])
+        self.contested[part] += 1
+        arcs = tree[tree != NONE]
+        if part < self.task.layers.first_table:
+            bans = [(arc, arc + 1) for arc in arcs[rules.part[arcs] == part].tolist()]
+        else:
+            heads = graph.head[arcs[rules.table[arcs] == part]]
+            bans = [(int(graph.first_in[v]), int(graph.first_in[v + 1])) for v in heads]
+        return bans[: rules.room[part] + 1]
+
+
+def weigh(tree: Ints, weight: Floats) -> float:
+    return float(weight[tree[tree != NONE]].sum())
