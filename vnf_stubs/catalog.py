@@ -1,0 +1,87 @@
+"""Which VNF a service's name and settings stand for.
+
+A network file can name a plugin, but only among the files of a folder that the user has named
+in the environment. So a network file alone never runs code.
+"""
+
+import os
+import sys
+from collections.abc import Mapping
+from importlib.util import module_from_spec, spec_from_file_location
+from typing import Any
+
+from vnf_stubs.firewall import Firewall
+from vnf_stubs.ids import Ids
+from vnf_stubs.monitor import Monitor
+from vnf_stubs.settings import SettingsError, invalid, known_keys, show
+from vnf_stubs.transcoder import Transcoder
+from vnf_stubs.vnf import Vnf
+
+PLUGIN_FOLDER = "OKTOPUS_VNF_PLUGINS"
+
+_BUILT_IN: Mapping[str, type[Vnf]] = {
+    "firewall": Firewall,
+    "fw": Firewall,
+    "ids": Ids,
+    "monitor": Monitor,
+    "transcoder": Transcoder,
+    "vt": Transcoder,
+}
+
+
+def create(service: str, settings: Mapping[str, Any]) -> Vnf:
+    """Build a service's VNF or raise SettingsError. It starts nothing, so it is also the check."""
+    arguments = dict(settings)
+    try:
+        if "plugin" in arguments:
+            kind = _plugin(arguments.pop("plugin"))
+        else:
+            kind = _BUILT_IN.get(service.lower(), Vnf)
+        if arguments:
+            _check_names(kind, arguments)
+        return kind(**arguments)
+    except (ValueError, TypeError) as error:
+        raise SettingsError(f"service {show(service)}: {error}") from None
+
+
+def _check_names(kind: type[Vnf], arguments: Mapping[str, Any]) -> None:
+    if kind is Vnf:
+        raise SettingsError(
+            f"it only passes packets through, so it takes no settings. Those are for "
+            f"{', '.join(_BUILT_IN)} and plugins."
+        )
+    import inspect  # Slow to import, and most instances have no settings.
+
+    parameters = inspect.signature(kind).parameters
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
+        known_keys("it", arguments, parameters)
+
+
+def _plugin(name: object) -> type[Vnf]:
+    module_name, _, class_name = str(name).partition(":")
+    if not (module_name.isidentifier() and class_name.isidentifier()):
+        raise invalid("plugin", name, "MODULE:CLASS, such as sampler:Sampler")
+    folder = os.environ.get(PLUGIN_FOLDER)
+    if not folder:
+        raise SettingsError(
+            f"plugin {name} is code, which runs only if you allow it: "
+            f"set {PLUGIN_FOLDER} to the folder that holds {module_name}.py."
+        )
+    path = os.path.join(os.path.abspath(folder), f"{module_name}.py")
+    kind = _run(path, f"vnf_plugin_{module_name}").get(class_name)
+    if not (isinstance(kind, type) and issubclass(kind, Vnf)):
+        raise SettingsError(f"{path} has no subclass of vnf_stubs.Vnf named {class_name}.")
+    return kind
+
+
+def _run(path: str, module_name: str) -> Mapping[str, object]:
+    """Import a file and return its names."""
+    spec = spec_from_file_location(module_name, path)
+    if not (spec and spec.loader and os.path.isfile(path)):
+        raise SettingsError(f"there is no file {path}. {PLUGIN_FOLDER} names the folder.")
+    module = sys.modules[module_name] = module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise SettingsError(f"{path} does not load: {type(error).__name__}: {error}") from None
+    return vars(module)

@@ -1,0 +1,80 @@
+"""An IPv4 datagram as a VNF sees it: whole, without its tag, and still in the receive buffer."""
+
+import struct
+from socket import IPPROTO_TCP, IPPROTO_UDP, inet_ntoa
+
+_WORD = struct.Struct("!H")
+_UDP_HEADER = 8
+_UDP_CHECKSUM = 6
+_MODULUS = 0xFFFF
+"""The Internet checksum is a sum of 16-bit words modulo this."""
+
+
+class Packet:
+    """Valid only during `Vnf.process`, as its memory is then used again; copy what you keep."""
+
+    __slots__ = ("_data", "_payload", "_transport", "protocol")
+
+    def __init__(self, data: memoryview) -> None:
+        self._data = data
+        self.protocol = data[9]
+        """The IP protocol number; 17 is UDP."""
+        self._transport = (data[0] & 0x0F) * 4
+        self._payload = self._transport + (_UDP_HEADER if self.protocol == IPPROTO_UDP else 0)
+        if self._payload > len(data):
+            raise ValueError("the packet ends inside its headers")
+
+    def __len__(self) -> int:
+        """The size in bytes, IP header included."""
+        return len(self._data)
+
+    @property
+    def source(self) -> str:
+        return inet_ntoa(self._data[12:16])
+
+    @property
+    def destination(self) -> str:
+        """The session's group address."""
+        return inet_ntoa(self._data[16:20])
+
+    @property
+    def source_port(self) -> int | None:
+        return self._port(self._transport)
+
+    @property
+    def destination_port(self) -> int | None:
+        return self._port(self._transport + 2)
+
+    @property
+    def payload(self) -> bytes:
+        """What follows the UDP header, or for other protocols the IP header."""
+        return self._data[self._payload :].tobytes()
+
+    def startswith(self, prefix: bytes) -> bool:
+        """Whether the payload starts so, found without copying it."""
+        return self._data[self._payload : self._payload + len(prefix)] == prefix
+
+    def write(self, offset: int, data: bytes) -> None:
+        """Overwrite part of the payload and keep the UDP checksum right. The size cannot change."""
+        start = self._payload + offset
+        end = start + len(data)
+        if offset < 0 or end > len(self._data):
+            size = len(self._data) - self._payload
+            raise ValueError(f"{len(data)} bytes at {offset} do not fit a payload of {size} bytes")
+        if self.protocol == IPPROTO_UDP:
+            # Bytes read as one number equal the sum of their words, as 2**16 is 1 to the modulus.
+            fall = (int.from_bytes(self._data[start:end]) - int.from_bytes(data)) % _MODULUS
+            self._raise_checksum(fall << 8 if end % 2 else fall)
+        self._data[start:end] = data
+
+    def _raise_checksum(self, amount: int) -> None:
+        """Adjust it (RFC 1624), so that a datagram that arrived damaged is still seen to be."""
+        place = self._transport + _UDP_CHECKSUM
+        (checksum,) = _WORD.unpack_from(self._data, place)
+        if checksum:  # Zero says that the sender computed none.
+            _WORD.pack_into(self._data, place, (checksum + amount) % _MODULUS or _MODULUS)
+
+    def _port(self, place: int) -> int | None:
+        if self.protocol not in (IPPROTO_UDP, IPPROTO_TCP) or place + 2 > len(self._data):
+            return None
+        return self._data[place] << 8 | self._data[place + 1]

@@ -1,0 +1,69 @@
+"""From a frame that arrives to the frames that leave: tag, fragments, probe, VNF. Does no I/O."""
+
+import struct
+from collections.abc import Sequence
+
+from vnf_stubs import probe, tags
+from vnf_stubs.fragments import FRAGMENT_BITS, Reassembly
+from vnf_stubs.packet import Packet
+from vnf_stubs.vnf import Vnf
+
+_IP_HEADER = struct.Struct("!BxH2xH12x")
+"""Version and header length, total length, flags and offset."""
+
+
+class Pipeline:
+    def __init__(self, vnf: Vnf, name: str) -> None:
+        self.vnf = vnf
+        self.reassembly = Reassembly()
+        self._name = name
+        self._packets = self._bytes = self._dropped = self._malformed = 0
+
+    def handle(self, frame: memoryview, now: float) -> Sequence[memoryview]:
+        """Return the frames to send. A whole datagram is changed in place, never copied."""
+        try:
+            packet_class, start = tags.advance(frame)
+            first, length, word = _IP_HEADER.unpack_from(frame, start)
+            end = start + length
+            if not 0x45 <= first <= 0x4F or length < (first & 0x0F) * 4 or end > len(frame):
+                raise ValueError("the IP header does not fit the frame")
+            if word & FRAGMENT_BITS:
+                datagram = self.reassembly.add(frame, start, end, packet_class, now)
+                if datagram is None:
+                    return ()
+                data = datagram.join()
+            else:
+                datagram, data = None, frame[start:end]
+            packet = Packet(data)
+        except tags.Untagged:
+            return ()
+        except (ValueError, IndexError, struct.error):
+            self._malformed += 1
+            return ()
+        if not self._process(packet):
+            return ()
+        return datagram.split(data) if datagram else (frame,)
+
+    def counters(self) -> dict[str, int]:
+        return {
+            "packets": self._packets,
+            "bytes": self._bytes,
+            "dropped": self._dropped,
+            "malformed": self._malformed,
+            "incomplete": self.reassembly.abandoned,
+        }
+
+    def _process(self, packet: Packet) -> bool:
+        self._packets += 1
+        self._bytes += len(packet)
+        # Read before and written after, so that a VNF that rewrites payloads keeps the trail.
+        trail = probe.signed(packet.payload, self._name) if packet.startswith(probe.MAGIC) else b""
+        verdict: object = self.vnf.process(packet)
+        if verdict is None:
+            raise TypeError(f"{type(self.vnf).__name__}.process must return True or False")
+        if not verdict:
+            self._dropped += 1
+            return False
+        if trail:
+            packet.write(0, trail)
+        return True

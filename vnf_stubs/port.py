@@ -1,0 +1,183 @@
+"""The VNF's one interface: a packet socket that moves a batch of frames per system call.
+
+Python has no recvmmsg or sendmmsg, so they are called through ctypes. Each frame of a batch has a
+slot in one buffer, is changed there, and is sent from there.
+"""
+
+import ctypes
+import errno
+import mmap
+import os
+import socket
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from ctypes import addressof, c_int, c_size_t, c_uint, c_uint16, c_uint32, c_void_p, sizeof
+
+BATCH = 64
+_SLOT = 2**16 + 2**12
+"""Room for a frame of any MTU. Only the pages that frames reach take memory."""
+_VLAN_TAG = 4
+_QUEUE = 2**24
+"""Bytes that may wait in the kernel while the process is off the processor."""
+
+# From <linux/if_packet.h>, <linux/if_ether.h> and <sys/socket.h>.
+_SOL_PACKET, _ETH_P_ALL = 263, 3
+_ADD_MEMBERSHIP, _STATISTICS, _AUXDATA, _IGNORE_OUTGOING = 1, 6, 8, 23
+_PROMISCUOUS, _VLAN_VALID = 1, 0x10
+_SO_RCVBUFFORCE, _MSG_DONTWAIT, _MSG_WAITFORONE = 33, 0x40, 0x10000
+
+_TAGGED = struct.Struct("!12sHH")
+_libc = ctypes.CDLL(None, use_errno=True)
+
+_PASSING = (errno.EAGAIN, errno.EINTR, errno.ENOBUFS, errno.ENETDOWN, errno.EMSGSIZE)
+"""Errors that cost one frame at most. Any other ends the process."""
+_CAUSES = {
+    errno.EPERM: "a packet socket needs root or CAP_NET_RAW. Run this with sudo.",
+    errno.ENODEV: "there is no such interface. `ip link` lists them.",
+    errno.ENXIO: "the interface was removed.",
+}
+
+
+class PortError(Exception):
+    def __init__(self, number: int) -> None:
+        super().__init__(_CAUSES.get(number) or os.strerror(number))
+
+
+class _Vector(ctypes.Structure):
+    """struct iovec"""
+
+    _fields_ = (("base", c_void_p), ("length", c_size_t))
+
+
+class _Header(ctypes.Structure):
+    """struct msghdr"""
+
+    _fields_ = (
+        ("name", c_void_p),
+        ("name_length", c_uint),
+        ("vector", c_void_p),
+        ("vectors", c_size_t),
+        ("control", c_void_p),
+        ("control_length", c_size_t),
+        ("flags", c_int),
+    )
+
+
+class _Message(ctypes.Structure):
+    """struct mmsghdr"""
+
+    _fields_ = (("header", _Header), ("length", c_uint))
+
+
+class _Control(ctypes.Structure):
+    """struct cmsghdr, then struct tpacket_auxdata"""
+
+    _fields_ = (
+        ("length", c_size_t),
+        ("level_and_type", c_int * 2),
+        ("status", c_uint32),
+        ("lengths_and_offsets", c_uint32 * 3),
+        ("vlan_tci", c_uint16),
+        ("vlan_tpid", c_uint16),
+    )
+
+
+class Port:
+    def __init__(self, interface: str, timeout: float) -> None:
+        """`receive` waits at most `timeout` seconds."""
+        try:
+            self._socket = _open(interface, timeout)
+        except OSError as error:
+            raise PortError(error.errno or errno.ENODEV) from None
+        self._overruns = self._unsent = self._queued = 0
+        self._buffer = memoryview(mmap.mmap(-1, BATCH * _SLOT))
+        self._address = addressof(ctypes.c_char.from_buffer(self._buffer))
+        self._last: memoryview | None = None
+        self._last_start = 0
+
+        self._in_vectors = [
+            _Vector(self._address + i * _SLOT + _VLAN_TAG, _SLOT - _VLAN_TAG) for i in range(BATCH)
+        ]
+        self._out_vectors = [_Vector() for _ in range(BATCH)]
+        self._inbox, self._outbox = _messages(self._in_vectors), _messages(self._out_vectors)
+        self._slots = [(i * _SLOT, self._inbox[i], _Control()) for i in range(BATCH)]
+        for _, message, control in self._slots:
+            message.header.control = addressof(control)
+            message.header.control_length = sizeof(control)
+
+    def receive(self) -> Iterator[memoryview]:
+        """Wait for a batch and yield its frames as on the wire. They last until the next."""
+        count = _libc.recvmmsg(self._socket.fileno(), self._inbox, BATCH, _MSG_WAITFORONE, None)
+        if count < 0:
+            _check_errno()
+            return
+        buffer = self._buffer
+        for slot, message, control in self._slots[:count]:
+            start = slot + _VLAN_TAG
+            end = start + message.length
+            if control.status & _VLAN_VALID:
+                # The kernel has taken the tag out of the frame.
+                addresses = buffer[start : start + 12].tobytes()
+                _TAGGED.pack_into(buffer, slot, addresses, control.vlan_tpid, control.vlan_tci)
+                start = slot
+            self._last, self._last_start = buffer[start:end], start
+            yield self._last
+        self._flush()
+
+    def send(self, frame: memoryview | bytes) -> None:
+        """Send in order. The frame last received leaves with its batch, any other at once."""
+        if frame is self._last:
+            vector = self._out_vectors[self._queued]
+            vector.base, vector.length = self._address + self._last_start, len(frame)
+            self._queued += 1
+            return
+        self._flush()
+        if _libc.send(self._socket.fileno(), bytes(frame), c_size_t(len(frame)), _MSG_DONTWAIT) < 0:
+            _check_errno()
+            self._unsent += 1
+
+    def counters(self) -> dict[str, int]:
+        # Reading the kernel's statistics resets them.
+        _, overruns = struct.unpack("II", self._socket.getsockopt(_SOL_PACKET, _STATISTICS, 8))
+        self._overruns += overruns
+        return {"overruns": self._overruns, "unsent": self._unsent}
+
+    def _flush(self) -> None:
+        done = 0
+        while done < self._queued:
+            first = ctypes.byref(self._outbox, done * sizeof(_Message))
+            sent = _libc.sendmmsg(self._socket.fileno(), first, self._queued - done, _MSG_DONTWAIT)
+            if sent < 0:
+                _check_errno()
+                self._unsent += 1
+            done += max(sent, 1)
+        self._queued = 0
+
+
+def _open(interface: str, timeout: float) -> socket.socket:
+    # Protocol 0 receives nothing until the socket is bound to its interface.
+    port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    port.setsockopt(_SOL_PACKET, _AUXDATA, 1)
+    port.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
+    seconds, microseconds = divmod(round(timeout * 1e6), 10**6)
+    port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", seconds, microseconds))
+    port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE)
+    with suppress(PermissionError):  # Only root may go past net.core.rmem_max.
+        port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE)
+    port.bind((interface, _ETH_P_ALL))
+    membership = struct.pack("iH10x", socket.if_nametoindex(interface), _PROMISCUOUS)
+    port.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, membership)
+    return port
+
+
+def _messages(vectors: list[_Vector]) -> "ctypes.Array[_Message]":
+    messages = (_Message * len(vectors))()
+    for message, vector in zip(messages, vectors, strict=True):
+        message.header.vector, message.header.vectors = addressof(vector), 1
+    return messages
+
+
+def _check_errno() -> None:
+    if (number := ctypes.get_errno()) not in _PASSING:
+        raise PortError(number)

@@ -1,0 +1,49 @@
+"""Checks of the values in an instance's settings. Each names the place and what belongs there."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+
+class SettingsError(ValueError):
+    """An instance's settings are at fault."""
+
+
+def invalid(place: str, value: object, wanted: str) -> SettingsError:
+    return SettingsError(f"{place} is {show(value)}, but must be {wanted}.")
+
+
+def show(value: object) -> str:
+    """A value as a file would hold it, short and without control characters."""
+    text = json.dumps(value, default=str, skipkeys=True)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def whole_number(place: str, value: object, low: int, high: int) -> int:
+    if type(value) is not int or not low <= value <= high:
+        raise invalid(place, value, f"a whole number from {low} to {high}")
+    return value
+
+
+def choice(place: str, value: object, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value.lower() not in options:
+        raise invalid(place, value, " or ".join(options))
+    return value.lower()
+
+
+def entries(place: str, value: object, keys: Collection[str]) -> list[Mapping[str, Any]]:
+    """A list of mappings that have no other keys than these."""
+    if not isinstance(value, list | tuple):
+        raise invalid(f"{place}s", value, "a list")
+    for number, entry in enumerate(value, 1):
+        if not isinstance(entry, Mapping):
+            raise invalid(f"{place} {number}", entry, f"a mapping of {', '.join(keys)}")
+        known_keys(f"{place} {number}", entry, keys)
+    return list(value)
+
+
+def known_keys(owner: str, given: Mapping[str, object], keys: Collection[str]) -> None:
+    for key in given:
+        if key not in keys:
+            takes = ", ".join(keys) or "none"
+            raise SettingsError(f"{owner} has no setting {show(key)}. It takes {takes}.")
