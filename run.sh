@@ -1,0 +1,234 @@
+#!/usr/bin/env bash
+# Runs Oktopus from this checkout, first installing whatever the command needs and lacks.
+#
+#   ./run.sh demo                 carry multicast through service chains in Mininet
+#   ./run.sh test [PYTEST ARGS]   run the linters and the tests
+#   ./run.sh setup                only install, and compile the solver
+#   ./run.sh ARGS...              run `oktopus ARGS...`
+#
+#   OKTOPUS_VENV     where the Python packages go (default: .venv in the checkout)
+#   OKTOPUS_PYTHON   the Python that a new venv is made from (default: 3.11 or newer, from PATH)
+set -euo pipefail
+
+script=$(realpath "${BASH_SOURCE[0]}")
+root=$(dirname "$script")
+venv=$(realpath -m "${OKTOPUS_VENV:-$root/.venv}")
+PATH=$PATH:/usr/sbin:/sbin
+
+# A Debian package, then the commands of which any one shows that it is not needed.
+EMULATION_TOOLS=(
+    "mininet mnexec" "openvswitch-switch ovs-vswitchd" "iperf iperf" "ethtool ethtool"
+    "iproute2 ip" "procps sysctl"
+)
+TEST_TOOLS=(
+    "tshark tshark" "chromium chromium chromium-browser" "chromium-driver chromedriver"
+    "nftables nft" "shellcheck shellcheck"
+)
+
+# Standard output belongs to the command, which may print JSON.
+say() { echo "run.sh: $*" >&2; }
+die() { say "$*"; exit 1; }
+has() { command -v "$1" > /dev/null; }
+
+# as_root REASON COMMAND...
+as_root() {
+    local reason=$1 name kept=()
+    shift
+    if ((EUID == 0)); then
+        "$@"
+        return
+    fi
+    has sudo || die "root is needed $reason, and sudo is missing. Run this as root."
+    say "using sudo $reason"
+    for name in "${!OKTOPUS_@}" CI NO_COLOR COLUMNS; do
+        [[ ! -v $name ]] || kept+=("--preserve-env=$name")
+    done
+    sudo "${kept[@]}" "$@"
+}
+
+# After sudo, what root wrote into a user's checkout or venv becomes that user's.
+hand_back() {
+    local folder
+    for folder in "$root" "$venv"; do
+        if [[ -d $folder && $(stat -c %u "$folder") == "$SUDO_UID" ]]; then
+            find "$folder" -xdev -uid 0 -newerct "@$started" \
+                -execdir chown -h "$SUDO_UID:$SUDO_GID" {} + || true
+        fi
+    done
+}
+
+apt_install() {
+    has apt-get || die "these Debian packages, or your system's own, are missing: $*"
+    say "installing Debian packages: $*"
+    # Without recommends, as some would start an OpenFlow controller of their own.
+    # shellcheck disable=SC2016
+    as_root "for apt-get" sh -c '
+        export DEBIAN_FRONTEND=noninteractive
+        apt-get -qq update
+        apt-get -qq -o DPkg::Lock::Timeout=300 install --no-install-recommends "$@" > /dev/null
+    ' apt "$@" >&2 || die "apt-get could not install: $*"
+}
+
+need_tools() {
+    local entry package commands command missing=()
+    for entry in "$@"; do
+        read -r package commands <<< "$entry"
+        for command in $commands; do
+            if has "$command"; then continue 2; fi
+        done
+        missing+=("$package")
+    done
+    ((${#missing[@]} == 0)) || apt_install "${missing[@]}"
+}
+
+is_new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null; }
+
+find_python() {
+    local python
+    for python in python3.13 python3.12 python3.11 python3; do
+        if is_new_enough "$python"; then
+            echo "$python"
+            return
+        fi
+    done
+}
+
+make_venv() {
+    local python=${OKTOPUS_PYTHON:-$(find_python)} mark=$venv/made-by-run.sh
+    if [[ -e $venv && ! -f $mark && -n $(ls -A "$venv") ]]; then
+        die "$venv is not a working venv with pip and Python 3.11 or newer." \
+            "Remove it, or set OKTOPUS_VENV to another folder."
+    fi
+    if [[ -z $python ]] && ! has python3; then
+        apt_install python3-venv
+        python=$(find_python)
+    fi
+    is_new_enough "$python" ||
+        die "${python:-python3} is not Python 3.11 or newer. On Ubuntu 22.04, install the package" \
+            "python3.11-venv. Elsewhere, get one with pyenv or uv and set OKTOPUS_PYTHON to its path."
+    if ! "$python" -c 'import ensurepip' 2> /dev/null; then
+        apt_install "$("$python" -c 'import sys; print("python3.%d-venv" % sys.version_info[1])')"
+    fi
+    say "making $venv with $("$python" --version)"
+    mkdir -p "$venv"
+    find "$venv" -mindepth 1 -delete
+    touch "$mark"
+    "$python" -m venv "$venv" >&2 || die "could not make $venv."
+}
+
+# Its scripts name their Python by its path, so a venv that was moved or copied is of no use.
+venv_works() {
+    grep -qsF "$venv/bin/python" "$venv/bin/pip" && is_new_enough "$venv/bin/python"
+}
+
+# A stamp holds a checksum of what the last complete install was made from.
+need_packages() {
+    local extras=$1 stamp=$venv/.oktopus-$1 wanted
+    wanted=$(cd "$root" && cat pyproject.toml setup.py pins/*.txt shim/oktopus_ryu_shim.* | cksum)
+    wanted="$wanted $root $venv"
+    (
+        flock 9
+        if [[ -x $venv/bin/python && -x $venv/bin/oktopus && -f $stamp ]]; then
+            [[ $(< "$stamp") != "$wanted" ]] || exit 0
+        fi
+        venv_works || make_venv
+        say "installing Oktopus and its Python packages ($extras) into $venv"
+        rm -f "$venv"/.oktopus-*
+        cd "$root"
+        pip_install pip
+        pip_install --build-constraint pins/build.txt --editable ".[$extras]"
+        echo "$wanted" | tee "$stamp" > "$venv/.oktopus-ryu"
+    ) 9< "$script"
+}
+
+pip_install() {
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+        --constraint pins/tested.txt "$@" >&2 ||
+        die "pip failed, as it says above. Run this again to carry on."
+}
+
+compile_solver() {
+    "$venv/bin/python" -P -c '
+from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.solver.planner import Planner
+
+Planner(Ledger(Network())).warm_up()'
+}
+
+again_as_root() {
+    OKTOPUS_VENV=$venv as_root "to make network namespaces" "$BASH" "$script" "$@"
+}
+
+# pytest_part ARGS...: status 5 says that ARGS select no test of this part.
+pytest_part() { "$venv/bin/python" -m pytest "$@" || (($? == 5)); }
+
+run_tests() {
+    local path others=() status=0
+    cd "$root"
+    say "ruff, mypy and the import rules"
+    "$venv/bin/ruff" check || status=1
+    "$venv/bin/ruff" format --check || status=1
+    "$venv/bin/mypy" || status=1
+    "$venv/bin/lint-imports" || status=1
+    ((status == 0)) || die "a check failed, as it says above."
+    if ((EUID == 0)); then
+        "$venv/bin/python" -m pytest "$@"
+        return
+    fi
+
+    # Only the emulation tests run as root.
+    for path in tests/*; do
+        [[ $path == tests/emulation ]] || others+=("--deselect=$path")
+    done
+    if "$venv/bin/python" -m pytest --collect-only "${others[@]}" "$@" &> /dev/null; then
+        pytest_part --deselect=tests/emulation/ "$@" || status=1
+        again_as_root --pytest "${others[@]}" "$@" || status=1
+        return $status
+    fi
+    "$venv/bin/python" -m pytest "$@"
+}
+
+if ((EUID == 0 && ${SUDO_UID:-0} != 0)); then
+    started=$(($(date +%s) - 1))
+    trap hand_back EXIT
+    # Ctrl-C reaches the command by itself. Outlive it, as it still has to tear down.
+    trap : INT
+fi
+
+case ${1:-} in
+    "")
+        sed -n '2,/^set /s/^# \?//p' "$script"
+        ;;
+    setup)
+        (($# == 1)) || die "setup takes no arguments."
+        need_tools "${EMULATION_TOOLS[@]}"
+        need_packages ryu
+        compile_solver
+        say "ready. Try: $0 demo"
+        ;;
+    test)
+        need_tools "${EMULATION_TOOLS[@]}" "${TEST_TOOLS[@]}"
+        need_packages ryu,dev
+        compile_solver
+        run_tests "${@:2}"
+        ;;
+    --pytest) # The part of `test` that runs as root.
+        "$venv/bin/python" -m pytest "${@:2}"
+        ;;
+    *)
+        emulates=false
+        if [[ $1 =~ ^(demo|emulate)$ && " $* " != *" --help "* ]]; then
+            emulates=true
+            need_tools "${EMULATION_TOOLS[@]}"
+        fi
+        need_packages ryu
+        if $emulates && ((EUID != 0)); then
+            again_as_root "$@"
+        elif [[ -v started ]]; then
+            "$venv/bin/oktopus" "$@"
+        else
+            exec "$venv/bin/oktopus" "$@"
+        fi
+        ;;
+esac
