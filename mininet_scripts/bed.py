@@ -1,0 +1,167 @@
+"""A test bed: a network on Mininet and a private Open vSwitch, with its VNFs, in a sandbox.
+
+with Bed(network) as bed:
+    controller = bed.own_controller("vlan")
+    controller.start()
+    bed.start()
+    bed.connect(controller)
+    controller.client.add(session)
+"""
+
+import json
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from oktopus_ryu.formats.text import printable
+
+from mininet_scripts.control import (
+    LOOPBACK,
+    OPENFLOW_PORT,
+    Controller,
+    Endpoint,
+    OutsideController,
+    OwnController,
+)
+from mininet_scripts.layout import Layout
+from mininet_scripts.openvswitch import OpenVSwitch
+from mininet_scripts.sandbox import Argument, Sandbox
+from mininet_scripts.waiting import wait_for
+from oktopus_ryu.model.errors import InputError, OktopusError
+from oktopus_ryu.model.network import InstanceKey, Network
+
+Place = str | InstanceKey
+"""A host: that of a node, or that of an instance."""
+
+ANY_PORT = Endpoint(LOOPBACK, 0)
+
+_VNFS_AT_ONCE = 8
+
+
+class Bed:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.layout = Layout(network)
+        self.notices: list[str] = []
+        """What the kernel could not do."""
+        self.hosts: dict[Place, int] = {}
+        """Each host's pid in the sandbox, for the sandbox's `host` parameters."""
+        self.vnfs: dict[InstanceKey, subprocess.Popen[bytes]] = {}
+        self._cleanup = ExitStack()
+        self.sandbox = Sandbox()
+        self._cleanup.callback(self.sandbox.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def own_controller(self, tags: str, api: Endpoint = ANY_PORT) -> OwnController:
+        controller = OwnController(self.sandbox, self.network, tags, api)
+        self._cleanup.callback(controller.close)
+        return controller
+
+    def outside_controller(self, openflow: Endpoint, api: Endpoint) -> OutsideController:
+        controller = OutsideController(self.sandbox, self.network, openflow, api)
+        self._cleanup.callback(controller.close)
+        return controller
+
+    def start(self) -> None:
+        """Bring up the switches, the hosts and the VNFs."""
+        self.openvswitch = OpenVSwitch(self.sandbox)
+        self._build()
+        self.openvswitch.deepen_queues()
+        keys = list(self.layout.vnf_hosts)
+        for first in range(0, len(keys), _VNFS_AT_ONCE):
+            self.start_vnfs(*keys[first : first + _VNFS_AT_ONCE])
+
+    def connect(self, controller: Controller) -> None:
+        """Hand the switches to a controller, and wait until it has seen the whole network."""
+        # A switch that finds no controller at first waits up to 8 s between tries.
+        wait_for(controller.health, f"the controller to answer at {controller.url}", 120)
+        self.connect_switches(*self.layout.switches)
+        controller.wait_until_complete()
+
+    def connect_switches(self, *nodes: str) -> None:
+        record = ["Controller", f'target="tcp:{LOOPBACK}:{OPENFLOW_PORT}"', "max_backoff=1000"]
+        words = []
+        for node in nodes:
+            switch = self.layout.switches[node]
+            words += ["--", f"--id=@{switch}", "create", *record]
+            words += ["--", "set", "Bridge", switch, f"controller=@{switch}"]
+        self.sandbox.run("ovs-vsctl", *words)
+
+    def start_vnfs(self, *keys: InstanceKey) -> None:
+        """Start these instances' VNFs, and wait until they listen."""
+        for key in keys:
+            self.vnf_log(key).write_bytes(b"")
+            self.vnfs[key] = self.sandbox.spawn(
+                *self.layout.vnf_command(key), log=self.vnf_log(key), host=self.hosts[key]
+            )
+        wait_for(lambda: all(map(self._listens, keys)), "the VNFs to start")
+
+    def kill_vnf(self, key: InstanceKey) -> None:
+        process = self.vnfs.pop(key)
+        process.kill()
+        process.wait()
+
+    def vnf_log(self, key: InstanceKey) -> Path:
+        return self.sandbox.folder / f"{self.layout.vnf_hosts[key]}.vnf.log"
+
+    def set_link(self, a: str, b: str, state: str, index: int = 0) -> None:
+        """Set both ends of a cable "down" or "up"."""
+        ends = (self.layout.link_interface(key) for key in ((a, b, index), (b, a, index)))
+        lines = "".join(f"link set dev {end} {state}\n" for end in ends)
+        self.sandbox.run("ip", "-batch", "-", stdin=lines)
+
+    def run(self, *command: Argument, on: Place | None = None, stdin: str = "") -> str:
+        """Run a command on a host, or else beside the switches, and return its output."""
+        return self.sandbox.run(*command, host=None if on is None else self.hosts[on], stdin=stdin)
+
+    def open_socket(self, on: Place, family: int, kind: int) -> socket.socket:
+        return self.sandbox.call(lambda: socket.socket(family, kind), self.hosts[on])
+
+    def prompt(self, terminal: Sequence[int]) -> None:
+        """Run Mininet's prompt on these input, output and error descriptors, until it is left."""
+        socket.send_fds(self._channel, [b"\n"], terminal)
+        self._builder.wait()
+
+    def _build(self) -> None:
+        layout, log = self.sandbox.folder / "layout.json", self.sandbox.folder / "mininet.log"
+        layout.write_text(json.dumps(self.layout.describe(start_vnfs=False)))
+        self._channel, far_end = socket.socketpair()
+        self._cleanup.enter_context(self._channel)
+        with far_end:
+            self._builder = self.sandbox.spawn(
+                *(sys.executable, "-PBuWignore", "-m", "mininet_scripts.builder"),
+                *(layout, OPENFLOW_PORT, far_end.fileno()),
+                log=log,
+                pass_fds=[far_end.fileno()],
+                start_new_session=False,  # The prompt needs the terminal.
+            )
+        with self._channel.makefile() as answers:
+            answer = answers.readline()
+        if not answer:
+            raise OktopusError(
+                f"Mininet could not build the network: {_last_line(log)}\nTry `oktopus doctor`."
+            )
+        self.notices = log.read_text(errors="replace").splitlines()
+        pids = json.loads(answer)
+        self.hosts.update((node, pids[name]) for node, name in self.layout.hosts.items())
+        self.hosts.update((key, pids[name]) for key, name in self.layout.vnf_hosts.items())
+
+    def _listens(self, key: InstanceKey) -> bool:
+        if status := self.vnfs[key].poll():
+            node, service = map(printable, key)
+            fault = f'service "{service}" on node "{node}": {_last_line(self.vnf_log(key))}'
+            raise InputError(fault) if status == 2 else OktopusError(fault)
+        return b"ready" in self.vnf_log(key).read_bytes().splitlines()
+
+
+def _last_line(log: Path) -> str:
+    return log.read_text(errors="replace").strip().rpartition("\n")[2]

@@ -1,0 +1,148 @@
+"""The controller of an emulated network: one that we run inside the sandbox, or one outside."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Mapping
+from ipaddress import ip_address
+from typing import Any, NamedTuple
+
+from oktopus_ryu.formats.networks import network_to_json
+
+from mininet_scripts.relay import Relay
+from mininet_scripts.sandbox import Argument, Sandbox
+from mininet_scripts.waiting import TimedOut, wait_for
+from oktopus_ryu.client import Client, Unreachable
+from oktopus_ryu.model.errors import OktopusError
+from oktopus_ryu.model.network import Network
+
+LOOPBACK = "127.0.0.1"
+OPENFLOW_PORT = 6653
+"""Where the switches look for the controller, on the sandbox's own loopback."""
+
+_LISTED = 8
+_LOG_LINES = 10
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Controller:
+    """What the two kinds share: an API that this machine can reach, and a relay."""
+
+    def __init__(self, network: Network, api: Endpoint, relay: Relay) -> None:
+        self.url = f"http://{api}"
+        self.client = Client(self.url, os.environ.get("OKTOPUS_TOKEN"))
+        self._network = network
+        self._relay = relay
+
+    def health(self) -> dict[str, Any]:
+        """The controller's health, or nothing while it does not answer."""
+        try:
+            return self.client.health()
+        except Unreachable:
+            return {}
+
+    def wait_until_complete(self) -> None:
+        """Wait until the controller has seen every switch, link and VNF."""
+        timeout = 30 + len(self._network.nodes) / 2
+        try:
+            wait_for(lambda: self.health().get("complete"), "the controller", timeout)
+        except TimedOut as error:
+            raise TimedOut(f"{error} {self._what_is_missing()}") from None
+
+    def close(self) -> None:
+        self.client.close()
+        self._relay.close()
+
+    def _what_is_missing(self) -> str:
+        if not self.health():
+            return f"It does not answer at {self.url}."
+        topology = self.client.topology()
+        missing = [*topology["mismatches"]]
+        for kind, parts in (
+            ("switches", topology["nodes"]),
+            ("links", topology["links"]),
+            ("VNFs", self.client.services()),
+        ):
+            if absent := sum(part["state"] not in ("up", "connected") for part in parts):
+                missing.insert(0, f"{absent} of {len(parts)} {kind} are not up.")
+        return "\n".join(missing[:_LISTED])
+
+
+class OutsideController(Controller):
+    """A controller that the user runs. The switches reach it through a relay."""
+
+    def __init__(
+        self, sandbox: Sandbox, network: Network, openflow: Endpoint, api: Endpoint
+    ) -> None:
+        listener = sandbox.call(
+            lambda: socket.create_server((LOOPBACK, OPENFLOW_PORT), backlog=socket.SOMAXCONN)
+        )
+        super().__init__(network, api, Relay(listener, lambda: socket.create_connection(openflow)))
+
+
+class OwnController(Controller):
+    """`oktopus controller` in the sandbox. A relay brings its API out, to the same port."""
+
+    def __init__(self, sandbox: Sandbox, network: Network, tags: str, api: Endpoint) -> None:
+        listener = _listen(api)
+        host, port = listener.getsockname()[:2]
+        # The controller decides by its own address whether the API needs protection.
+        inner = Endpoint(LOOPBACK if ip_address(host).is_loopback else "0.0.0.0", port)
+        relay = Relay(
+            listener, lambda: sandbox.call(lambda: socket.create_connection((LOOPBACK, port)))
+        )
+        outer = Endpoint(LOOPBACK if ip_address(host).is_unspecified else host, port)
+        super().__init__(network, outer, relay)
+
+        self.network_file = sandbox.folder / "network.json"
+        self.network_file.write_text(json.dumps(network_to_json(network)))
+        self.log_file = sandbox.folder / "controller.log"
+        self.log_file.touch()
+        self.process: subprocess.Popen[bytes] | None = None
+        self._sandbox = sandbox
+        self._options = ["--tags", tags, "--api", str(inner)]
+
+    @property
+    def log(self) -> str:
+        """Everything that it has printed, over all its starts."""
+        return self.log_file.read_text(errors="replace")
+
+    def start(self, *arguments: Argument, env: Mapping[str, str] | None = None) -> None:
+        """Start it, with more arguments for `oktopus controller`. Does not wait."""
+        command = [sys.executable, "-P", "-m", "oktopus_ryu", "controller", str(self.network_file)]
+        self.process = self._sandbox.spawn(
+            *command, *self._options, *arguments, log=self.log_file, env=dict(env or {})
+        )
+
+    def kill(self, how: signal.Signals = signal.SIGKILL) -> int:
+        """Signal it, wait for its end and return its exit status."""
+        assert self.process
+        process, self.process = self.process, None
+        os.killpg(process.pid, how)
+        return process.wait()
+
+    def health(self) -> dict[str, Any]:
+        if self.process and self.process.poll() is not None:
+            last_words = "\n".join(self.log.splitlines()[-_LOG_LINES:])
+            raise OktopusError(f"The controller has stopped:\n{last_words}")
+        return super().health()
+
+
+def _listen(api: Endpoint) -> socket.socket:
+    family = socket.AF_INET6 if ":" in api.host else socket.AF_INET
+    try:
+        return socket.create_server(api, family=family)
+    except OSError as error:
+        raise OktopusError(
+            f"Cannot offer the API at {api}: {error.strerror}. Choose another place with --api."
+        ) from None

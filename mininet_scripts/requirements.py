@@ -1,0 +1,97 @@
+"""What an emulation needs of the machine, and how to get what is missing."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from mininet_scripts.loader import find_mininet
+from mininet_scripts.sandbox import search_path
+from oktopus_ryu.model.errors import OktopusError
+
+
+class Finding(NamedTuple):
+    subject: str
+    found: str
+    remedy: str | None = None
+    """None if all is well."""
+    essential: bool = True
+    """Whether an emulation cannot do without."""
+
+
+class _Package(NamedTuple):
+    subject: str
+    debian_name: str
+    tools: tuple[str, ...]
+    version_option: str | None = None
+    """Makes the first tool print its version."""
+    oldest: tuple[int, ...] = ()
+
+
+_OVS_TOOLS = ("ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-ofctl")
+_PACKAGES = (
+    _Package("Open vSwitch", "openvswitch-switch", _OVS_TOOLS, "--version", (2, 9)),
+    _Package("Mininet's tools", "mininet", ("mnexec",), "-v", (2, 3)),
+    _Package("iperf 2", "iperf", ("iperf",), "--version", (2, 0)),
+    _Package("ethtool", "ethtool", ("ethtool",), "--version"),
+    _Package("iproute2", "iproute2", ("ip", "tc", "genl"), "-V"),
+    _Package("net-tools", "net-tools", ("ifconfig",)),
+    _Package("util-linux", "util-linux", ("unshare", "mount"), "--version"),
+)
+
+
+def require_emulation() -> None:
+    """Raise OktopusError with all that stands in the way of an emulation."""
+    faults = [each for each in (*check_software(), check_privileges()) if each.remedy]
+    if faults:
+        raise OktopusError(
+            "\n".join(f"{fault.subject}: {fault.found}. {fault.remedy}" for fault in faults)
+        )
+
+
+def check_software() -> list[Finding]:
+    spec = find_mininet()
+    library = (
+        Finding("Mininet", str(Path(str(spec.origin)).parent))
+        if spec
+        else Finding("Mininet", "its Python package is missing", _install("mininet"))
+    )
+    return [library, *map(_check_package, _PACKAGES)]
+
+
+def check_privileges() -> Finding:
+    if os.geteuid() == 0:
+        return Finding("Privileges", "root")
+    arguments = ["demo"] if sys.argv[1:2] == ["doctor"] else sys.argv[1:]
+    command = shlex.join(["sudo", sys.executable, "-m", "oktopus_ryu", *arguments])
+    return Finding("Privileges", "an emulation needs root", f"Use ./run.sh, or run: {command}")
+
+
+def _check_package(package: _Package) -> Finding:
+    paths = {tool: shutil.which(tool, path=search_path()) for tool in package.tools}
+    if missing := [tool for tool, path in paths.items() if not path]:
+        found = f"cannot find {', '.join(missing)}"
+        return Finding(package.subject, found, _install(package.debian_name))
+    path = str(paths[package.tools[0]])
+    if not package.version_option:
+        return Finding(package.subject, path)
+    answer = subprocess.run([path, package.version_option], capture_output=True, text=True)
+    version = re.search(r"\d+(\.\d+)+", answer.stdout + answer.stderr)
+    if not version:
+        return Finding(package.subject, path)
+    numbers = tuple(map(int, version[0].split(".")))
+    if numbers < package.oldest:
+        found = f"{version[0]} is older than {'.'.join(map(str, package.oldest))}"
+        return Finding(package.subject, found, f"Upgrade the package {package.debian_name}.")
+    if package.debian_name == "iperf" and numbers >= (3,):
+        found = f"{path} is iperf {version[0]}, which cannot send multicast"
+        return Finding(package.subject, found, _install("iperf"))
+    return Finding(package.subject, version[0])
+
+
+def _install(debian_name: str) -> str:
+    return f"Run ./run.sh setup, or: sudo apt-get install {debian_name}"

@@ -1,0 +1,23 @@
+import os
+
+import pytest
+
+from mininet_scripts.requirements import require_emulation
+from oktopus_ryu.model.errors import OktopusError
+from tests.emulation.harness import TAGS
+
+
+@pytest.fixture(scope="session", autouse=True)
+def machine():
+    """Skips these tests where they cannot run, except in CI, where that is a failure."""
+    try:
+        require_emulation()
+    except OktopusError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope="module", params=TAGS)
+def tags(request):
+    return request.param
