@@ -1,0 +1,107 @@
+"""The OpenAPI description, built from the operations and their pydantic models."""
+
+import re
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from oktopus_ryu.web.problems import PROBLEM_JSON
+from oktopus_ryu.web.rest import OPERATIONS, PREFIX, Operation
+from oktopus_ryu.web.schemas import Problem
+
+Json = dict[str, Any]
+
+_REFERENCE = "#/components/schemas/{model}"
+
+_ANY_OPERATION = {
+    400: "The request is malformed.",
+    401: "The bearer token is missing or wrong.",
+    403: "The Host or Origin header is not the controller's own.",
+    413: "The body is too large.",
+    429: "Too many requests.",
+    503: "The controller cannot take the request now, and has changed nothing.",
+}
+_ANY_CHANGE = {502: "A switch rejected an entry or was lost, and the change was rolled back."}
+
+_PATH_PARAMETERS = {
+    "address": "The session's group address.",
+    "node": "A node's name, or its label.",
+}
+
+
+@cache
+def describe() -> Json:
+    paths: dict[str, Json] = {}
+    for operation in OPERATIONS:
+        paths.setdefault(PREFIX + operation.path, {})[operation.method.lower()] = _entry(operation)
+    used = [Problem, *(model for each in OPERATIONS for model in (each.body, each.result) if model)]
+    _, schemas = models_json_schema(
+        [(model, "validation") for model in used], ref_template=_REFERENCE
+    )
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Oktopus", "summary": "Multicast service chaining", "version": "1"},
+        "paths": paths,
+        "security": [{}, {"token": []}],
+        "components": {
+            "schemas": schemas["$defs"],
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _entry(operation: Operation) -> Json:
+    answers = {**operation.answers, **_ANY_OPERATION}
+    if operation.method != "GET":
+        answers |= _ANY_CHANGE
+    entry: Json = {
+        "operationId": operation.handler.__name__,
+        "summary": operation.summary,
+        "parameters": _path_parameters(operation.path) + _query_parameters(operation.query),
+        "responses": {
+            str(status): _response(status, meaning, operation.result)
+            for status, meaning in sorted(answers.items())
+        },
+    }
+    if operation.body:
+        entry["requestBody"] = {"required": True, **_content(operation.body)}
+    return entry
+
+
+def _response(status: int, meaning: str, result: type[BaseModel] | None) -> Json:
+    if status >= 400:
+        return {"description": meaning, **_content(Problem, PROBLEM_JSON)}
+    return {"description": meaning, **(_content(result) if result else {})}
+
+
+def _content(model: type[BaseModel], media_type: str = "application/json") -> Json:
+    return {"content": {media_type: {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}}}}
+
+
+def _path_parameters(path: str) -> list[Json]:
+    return [
+        {
+            "name": name,
+            "in": "path",
+            "required": True,
+            "description": _PATH_PARAMETERS[name],
+            "schema": {"type": "string", "minLength": 1},
+        }
+        for name in re.findall(r"{(\w+)}", path)
+    ]
+
+
+def _query_parameters(model: type[BaseModel] | None) -> list[Json]:
+    fields = model.model_json_schema()["properties"] if model else {}
+    return [
+        {
+            "name": name,
+            "in": "query",
+            "description": field.pop("description"),
+            # A query cannot say null; the parameter is left out instead.
+            "schema": field["anyOf"][0] if "anyOf" in field else field,
+        }
+        for name, field in fields.items()
+    ]

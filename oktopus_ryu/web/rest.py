@@ -1,0 +1,230 @@
+"""The REST operations. OPERATIONS feeds both the router and the OpenAPI description."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+from urllib.parse import quote, urlencode
+
+from flask import Response, request
+from pydantic import BaseModel, ValidationError
+from werkzeug.exceptions import BadRequest, UnsupportedMediaType
+
+from oktopus_ryu.controller.api import ControllerApi
+from oktopus_ryu.formats.request import SessionRequest, parse_session
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.web import schemas
+from oktopus_ryu.web.documents import instance_document, session_document, topology_document
+from oktopus_ryu.web.problems import answer
+
+PREFIX = "/api/v1"
+
+Query = TypeVar("Query", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Operation:
+    method: str
+    path: str
+    handler: Callable[..., Response]
+    summary: str
+    answers: Mapping[int, str]
+    """The meaning of each status, beside those that any operation may give."""
+    result: type[BaseModel] | None = None
+    query: type[BaseModel] | None = None
+    body: type[BaseModel] | None = None
+
+
+def list_sessions(api: ControllerApi) -> Response:
+    query = _query(schemas.SessionQuery)
+    views, total = api.sessions(query.offset, query.limit, query.state, query.search)
+    return answer({"sessions": [session_document(v) for v in views], **_paging(query, total)})
+
+
+def add_session(api: ControllerApi) -> Response:
+    view, created = api.add(parse_session(_body(), api.network))
+    response = answer(session_document(view), 201 if created else 200)
+    response.headers["Location"] = f"{PREFIX}/sessions/{quote(view.session.address, safe='')}"
+    return response
+
+
+def get_session(api: ControllerApi, address: str) -> Response:
+    return answer(session_document(api.session(address)))
+
+
+def remove_session(api: ControllerApi, address: str) -> Response:
+    api.remove(address)
+    return Response(status=204)
+
+
+def add_destination(api: ControllerApi, address: str, node: str) -> Response:
+    return answer(session_document(api.join(address, api.network.resolve(node, "destination"))))
+
+
+def remove_destination(api: ControllerApi, address: str, node: str) -> Response:
+    return answer(session_document(api.leave(address, api.network.resolve(node, "destination"))))
+
+
+def reoptimise_session(api: ControllerApi, address: str) -> Response:
+    return answer(session_document(api.reoptimise(address)))
+
+
+def get_rules(api: ControllerApi, address: str) -> Response:
+    return answer({"switches": api.rules(address)})
+
+
+def get_topology(api: ControllerApi) -> Response:
+    return answer(topology_document(api.topology()))
+
+
+def list_services(api: ControllerApi) -> Response:
+    query = _query(schemas.PageQuery)
+    views = api.instances()
+    page = views[query.offset : query.offset + query.limit]
+    return answer({"services": [instance_document(v) for v in page], **_paging(query, len(views))})
+
+
+def list_events(api: ControllerApi) -> Response:
+    query = _query(schemas.EventQuery)
+    if query.after is None:
+        return answer({"events": api.events(-1, query.limit), "next": None})
+    events = api.events(query.after, query.limit)
+    following = _same_query(after=events[-1].id) if len(events) == query.limit else None
+    return answer({"events": events, "next": following})
+
+
+def _body() -> object:
+    if not request.is_json:
+        raise UnsupportedMediaType('send the body with "Content-Type: application/json".')
+    try:
+        return json.loads(request.get_data(), object_pairs_hook=_unique_keys)
+    except ValueError as error:
+        raise BadRequest(f"the body is not valid JSON: {error}.") from error
+    except RecursionError as error:
+        raise BadRequest("the body is nested too deeply.") from error
+
+
+def _unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    found: dict[str, object] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f'"{key}" is given twice')
+        found[key] = value
+    return found
+
+
+def _query(model: type[Query]) -> Query:
+    try:
+        return model.model_validate(request.args.to_dict())
+    except ValidationError as error:
+        faults = (f'query parameter "{each["loc"][0]}": {each["msg"]}.' for each in error.errors())
+        raise InputError(*faults) from error
+
+
+def _paging(query: schemas.PageQuery, total: int) -> dict[str, object]:
+    end = query.offset + query.limit
+    return {"total": total, "next": _same_query(offset=end) if end < total else None}
+
+
+def _same_query(**changes: int) -> str:
+    return f"{request.path}?{urlencode({**request.args.to_dict(), **changes})}"
+
+
+_SESSION = "/sessions/{address}"
+_DESTINATION = _SESSION + "/destinations/{node}"
+_FOUND = {200: "The session.", 404: "There is no such session."}
+_BAD_NODE = {422: "The node is unknown, or cannot be a destination."}
+_PAGE = {200: "One page.", 422: "A query parameter is at fault."}
+
+OPERATIONS = (
+    Operation(
+        "GET",
+        "/sessions",
+        list_sessions,
+        "List sessions",
+        _PAGE,
+        schemas.SessionPage,
+        schemas.SessionQuery,
+    ),
+    Operation(
+        "POST",
+        "/sessions",
+        add_session,
+        "Admit and install a session",
+        {
+            200: "The identical session was there already.",
+            201: "The session is installed.",
+            409: "The request does not fit, or a different session has the address.",
+            415: "The body is not sent as JSON.",
+            422: "The request is at fault.",
+        },
+        schemas.Session,
+        body=SessionRequest,
+    ),
+    Operation("GET", _SESSION, get_session, "Read a session", _FOUND, schemas.Session),
+    Operation(
+        "DELETE",
+        _SESSION,
+        remove_session,
+        "Remove a session",
+        {204: "The session is removed.", 404: _FOUND[404]},
+    ),
+    Operation(
+        "PUT",
+        _DESTINATION,
+        add_destination,
+        "Add a destination",
+        _FOUND | _BAD_NODE | {409: "The destination does not fit. The session is unchanged."},
+        schemas.Session,
+    ),
+    Operation(
+        "DELETE",
+        _DESTINATION,
+        remove_destination,
+        "Remove a destination",
+        _FOUND | _BAD_NODE,
+        schemas.Session,
+    ),
+    Operation(
+        "POST",
+        _SESSION + "/reoptimise",
+        reoptimise_session,
+        "Route a session afresh, without losing a packet",
+        _FOUND | {409: "No new graph fits. The session is unchanged."},
+        schemas.Session,
+    ),
+    Operation(
+        "GET",
+        _SESSION + "/rules",
+        get_rules,
+        "Read a session's flows and groups, with their counters",
+        _FOUND | {200: "The entries of each switch."},
+        schemas.Rules,
+    ),
+    Operation(
+        "GET",
+        "/topology",
+        get_topology,
+        "Read the nodes and links, with their state and load",
+        {200: "The network."},
+        schemas.Topology,
+    ),
+    Operation(
+        "GET",
+        "/services",
+        list_services,
+        "List service instances",
+        _PAGE,
+        schemas.InstancePage,
+        schemas.PageQuery,
+    ),
+    Operation(
+        "GET",
+        "/events",
+        list_events,
+        "List events, oldest first",
+        _PAGE,
+        schemas.EventPage,
+        schemas.EventQuery,
+    ),
+)

@@ -1,0 +1,167 @@
+"""Puts the REST API, the probes, the metrics and the dashboard together behind the doors."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import lru_cache, partial
+from urllib.parse import unquote
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from flask import Flask, Response, request
+from prometheus_client import CONTENT_TYPE_LATEST
+from werkzeug.exceptions import HTTPException, MethodNotAllowed
+from werkzeug.routing import PathConverter
+
+from oktopus_ryu.controller.api import (
+    Conflict,
+    ControllerApi,
+    InstallFailed,
+    NotFound,
+    RequestRefused,
+    Unavailable,
+)
+from oktopus_ryu.formats.plan import outcome_to_json
+from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.web.doors import AUTHORISED, Doors
+from oktopus_ryu.web.layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
+from oktopus_ryu.web.metrics import exposition
+from oktopus_ryu.web.openapi import describe
+from oktopus_ryu.web.problems import answer, problem
+from oktopus_ryu.web.rest import OPERATIONS, PREFIX
+
+_log = logging.getLogger(__name__)
+
+_PUBLIC = ("/", "/healthz", "/readyz")
+_STATIC = "/static/"
+_OURS = ("/api/", "/dashboard/", "/metrics")
+
+_PROBLEMS = {
+    NotFound: (404, "not_found"),
+    Conflict: (409, "conflict"),
+    InstallFailed: (502, "install_failed"),
+    Unavailable: (503, "unavailable"),
+}
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class _NodeName(PathConverter):
+    """The rest of the path, whatever it holds."""
+
+    regex = r"[\s\S]+"
+    part_isolating = False
+
+
+def create_app(
+    api: ControllerApi,
+    token: str | None,
+    listen_host: str,
+    fallback: WSGIApplication | None = None,
+) -> WSGIApplication:
+    """The controller's HTTP side. Paths that are not ours go to `fallback`, past the same doors.
+
+    Raises InputError if `listen_host` is beyond loopback and there is no token.
+    """
+    ours = _flask_app(api)
+
+    def dispatch(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        path = environ["PATH_INFO"]
+        if fallback and not (_is_public(path) or path.startswith(_OURS)):
+            return fallback(environ, start_response)
+        if "%2F" in path and "REQUEST_URI" in environ:
+            # Cheroot decodes all of the path but its slashes, which a node's name may hold.
+            environ["PATH_INFO"] = unquote(environ["REQUEST_URI"].partition("?")[0], "latin-1")
+        return ours(environ, start_response)
+
+    return Doors(dispatch, token, listen_host, _is_public)
+
+
+def _is_public(path: str) -> bool:
+    return path in _PUBLIC or (path.startswith(_STATIC) and "%" not in path)
+
+
+def _flask_app(api: ControllerApi) -> Flask:
+    app = Flask(__name__)
+    app.url_map.merge_slashes = False
+    app.url_map.converters["name"] = _NodeName
+    for operation in OPERATIONS:
+        app.add_url_rule(
+            PREFIX + operation.path.format(address="<address>", node="<name:node>"),
+            operation.handler.__name__,
+            partial(operation.handler, api),
+            methods=[operation.method],
+        )
+    pages = {
+        "/": lambda: app.send_static_file("index.html"),
+        "/dashboard/layout.json": lambda: answer(_layout(api.network)),
+        "/healthz": lambda: answer(_health(api)),
+        "/readyz": lambda: _readiness(api),
+        "/metrics": lambda: Response(exposition(api), content_type=CONTENT_TYPE_LATEST),
+        f"{PREFIX}/openapi.json": lambda: answer(describe()),
+    }
+    for path, page in pages.items():
+        app.add_url_rule(path, path, page)
+    app.register_error_handler(Exception, _as_problem)
+    app.after_request(_with_headers)
+    return app
+
+
+@lru_cache(maxsize=1)
+def _layout(network: Network) -> dict[str, object]:
+    """For the dashboard alone: it is no part of the API."""
+    places = list(lay_out(network).items())
+    return {"places": places, "classColours": CLASS_COLOURS, "loadColours": LOAD_COLOURS}
+
+
+def _health(api: ControllerApi) -> dict[str, object]:
+    status = api.status()
+    if request.environ[AUTHORISED]:
+        return {"alive": True, **asdict(status)}
+    return {"alive": True, "ready": status.ready, "complete": status.complete}
+
+
+def _readiness(api: ControllerApi) -> Response:
+    health = _health(api)
+    if not health["ready"]:
+        raise Unavailable("no switch is in service yet, or one is still being read.")
+    return answer(health)
+
+
+def _with_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _as_problem(error: Exception) -> Response:
+    if isinstance(error, RequestRefused):
+        return problem(409, "refused", str(error), **outcome_to_json(error.refusal))
+    for kind, (status, code) in _PROBLEMS.items():
+        if isinstance(error, kind):
+            return problem(status, code, str(error))
+    if isinstance(error, InputError):
+        return problem(422, "invalid", str(error), faults=error.faults)
+    if isinstance(error, HTTPException):
+        return _http_problem(error)
+    _log.error("%s %s failed", request.method, printable(request.path), exc_info=error)
+    return problem(500, "internal", "this is a bug in Oktopus. The controller's log has more.")
+
+
+def _http_problem(error: HTTPException) -> Response:
+    status, code = error.code or 500, error.name.lower().replace(" ", "_")
+    if isinstance(error, MethodNotAllowed):
+        allowed = ", ".join(sorted(error.valid_methods or ()))
+        response = problem(status, code, f"this path takes {allowed}, not {request.method}.")
+        response.headers["Allow"] = allowed
+        return response
+    if status == 404:
+        return problem(status, code, f"there is no such path. See {PREFIX}/openapi.json.")
+    return problem(status, code, error.description or error.name)
