@@ -1,0 +1,67 @@
+"""Builds and reads frames the slow, plain way, sharing no code with the VNFs."""
+
+import socket
+import struct
+
+from vnf_stubs.catalog import create
+from vnf_stubs.pipeline import Pipeline
+
+ADDRESSES = bytes.fromhex("01005e010101 020000000001")
+TAGS = ("vlan", "nsh")
+
+
+def checksum(data):
+    data += b"\0" * (len(data) % 2)
+    total = sum(word for (word,) in struct.iter_unpack("!H", data))
+    while total > 0xFFFF:
+        total = (total >> 16) + (total & 0xFFFF)
+    return total ^ 0xFFFF
+
+
+def ip(data, source="10.0.0.1", group="232.1.1.1", protocol=17, ident=1, word=0, options=b""):
+    size = 20 + len(options)
+    header = struct.pack("!BxHHHBB", 0x40 | size // 4, size + len(data), ident, word, 8, protocol)
+    rest = socket.inet_aton(source) + socket.inet_aton(group) + options
+    return header + struct.pack("!H", checksum(header + rest)) + rest + data
+
+
+def udp(payload, source="10.0.0.1", group="232.1.1.1", ports=(4000, 5001), **fields):
+    """An IP packet with a correct UDP checksum."""
+    header = struct.pack("!HHH", *ports, 8 + len(payload))
+    pseudo = socket.inet_aton(source) + socket.inet_aton(group) + b"\0\x11" + header[4:]
+    total = checksum(pseudo + header + payload) or 0xFFFF
+    return ip(header + struct.pack("!H", total) + payload, source, group, **fields)
+
+
+def fragments(packet, size, ident=1):
+    data = packet[20:]
+    return [
+        ip(data[at : at + size], ident=ident, word=at // 8 | (0x2000 * (at + size < len(data))))
+        for at in range(0, len(data), size)
+    ]
+
+
+def tagged(packet, tags="vlan", packet_class=0, version=3):
+    if tags == "vlan":
+        return ADDRESSES + struct.pack("!HHH", 0x8100, version << 8 | packet_class, 0x0800) + packet
+    path = (77 << 4 | version) << 8 | 255 - packet_class
+    nsh = struct.pack("!HHBBI16x", 0x894F, 0x0FC6, 1, 3, path)
+    return ADDRESSES + nsh + ADDRESSES + b"\x08\x00" + packet
+
+
+class Bench:
+    """A VNF without its socket."""
+
+    def __init__(self, service="nat", **settings):
+        self.pipeline = Pipeline(create(service, settings), service)
+
+    def feed(self, *frames, now=0.0):
+        handle = self.pipeline.handle
+        return [bytes(out) for frame in frames for out in handle(memoryview(bytearray(frame)), now)]
+
+    def passes(self, packet):
+        return bool(self.feed(tagged(packet)))
+
+    @property
+    def counters(self):
+        return self.pipeline.counters() | self.pipeline.vnf.counters
