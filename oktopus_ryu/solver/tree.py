@@ -95,6 +95,21 @@ class Tree:
         self.cut_back(before)
         return fits
 
+    def join_destinations(self, steps: Iterable[Step]) -> bool:
+        """Add those of some steps, in any order, that lead to destinations; whether all fit.
+
+        At most one step may enter each vertex. A failure may leave some of them added.
+        """
+        entering = {step.head: step for step in steps}
+        for vertex in self.destinations:
+            path = []
+            while vertex not in self.depth and vertex in entering:
+                path.append(entering.pop(vertex))
+                vertex = path[-1].tail
+            if vertex not in self.depth or not self.add(reversed(path)):
+                return False
+        return self.complete
+
     def cut_back(self, length: int) -> None:
         """Undo all but the first `length` steps."""
         while len(self.steps) > length:

@@ -79,15 +79,8 @@ class Layers:
     def graph(self, chosen: Mask) -> DistributionGraph | None:
         """The paths that the chosen arcs give to the terminals, if they make a graph that fits."""
         tree = Tree(self.topology, self.problem)
-        entering = {self.steps[arc].head: self.steps[arc] for arc in np.flatnonzero(chosen)}
-        for vertex in self.terminals:
-            path = []
-            while vertex in entering:
-                path.append(entering.pop(vertex))
-                vertex = path[-1].tail
-            if vertex not in tree.depth or not tree.add(reversed(path)):
-                return None
-        return tree.graph() if tree.complete else None
+        fits = tree.join_destinations(self.steps[arc] for arc in np.flatnonzero(chosen))
+        return tree.graph() if fits else None
 
     def chosen(self, graph: DistributionGraph) -> Mask:
         """Which arcs a graph consists of."""

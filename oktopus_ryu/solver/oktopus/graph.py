@@ -1,0 +1,89 @@
+"""Algorithm 2, CalculateGraph. Line numbers are those of the thesis."""
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass
+
+from oktopus_ryu.solver.oktopus.paths import Path, PathFinder
+from oktopus_ryu.solver.oktopus.segments import SegmentStore
+from oktopus_ryu.solver.search import Search, Weights, by_cost
+from oktopus_ryu.solver.tree import Tree
+
+
+@dataclass
+class Calculation:
+    """Grows one session's tree."""
+
+    tree: Tree
+    store: SegmentStore
+    weights: Weights
+    from_source: bool
+    """Whether a branch is judged with the path that leads to it, as delay must be."""
+    dynamic_segments: bool
+    compose_services: bool
+
+    def __post_init__(self) -> None:
+        self._finder = PathFinder(self.tree, self.store, self.weights, self.compose_services)
+        self._branches: dict[int, tuple[float, int]] = {self.tree.root: (0, 0)}
+        """For each vertex, the weight that a branch there starts with, and its age."""
+
+    def calculate_graph(self) -> bool:
+        """Whether every destination was reached. One that is not fails the whole session."""
+        dsts = deque(self._sort_destinations())  # line 4
+        if len(dsts) < len(self.tree.destinations):
+            return False
+        traversal_count: Counter[int] = Counter()
+        while dsts:
+            dst = dsts.popleft()
+            if dst in self.tree.depth:
+                continue
+            if paths := self._best_branch(dst):  # lines 17-19
+                self._update_graph(paths)
+                continue
+            traversal_count[dst] += 1  # lines 21-22
+            dsts.append(dst)
+            if traversal_count[dst] == 2 and self.dynamic_segments:  # lines 24-25
+                self.store.regenerate(self._full_links())
+            elif traversal_count[dst] > 2:  # lines 26-28
+                return False
+        return self.tree.complete
+
+    def _sort_destinations(self) -> list[int]:
+        """The destinations that links with room lead to, by their cost from the source."""
+        tree = self.tree
+        last_layer, wanted = tree.last_class * tree.topology.size, set(tree.destinations)
+        nearest_first = Search(tree, by_cost(tree.problem), tree.root, 0)
+        return [last_layer + node for _, node in nearest_first if last_layer + node in wanted]
+
+    def _best_branch(self, dst: int) -> Path | None:
+        """Lines 7-15: the lightest paths from any vertex; of equal ones, from the oldest vertex.
+
+        A search back from `dst` meets the vertices in the order of a floor under their paths, so
+        FindPaths is called only for those that could still win.
+        """
+        best, best_rank = None, (math.inf, 0)
+        for floor, vertex in Search(self.tree, self.weights, dst, 0, backward=True):
+            if floor > best_rank[0]:
+                break
+            if vertex not in self._branches:
+                continue
+            start, age = self._branches[vertex]
+            if (start + floor, age) < best_rank:
+                paths = self._finder.find_paths(vertex, dst, floor)
+                if paths and (start + paths.weight, age) < best_rank:
+                    best, best_rank = paths, (start + paths.weight, age)
+        return best
+
+    def _update_graph(self, paths: Path) -> None:
+        self.tree.add(paths.steps)
+        for step in paths.steps:
+            start = (
+                self._branches[step.tail][0] + self.weights.of([step]) if self.from_source else 0
+            )
+            self._branches[step.head] = (start, len(self._branches))
+
+    def _full_links(self) -> frozenset[int]:
+        """The links that this session cannot cross any more, or whose target it cannot enter."""
+        tree = self.tree
+        rooms = enumerate(zip(tree.link_room, tree.topology.target, strict=True))
+        return frozenset(link for link, (room, to) in rooms if min(room, tree.table_room[to]) <= 0)
