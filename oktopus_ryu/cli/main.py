@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from oktopus_ryu.cli.check import check
+from oktopus_ryu.cli.plan import plan
 from oktopus_ryu.model.errors import InputError, OktopusError
 
 app = typer.Typer(
@@ -11,6 +13,8 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
+app.command()(plan)
+app.command()(check)
 
 
 def main() -> None:

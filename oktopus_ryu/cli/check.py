@@ -1,0 +1,51 @@
+"""`oktopus check`: read the files, and say what is in them or what is wrong with them."""
+
+import json
+from typing import TYPE_CHECKING
+
+from oktopus_ryu.cli.options import (
+    JsonOpt,
+    NetworkArg,
+    PlaceServicesOpt,
+    SeedOpt,
+    ServicesOpt,
+    SessionsOpt,
+)
+
+if TYPE_CHECKING:
+    from oktopus_ryu.model.session import Session
+
+
+def check(
+    network: NetworkArg,
+    sessions: SessionsOpt = None,
+    services: ServicesOpt = None,
+    place_services: PlaceServicesOpt = None,
+    seed: SeedOpt = 0,
+    as_json: JsonOpt = False,
+) -> None:
+    """Read a network and its requests, and list every fault and assumption.
+
+    \b
+    Examples:
+      oktopus check topozoo/Abilene
+      oktopus check lab.yaml --sessions requests.csv --json
+    """
+    from oktopus_ryu.formats.networks import load_network
+    from oktopus_ryu.formats.sessions import load_own_sessions, load_sessions
+
+    warnings: list[str] = []
+    loaded = load_network(network, services, place_services, seed, warnings.append)
+    requests: list[Session]
+    if sessions is None:
+        requests = load_own_sessions(network, loaded, warnings.append) or []
+    else:
+        requests = load_sessions(sessions, loaded, warnings.append)
+    warnings = list(dict.fromkeys(warnings))
+    if as_json:
+        counts = {"nodes": len(loaded.nodes), "linked_pairs": len(loaded.links_between)}
+        print(json.dumps({**counts, "sessions": len(requests), "warnings": warnings}))
+    else:
+        from oktopus_ryu.cli.tables import print_inputs
+
+        print_inputs(loaded, requests, warnings)

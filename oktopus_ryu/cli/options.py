@@ -1,0 +1,114 @@
+"""The arguments and options that several commands share, and the reading of their files."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from oktopus_ryu.formats.text import Warn, printable, shown
+from oktopus_ryu.model.errors import InputError
+
+if TYPE_CHECKING:
+    from oktopus_ryu.model.network import Network
+    from oktopus_ryu.model.session import Session
+
+NetworkArg = Annotated[
+    str,
+    typer.Argument(
+        metavar="NETWORK",
+        help="A file (YAML, JSON, GraphML, GML, CSV, .gr), a bundled example "
+        "(ring, six-services, europe) or a topohub name such as topozoo/Abilene.",
+        show_default=False,
+    ),
+]
+SessionsOpt = Annotated[
+    str | None,
+    typer.Option(
+        "--sessions",
+        metavar="FILE",
+        help="The requests, as CSV, YAML or JSON. Default: those that come with the network.",
+    ),
+]
+ServicesOpt = Annotated[
+    Path | None,
+    typer.Option("--services", metavar="FILE", help="Which nodes host which services."),
+]
+PlaceServicesOpt = Annotated[
+    float | None,
+    typer.Option(
+        "--place-services",
+        metavar="SHARE",
+        help="For a network without services: put services 1 and 2 on every node, and each of "
+        "3 to 6 on this share of the nodes, such as 0.25.",
+    ),
+]
+SeedOpt = Annotated[
+    int, typer.Option("--seed", metavar="N", help="The same seed makes the same random choices.")
+]
+AlgorithmOpt = Annotated[
+    str,
+    typer.Option("--algorithm", metavar="NAME", help="oktopus-plus, oktopus, msa, opt or spt."),
+]
+SettingsOpt = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A setting of the algorithm. May be given repeatedly."
+    ),
+]
+AdmissionOpt = Annotated[
+    str,
+    typer.Option(
+        "--admission",
+        metavar="greedy|priced",
+        help="greedy refuses only what does not fit; priced also refuses what would crowd out "
+        "more than it is worth.",
+    ),
+]
+ForecastOpt = Annotated[
+    int | None,
+    typer.Option(
+        "--forecast", metavar="N", min=1, help="How many requests priced admission should expect."
+    ),
+]
+TagsOpt = Annotated[
+    str, typer.Option("--tags", metavar="vlan|nsh", help="How packets carry their class.")
+]
+JsonOpt = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+
+def notice(message: str) -> None:
+    """Tell the user something on standard error, where it cannot spoil the JSON."""
+    print(f"note: {message}", file=sys.stderr)
+
+
+def read_sessions(
+    sessions: str | None, network_spec: str, network: "Network", warn: Warn = notice
+) -> "list[Session]":
+    """The requests that --sessions names, or else those that come with the network."""
+    from oktopus_ryu.formats.sessions import load_own_sessions, load_sessions
+
+    if sessions is not None:
+        return load_sessions(sessions, network, warn)
+    own = load_own_sessions(network_spec, network, warn)
+    if own is None:
+        raise InputError(
+            f"{printable(network_spec)} comes with no requests. Give --sessions FILE; "
+            "`oktopus generate` can write one."
+        )
+    return own
+
+
+def read_settings(pairs: list[str] | None) -> dict[str, Any]:
+    """The values of --set, as numbers, true, false and null where they look like those."""
+    from oktopus_ryu.formats.documents import Bare, json_value
+
+    settings = {}
+    for pair in pairs or ():
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if not key or not value:
+            raise InputError(f"--set {shown(pair)} is not of the form KEY=VALUE.")
+        if key in settings:
+            raise InputError(f"--set gives {shown(key)} twice.")
+        settings[key] = json_value(Bare(value))
+    return settings

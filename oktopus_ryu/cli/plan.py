@@ -1,0 +1,115 @@
+"""`oktopus plan`: find a distribution graph for each request, without touching a switch."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oktopus_ryu.cli.options import (
+    AdmissionOpt,
+    AlgorithmOpt,
+    ForecastOpt,
+    JsonOpt,
+    NetworkArg,
+    PlaceServicesOpt,
+    SeedOpt,
+    ServicesOpt,
+    SessionsOpt,
+    SettingsOpt,
+    notice,
+    read_sessions,
+    read_settings,
+)
+from oktopus_ryu.formats.text import shown
+from oktopus_ryu.model.errors import InputError, suggestion
+from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
+
+if TYPE_CHECKING:
+    from oktopus_ryu.solver.problem import Objective
+
+
+def plan(
+    network: NetworkArg,
+    sessions: SessionsOpt = None,
+    services: ServicesOpt = None,
+    place_services: PlaceServicesOpt = None,
+    seed: SeedOpt = 0,
+    algorithm: AlgorithmOpt = DEFAULT_ALGORITHM,
+    settings: SettingsOpt = None,
+    objective: Annotated[
+        str, typer.Option(metavar="NAME", help="minRoutingCost, minMaxLinkLoad or minDelay.")
+    ] = "minRoutingCost",
+    admission: AdmissionOpt = "greedy",
+    forecast: ForecastOpt = None,
+    batch: Annotated[
+        bool, typer.Option("--batch", help="Decide on all requests at once, not in their order.")
+    ] = False,
+    picture: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw the plan into this file.")
+    ] = None,
+    show_all: Annotated[
+        bool, typer.Option("--all", help="Print every session and route, however many.")
+    ] = False,
+    as_json: JsonOpt = False,
+) -> None:
+    """Route each request through its chain of services. Needs no root and no switch.
+
+    \b
+    Examples:
+      oktopus plan six-services
+      oktopus plan lab.yaml --sessions requests.csv --json
+      oktopus plan topozoo/Abilene --place-services 0.25 --sessions requests.csv
+      oktopus plan europe --algorithm opt --batch --picture plan.svg
+    """
+    from oktopus_ryu.formats.networks import load_network
+    from oktopus_ryu.formats.plan import plan_to_json
+    from oktopus_ryu.model.ledger import Ledger
+    from oktopus_ryu.solver.planner import Planner
+
+    chosen, goal = read_settings(settings), _objective(objective)
+    loaded = load_network(network, services, place_services, seed, notice)
+    requests = read_sessions(sessions, network, loaded)
+    planner = Planner(Ledger(loaded), algorithm, chosen, goal, admission, forecast)
+    with _progress(len(requests)) as advance:
+        result = planner.plan(requests, batch, advance)
+    if as_json:
+        print(json.dumps(plan_to_json(result)))
+    else:
+        from oktopus_ryu.cli.tables import print_plan
+
+        print_plan(loaded, result, show_all)
+    if picture:
+        from oktopus_ryu.web.picture import save_picture
+
+        save_picture(loaded, result, picture)
+
+
+def _objective(name: str) -> "Objective":
+    from oktopus_ryu.solver.problem import Objective
+
+    for objective in Objective:
+        if objective.value.lower() == name.lower():
+            return objective
+    names = [objective.value for objective in Objective]
+    raise InputError(
+        f"{shown(name)} is not an objective; they are {', '.join(names)}.{suggestion(name, names)}"
+    )
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal, which leaves nothing behind."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Planning", total=total)
+        yield lambda: bar.advance(task)

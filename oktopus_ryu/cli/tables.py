@@ -1,0 +1,128 @@
+"""What `plan` and `check` print for people. Names are never read as markup."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from rich.cells import cell_len
+
+from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
+from oktopus_ryu.formats.text import counted, printable
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.units import format_rate
+
+_MOST_ROWS = 20
+_MOST_ROUTE_LINES = 60
+
+
+def print_plan(network: Network, plan: Plan, show_all: bool) -> None:
+    """The summary comes last, where it stays in view. A long plan is cut unless all is asked."""
+    rows = plan.outcomes if show_all else plan.outcomes[:_MOST_ROWS]
+    whole = len(rows) == len(plan.outcomes)
+    routes = _routes(network, plan.admitted) if whole else []
+    if len(routes) > _MOST_ROUTE_LINES and not show_all:
+        routes = []
+    header = ("Session", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Gap")
+    table = _aligned([header, *(_row(network, each) for each in rows)], right=range(2, 7))
+    if not whole:
+        table.append(f"... and {len(plan.outcomes) - len(rows):,} more; --all prints every one.")
+    elif plan.admitted and not routes:
+        table.append("--all prints the routes too.")
+    blocks = (routes, table if rows else [], _refusals(plan, whole), _aligned(_summary(plan)))
+    print("\n\n".join("\n".join(block) for block in blocks if block))
+
+
+def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequence[str]) -> None:
+    cables = {(frozenset(link.key[:2]), link.index) for link in network.links}
+    pairs = counted(len(network.links_between), "pair")
+    services = [f"{name} ({len(ids):,})" for name, ids in network.instances_of.items()]
+    more = f" and {len(services) - _MOST_ROWS:,} more" if len(services) > _MOST_ROWS else ""
+    bandwidth = format_rate(sum(session.bandwidth for session in sessions))
+    rows = [
+        ("Network", network.name),
+        ("Nodes", f"{len(network.nodes):,}"),
+        ("Links", f"{len(cables):,}, between {pairs} of nodes"),
+        ("Services (instances)", ", ".join(services[:_MOST_ROWS]) + more or "none"),
+        ("Sessions", f"{len(sessions):,}, of {bandwidth} in all" if sessions else "none"),
+    ]
+    if network.links:
+        slowest, fastest = network.link_capacity.min(), network.link_capacity.max()
+        rates = dict.fromkeys((format_rate(slowest), format_rate(fastest)))
+        rows.insert(3, ("Link capacity", " to ".join(rates)))
+    print(*_aligned(rows), *(f"note: {each}" for each in warnings), "No faults.", sep="\n")
+
+
+def _routes(network: Network, admitted: Sequence[Admitted]) -> list[str]:
+    lines = []
+    for each in admitted:
+        lines.append(printable(each.session.address))
+        lines += [f"  {line}" for line in route_lines(each.session, each.graph, network)]
+    return [*lines, ROUTE_LEGEND] if lines else []
+
+
+def _row(network: Network, outcome: Outcome) -> tuple[str, ...]:
+    session = outcome.session
+    request = (
+        session.address,
+        node_title(network, session.source),
+        f"{len(session.destinations):,}",
+        format_rate(session.bandwidth),
+    )
+    if isinstance(outcome, Refused):
+        return (*request, "", "refused", "")
+    gap = "" if outcome.gap is None else f"{outcome.gap:.1%}"
+    return (*request, f"{len(outcome.graph.hops):,}", _amount(outcome.routing_cost), gap)
+
+
+def _refusals(plan: Plan, every: bool) -> list[str]:
+    """Every refusal, or else the count and the first of each kind."""
+    refused = [outcome for outcome in plan.outcomes if isinstance(outcome, Refused)]
+    if every:
+        return [printable(f"{each.session.address} refused: {each.message}") for each in refused]
+    by_code = defaultdict(list)
+    for each in refused:
+        by_code[each.code].append(each)
+    return [
+        printable(
+            f"{len(alike):,} refused ({code}), first {alike[0].session.address}: {alike[0].message}"
+        )
+        for code, alike in by_code.items()
+    ]
+
+
+def _summary(plan: Plan) -> list[tuple[str, str]]:
+    asked = format_rate(sum(outcome.session.bandwidth for outcome in plan.outcomes))
+    rows = [
+        ("Admitted", f"{len(plan.admitted):,} of {counted(len(plan.outcomes), 'session')}"),
+        ("Bandwidth", f"{format_rate(plan.admitted_bandwidth)} of {asked}"),
+    ]
+    if any(outcome.session.value != 1 for outcome in plan.outcomes):
+        offered = sum(outcome.session.value for outcome in plan.outcomes)
+        rows.append(("Value", f"{_amount(plan.admitted_value)} of {_amount(offered)}"))
+    if plan.upper_bound:
+        rows.append(("Upper bound", f"{_amount(plan.upper_bound.value)} ({plan.upper_bound.of})"))
+    if plan.gap is not None:
+        rows.append(("Proven gap", f"{plan.gap:.2%}"))
+    return [
+        *rows,
+        ("Routing cost", f"{_amount(plan.routing_cost)}, {plan.mean_links:.1f} links a session"),
+        ("Busiest link", f"{plan.max_link_load:.2%} full"),
+        ("Solved", f"by {plan.algorithm} in {plan.solve_seconds:.3f} s"),
+    ]
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.2f}".removesuffix(".00")
+
+
+def _aligned(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
+    """Columns that are never wrapped or cut, so that a row can be found with grep."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [gaps[i] + cell if i in right else cell + gaps[i] for i, cell in enumerate(row)]
+        lines.append("  ".join(cells).rstrip())
+    return lines

@@ -1,0 +1,69 @@
+"""Plans as JSON: the output of `oktopus plan --json`, whose parts REST shares."""
+
+import math
+from typing import Any
+
+from oktopus_ryu.model.graph import DistributionGraph, Hop
+from oktopus_ryu.model.outcome import Bound, Outcome, Plan, Refused
+
+
+def graph_to_json(graph: DistributionGraph) -> dict[str, Any]:
+    return {
+        "links": [_hop_to_json(hop) for hop in graph.hops],
+        "services": [
+            {"node": visit.node, "service": visit.service, "class": visit.packet_class}
+            for visit in graph.visits
+        ],
+    }
+
+
+def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
+    address = outcome.session.address
+    if isinstance(outcome, Refused):
+        reason = {"code": outcome.code, "message": outcome.message, "details": {**outcome.details}}
+        return {"address": address, "admitted": False, "reason": reason}
+    return {
+        "address": address,
+        "admitted": True,
+        "routing_cost": _number(outcome.routing_cost),
+        **_proof("lower_bound", outcome.lower_bound, outcome.gap),
+        **graph_to_json(outcome.graph),
+    }
+
+
+def plan_to_json(plan: Plan) -> dict[str, Any]:
+    return {
+        "algorithm": plan.algorithm,
+        "summary": {
+            "requested": len(plan.outcomes),
+            "admitted": len(plan.admitted),
+            "admitted_bandwidth": plan.admitted_bandwidth,
+            "admitted_value": _number(plan.admitted_value),
+            "routing_cost": _number(plan.routing_cost),
+            "mean_links": _number(plan.mean_links),
+            "max_link_load": plan.max_link_load,
+            "solve_seconds": plan.solve_seconds,
+            **_proof("upper_bound", plan.upper_bound, plan.gap),
+        },
+        "sessions": [outcome_to_json(outcome) for outcome in plan.outcomes],
+    }
+
+
+def _hop_to_json(hop: Hop) -> dict[str, Any]:
+    link = {"from": hop.source, "to": hop.target, "class": hop.packet_class}
+    return {**link, "parallel": hop.parallel} if hop.parallel else link
+
+
+def _proof(key: str, bound: Bound | None, gap: float | None) -> dict[str, Any]:
+    """What the algorithm proved, if anything. JSON has no infinity, which proves nothing anyway."""
+    proof: dict[str, Any] = {}
+    if bound and math.isfinite(bound.value):
+        proof[key] = {"value": _number(bound.value), "of": bound.of}
+    if gap is not None and math.isfinite(gap):
+        proof["gap"] = float(gap)
+    return proof
+
+
+def _number(value: float) -> float:
+    """Write 7200000 and not 7200000.0."""
+    return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
