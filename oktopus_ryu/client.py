@@ -34,6 +34,13 @@ class ApiError(OktopusError):
         self.status = status
         self.problem = problem
 
+    @property
+    def refusal(self) -> Json | None:
+        """If the request did not fit: its `address`, `admitted` and `reason`, as in a plan."""
+        if "reason" not in self.problem:
+            return None
+        return {key: self.problem[key] for key in ("address", "admitted", "reason")}
+
 
 class _BadRequest(ApiError, InputError):
     """A problem that is the caller's fault."""
@@ -81,15 +88,15 @@ class Client:
         try:
             return self._call("POST", f"{_API}/sessions", dict(session))
         except ApiError as error:
-            if "reason" not in error.problem:
+            if error.refusal is None:
                 raise
-            return {key: error.problem[key] for key in ("address", "admitted", "reason")}
+            return error.refusal
 
     def remove(self, address: str) -> None:
         self._call("DELETE", _session_path(address))
 
     def join(self, address: str, node: str) -> Json:
-        """Add a destination. If it does not fit, the ApiError's problem has a `reason`."""
+        """Add a destination. If it does not fit, the ApiError has a `refusal`."""
         return self._call("PUT", _session_path(address, "destinations", node))
 
     def leave(self, address: str, node: str) -> Json:

@@ -5,7 +5,9 @@ import sys
 import typer
 
 from oktopus_ryu.cli.check import check
+from oktopus_ryu.cli.controller import controller
 from oktopus_ryu.cli.plan import plan
+from oktopus_ryu.cli.session import session
 from oktopus_ryu.model.errors import InputError, OktopusError
 
 app = typer.Typer(
@@ -15,6 +17,8 @@ app = typer.Typer(
 )
 app.command()(plan)
 app.command()(check)
+app.add_typer(session, name="session")
+app.command()(controller)
 
 
 def main() -> None:

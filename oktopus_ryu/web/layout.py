@@ -175,8 +175,10 @@ def _free_sides(links: Points) -> list[tuple[int, int]]:
 
 
 def _boxed(points: Points) -> Points:
-    points = points - complex(points.real.min(), points.imag.min())
-    return points * (SIZE / (float(max(points.real.max(), points.imag.max())) or 1))
+    corner = complex(points.real.min(), points.imag.min())
+    extent = float(max(np.ptp(points.real), np.ptp(points.imag)))
+    boxed: Points = (points - corner) * (SIZE / (extent or 1))
+    return boxed
 
 
 def _both_ways(graph: nx.Graph) -> tuple[Ints, Ints]:

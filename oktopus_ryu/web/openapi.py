@@ -36,7 +36,8 @@ def describe() -> Json:
     paths: dict[str, Json] = {}
     for operation in OPERATIONS:
         paths.setdefault(PREFIX + operation.path, {})[operation.method.lower()] = _entry(operation)
-    used = [Problem, *(model for each in OPERATIONS for model in (each.body, each.result) if model)]
+    used = [model for each in OPERATIONS for model in (each.body, each.result) if model]
+    used.append(Problem)
     _, schemas = models_json_schema(
         [(model, "validation") for model in used], ref_template=_REFERENCE
     )

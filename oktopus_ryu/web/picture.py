@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ MAX_SESSIONS = 11
 
 _FORMATS = (".svg", ".png")
 _LOADS = ("idle", "up to 25%", "up to 50%", "up to 75%", "over 75%")
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "oktopus", "text.usetex": False}
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "oktopus", "text.usetex": False}
 
 
 def save_picture(network: Network, plan: Plan, path: str | Path) -> None:

@@ -1,0 +1,91 @@
+"""What `oktopus session` prints for people, from the API's JSON."""
+
+from collections.abc import Sequence
+
+from oktopus_ryu.cli.tables import _aligned, _amount
+from oktopus_ryu.client import Json
+from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
+from oktopus_ryu.formats.text import counted, printable
+from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.units import format_rate
+
+_MOST_ROWS = 20
+_HEADER = ("Session", "State", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Chain")
+
+
+def print_list(sessions: Sequence[Json], network: Network) -> None:
+    rows = [_HEADER, *(_row(session, network) for session in sessions)]
+    print("\n".join(_aligned(rows, right=range(3, 7))) if sessions else "No sessions.")
+
+
+def print_added(answers: Sequence[Json], network: Network) -> None:
+    admitted = [answer for answer in answers if answer["admitted"]]
+    refused = [answer for answer in answers if not answer["admitted"]]
+    if 0 < len(admitted) <= _MOST_ROWS:
+        print_list(admitted, network)
+    for answer in refused[:_MOST_ROWS]:
+        print_session(answer, network)
+    if len(refused) > _MOST_ROWS:
+        print(f"... and {len(refused) - _MOST_ROWS:,} more refusals; --json prints every one.")
+    print(f"Admitted {len(admitted):,} of {counted(len(answers), 'session')}.")
+
+
+def print_session(session: Json, network: Network) -> None:
+    if not session["admitted"]:
+        print(printable(f"{session['address']} refused: {session['reason']['message']}"))
+        return
+
+    def titles(key: str) -> str:
+        return ", ".join(node_title(network, node) for node in session[key])
+
+    bound = session["lower_bound"]
+    facts = {
+        "Session": session["address"],
+        "State": ": ".join(filter(None, (session["state"], session["cause"]))),
+        "Source": node_title(network, session["source"]),
+        "Destinations": titles("destinations"),
+        "IGMP members": session.get("igmp") and (titles("members") or "none yet"),
+        "Not reached": titles("unserved"),
+        "Bandwidth": format_rate(session["bandwidth"]),
+        "Chain": " → ".join(session["chain"]),
+        "Delay limit": "max_delay" in session and f"{session['max_delay']:g} ms",
+        "Hop limit": str(session.get("max_hops", "")),
+        "Routing cost": _amount(session["routing_cost"]),
+        "Lower bound": bound and f"{_amount(bound['value'])} ({bound['of']})",
+    }
+    print(*_aligned([fact for fact in facts.items() if fact[1]]), sep="\n")
+    print("", *_route(session, network), ROUTE_LEGEND, sep="\n")
+
+
+def _receivers(session: Json) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(session["destinations"] + session["members"]))
+
+
+def _row(session: Json, network: Network) -> tuple[str, ...]:
+    return (
+        session["address"],
+        session["state"],
+        node_title(network, session["source"]),
+        f"{len(_receivers(session)):,}",
+        format_rate(session["bandwidth"]),
+        f"{len(session['links']):,}",
+        _amount(session["routing_cost"]),
+        ",".join(session["chain"]),
+    )
+
+
+def _route(session: Json, network: Network) -> list[str]:
+    graph = DistributionGraph(
+        tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in session["links"]),
+        tuple(Visit(v["node"], v["service"], v["class"]) for v in session["services"]),
+    )
+    request = Session(
+        session["address"],
+        session["source"],
+        _receivers(session),
+        session["bandwidth"],
+        tuple(session["chain"]),
+    )
+    return route_lines(request, graph, network)

@@ -1,0 +1,39 @@
+// The map's legend, drawn with the map's own marks.
+
+import { html, svg } from "./dom.js";
+import { arrow, cable, classColour, node, stretch } from "./marks.js";
+import { loadStyle } from "./scene.js";
+
+const LOADS = ["idle", "to 25%", "to 50%", "to 75%", "over 75% reserved"];
+
+const entry = (width, mark, text) =>
+  html("li", {}, svg("svg", { width, height: 18, "aria-hidden": true }, mark), text);
+const across = (width) => stretch({ x: 3, y: 9 }, { x: width - 3, y: 9 });
+const nodeEntry = (look, text) => entry(18, node({ x: 9, y: 9 }, 6, look), text);
+
+function sessionEntries({ session, layout }) {
+  const meanings = ["from the source", ...session.chain.map((service) => `after ${service}`)];
+  const classEntry = (meaning, k) => {
+    const style = { colour: classColour(layout, k), packetClass: k, inset: 0 };
+    return entry(42, arrow(across(42), style), meaning);
+  };
+  return [
+    html("li", { class: "hint" }, "Class"),
+    ...meanings.map(classEntry),
+    nodeEntry({ ring: true }, "source"),
+    nodeEntry({ square: true }, "service"),
+    nodeEntry({ fill: classColour(layout, session.chain.length) }, "receiver"),
+  ];
+}
+
+function networkEntries({ layout }) {
+  return [
+    ...LOADS.map((text, step) => entry(26, cable(across(26), loadStyle(layout, step)), text)),
+    nodeEntry({ square: true }, "has services"),
+  ];
+}
+
+export const legend = (world) => [
+  ...(world.session ? sessionEntries(world) : networkEntries(world)),
+  entry(38, cable(across(38), { failed: true, width: 1.6 }), "out of order"),
+];

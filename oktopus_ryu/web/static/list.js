@@ -1,0 +1,64 @@
+// The list of sessions, a page at a time.
+
+import { byId, html, update } from "./dom.js";
+import { count, plural, rate } from "./format.js";
+import { badge, hint } from "./widgets.js";
+
+const PAGE = 25;
+
+let offset = 0;
+let turnTo;
+
+export function pageQuery() {
+  const query = new URLSearchParams({ offset, limit: PAGE, search: byId("search").value.trim() });
+  if (byId("state").value) query.set("state", byId("state").value);
+  return query;
+}
+
+export function setUpList(choose, refresh) {
+  turnTo = (first) => {
+    offset = Math.max(0, first);
+    refresh();
+  };
+  for (const [id, step] of [["previous", -PAGE], ["next", PAGE]]) {
+    byId(id).addEventListener("click", () => byId(id).ariaDisabled || turnTo(offset + step));
+  }
+  for (const id of ["search", "state"]) byId(id).addEventListener("input", () => turnTo(0));
+  byId("sessions").addEventListener("click", ({ target }) => {
+    const button = target.closest("button");
+    if (button) choose(button.ariaCurrent === "true" ? null : button.value);
+  });
+  byId("sessions").addEventListener("keydown", (event) => {
+    const way = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
+    if (!way) return;
+    event.preventDefault();
+    event.target.closest("li")?.[way]?.firstChild.focus();
+  });
+}
+
+function row(session, { titles, session: chosen }) {
+  const { address, source, destinations, members } = session;
+  const receivers = plural(new Set([...destinations, ...members]).size, "receiver");
+  const chain = session.chain.join(" → ") || "no services";
+  const button = html(
+    "button",
+    { value: address, "aria-current": address === chosen?.address },
+    html("strong", {}, address),
+    badge(session.state),
+    html("span", { class: "hint line" }, `${titles.get(source)} to ${receivers}`),
+    html("span", { class: "hint line" }, `${rate(session.bandwidth)} · ${chain}`),
+  );
+  return html("li", { "data-key": address }, button);
+}
+
+export function showList(world) {
+  const { sessions, total, next } = world.page;
+  if (offset > 0 && !sessions.length) return turnTo(offset - PAGE);
+  const filtered = byId("search").value || byId("state").value;
+  const none = hint(filtered ? "No session matches." : "No sessions yet.", "li");
+  update(byId("sessions"), total ? sessions.map((session) => row(session, world)) : [none]);
+  const range = `${count(offset + 1)}–${count(offset + sessions.length)} of ${count(total)}`;
+  byId("page").textContent = total ? range : "";
+  byId("previous").ariaDisabled = offset ? null : "true";
+  byId("next").ariaDisabled = next ? null : "true";
+}

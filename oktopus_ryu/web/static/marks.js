@@ -1,0 +1,63 @@
+// The shapes of the map and of its legend. Points are {x, y} in pixels.
+
+import { svg } from "./dom.js";
+
+export const classColour = ({ classColours }, k) => classColours[k % classColours.length];
+
+const round = (value) => Math.round(10 * value) / 10;
+export const at = ({ x, y }) => `translate(${round(x)} ${round(y)})`;
+
+// The stretch from a to b, moved `offset` to its right.
+export function stretch(a, b, offset = 0) {
+  const length = Math.hypot(b.x - a.x, b.y - a.y) || 1;
+  const [dx, dy] = [(b.x - a.x) / length, (b.y - a.y) / length];
+  const point = (along, aside = 0) => ({
+    x: round(a.x + dx * along - dy * (offset + aside)),
+    y: round(a.y + dy * along + dx * (offset + aside)),
+  });
+  return { length, point };
+}
+
+const line = (a, b, attributes) => svg("line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, ...attributes });
+
+export function cross(point, size) {
+  const d = `M${-size} ${-size}L${size} ${size}M${-size} ${size}L${size} ${-size}`;
+  const backing = svg("circle", { class: "cross-backing", r: size + 2 });
+  return svg("g", { transform: at(point) }, backing, svg("path", { class: "cross", d }));
+}
+
+export function cable({ length, point }, { colour, width, failed, tip }) {
+  const kind = failed ? "cable failed" : "cable";
+  const stroke = line(point(0), point(length), { class: kind, stroke: colour, "stroke-width": width });
+  const mark = failed && length > 24 && cross(point(length / 2), 4);
+  return svg("g", { "data-tip": tip }, stroke, mark);
+}
+
+// An arrow that stops `inset` short of both ends, and bears its class if it has room.
+export function arrow({ length, point }, { colour, packetClass, inset, tip }) {
+  const end = Math.max(length / 2, length - inset - 1);
+  const size = Math.min(10, Math.max(5, (end - inset) / 2));
+  const head = [point(end), point(end - size, size / 2), point(end - size, -size / 2)];
+  const number = [svg("circle", { r: 6 }), svg("text", {}, packetClass)];
+  return svg(
+    "g",
+    { class: "hop", stroke: colour, "data-tip": tip },
+    line(point(Math.min(inset, end - size)), point(end - size + 1)),
+    svg("path", { fill: colour, d: `M${head.map(({ x, y }) => `${x} ${y}`).join("L")}Z` }),
+    end - inset > 28 && svg("g", { transform: at(point(length / 2 - 4)) }, number),
+  );
+}
+
+// A square has services, a ring is the source, and a filled shape is a receiver.
+export function node(point, r, { name, tip, kind = "", fill = "#fff", square, ring, crossed, marked }) {
+  const box = { x: -r, y: -r, width: 2 * r, height: 2 * r, rx: r / 3 };
+  const shape = square && !ring ? svg("rect", box) : svg("circle", { r: ring ? r / 2 + 1 : r });
+  return svg(
+    "g",
+    { class: `node ${kind}`, transform: at(point), fill, "data-node": name, "data-tip": tip },
+    marked && svg("circle", { class: "halo", r: r + 7 }),
+    ring && svg("circle", { class: "ring", r: r + 2 }),
+    shape,
+    crossed && cross({ x: 0, y: 0 }, r / 2),
+  );
+}

@@ -1,0 +1,86 @@
+// The side panel while no session is chosen: the whole network, or one node.
+
+import { byId, html, update } from "./dom.js";
+import { count, linkName, load, percent, rate } from "./format.js";
+import { badge, facts, hint, meter, offer, table } from "./widgets.js";
+
+const BUSIEST = 8;
+const FAULTS = 30;
+
+const section = (title, parts, draw) => (parts.length ? [html("h3", {}, title), draw(parts)] : []);
+const byLoad = (parts) => parts.toSorted((a, b) => load(b) - load(a) || b.reserved - a.reserved);
+const instanceName = ({ service, node }, titles) => `${service} on ${titles.get(node)}`;
+
+function linkTable(links, titles) {
+  const cells = (link) => [
+    [linkName(link, titles), meter(load(link))],
+    link.state === "up" ? rate(link.reserved) : badge(link.state),
+    link.measured === null ? "–" : rate(link.measured),
+  ];
+  return table(["Link", "Reserved", "Measured"], links.map(cells));
+}
+
+function instanceTable(instances, titles) {
+  const cells = (instance) => [
+    [instanceName(instance, titles), instance.capacity !== null && meter(load(instance))],
+    instance.state === "up" ? rate(instance.reserved) : badge(instance.state),
+    instance.capacity === null ? "–" : percent(load(instance)),
+  ];
+  return table(["Instance", "Reserved", "Load"], instances.map(cells));
+}
+
+function faults({ nodes, links, instances, titles }) {
+  const failed = (parts, good, name) =>
+    parts.filter(({ state }) => state !== good).map((part) => [name(part), badge(part.state)]);
+  const rows = [
+    ...failed(nodes, "connected", (node) => `switch ${titles.get(node.name)}`),
+    ...failed(instances, "up", (instance) => instanceName(instance, titles)),
+    ...failed(links, "up", (link) => linkName(link, titles)),
+  ];
+  return [
+    ...section("Out of order", rows.slice(0, FAULTS), (shown) => table(["Part", "State"], shown)),
+    rows.length > FAULTS && hint(`and ${count(rows.length - FAULTS)} more`),
+  ];
+}
+
+function overview(world) {
+  const { health, links, instances, mismatches, titles } = world;
+  const list = (lines) => html("ul", {}, lines.map((line) => html("li", {}, line)));
+  const busiest = (parts) => byLoad(parts.filter(({ state }) => state === "up")).slice(0, BUSIEST);
+  return [
+    facts([["Algorithm", health.algorithm], ["Tags", health.tags], ["Runtime", health.runtime]]),
+    ...faults(world),
+    ...section("Busiest links", busiest(links), (some) => linkTable(some, titles)),
+    ...section("Busiest instances", busiest(instances), (some) => instanceTable(some, titles)),
+    ...section("Differences from the file", mismatches, list),
+  ];
+}
+
+function nodeDetails(node, { links, instances, titles }) {
+  const limit = node.table_size === null ? "" : ` of ${count(node.table_size)}`;
+  const leaving = links.filter((link) => link.from === node.name);
+  const hosted = instances.filter((instance) => instance.node === node.name);
+  const counters = ({ service, counters: counts }) =>
+    section(`Counters of ${service}`, Object.entries(counts), (pairs) =>
+      facts(pairs.map(([name, value]) => [name, count(value)])),
+    );
+  return [
+    facts([
+      ["Name", node.name],
+      ["Switch", badge(node.state)],
+      ["Datapath id", node.dpid],
+      ["Flow entries", count(node.table_used) + limit],
+    ]),
+    ...section("Links", leaving, (some) => linkTable(some, titles)),
+    ...section("Instances", hosted, (some) => instanceTable(some, titles)),
+    ...hosted.flatMap(counters),
+  ];
+}
+
+export function showNetwork(world) {
+  byId("network").hidden = Boolean(world.session);
+  if (world.session) return;
+  offer(byId("node"), "all nodes", world.titles);
+  const node = world.nodes.find(({ name }) => name === byId("node").value);
+  update(byId("network-details"), node ? nodeDetails(node, world) : overview(world));
+}

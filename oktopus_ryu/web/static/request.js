@@ -1,0 +1,85 @@
+// The form for a new session.
+
+import { API, call } from "./api.js";
+import { byId, html } from "./dom.js";
+import { attempt, offer, removeButton } from "./widgets.js";
+
+// An ordered choice of several things: a menu, an Add button, and chips for what was added.
+class Picker {
+  #picked = [];
+
+  constructor(fieldset, { repeats }) {
+    this.select = fieldset.querySelector("select");
+    this.chips = fieldset.querySelector("ul");
+    this.repeats = repeats;
+    fieldset.querySelector("button").addEventListener("click", () => this.#add());
+  }
+
+  // What stands in the menu counts too, so one thing can be picked without pressing Add.
+  take() {
+    this.#add();
+    return this.#picked.map((option) => option.value);
+  }
+
+  clear() {
+    this.#show([]);
+  }
+
+  #add() {
+    const [option] = this.select.selectedOptions;
+    const again = this.#picked.some(({ value }) => value === option.value);
+    if (option.value && (this.repeats || !again)) this.#show([...this.#picked, option]);
+    this.select.value = "";
+  }
+
+  #show(picked) {
+    const chip = ({ text }, i) => {
+      const remove = () => {
+        this.#show(picked.toSpliced(i, 1));
+        this.select.focus();
+      };
+      return html("li", {}, this.repeats ? `${i + 1}. ${text}` : text, removeButton(text, remove));
+    };
+    this.#picked = picked;
+    this.chips.replaceChildren(...picked.map(chip));
+  }
+}
+
+const randomGroup = () => ["239", ...crypto.getRandomValues(new Uint8Array(3))].join(".");
+
+export function setUpRequest(choose, currentWorld) {
+  const form = byId("request");
+  const fields = form.elements;
+  const destinations = new Picker(byId("pick-destinations"), { repeats: false });
+  const chain = new Picker(byId("pick-chain"), { repeats: true });
+
+  byId("new-session").addEventListener("click", () => {
+    const { titles = [], instances = [] } = currentWorld() ?? {};
+    offer(fields.source, "choose a node", titles);
+    offer(destinations.select, "choose a node", titles);
+    offer(chain.select, "choose a service", new Map(instances.map((i) => [i.service, i.service])));
+    fields.address.value ||= randomGroup();
+    byId("request-dialog").showModal();
+  });
+  byId("cancel-request").addEventListener("click", () => byId("request-dialog").close());
+
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    attempt(form, byId("request-problem"), async () => {
+      const session = await call("POST", `${API}/sessions`, {
+        address: fields.address.value.trim(),
+        source: fields.source.value,
+        destinations: destinations.take(),
+        chain: chain.take(),
+        bandwidth: fields.bandwidth.value,
+        max_delay: fields.max_delay.value.trim() || undefined,
+        igmp: fields.igmp.checked,
+      });
+      form.reset();
+      destinations.clear();
+      chain.clear();
+      byId("request-dialog").close();
+      choose(session.address);
+    });
+  });
+}

@@ -1,0 +1,74 @@
+// Pieces that several panels use.
+
+import { html, update } from "./dom.js";
+
+const TONES = {
+  good: ["active", "up", "connected", "ready"],
+  warn: ["degraded", "damped", "disconnected", "incomplete"],
+  bad: ["down", "missing", "unsupported", "offline"],
+};
+const SIGNS = { good: "✓", warn: "!", bad: "✕" };
+
+export function badge(state) {
+  const tone = Object.keys(TONES).find((each) => TONES[each].includes(state)) ?? "";
+  return html("span", { class: `state ${tone}` }, `${SIGNS[tone] ?? "…"} ${state}`);
+}
+
+export const hint = (text, tag = "p") => html(tag, { class: "hint" }, text);
+
+// Pairs of a term and its value. A pair with no value is left out.
+export const facts = (pairs) =>
+  html(
+    "dl",
+    { class: "facts" },
+    pairs
+      .filter(([, value]) => value != null && value !== "")
+      .flatMap(([term, value]) => [html("dt", {}, term), html("dd", {}, value)]),
+  );
+
+export const tile = (term, value, kind) =>
+  html("div", {}, html("dt", {}, term), html("dd", { class: kind }, value));
+
+export function table(heads, rows) {
+  const row = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
+  const body = html("tbody", {}, rows.map((cells) => row("td", cells)));
+  return html("table", {}, html("thead", {}, row("th", heads)), body);
+}
+
+export function meter(share) {
+  const bar = html("div");
+  bar.style.width = `${100 * share}%`;
+  return html("div", { class: "meter" }, bar);
+}
+
+export function removeButton(name, remove) {
+  return html("button", { type: "button", "aria-label": `Remove ${name}`, click: remove }, "×");
+}
+
+// Offers [value, text] pairs after a prompt, keeping the choice if it is still on offer.
+export function offer(select, prompt, choices) {
+  const sorted = [...choices].sort((a, b) => a[1].localeCompare(b[1], "en", { numeric: true }));
+  const chosen = select.value;
+  const option = ([value, text]) => html("option", { value, "data-key": value }, text);
+  update(select, [["", prompt], ...sorted].map(option));
+  const value = sorted.some(([each]) => each === chosen) ? chosen : "";
+  if (select.value !== value || select.selectedIndex < 0) select.value = value;
+}
+
+// Runs a change once at a time. If it fails, `problemBox` says why.
+export async function attempt(form, problemBox, change) {
+  if (form.ariaBusy === "true") return;
+  form.ariaBusy = "true";
+  problemBox.replaceChildren();
+  try {
+    await change();
+  } catch (error) {
+    const reason = error.problem?.reason;
+    const heading = reason ? `Refused: ${reason.code.replaceAll("_", " ")}` : "Not done";
+    const text = html("p", {}, reason?.message ?? error.message);
+    problemBox.replaceChildren(html("strong", {}, heading), text);
+    problemBox.scrollIntoView({ block: "nearest" });
+  } finally {
+    form.ariaBusy = "false";
+  }
+}
