@@ -6,6 +6,8 @@ import typer
 
 from oktopus_ryu.cli.check import check
 from oktopus_ryu.cli.controller import controller
+from oktopus_ryu.cli.evaluate import evaluate
+from oktopus_ryu.cli.generate import generate
 from oktopus_ryu.cli.plan import plan
 from oktopus_ryu.cli.session import session
 from oktopus_ryu.model.errors import InputError, OktopusError
@@ -17,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(plan)
 app.command()(check)
+app.command()(generate)
+app.command()(evaluate)
 app.add_typer(session, name="session")
 app.command()(controller)
 

@@ -5,13 +5,13 @@ session restores the books exactly.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 
-from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.graph import DistributionGraph, Vertex
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
 
@@ -67,13 +67,7 @@ class Ledger:
         """Book a graph. Whether it fits is the verifier's question."""
         if session.address in self.holdings:
             raise KeyError(f"{session.address} is already in the ledger")
-        network = self.network
-        links = [network.link_ids[hop.link] for hop in graph.hops]
-        instances = [network.instance_ids[visit.instance] for visit in graph.visits]
-        nodes = [network.node_ids[node] for node, _ in graph.vertices(session)]
-        holding = Holding(session, graph, terms, _ints(links), _ints(instances), _ints(nodes))
-        self.holdings[session.address] = holding
-        self._book(holding, +1)
+        self.holdings[session.address] = self.hold(session, graph, graph.vertices(session), terms)
         for other in session.avoid.sessions:
             self._avoided_by[other].add(session.address)
 
@@ -85,6 +79,34 @@ class Ledger:
             if not self._avoided_by[other]:
                 del self._avoided_by[other]
         return holding
+
+    def hold(
+        self,
+        session: Session,
+        graph: DistributionGraph,
+        vertices: Iterable[Vertex],
+        terms: Terms = NO_TERMS,
+    ) -> Holding:
+        """Book arcs and entries under no address, such as those of a graph on its way out."""
+        network = self.network
+        links = [network.link_ids[hop.link] for hop in graph.hops]
+        instances = [network.instance_ids[visit.instance] for visit in graph.visits]
+        nodes = [network.node_ids[node] for node, _ in vertices]
+        holding = Holding(session, graph, terms, _ints(links), _ints(instances), _ints(nodes))
+        self._book(holding, +1)
+        return holding
+
+    def let_go(self, holding: Holding) -> None:
+        """Undo a `hold`."""
+        self._book(holding, -1)
+
+    def grow(self, network: Network) -> None:
+        """Move to a network that has more nodes or links after the same ones. They start down."""
+        links = (0, len(network.links) - len(self.network.links))
+        nodes = (0, len(network.nodes) - len(self.network.nodes))
+        self.link_used, self.link_up = np.pad(self.link_used, links), np.pad(self.link_up, links)
+        self.table_used, self.node_up = np.pad(self.table_used, nodes), np.pad(self.node_up, nodes)
+        self.network = network
 
     def rivals(self, session: Session) -> list[Holding]:
         """The admitted sessions that this one avoids, or that avoid it."""

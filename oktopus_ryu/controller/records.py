@@ -1,0 +1,60 @@
+"""The controller's record of a session, and the part of it that outlives the process."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.ledger import Holding
+from oktopus_ryu.model.outcome import Bound
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.rules.compiler import Rules
+from oktopus_ryu.rules.entries import Owner
+
+
+class Stored(NamedTuple):
+    session: Session
+    owner: Owner
+    graph: DistributionGraph
+    served: tuple[str, ...]
+    members: tuple[str, ...]
+    lower_bound: Bound | None
+
+
+class Retired(NamedTuple):
+    """An old version's entries, which stay until its last packets have left the network."""
+
+    rules: Rules
+    holding: Holding
+
+
+@dataclass(eq=False)
+class Record:
+    session: Session
+    owner: Owner
+    graph: DistributionGraph = field(default_factory=DistributionGraph)
+    served: tuple[str, ...] = ()
+    """The nodes that the graph delivers to."""
+    members: tuple[str, ...] = ()
+    lower_bound: Bound | None = None
+    rules: Rules = field(default_factory=dict)
+    retired: dict[int, Retired] = field(default_factory=dict)
+    installing: bool = False
+    cause: str | None = None
+    """Why some receiver is not served."""
+
+    @property
+    def address(self) -> str:
+        return self.session.address
+
+    @property
+    def wanted(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.session.destinations + self.members))
+
+    def serving(self, nodes: tuple[str, ...]) -> Session:
+        """The session as a solver sees it, with just these destinations."""
+        return replace(self.session, destinations=nodes)
+
+    def stored(self) -> Stored:
+        return Stored(
+            self.session, self.owner, self.graph, self.served, self.members, self.lower_bound
+        )

@@ -1,0 +1,145 @@
+"""The one thread that owns the core, and does its I/O: the clock, the store and the connections.
+
+Other threads only put work into its queue. It uses nothing but the standard library's threading,
+which ryu-manager turns into green threads and os-ken leaves native.
+"""
+
+import queue
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, Protocol
+
+from oktopus_ryu.controller.api import Unavailable
+from oktopus_ryu.controller.core import TICK, Core
+from oktopus_ryu.controller.jobs import Job, T
+from oktopus_ryu.controller.store import Store
+
+_SLICE = 0.005
+"""Seconds of work after which output is sent and other threads get their turn."""
+_EPOCH = time.time() - time.monotonic()
+
+
+def clock() -> float:
+    """Seconds since the epoch, but never running backwards."""
+    return _EPOCH + time.monotonic()
+
+
+class Connection(Protocol):
+    @property
+    def dpid(self) -> int: ...
+
+    def send(self, data: bytes) -> bool:
+        """Queue the data without blocking. False if there is no room for it now."""
+
+    def close(self) -> None: ...
+
+
+class Runner:
+    def __init__(self, core: Core, store: Store | None) -> None:
+        self._core = core
+        self._store = store
+        self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
+        self._connections: dict[int, Connection] = {}
+        self._unsent: dict[int, bytearray] = {}
+        self._callers: set[Future[Any]] = set()
+        self._answers: list[tuple[Future[Any], object, Exception | None]] = []
+        self._stopped = False
+
+    def connected(self, connection: Connection) -> None:
+        self._inbox.put(partial(self._connect, connection))
+
+    def disconnected(self, connection: Connection) -> None:
+        self._inbox.put(partial(self._disconnect, connection))
+
+    def received(self, connection: Connection, message: bytes) -> None:
+        self._inbox.put(partial(self._receive, connection, message))
+
+    def call(self, job: Job[T], key: str | None) -> T:
+        future: Future[T] = Future()
+
+        def done(result: object, error: Exception | None) -> None:
+            self._answers.append((future, result, error))
+
+        self._callers.add(future)
+        try:
+            if self._stopped:
+                raise Unavailable("the controller is stopping.")
+            self._inbox.put(partial(self._core.scheduler.start, job, key, key is None, done))
+            return future.result()
+        finally:
+            self._callers.discard(future)
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def run(self) -> None:
+        """Work until stopped. If the store fails, raise: nothing unstored has been answered."""
+        try:
+            while not self._stopped:
+                self._take_events()
+                deadline = clock() + _SLICE
+                while self._core.step(now := clock()) and now < deadline:
+                    pass
+                self._flush()
+        finally:
+            self._stopped = True
+            for future in list(self._callers):
+                if not future.done():
+                    future.set_exception(Unavailable("the controller is stopping."))
+            if self._store:
+                self._store.close()
+
+    def _take_events(self) -> None:
+        scheduler = self._core.scheduler
+        if scheduler.busy:
+            time.sleep(0)
+        elif self._inbox.empty():
+            pause = min(TICK, (scheduler.next_timer or 0.0) - clock())
+            try:
+                event = self._inbox.get(timeout=max(pause, 0.0001))
+            except queue.Empty:
+                return
+            scheduler.now = clock()
+            event()
+        scheduler.now = clock()
+        for _ in range(self._inbox.qsize()):
+            self._inbox.get_nowait()()
+
+    def _flush(self) -> None:
+        output = self._core.take_output()
+        if self._store:
+            self._store.commit(output.changes)
+        for dpid in output.hang_up:
+            self._drop(dpid)
+        for dpid, data in output.messages.items():
+            self._unsent.setdefault(dpid, bytearray()).extend(data)
+        for dpid, data in list(self._unsent.items()):
+            if self._connections[dpid].send(bytes(data)):
+                del self._unsent[dpid]
+        answers, self._answers = self._answers, []
+        for future, result, error in answers:
+            if error:
+                future.set_exception(error)
+            else:
+                future.set_result(result)
+
+    def _connect(self, connection: Connection) -> None:
+        self._drop(connection.dpid)
+        self._connections[connection.dpid] = connection
+        self._core.connect(connection.dpid)
+
+    def _disconnect(self, connection: Connection) -> None:
+        if self._connections.get(connection.dpid) is connection:
+            self._drop(connection.dpid)
+            self._core.disconnect(connection.dpid)
+
+    def _receive(self, connection: Connection, message: bytes) -> None:
+        if self._connections.get(connection.dpid) is connection:
+            self._core.receive(connection.dpid, message)
+
+    def _drop(self, dpid: int) -> None:
+        self._unsent.pop(dpid, None)
+        if connection := self._connections.pop(dpid, None):
+            connection.close()

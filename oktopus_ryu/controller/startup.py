@@ -1,0 +1,52 @@
+"""Builds a controller from its settings."""
+
+import gc
+from functools import partial
+from pathlib import Path
+
+from oktopus_ryu.controller.core import Core
+from oktopus_ryu.controller.journal import log
+from oktopus_ryu.controller.runner import clock
+from oktopus_ryu.controller.settings import Settings
+from oktopus_ryu.controller.store import Store
+from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.rules.tags import find_tags
+from oktopus_ryu.solver.planner import Planner
+
+_EXACT_TIME_LIMIT = 2.0
+"""One solve cannot be cut into slices, and switches give up on a controller after a few seconds."""
+
+
+def build(settings: Settings) -> tuple[Core, Store | None]:
+    """The core comes with its stored sessions and with its solver compiled."""
+    tags = find_tags(settings.tags)
+    if settings.network is None:
+        log.warning("no network file is set, so there are no services and every default applies")
+        network = Network()
+    else:
+        services = Path(settings.services) if settings.services else None
+        network = load_network(
+            settings.network, services, settings.place_services, settings.seed, log.warning
+        )
+    limits = {"time_limit": _EXACT_TIME_LIMIT} if settings.algorithm.lower() == "opt" else {}
+    plan = partial(
+        Planner,
+        algorithm=settings.algorithm,
+        settings={**limits, **settings.algorithm_settings},
+        admission=settings.admission,
+        forecast=settings.forecast,
+    )
+    store = Store(Path(settings.store)) if settings.store else None
+    stored = store.contents if store else None
+    core = Core(
+        network, tags, plan, stored, clock(), settings.audit_interval, settings.igmp_interval
+    )
+    core.router.planner.warm_up()
+    if store:
+        log.info("%d sessions are restored from %s", len(core.sessions.records), settings.store)
+    else:
+        log.info("no store is set, so the sessions end when the controller restarts")
+    gc.collect()
+    gc.freeze()  # Otherwise each full collection walks all of Numba, and stalls the switches.
+    return core, store

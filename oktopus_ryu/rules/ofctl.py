@@ -1,0 +1,64 @@
+"""Entries in the syntax of ovs-ofctl."""
+
+from collections.abc import Mapping
+from ipaddress import IPv4Address
+
+from oktopus_ryu.rules.entries import (
+    CONTROLLER,
+    IN_PORT,
+    Action,
+    Flow,
+    Output,
+    Pop,
+    Push,
+    Replicate,
+    SetField,
+)
+
+
+def flow_text(flow: Flow, group_ids: Mapping[Replicate, int]) -> str:
+    return f"cookie={flow.cookie:#x},{match_text(flow)},actions={actions_text(flow, group_ids)}"
+
+
+def match_text(flow: Flow) -> str:
+    fields = [f"{field}={_value(field, value)}" for field, value in flow.key.match]
+    return ",".join([f"table={flow.key.table}", f"priority={flow.key.priority}", *fields])
+
+
+def actions_text(flow: Flow, group_ids: Mapping[Replicate, int]) -> str:
+    parts = [] if flow.meter is None else [f"meter:{flow.meter}"]
+    parts += [_action(action, group_ids) for action in flow.actions]
+    if flow.goto is not None:
+        parts.append(f"goto_table:{flow.goto}")
+    return ",".join(parts) or "drop"
+
+
+def group_text(group_id: int, group: Replicate) -> str:
+    buckets = "".join(f",bucket=actions={_output(port)}" for port in group.ports)
+    return f"group_id={group_id},type=all{buckets}"
+
+
+def _action(action: Action, group_ids: Mapping[Replicate, int]) -> str:
+    match action:
+        case Output(port):
+            return _output(port)
+        case Replicate():
+            return f"group:{group_ids[action]}"
+        case SetField(field, value):
+            return f"set_field:{_value(field, value)}->{field}"
+        case Push(header):
+            return "push_vlan:0x8100" if header == "vlan" else f"encap({header})"
+        case Pop(header):
+            return "pop_vlan" if header == "vlan" else "decap()"
+
+
+def _output(port: int) -> str:
+    return {IN_PORT: "in_port", CONTROLLER: "controller:65535"}.get(port, f"output:{port}")
+
+
+def _value(field: str, value: int) -> str:
+    if field == "ip_dst":
+        return str(IPv4Address(value))
+    if field in ("eth_dst", "eth_src"):
+        return value.to_bytes(6).hex(":")
+    return f"{value:#x}" if field in ("eth_type", "vlan_vid", "nsh_spi") else str(value)

@@ -1,0 +1,76 @@
+"""What one switch should hold, and the difference that each change makes to it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from oktopus_ryu.rules.entries import Flow, FlowKey, Replicate
+
+GROUP_IDS = range(0x10000, 0x1000000)
+"""Groups with other ids belong to other applications."""
+
+
+@dataclass
+class Diff:
+    """To be applied in this order."""
+
+    new_groups: dict[int, Replicate] = field(default_factory=dict)
+    written: list[Flow] = field(default_factory=list)
+    removed: list[FlowKey] = field(default_factory=list)
+    dead_groups: list[int] = field(default_factory=list)
+
+
+class Table:
+    """Flows with equal buckets share one group, which lives as long as any of them."""
+
+    def __init__(self) -> None:
+        self.flows: dict[FlowKey, Flow] = {}
+        self.group_ids: dict[Replicate, int] = {}
+        self._users: Counter[Replicate] = Counter()
+        self._taken: set[int] = set()
+        self._last_id = GROUP_IDS[-1]
+
+    def update(self, write: Iterable[Flow] = (), remove: Iterable[FlowKey] = ()) -> Diff:
+        diff = Diff()
+        replaced = []
+        for flow in write:
+            old = self.flows.get(flow.key)
+            if old == flow:
+                continue
+            self.flows[flow.key] = flow
+            diff.written.append(flow)
+            if group := flow.group:
+                self._users[group] += 1
+                if group not in self.group_ids:
+                    diff.new_groups[self._number(group)] = group
+            if old:
+                replaced.append(old)
+        for key in remove:
+            if key in self.flows:
+                replaced.append(self.flows.pop(key))
+                diff.removed.append(key)
+        for flow in replaced:
+            if group := flow.group:
+                self._users[group] -= 1
+                if not self._users[group]:
+                    del self._users[group]
+                    self._taken.remove(self.group_ids[group])
+                    diff.dead_groups.append(self.group_ids.pop(group))
+        return diff
+
+    def adopt(self, found: Mapping[int, Replicate | None]) -> None:
+        """Take over the ids that a switch already has for our groups, so no flow need change."""
+        existing = {group: group_id for group_id, group in found.items()}
+        self._last_id = max(found, default=GROUP_IDS[-1])
+        self._taken = set(found)
+        for group in self._users:
+            self.group_ids[group] = existing.get(group) or self._number(group)
+        self._taken = set(self.group_ids.values())
+
+    def _number(self, group: Replicate) -> int:
+        while True:
+            self._last_id = self._last_id + 1 if self._last_id + 1 in GROUP_IDS else GROUP_IDS[0]
+            if self._last_id not in self._taken:
+                self._taken.add(self._last_id)
+                self.group_ids[group] = self._last_id
+                return self._last_id

@@ -1,0 +1,211 @@
+"""An OpenFlow 1.3 switch in memory. It reads real messages, and shares no code with the product."""
+
+import struct
+from dataclasses import dataclass, replace
+
+IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
+BASIC = {0: "in_port", 3: "eth_dst", 4: "eth_src", 5: "eth_type", 6: "vid", 10: "proto", 12: "dst"}
+NSH = {4: "spi", 5: "si"}
+
+
+@dataclass(frozen=True)
+class Packet:
+    dst: int = 0
+    proto: int = 17
+    eth_type: int = 0x0800
+    eth_dst: int = 0
+    eth_src: int = 0
+    vid: int = 0
+    spi: int | None = None
+    si: int | None = None
+    wrapped: int = 0
+    """1 under an NSH header, 2 under NSH and an outer Ethernet header."""
+    trail: tuple = ()
+    frame: bytes = b""
+
+    @classmethod
+    def of(cls, frame):
+        eth_type = int.from_bytes(frame[12:14])
+        proto = frame[23] if eth_type == 0x0800 and len(frame) > 23 else 0
+        return cls(0, proto, eth_type, int.from_bytes(frame[:6]), frame=frame)
+
+    def field(self, name):
+        return 0x894F if name == "eth_type" and self.wrapped else getattr(self, name)
+
+
+@dataclass
+class Entry:
+    cookie: int
+    match: bytes
+    instructions: bytes
+    packets: int = 0
+
+
+def records(data, length_at=2):
+    while data:
+        length = int.from_bytes(data[length_at : length_at + 2])
+        yield data[:length]
+        data = data[length:]
+
+
+def fields(data):
+    while len(data) >= 4 and data[3]:
+        kind, number, length = struct.unpack_from("!HBB", data)
+        value, data = data[4 : 4 + length], data[4 + length :]
+        if kind == 0xFFFF:
+            yield NSH[number >> 1], int.from_bytes(value[4:])
+        else:
+            yield BASIC[number >> 1], int.from_bytes(value)
+
+
+def actions(instructions):
+    return [a for i in records(instructions) if i[1] == 4 for a in records(i[8:])]
+
+
+def group_of(instructions):
+    return next((int.from_bytes(a[4:8]) for a in actions(instructions) if a[1] == 22), None)
+
+
+def message(kind, xid, body=b""):
+    return struct.pack("!BBHI", 4, kind, 8 + len(body), xid) + body
+
+
+class FakeSwitch:
+    def __init__(self, ports):
+        self.ports = dict.fromkeys(ports, True)
+        self.flows = {}
+        self.groups = {}
+        self.flow_limit = None
+        self.has_nsh = True
+        self.changes = 0
+        self.replies = []
+        self.frames_out = []
+
+    def session_flows(self):
+        return {key: entry for key, entry in self.flows.items() if key[0] == 1}
+
+    def handle(self, data):
+        _, kind, _, xid = struct.unpack_from("!BBHI", data)
+        error = None
+        if kind == 14:
+            error = self._flow_mod(data)
+        elif kind == 15:
+            error = self._group_mod(data)
+        elif kind == 18:
+            self._multipart(xid, data)
+        elif kind == 13:
+            self.frames_out.append((int.from_bytes(data[28:32]), data[40:]))
+        elif kind == 20:
+            self.replies.append(message(21, xid))
+        else:
+            assert kind == 29
+        if error:
+            self.replies.append(message(1, xid, struct.pack("!HH", *error) + data[:64]))
+
+    def set_port(self, port, up):
+        self.ports[port] = up
+        self.replies.append(message(12, 0, b"\2" + bytes(7) + self._port(port)))
+
+    def packet_in(self, port, frame):
+        match = struct.pack("!HHII4x", 1, 12, 0x80000004, port)
+        head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(frame), 1, 0, 0x4F4B << 48)
+        self.replies.append(message(10, 0, head + match + b"\0\0" + frame))
+
+    def process(self, in_port, packet, table=0):
+        """The ports and packets that leave."""
+        hits = [
+            (key[1], entry)
+            for key, entry in self.flows.items()
+            if key[0] == table
+            and all(v == (in_port if f == "in_port" else packet.field(f)) for f, v in key[2])
+        ]
+        if not hits:
+            return []
+        priority, entry = max(hits, key=lambda hit: hit[0])
+        assert [hit[0] for hit in hits].count(priority) == 1, "entries overlap"
+        entry.packets += 1
+        leaving = []
+        for action in actions(entry.instructions):
+            kind, argument = int.from_bytes(action[:2]), int.from_bytes(action[4:8])
+            if kind == 0:
+                leaving.append((argument, packet))
+            elif kind == 22:
+                buckets = records(self.groups[argument][8:], 0)
+                leaving += [(int.from_bytes(bucket[20:24]), packet) for bucket in buckets]
+            else:
+                packet = self._rewrite(kind, action, packet)
+        leaving = [(in_port if p == IN_PORT else p, each) for p, each in leaving if p != in_port]
+        for instruction in records(entry.instructions):
+            if instruction[1] == 1:
+                leaving += self.process(in_port, packet, instruction[4])
+        return leaving
+
+    def _rewrite(self, kind, action, packet):
+        if kind == 25:
+            return replace(packet, **dict(fields(action[4:])))
+        if kind in (17, 18):
+            assert bool(packet.vid) == (kind == 18)
+            return replace(packet, vid=0x1000 if kind == 17 else 0)
+        wrapped = packet.wrapped + {46: 1, 47: -1}[action[9]]
+        assert 0 <= wrapped <= 2
+        return replace(packet, wrapped=wrapped, **({} if wrapped else {"spi": None, "si": None}))
+
+    def _flow_mod(self, data):
+        cookie, _, table, command, _, _, priority = struct.unpack_from("!QQBBHHH", data, 8)
+        length = int.from_bytes(data[50:52])
+        end = 48 + (length + 7) // 8 * 8
+        match = frozenset(fields(data[52 : 48 + length]))
+        key, group = (table, priority, match), group_of(data[end:])
+        if "spi" in dict(match) and not self.has_nsh:
+            return (4, 6)
+        self.changes += table == 1
+        if command == 4:
+            self.flows.pop(key, None)
+            return None
+        assert command == 0
+        if group is not None and group not in self.groups:
+            return (2, 9)
+        limited = table == 1 and key not in self.flows and self.flow_limit is not None
+        if limited and len(self.session_flows()) >= self.flow_limit:
+            return (5, 1)
+        self.flows[key] = Entry(cookie, data[48:end], data[end:])
+        return None
+
+    def _group_mod(self, data):
+        command, group = struct.unpack_from("!H2xI", data, 8)
+        self.changes += 1
+        if command == 2:
+            self.delete_group(group)
+        elif (group in self.groups) != (command == 1):
+            return (6, 8 if command else 0)
+        else:
+            self.groups[group] = (len(data) - 8).to_bytes(2) + data[10:]
+        return None
+
+    def delete_group(self, group):
+        self.groups.pop(group, None)
+        self.flows = {k: e for k, e in self.flows.items() if group_of(e.instructions) != group}
+
+    def _multipart(self, xid, data):
+        part = int.from_bytes(data[8:10])
+        if part == 1:
+            cookie, mask = struct.unpack_from("!QQ", data, 32)
+            found = [self._flow(k, e) for k, e in self.flows.items() if e.cookie & mask == cookie]
+        else:
+            found = {
+                4: lambda: [struct.pack("!I108x", port) for port in self.ports],
+                7: lambda: list(self.groups.values()),
+                11: lambda: [struct.pack("!III4x", 1000, 2, 15)],
+                13: lambda: [self._port(port) for port in self.ports],
+            }[part]()
+        for start in range(0, max(len(found), 1), 200):
+            head = struct.pack("!HH4x", part, start + 200 < len(found))
+            self.replies.append(message(19, xid, head + b"".join(found[start : start + 200])))
+
+    def _flow(self, key, entry):
+        body = entry.match + entry.instructions
+        counts = (entry.cookie, entry.packets, 100 * entry.packets)
+        return struct.pack("!HBx8xH10xQQQ", 48 + len(body), key[0], key[1], *counts) + body
+
+    def _port(self, port):
+        return struct.pack("!I28xII24x", port, 0, not self.ports[port])
