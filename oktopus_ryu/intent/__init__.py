@@ -1,1 +1,1 @@
-"""The thesis's Python API."""
+"""The thesis's Python API: objects that a script changes, frozen into the model to be solved."""

@@ -1,0 +1,196 @@
+"""The Application API (section 5.2.1 of the thesis)."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from oktopus_ryu.client import Client
+from oktopus_ryu.intent import deploy, engine, usage
+from oktopus_ryu.intent.elements import node_id_of
+from oktopus_ryu.intent.freeze import Frozen
+from oktopus_ryu.intent.loading import NetworkSource, load_sessions_of, load_topology
+from oktopus_ryu.intent.policy import Policy
+from oktopus_ryu.intent.routing import Routing
+from oktopus_ryu.intent.session import Session, address_of
+from oktopus_ryu.intent.solution import Solution
+from oktopus_ryu.intent.topology import Topology
+from oktopus_ryu.intent.values import listed
+from oktopus_ryu.model.errors import InputError, suggestion
+from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
+
+_SEARCHABLE = ("addr", "src", "dsts", "bw", "t_class")
+
+
+class App(Topology):
+    """A network, the sessions that are asked of it, and how to route them.
+
+    App(topo) or App(name, topo). `topo` is whatever the commands take as NETWORK, or a NetworkX
+    graph; without one the network is empty. `node_file` is their --services, and `place_services`
+    and `seed` are the options of those names. `parse_services=False` starts with no services.
+    """
+
+    __slots__ = ("_algorithm", "_loaded", "_sessions", "_used", "name", "routing")
+
+    def __init__(
+        self,
+        name: "NetworkSource | None" = None,
+        topo: "NetworkSource | None" = None,
+        *,
+        node_file: str | Path | None = None,
+        parse_services: bool = True,
+        place_services: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        if topo is None:
+            name, topo = None, name
+        self._loaded = load_topology(topo, node_file, place_services, seed)
+        super().__init__(self._loaded)
+        if not parse_services:
+            for node in self.get_nodes():
+                node.services.clear()
+        self.name = self._loaded.name if name is None else str(name)
+        self.routing = Routing()
+        self._sessions: list[Session] = []
+        self._algorithm: tuple[str | None, dict[str, Any]] = (None, {})
+        self._used: tuple[usage.Readings, usage.Readings] = ({}, {})
+        """The used_cap of everything before the last solve, and after it."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<App {self.name!r}: {len(self._nodes)} nodes, {len(self._links)} links, "
+            f"{len(self.get_services())} instances, {len(self._sessions)} sessions>"
+        )
+
+    def add_sessions(self, sessions: Session | Iterable[Session]) -> None:
+        """Add one session or several. They are admitted in the order of their adding."""
+        added = listed(sessions)
+        for each in added:
+            if not isinstance(each, Session):
+                raise InputError(f"add_sessions takes Session objects, not {each!r}.")
+        _check_addresses(self._sessions + added)
+        self._sessions += added
+
+    def load_sessions(self, source: str | Path) -> list[Session]:
+        """Add and return the sessions of a file or a bundled example."""
+        network = Frozen(self.name, self, [], Policy(Routing(), self)).network
+        sessions = load_sessions_of(network, source)
+        self.add_sessions(sessions)
+        return sessions
+
+    def get_session(self, addr: Session | str) -> Session:
+        address = address_of(addr)
+        for session in self._sessions:
+            if session.addr == address:
+                return session
+        hint = suggestion(address, (session.addr for session in self._sessions))
+        raise InputError(f"there is no session {address}.{hint}")
+
+    def get_sessions(self) -> list[Session]:
+        return list(self._sessions)
+
+    def get_sessions_by(self, attribute: str, value: Any) -> list[Session]:
+        """The sessions whose `attribute` is `value`; for "dsts", that have it as a destination."""
+        if attribute not in _SEARCHABLE:
+            raise InputError(f'sessions are found by {", ".join(_SEARCHABLE)}, not "{attribute}".')
+        if attribute not in ("src", "dsts"):
+            return [each for each in self._sessions if getattr(each, attribute) == value]
+        node = self.get_node(value)
+        names = (node.node_id, node.label and node_id_of(node.label))
+        return [
+            session
+            for session in self._sessions
+            if any(
+                node_id_of(each) in names and self.get_node(each) is node
+                for each in listed(getattr(session, attribute))
+            )
+        ]
+
+    def del_sessions(self, sessions: Session | str | Iterable[Session | str]) -> None:
+        """Delete sessions, given as objects or addresses."""
+        doomed = {self.get_session(each).addr for each in listed(sessions)}
+        self._sessions = [each for each in self._sessions if each.addr not in doomed]
+
+    def set_routes(self, routes: Routing) -> None:
+        if not isinstance(routes, Routing):
+            raise InputError(f"set_routes takes a Routing, not {routes!r}.")
+        self.routing = routes
+
+    def set_algorithm(self, name: str, **settings: Any) -> None:
+        find_algorithm(name)
+        self._algorithm = (name.lower(), settings)
+
+    def solve(
+        self,
+        algorithm: str | None = None,
+        *,
+        admission: str = "greedy",
+        forecast: int | None = None,
+        batch: bool = False,
+        **settings: Any,
+    ) -> Solution:
+        """Plan every session afresh. Other keywords are settings of the algorithm.
+
+        Afterwards `used_cap` shows what the plan takes of each link and service. A `used_cap`
+        that the script sets itself is load from outside, and stays.
+        """
+        chosen, preset = self._algorithm
+        name = algorithm or chosen or DEFAULT_ALGORITHM
+        if name.lower() == chosen:
+            settings = preset | settings
+        policy = Policy(self.routing, self)
+        with self._without_last_plan() as before:
+            frozen = self._freeze(policy)
+            solution = engine.solve(frozen, name, settings, admission, forecast, batch)
+            after = usage.read(before)
+        usage.write(after)
+        self._used = (before, after)
+        return solution
+
+    def deploy(
+        self,
+        url: str = "127.0.0.1:8080",
+        token: str | None = None,
+        ca_file: str | Path | None = None,
+    ) -> Solution:
+        """Have a running controller route and install the sessions, and return what it did.
+
+        Raises InputError, before anything is sent, if the controller cannot honour the App.
+        """
+        algorithm, settings = self._algorithm
+        if settings:
+            raise InputError(f"a controller cannot be sent the settings {', '.join(settings)}.")
+        policy = Policy(self.routing, self)
+        with self._without_last_plan(), Client(url, token, ca_file) as client:
+            return deploy.deploy(self._freeze(policy), self._loaded, algorithm, client)
+
+    def _freeze(self, policy: Policy) -> Frozen:
+        _check_addresses(self._sessions)
+        return Frozen(self.name, self, self.get_sessions(), policy)
+
+    @contextmanager
+    def _without_last_plan(self) -> Iterator[usage.Readings]:
+        """For a while, leave in each `used_cap` only what the script has put there."""
+        now = usage.read([*self.get_links(), *self.get_services()])
+        before, after = self._used
+        own = {
+            each: before[each] if after.get(each) == used else used for each, used in now.items()
+        }
+        usage.write(own)
+        try:
+            yield own
+        finally:
+            usage.write(now)
+
+    add_session = addSession = addSessions = add_sessions
+    del_session = delSession = delSessions = del_sessions
+    getSession, getSessions, getSessionsBy = get_session, get_sessions, get_sessions_by
+    setRoutes, setAlgorithm = set_routes, set_algorithm
+
+
+def _check_addresses(sessions: list[Session]) -> None:
+    seen = set()
+    for session in sessions:
+        if session.addr in seen:
+            raise InputError(f"{session.addr}: another session has this address.")
+        seen.add(session.addr)

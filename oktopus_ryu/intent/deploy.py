@@ -1,0 +1,152 @@
+"""Sends an App's sessions to a running controller.
+
+Only sessions travel. Whatever else the App states must be true of the controller already.
+"""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from oktopus_ryu.client import Client, Json
+from oktopus_ryu.intent.freeze import Frozen
+from oktopus_ryu.intent.solution import Solution
+from oktopus_ryu.model.errors import InputError, OktopusError
+from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.network import Instance, Link, Network, Node, link_name
+from oktopus_ryu.model.outcome import Admitted, Bound, Outcome, Plan, Refused
+from oktopus_ryu.model.session import Session, with_groups
+from oktopus_ryu.solver.problem import Objective
+
+_MOST_DIFFERENCES = 10
+
+
+def deploy(frozen: Frozen, loaded: Network, algorithm: str | None, client: Client) -> Solution:
+    """`loaded` is the App's network as it was read, which tells what the script has deleted."""
+    faults = _cannot_travel(frozen)
+    running, network = client.health()["algorithm"], _network(client)
+    if algorithm not in (None, running):
+        faults.append(f'it runs "{running}", not "{algorithm}". Start it with that --algorithm.')
+    faults += _differences(frozen.network, loaded, network)
+    if faults:
+        raise InputError(
+            f"nothing was sent: the controller at {client.url} cannot honour this App.", *faults
+        )
+
+    start = time.perf_counter()
+    outcomes = _add_all(client, with_groups(frozen.requests))
+    seconds = time.perf_counter() - start
+    loads = (link["reserved"] / _limit(link["capacity"]) for link in client.topology()["links"])
+    plan = Plan(running, tuple(outcomes), max(loads, default=0.0), seconds)
+    return Solution(plan, network, [request.address for request in frozen.requests])
+
+
+def _cannot_travel(frozen: Frozen) -> list[str]:
+    policy = frozen.policy
+    faults = [
+        f"{session.addr}: pass_through is only for planning. Traverse a service on that node."
+        for session in frozen.sessions
+        if session._waypoints
+    ]
+    if policy.has_functions:
+        faults.append("cost and usage functions cannot be sent to it.")
+    if policy.objective is not Objective.ROUTING_COST:
+        faults.append(f"it minimises routing cost, and cannot take {policy.objective.value}.")
+    if any(link.used_cap or not policy.link_capacity(link) for link in frozen.links) or any(
+        any(service.used_cap.values()) for service in frozen.services
+    ):
+        faults.append("it knows nothing of a used_cap that the script has set, or a limit of 0.")
+    return faults
+
+
+def _differences(ours: Network, loaded: Network, theirs: Network) -> list[str]:
+    """The controller may have parts of which the App has never heard."""
+    wanted, running = _parts(ours), _parts(theirs)
+    faults = []
+    for name in _parts(loaded) | wanted:
+        if name not in running and name in wanted:
+            faults.append(f"it has no {name}.")
+        elif name in running and name not in wanted:
+            faults.append(f"it has {name}, which the App has deleted.")
+        elif name in running:
+            faults += [
+                f"its {name} has {key} {running[name][key]}, but the App's has {value}."
+                for key, value in wanted[name].items()
+                if value != running[name][key]
+            ]
+    if len(faults) > _MOST_DIFFERENCES:
+        faults[_MOST_DIFFERENCES:] = [f"... and {len(faults) - _MOST_DIFFERENCES} more."]
+    return [*faults, "Its network comes from its own file; change that."] if faults else []
+
+
+def _parts(network: Network) -> dict[str, Mapping[str, Any]]:
+    parts: dict[str, Mapping[str, Any]] = {}
+    for node in network.nodes:
+        parts[f"node {node.name}"] = {"table size": node.table_size}
+    for link in network.links:
+        values = {"capacity": link.capacity, "delay": link.delay, "cost": link.cost}
+        parts[f"link {link_name(link.key)}"] = values
+    for each in network.instances:
+        limits = {name: limit for name, limit in each.resources.items() if limit < math.inf}
+        parts[f'"{each.service}" on node {each.node}'] = {
+            "capacity": each.capacity,
+            "resources": limits,
+        }
+    return parts
+
+
+def _network(client: Client) -> Network:
+    topology = client.topology()
+    return Network(
+        (Node(each["name"], each["label"], each["table_size"]) for each in topology["nodes"]),
+        map(_link, topology["links"]),
+        map(_instance, client.services()),
+        topology["name"],
+    )
+
+
+def _link(link: Json) -> Link:
+    capacity = _limit(link["capacity"])
+    return Link(link["from"], link["to"], link["parallel"], capacity, link["delay"], link["cost"])
+
+
+def _instance(instance: Json) -> Instance:
+    resources = {name: _limit(limit) for name, limit in instance["resources"].items()}
+    return Instance(instance["node"], instance["service"], _limit(instance["capacity"]), resources)
+
+
+def _limit(value: float | None) -> float:
+    return math.inf if value is None else value
+
+
+def _add_all(client: Client, sessions: Sequence[Session]) -> list[Outcome]:
+    """On an error, take back the sessions that this call has added."""
+    present = {each["address"] for each in client.sessions()}
+    outcomes: list[Outcome] = []
+    try:
+        for session in sessions:
+            outcomes.append(_outcome(session, client.add(session)))
+    except OktopusError as error:
+        admitted = (each.session.address for each in outcomes if isinstance(each, Admitted))
+        added = [address for address in admitted if address not in present]
+        with suppress(OktopusError):
+            while added:
+                client.remove(added[-1])
+                added.pop()
+        left = f"These sessions are still installed: {', '.join(added)}."
+        error.add_note(left if added else "The sessions added before this one were removed again.")
+        raise
+    return outcomes
+
+
+def _outcome(session: Session, answer: Json) -> Outcome:
+    if not answer["admitted"]:
+        reason = answer["reason"]
+        return Refused(session, reason["code"], reason["message"], reason.get("details", {}))
+    graph = DistributionGraph(
+        tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in answer["links"]),
+        tuple(Visit(v["node"], v["service"], v["class"]) for v in answer["services"]),
+    )
+    bound = answer["lower_bound"] and Bound(**answer["lower_bound"])
+    return Admitted(session, graph, answer["routing_cost"], bound)

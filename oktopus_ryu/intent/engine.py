@@ -1,0 +1,61 @@
+"""Takes a frozen App through the planner."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from oktopus_ryu.intent import usage
+from oktopus_ryu.intent.freeze import Frozen
+from oktopus_ryu.intent.functions import terms_of
+from oktopus_ryu.intent.solution import Solution
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.ledger import NO_TERMS, Terms
+from oktopus_ryu.model.session import Session as Request
+from oktopus_ryu.solver.planner import Planner
+
+
+def solve(
+    frozen: Frozen,
+    algorithm: str,
+    settings: Mapping[str, Any],
+    admission: str,
+    forecast: int | None,
+    batch: bool,
+) -> Solution:
+    """Plan the sessions, and leave what they use in the links' and services' `used_cap`."""
+    policy = frozen.policy
+    if batch and policy.has_functions:
+        raise InputError(
+            "a batch cannot honour cost or usage functions, which see what the earlier sessions "
+            "use. Solve without batch, or set each link's bw_cost."
+        )
+    _check_avoided(frozen)
+    ledger = usage.open_ledger(frozen)
+    planner = Planner(ledger, algorithm, settings, policy.objective, admission, forecast)
+    sessions = {session.addr: session for session in frozen.sessions}
+
+    def terms(request: Request) -> Terms:
+        if not policy.has_functions:
+            return NO_TERMS
+        if ledger.holdings:
+            usage.show(frozen, ledger, next(reversed(ledger.holdings.values())))
+        return terms_of(frozen, sessions[request.address], request)
+
+    plan = planner.plan(frozen.requests, batch, terms=terms)
+    for holding in ledger.holdings.values():
+        usage.show(frozen, ledger, holding)
+    usage.show_tables(frozen, ledger)
+    # The ledger's own figure is a share of what the limits leave, not of the links' capacity.
+    load = max((link.get_load() for link in frozen.links), default=0.0)
+    return Solution(replace(plan, max_link_load=load), frozen.network, list(sessions))
+
+
+def _check_avoided(frozen: Frozen) -> None:
+    addresses = {request.address for request in frozen.requests}
+    if faults := [
+        f"{request.address}: it avoids {other}, which is not a session of this App."
+        for request in frozen.requests
+        for other in request.avoid.sessions
+        if other not in addresses
+    ]:
+        raise InputError(*faults)

@@ -1,0 +1,104 @@
+"""Calls a script's cost and usage functions, and states their answers as one session's Terms.
+
+A usage function changes its link or service, so it gets a scratch copy, and the change is measured.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from copy import copy
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from oktopus_ryu.intent.elements import BANDWIDTH, Link, Service
+from oktopus_ryu.intent.freeze import Frozen
+from oktopus_ryu.intent.routing import LinkFunction, ServiceFunction
+from oktopus_ryu.intent.session import Session
+from oktopus_ryu.intent.values import amount
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.ledger import Terms, exact
+from oktopus_ryu.model.session import Session as Request
+
+_link_fields = attrgetter("src", "dst", "cap", "delay", "bw_cost")
+
+
+def terms_of(frozen: Frozen, session: Session, request: Request) -> Terms:
+    policy, network = frozen.policy, frozen.network
+    link_cost = network.link_cost.copy()
+    link_usage = np.full(len(network.links), float(request.bandwidth))
+    for i, link in enumerate(frozen.links):
+        if link in policy.link_costs:
+            link_cost[i] = _cost(policy.link_costs[link], link, session)
+        if link in policy.link_usage:
+            link_usage[i] = _link_usage(policy.link_usage[link], link, session)
+
+    instance_cost = np.zeros(len(network.instances))
+    instance_usage = {}
+    for i, service in enumerate(frozen.services):
+        if service.name not in request.chain:
+            continue
+        costs = policy.service_costs.get(service, {}).values()
+        instance_cost[i] = sum(_cost(function, service, session) for function in costs)
+        if functions := policy.service_usage.get(service):
+            needs = request.resources.get(service.name, {})
+            instance_usage[i] = _service_usage(functions, service, session, needs)
+    return Terms(link_cost, instance_cost, link_usage, instance_usage)
+
+
+def _cost(function: Callable[..., Any], element: Link | Service, session: Session) -> float:
+    cost = _call(function, element, session)
+    if isinstance(cost, float) and 0 <= cost < math.inf:  # Spares building the message.
+        return cost
+    return amount(cost, f"{session.addr}: the cost that the function of {element} returns")
+
+
+def _link_usage(function: LinkFunction, link: Link, session: Session) -> int:
+    scratch = Link(*_link_fields(link), used_cap=link.used_cap, index=link.index)
+    returned = _call(function, scratch, session)
+    if _link_fields(scratch) != _link_fields(link):
+        raise InputError(f"the usage function of {link} may change only used_cap.")
+    _check_effect(returned, scratch, link)
+    what = f"{session.addr}: what the usage function of {link} adds"
+    return math.ceil(round(amount(scratch.used_cap - link.used_cap, what), 3))
+
+
+def _service_usage(
+    functions: Mapping[str, ServiceFunction],
+    service: Service,
+    session: Session,
+    needs: Mapping[str, float],
+) -> dict[str, float]:
+    """The session's resource map, with what the functions add in place of its entries."""
+    scratch = copy(service)
+    scratch.used_cap, scratch.resources_cap = copy(service.used_cap), copy(service.resources_cap)
+    for function in functions.values():
+        _check_effect(_call(function, scratch, session), scratch, service)
+    changed = {n for n, used in scratch.used_cap.items() if used != service.get_used_resource(n)}
+    if BANDWIDTH in changed or scratch.resources_cap != service.resources_cap:
+        raise InputError(
+            f'the usage function of {service} may only add to used resources, "{BANDWIDTH}" apart.'
+        )
+    usage = dict(needs)
+    for name in changed | functions.keys():
+        what = f'{session.addr}: the "{name}" that the usage function of {service} adds'
+        before, after = service.get_used_resource(name), scratch.get_used_resource(name)
+        amount(after - before, what)
+        usage[name] = float(exact(after) - exact(before))
+    return usage
+
+
+def _check_effect(returned: object, scratch: Link | Service, element: Link | Service) -> None:
+    if returned is not None and scratch.used_cap == element.used_cap:
+        raise InputError(
+            f"the usage function of {element} returns {returned!r} and changes nothing. "
+            "It must add to link.used_cap, or call service.add_used_resource."
+        )
+
+
+def _call(function: Callable[..., Any], element: Link | Service, session: Session) -> Any:
+    try:
+        return function(element, session)
+    except Exception as error:
+        error.add_note(f"The function was called for {element} and session {session.addr}.")
+        raise

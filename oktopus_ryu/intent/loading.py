@@ -1,0 +1,77 @@
+"""Reads networks and sessions for the API. The readers' notices go to the log."""
+
+import logging
+from pathlib import Path
+from random import Random
+from typing import Any, TypeAlias
+
+import networkx as nx
+
+from oktopus_ryu.formats import sessions
+from oktopus_ryu.formats.drawing import Drawing, DrawnEdge, DrawnNode
+from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.placement import place_services
+from oktopus_ryu.formats.services import read_services
+from oktopus_ryu.formats.source import Source
+from oktopus_ryu.intent.session import Session, thaw_session
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.network import Network
+
+NetworkSource: TypeAlias = "str | Path | nx.Graph"
+
+notice = logging.getLogger("oktopus_ryu").warning
+
+
+def load_topology(
+    source: "NetworkSource | None", services: str | Path | None, share: float | None, seed: int
+) -> Network:
+    path = None if services is None else Path(services)
+    if isinstance(source, str | Path):
+        return load_network(source, path, share, seed, notice)
+    if source is not None and not isinstance(source, nx.Graph):
+        raise InputError(f"a network is a file, a name or a NetworkX graph, not {source!r}.")
+    network = Network() if source is None else _from_networkx(source)
+    if path:
+        listed = read_services(Source.read(path, notice), network)
+        instances = {each.key: each for each in (*network.instances, *listed)}
+        network = Network(network.nodes, network.links, instances.values(), network.name)
+    if share is None:
+        return network
+    if network.instances:
+        raise InputError("the graph has services already, so none can be placed.")
+    return place_services(network, share, Random(seed))
+
+
+def load_sessions(source: str | Path) -> list[Session]:
+    """The sessions of a file, for App.add_sessions. Their nodes are checked by solve."""
+    return [thaw_session(each) for each in sessions.load_sessions(source, _AnyNetwork())]
+
+
+def load_sessions_of(network: Network, source: str | Path) -> list[Session]:
+    return [thaw_session(each) for each in sessions.load_sessions(source, network, notice)]
+
+
+class _AnyNetwork(Network):
+    """Has every node that it is asked for."""
+
+    def resolve(self, name: str, role: str = "node") -> str:
+        return name
+
+
+def _from_networkx(graph: "nx.Graph") -> Network:
+    """Attributes mean what they mean in a GraphML file."""
+    drawing = Drawing(Source("the NetworkX graph", "", notice))
+    for node, data in graph.nodes(data=True):
+        drawing.add_node(DrawnNode(("nodes", str(node)), str(node), _plain(data)))
+    for a, b, data in graph.edges(data=True):
+        place = ("edges", f"{a}-{b}")
+        drawing.add_edge(DrawnEdge(place, str(a), str(b), _plain(data), graph.is_directed()))
+    return drawing.network(graph.name or "network")
+
+
+def _plain(attributes: dict[Any, Any]) -> dict[str, object]:
+    """With Python's numbers in place of NumPy's."""
+    return {
+        str(key): value.item() if getattr(value, "shape", None) == () else value
+        for key, value in attributes.items()
+    }

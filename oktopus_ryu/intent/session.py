@@ -1,0 +1,184 @@
+"""The Session API (Table 5.1 of the thesis)."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from oktopus_ryu.formats.quantities import parse_delay, parse_rate
+from oktopus_ryu.intent.elements import (
+    Link,
+    LinkRef,
+    NodeRef,
+    Service,
+    ends_of,
+    node_id_of,
+    service_name_of,
+)
+from oktopus_ryu.intent.values import Id, amount, count, listed
+from oktopus_ryu.model import session as model
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.units import format_rate
+
+Services = Service | Id | Iterable[Service | Id]
+Nodes = NodeRef | Iterable[NodeRef]
+
+
+class Session:
+    """A stream of `bw` bit/s from one node to several.
+
+    `res` says what one pass through a service takes, such as {"fw": {"cpu": 10}}; whatever it
+    does not name reads as 0. `t_class` is a label for the script's own use. `value` is what the
+    session is worth to priced and batch admission.
+    """
+
+    __slots__ = (
+        "_avoided_links",
+        "_avoided_nodes",
+        "_avoided_sessions",
+        "_limits",
+        "_waypoints",
+        "addr",
+        "bw",
+        "dsts",
+        "igmp",
+        "required_services",
+        "res",
+        "src",
+        "t_class",
+        "value",
+    )
+
+    def __init__(
+        self,
+        addr: str,
+        src: NodeRef,
+        dsts: Nodes,
+        bw: float | str,
+        t_class: str | None = None,
+        res: Mapping[Any, Mapping[str, float]] | None = None,
+        required_services: Services | None = None,
+        *,
+        value: float = 1.0,
+        igmp: bool = False,
+    ) -> None:
+        if isinstance(t_class, Mapping):
+            raise InputError(f"{addr}: the fifth argument is t_class. Give resources as res=.")
+        self.addr = str(addr)
+        self.src = node_id_of(src)
+        self.dsts = [node_id_of(node) for node in listed(dsts)]
+        self.bw: float = parse_rate(bw) if isinstance(bw, str) else bw
+        self.t_class = t_class
+        self.value = value
+        self.igmp = igmp
+        self.res: dict[str, dict[str, float]] = defaultdict(partial(defaultdict, float))
+        for service, needs in (res or {}).items():
+            if not isinstance(needs, Mapping):
+                raise InputError(f'{addr}: res maps services to resources: {{"fw": {{"cpu": 1}}}}.')
+            self.res[service_name_of(service)].update(needs)
+        self.required_services: list[str] = []
+        self._limits: dict[str, float] = {}
+        self._avoided_nodes: list[Id] = []
+        self._avoided_links: list[tuple[Id, Id]] = []
+        self._avoided_sessions: list[str] = []
+        self._waypoints: list[tuple[int, Id]] = []
+        """Nodes to pass, each with the number of services that come before it."""
+        if required_services is not None:
+            self.traverse(required_services)
+
+    def __repr__(self) -> str:
+        rate = format_rate(self.bw) if isinstance(self.bw, int | float) else self.bw
+        chain = f" through {self.required_services}" if self.required_services else ""
+        return f"<Session {self.addr}: {rate} from {self.src!r} to {self.dsts}{chain}>"
+
+    def traverse(self, services: Services) -> None:
+        """Add services to the end of the chain, in their order."""
+        if isinstance(services, set | frozenset):
+            raise InputError(f"{self.addr}: a chain has an order, so give a list, not a set.")
+        self.required_services += [service_name_of(each) for each in listed(services)]
+
+    def pass_through(self, nodes: Nodes) -> None:
+        """Have every packet pass these nodes in order, after the services traversed so far."""
+        position = len(self.required_services)
+        self._waypoints += [(position, node_id_of(node)) for node in listed(nodes)]
+
+    def mod_resource_req(self, srv_name: Service | Id, res_name: str, value: float) -> None:
+        """Set one entry of `res`."""
+        self.res.setdefault(service_name_of(srv_name), defaultdict(float))[res_name] = value
+
+    def add_constraint(self, name: str, value: float | str) -> None:
+        """Limit the "delay" (in ms) or the "hops" from the source to each destination."""
+        what = f"{self.addr}: the {name} limit"
+        if name == "delay":
+            delay = parse_delay(value) if isinstance(value, str) else value
+            self._limits[name] = amount(delay, what)
+        elif name == "hops":
+            self._limits[name] = count(value, what)
+        else:
+            raise InputError(
+                f'{self.addr}: a session can limit "delay" or "hops", not "{name}". '
+                "Limits on load and resources belong to Routing."
+            )
+
+    def avoid(self, *things: "Avoidable | Iterable[Avoidable]") -> None:
+        """Avoid nodes, links or sessions. An id is a node's; a pair inside a list is a link."""
+        for group in things:
+            if isinstance(group, tuple) and len(group) == 2 and all(map(_is_node, group)):
+                raise InputError(
+                    f"{self.addr}: {group} could be one link or two nodes. "
+                    "Use avoid_links or avoid_nodes."
+                )
+            for thing in listed(group):
+                if isinstance(thing, Session):
+                    self.avoid_sessions(thing)
+                elif _is_node(thing):
+                    self.avoid_nodes(thing)
+                else:
+                    self.avoid_links([thing])
+
+    def avoid_nodes(self, nodes: Nodes) -> None:
+        self._avoided_nodes += [node_id_of(node) for node in listed(nodes)]
+
+    def avoid_links(self, links: LinkRef | Iterable[LinkRef | str]) -> None:
+        """Avoid every link between each of these pairs of nodes, in both directions."""
+        given = listed(links)
+        is_pair = len(given) == 2 and all(_is_node(end) and "," not in str(end) for end in given)
+        self._avoided_links += [ends_of(link) for link in ([given] if is_pair else given)]
+
+    def avoid_sessions(self, sessions: "Session | str | Iterable[Session | str]") -> None:
+        """Share no pair of linked nodes with these sessions, given as objects or addresses."""
+        self._avoided_sessions += [address_of(each) for each in listed(sessions)]
+
+    addConstraint = add_constraint
+    passThrough = pass_through
+
+
+Avoidable = NodeRef | LinkRef | Session
+
+
+def address_of(session: Session | str) -> str:
+    return session.addr if isinstance(session, Session) else str(session)
+
+
+def thaw_session(frozen: model.Session) -> Session:
+    session = Session(
+        frozen.address,
+        frozen.source,
+        frozen.destinations,
+        frozen.bandwidth,
+        res=frozen.resources,
+        required_services=frozen.chain,
+        value=frozen.value,
+        igmp=frozen.igmp,
+    )
+    for name, limit in (("delay", frozen.max_delay), ("hops", frozen.max_hops)):
+        if limit is not None:
+            session.add_constraint(name, limit)
+    session.avoid_nodes(frozen.avoid.nodes)
+    session.avoid_links(frozen.avoid.links)
+    session.avoid_sessions(frozen.avoid.sessions)
+    return session
+
+
+def _is_node(thing: object) -> bool:
+    return not isinstance(thing, Link | Session | tuple | list)

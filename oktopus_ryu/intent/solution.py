@@ -1,0 +1,147 @@
+"""What solving or deploying an App gives."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+
+from oktopus_ryu.formats.plan import plan_to_json
+from oktopus_ryu.formats.text import printable
+from oktopus_ryu.intent.elements import NodeRef, node_id_of
+from oktopus_ryu.intent.session import Session, address_of
+from oktopus_ryu.intent.values import Id, id_of
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.graph import DistributionGraph, Hop
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
+
+_PRINTED_ROWS = 40
+
+
+class Result:
+    """What became of one session. A refused one has a `reason`, and no links or services."""
+
+    def __init__(self, outcome: Outcome, network: Network) -> None:
+        admitted = outcome if isinstance(outcome, Admitted) else None
+        refused = outcome if isinstance(outcome, Refused) else None
+        self._session, self._network = outcome.session, network
+        self._graph = admitted.graph if admitted else DistributionGraph()
+        self.address = outcome.session.address
+        self.admitted = admitted is not None
+        self.routing_cost = admitted.routing_cost if admitted else 0.0
+        self.lower_bound = admitted.lower_bound if admitted else None
+        self.gap = admitted.gap if admitted else None
+        self.code = refused.code if refused else None
+        self.reason = refused.message if refused else None
+
+    def __repr__(self) -> str:
+        if not self.admitted:
+            return printable(f"{self.address}: refused: {self.reason}")
+        route = f"links {len(self._graph.hops)}, cost {self.routing_cost:,.0f}"
+        visits = ", ".join(f"{service} on {node}" for node, service, _ in self.services)
+        return printable(
+            f"{self.address}: {route}, delay {self.delay:.4g} ms" + (visits and f"; {visits}")
+        )
+
+    @property
+    def links(self) -> list[tuple[Id, Id, int]]:
+        """From, to and class, for each crossing of a link."""
+        return [(id_of(h.source), id_of(h.target), h.packet_class) for h in self._graph.hops]
+
+    @property
+    def services(self) -> list[tuple[Id, str, int]]:
+        """Node, service and entering class, for each pass through a service."""
+        visits = sorted(self._graph.visits, key=lambda visit: visit.packet_class)
+        return [(id_of(visit.node), visit.service, visit.packet_class) for visit in visits]
+
+    @property
+    def delay(self) -> float:
+        """The longest delay from the source to a destination, in ms."""
+        delays = (sum(map(self._delay, self._hops_to(node))) for node in self._session.destinations)
+        return max(delays, default=0.0)
+
+    @property
+    def hops(self) -> int:
+        """The most links crossed from the source to a destination."""
+        return max((len(self._hops_to(node)) for node in self._session.destinations), default=0)
+
+    def path_to(self, destination: NodeRef) -> list[Id]:
+        """The nodes that a packet passes from the source to a destination."""
+        name = self._network.resolve(str(node_id_of(destination)), "destination")
+        if not self.admitted or name not in self._session.destinations:
+            raise InputError(f'{self.address} does not reach "{name}".')
+        return [id_of(self._session.source), *(id_of(hop.target) for hop in self._hops_to(name))]
+
+    def to_networkx(self) -> "nx.DiGraph":
+        """A tree of (node, class) pairs. An edge has a `service`, or a link's `delay`."""
+        tree = nx.DiGraph(address=self.address)
+        if self.admitted:
+            tree.add_node((id_of(self._session.source), 0))
+        for arc in self._graph.arcs:
+            ends = [(id_of(node), packet_class) for node, packet_class in (arc.tail, arc.head)]
+            if isinstance(arc, Hop):
+                tree.add_edge(*ends, delay=self._delay(arc), index=arc.parallel)
+            else:
+                tree.add_edge(*ends, service=arc.service)
+        return tree
+
+    def _hops_to(self, node: str) -> list[Hop]:
+        path = self._graph.path_to((node, len(self._session.chain)))
+        return [arc for arc in path if isinstance(arc, Hop)]
+
+    def _delay(self, hop: Hop) -> float:
+        return self._network.links[self._network.link_ids[hop.link]].delay
+
+
+class Solution(Mapping[Session | str, Result]):
+    """Each session's Result, in order, by the Session or its address."""
+
+    def __init__(self, plan: Plan, network: Network, addresses: Sequence[str]) -> None:
+        self._plan, self._network = plan, network
+        self._results = {
+            address: Result(outcome, network)
+            for address, outcome in zip(addresses, plan.outcomes, strict=True)
+        }
+        self.algorithm = plan.algorithm
+        self.admitted = [result for result in self._results.values() if result.admitted]
+        self.refused = [result for result in self._results.values() if not result.admitted]
+        self.routing_cost = plan.routing_cost
+        self.max_link_load = plan.max_link_load
+        self.solve_seconds = plan.solve_seconds
+        self.upper_bound = plan.upper_bound
+        self.gap = plan.gap
+
+    def __getitem__(self, session: Session | str) -> Result:
+        address = address_of(session)
+        if address not in self._results:
+            raise KeyError(f"{address} is not a session of this solution")
+        return self._results[address]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{self.algorithm} admitted {len(self.admitted):,} of {len(self):,}: "
+            f"routing cost {self.routing_cost:,.0f}, busiest link at {self.max_link_load:.1%}",
+            *(f"  {result}" for result in list(self._results.values())[:_PRINTED_ROWS]),
+        ]
+        if len(self) > _PRINTED_ROWS:
+            lines.append(f"  ... and {len(self) - _PRINTED_ROWS:,} more")
+        return "\n".join(lines)
+
+    def to_json(self) -> dict[str, Any]:
+        """The document that `oktopus plan --json` prints."""
+        return plan_to_json(self._plan)
+
+    def to_networkx(self) -> "nx.MultiDiGraph":
+        """All nodes, and an edge with a `session` and a `packet_class` for each crossing."""
+        graph = nx.MultiDiGraph(name=self._network.name, algorithm=self.algorithm)
+        graph.add_nodes_from(id_of(node.name) for node in self._network.nodes)
+        for address, result in self._results.items():
+            for source, target, packet_class in result.links:
+                graph.add_edge(source, target, session=address, packet_class=packet_class)
+        return graph
