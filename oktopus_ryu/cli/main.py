@@ -6,6 +6,9 @@ import typer
 
 from oktopus_ryu.cli.check import check
 from oktopus_ryu.cli.controller import controller
+from oktopus_ryu.cli.demo import demo
+from oktopus_ryu.cli.doctor import doctor
+from oktopus_ryu.cli.emulate import emulate
 from oktopus_ryu.cli.evaluate import evaluate
 from oktopus_ryu.cli.generate import generate
 from oktopus_ryu.cli.plan import plan
@@ -19,6 +22,9 @@ app = typer.Typer(
 )
 app.command()(plan)
 app.command()(check)
+app.command()(demo)
+app.command()(emulate)
+app.command()(doctor)
 app.command()(generate)
 app.command()(evaluate)
 app.add_typer(session, name="session")

@@ -1,1 +1,1 @@
-"""Workloads, experiments and plots."""
+"""The thesis's evaluation: the workload generator, the experiments and their plots."""

@@ -1,0 +1,158 @@
+"""`oktopus evaluate`: the thesis's table and figures, as CSV and plots."""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from oktopus_ryu.cli.generate import CapacityOpt, read_capacity, read_option
+from oktopus_ryu.cli.options import JsonOpt, SeedOpt, notice
+from oktopus_ryu.formats.text import counted, printable
+from oktopus_ryu.model.errors import InputError
+
+if TYPE_CHECKING:
+    from oktopus_ryu.evaluation.runs import Run
+    from oktopus_ryu.evaluation.study import Study
+
+# The links are thin enough for these few requests to fill them.
+_QUICK_NETWORKS = ["topozoo/Abilene", "topozoo/AttMpls"]
+_QUICK_REQUESTS = "50,100,150,200"
+_QUICK_CAPACITY = "200M"
+
+_PRINTED = {
+    "network": ("Network", "{}"),
+    "algorithm": ("Algorithm", "{}"),
+    "requests": ("Requests", "{:,}"),
+    "admitted": ("Admitted", "{:,}"),
+    "gap_percent": ("Above optimum", "{:.2f}%"),
+    "mean_links": ("Links", "{:.1f}"),
+    "ms_per_request": ("ms each", "{:,.2f}"),
+}
+
+
+def evaluate(
+    networks: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="NETWORK|FOLDER...",
+            help="Networks to generate workloads for, or folders of workloads.",
+            show_default=False,
+        ),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the results.")] = Path("results"),
+    quick: Annotated[
+        bool,
+        typer.Option("--quick", help="200 requests on thin links; two small networks by default."),
+    ] = False,
+    figures: Annotated[
+        str,
+        typer.Option(
+            metavar="LIST",
+            help="table (Table 6.1), sweeps (Figures 6.1 to 6.5), admitted (6.6), "
+            "cost (6.7 to 6.11).",
+        ),
+    ] = "table,sweeps,admitted,cost",
+    algorithms: Annotated[
+        str, typer.Option(metavar="LIST", help="To compare. The table always has opt too.")
+    ] = "oktopus-plus,oktopus,msa",
+    requests: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="Numbers of requests. The sweeps use the largest.",
+            show_default="quarters of 4000, or of a folder's workload",
+        ),
+    ] = None,
+    table_requests: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Requests for the table.", show_default="10"),
+    ] = None,
+    capacity: CapacityOpt = None,
+    seed: SeedOpt = 0,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes.", show_default="all cores")
+    ] = None,
+    as_json: JsonOpt = False,
+) -> None:
+    """Compare the algorithms as the thesis does. Repeat a command to resume it.
+
+    \b
+    Examples:
+      oktopus evaluate --quick
+      oktopus evaluate workloads --figures table,admitted
+      oktopus evaluate topozoo/Dfn lab.yaml --algorithms oktopus,spt --requests 500,1000
+    """
+    from oktopus_ryu.evaluation.study import Study
+    from oktopus_ryu.evaluation.subjects import Setup, load_subjects
+
+    if quick:
+        networks = networks or _QUICK_NETWORKS
+        requests, capacity = requests or _QUICK_REQUESTS, capacity or _QUICK_CAPACITY
+    if not networks:
+        raise InputError("name networks or a folder of workloads, or try --quick.")
+    counts = None if requests is None else tuple(sorted(set(map(_count, requests.split(",")))))
+    setup = Setup(seed, counts, table_requests, read_capacity(capacity))
+    try:
+        subjects = load_subjects(networks, setup, notice)
+        study = Study(subjects, setup, _names(figures), _names(algorithms), out)
+        _execute(study, workers)
+        report = study.report()
+    except KeyboardInterrupt:
+        print("Stopped. Finished runs are kept; repeat the command to go on.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if as_json:
+        print(json.dumps(report))
+    else:
+        _print_report(report, out)
+
+
+def _names(text: str) -> list[str]:
+    return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+
+
+def _count(text: str) -> int:
+    from oktopus_ryu.formats.quantities import parse_whole
+
+    return int(read_option("--requests", text, lambda each: parse_whole(each, least=1)))
+
+
+def _execute(study: "Study", workers: int | None) -> None:
+    """With a bar on a terminal, and a line for each run elsewhere."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    missing, total = study.missing, len(study.runs)
+    if len(missing) < total:
+        notice(f"{total - len(missing):,} of {counted(total, 'run')} were finished before.")
+    on_terminal = sys.stderr.isatty()
+    numbers = count(total - len(missing) + 1)
+    with Progress(console=Console(stderr=True), transient=True, disable=not on_terminal) as bar:
+        task = bar.add_task("Starting", total=sum(len(run.workload.sessions) for run in missing))
+
+        def finished(run: "Run") -> None:
+            done = f"{next(numbers):,} of {counted(total, 'run')}"
+            bar.update(task, description=done)
+            if not on_terminal:
+                print(printable(f"{done}: {run}"), file=sys.stderr)
+
+        study.execute(workers, finished, lambda decided: bar.update(task, completed=decided))
+
+
+def _print_report(report: Mapping[str, Sequence[Mapping[str, Any]]], out: Path) -> None:
+    """The comparisons of all networks, at their largest number of requests."""
+    from rich.console import Console
+    from rich.table import Table
+
+    for rows in filter(None, (report.get("table"), report.get("admitted"))):
+        keys = [key for key in _PRINTED if key in rows[0]]
+        table = Table(box=None, pad_edge=False)
+        for title, form in (_PRINTED[key] for key in keys):
+            table.add_column(title, justify="left" if form == "{}" else "right")
+        for row in {(row["network"], row["algorithm"]): row for row in rows}.values():
+            table.add_row(*("" if row[k] is None else _PRINTED[k][1].format(row[k]) for k in keys))
+        Console().print(table, "")
+    print(printable(f"Wrote {', '.join(report)} to {out}, each as .csv and .png."))

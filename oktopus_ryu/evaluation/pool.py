@@ -1,0 +1,83 @@
+"""Executes runs in worker processes, which never outlive the process that started them."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
+from typing import Any
+
+from oktopus_ryu.evaluation.runs import Record, Run
+from oktopus_ryu.model.errors import OktopusError
+
+_POLL_SECONDS = 0.25
+
+_decided: Any = None
+"""In a worker: the shared list of how many requests each run has decided."""
+
+
+def execute(
+    runs: Sequence[Run],
+    workers: int | None,
+    finished: Callable[[Run, Record], object],
+    progress: Callable[[int], object],
+) -> None:
+    """Call `finished` for each run, and `progress` with the requests decided in all of them."""
+    context = multiprocessing.get_context("spawn")
+    decided = context.RawArray("q", len(runs))
+    lifeline, held = context.Pipe(duplex=False)
+    size = min(workers or _cores(), len(runs))
+    pool = ProcessPoolExecutor(size, context, _start_worker, (decided, lifeline))
+    try:
+        with _interrupts_blocked():
+            pending = {pool.submit(_execute, i, run): run for i, run in enumerate(runs)}
+        while pending:
+            for future in wait(pending, _POLL_SECONDS, FIRST_COMPLETED).done:
+                finished(pending.pop(future), future.result())
+            progress(sum(decided))
+    except BrokenProcessPool:
+        raise OktopusError(
+            "a worker was killed, perhaps for want of memory. The finished runs are kept; "
+            "repeat the command with fewer --workers."
+        ) from None
+    finally:
+        with _interrupts_blocked():
+            held.close()
+            pool.shutdown()
+            lifeline.close()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Workers inherit the block, so Ctrl-C cannot hit them even while they start."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker(decided: Any, lifeline: Connection) -> None:
+    global _decided
+    _decided = decided
+
+    def exit_when_cut() -> None:
+        lifeline.poll(None)
+        os._exit(0)
+
+    threading.Thread(target=exit_when_cut, daemon=True).start()
+
+
+def _execute(number: int, run: Run) -> Record:
+    def count() -> None:
+        _decided[number] += 1
+
+    return run.execute(count)

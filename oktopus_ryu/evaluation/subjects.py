@@ -1,0 +1,90 @@
+"""The networks of an evaluation, each with its workloads: read from a folder, or generated."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from oktopus_ryu.evaluation.generator import (
+    Parameters,
+    generate,
+    notices,
+    short_name,
+    with_capacity,
+)
+from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.text import Warn
+from oktopus_ryu.formats.workload import Workload, read_workloads
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.network import Network
+
+THESIS_REQUESTS = 4000
+THESIS_TABLE_REQUESTS = 10
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What shapes the workloads. None is the thesis's number, or what a folder holds."""
+
+    seed: int = 0
+    requests: tuple[int, ...] | None = None
+    table_requests: int | None = None
+    capacity: float | None = None
+    """For every link, in place of its own."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    """Fit for a file's name."""
+    small: Workload
+    """For the comparison with the optimum."""
+    large: Workload
+    counts: tuple[int, ...]
+    """The numbers of requests at which the large workload is measured."""
+
+
+def load_subjects(specs: Sequence[str], setup: Setup, warn: Warn) -> list[Subject]:
+    subjects = []
+    for spec in specs:
+        if Path(spec).is_dir():
+            found = read_workloads(Path(spec), warn)
+        else:
+            found = [_generated(spec, setup, warn)]
+        subjects += [_subject(short_name(name), workloads, setup) for name, workloads in found]
+    for name, times in Counter(subject.name for subject in subjects).items():
+        if times > 1:
+            raise InputError(f'{times} networks are called "{name}". Evaluate them apart.')
+    return sorted(subjects, key=lambda subject: len(subject.large.network.nodes))
+
+
+def _generated(spec: str, setup: Setup, warn: Warn) -> tuple[str, list[Workload]]:
+    network = load_network(spec, warn=warn)
+    for notice in notices(network):
+        warn(notice)
+    sizes = [*(setup.requests or [THESIS_REQUESTS]), setup.table_requests or THESIS_TABLE_REQUESTS]
+    return network.name, [generate(network, max(sizes), Parameters(), setup.seed)]
+
+
+def _subject(name: str, workloads: Sequence[Workload], setup: Setup) -> Subject:
+    most = max(len(workload.sessions) for workload in workloads)
+    counts = setup.requests or [-(-most * quarter // 4) for quarter in (1, 2, 3, 4)]
+
+    def first(count: int) -> Workload:
+        """From the shortest workload that is long enough."""
+        if count > most:
+            raise InputError(
+                f"{name}: {count:,} requests are asked for, but its longest workload has {most:,}."
+            )
+        long_enough = (each for each in workloads if len(each.sessions) >= count)
+        workload = min(long_enough, key=lambda each: len(each.sessions))
+        network = with_capacity(workload.network, setup.capacity)
+        named = Network(network.nodes, network.links, network.instances, name)
+        return Workload(named, workload.sessions[:count])
+
+    return Subject(
+        name,
+        first(setup.table_requests or min(THESIS_TABLE_REQUESTS, most)),
+        first(max(counts)),
+        tuple(sorted(set(counts))),
+    )

@@ -1,0 +1,37 @@
+"""Writes files so that each appears whole or not at all."""
+
+import csv
+import io
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from oktopus_ryu.formats.text import spreadsheet_safe
+from oktopus_ryu.model.errors import InputError
+
+UNFINISHED = ".part"
+"""The suffix of what a killed writer leaves behind."""
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def csv_text(rows: Sequence[Mapping[str, object]]) -> str:
+    """The first row's keys are the header. No cell can run as a formula in a spreadsheet."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0])
+    for row in rows:
+        writer.writerow(spreadsheet_safe(c) if isinstance(c, str) else c for c in row.values())
+    return text.getvalue()

@@ -1,0 +1,155 @@
+"""Folders of workloads, laid out as by the thesis's authors.
+
+NETWORK/topology.graphml
+NETWORK/4000/sessions.csv          one folder for each workload, named after its size
+NETWORK/4000/nodes_services.csv
+"""
+
+import hashlib
+import math
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import networkx as nx
+
+from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.output import csv_text, write_file
+from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.text import Warn
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.session import Session
+
+TOPOLOGY = "topology.graphml"
+SESSIONS = "sessions.csv"
+SERVICES = "nodes_services.csv"
+
+_LISTABLE = re.compile(r"\w[\w .()/&-]*")
+
+
+@dataclass(frozen=True)
+class Workload:
+    network: Network
+    sessions: tuple[Session, ...]
+
+    @cached_property
+    def digest(self) -> str:
+        parts = (self.network.nodes, self.network.links, self.network.instances, self.sessions)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+def read_workloads(folder: Path, warn: Warn) -> list[tuple[str, list[Workload]]]:
+    """Each network's name and workloads, from one workload's folder, a network's, or one above."""
+    found = defaultdict(list)
+    for pattern in (SESSIONS, f"*/{SESSIONS}", f"*/*/{SESSIONS}"):
+        for path in sorted(Path(os.path.abspath(folder)).glob(pattern)):
+            if (path.parent.parent / TOPOLOGY).is_file():
+                found[path.parent.parent].append(_read(path.parent, warn))
+    if not found:
+        raise InputError(
+            f"{folder} holds no workload: a {TOPOLOGY} beside folders with a {SESSIONS} each. "
+            "`oktopus generate` writes those."
+        )
+    return [(home.name, workloads) for home, workloads in found.items()]
+
+
+def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn) -> list[Path]:
+    """Write a generated workload into a network's folder. Returns topology, services, sessions."""
+    names = _listable_names(workload.network, warn)
+    inner = folder / str(len(workload.sessions))
+    files = {
+        folder / TOPOLOGY: _graphml(workload.network, names),
+        inner / SERVICES: _services(workload.network, names),
+        inner / SESSIONS: csv_text([_session(each, names) for each in workload.sessions]),
+    }
+    if not overwrite and (taken := [p for p, text in files.items() if _differs(p, text)]):
+        raise InputError(
+            *(f"{path} exists, with other content." for path in taken),
+            "Nothing was written. Choose another folder with --out, or overwrite with --force.",
+        )
+    for path, text in files.items():
+        write_file(path, text)
+    return list(files)
+
+
+def _read(folder: Path, warn: Warn) -> Workload:
+    services = folder / SERVICES
+    network = load_network(
+        folder.parent / TOPOLOGY, services if services.exists() else None, warn=warn
+    )
+    sessions = load_sessions(folder / SESSIONS, network, warn)
+    if not sessions:
+        raise InputError(f"{folder / SESSIONS}: there are no requests to evaluate.")
+    return Workload(network, tuple(sessions))
+
+
+def _differs(path: Path, text: str) -> bool:
+    try:
+        return path.read_bytes() != text.encode()
+    except OSError:
+        return os.path.lexists(path)
+
+
+def _listable_names(network: Network, warn: Warn) -> dict[str, str]:
+    """Each node's name in the files, where lists of nodes are joined by commas."""
+    if all(_LISTABLE.fullmatch(name) for name in network.node_ids):
+        return {name: name for name in network.node_ids}
+    warn("some names do not suit a list in CSV, so nodes are numbered; their names are labels.")
+    return {name: str(i + 1) for name, i in network.node_ids.items()}
+
+
+def _graphml(network: Network, names: Mapping[str, str]) -> str:
+    graph = nx.MultiDiGraph()
+    for node in network.nodes:
+        if names[node.name] != node.name:
+            node = replace(node, label=node.name)
+        known = {
+            "label": node.label,
+            "Latitude": node.latitude,
+            "Longitude": node.longitude,
+            "table_size": node.table_size,
+        }
+        graph.add_node(names[node.name], **{k: v for k, v in known.items() if v is not None})
+    for i, link in enumerate(network.links):
+        graph.add_edge(
+            names[link.source],
+            names[link.target],
+            f"e{i}",
+            Capacity=round(link.capacity) if link.capacity < math.inf else "unlimited",
+            Delay=float(link.delay),
+            BandwidthCost=float(link.cost),
+        )
+    return "\n".join(['<?xml version="1.0" encoding="utf-8"?>', *nx.generate_graphml(graph), ""])
+
+
+def _services(network: Network, names: Mapping[str, str]) -> str:
+    hosted = defaultdict(list)
+    for instance in network.instances:
+        hosted[instance.node].append(instance.service)
+    return csv_text(
+        [
+            {
+                "node_id": names[node.name],
+                "lat": node.latitude,
+                "lon": node.longitude,
+                "services_names": ",".join(hosted[node.name]),
+            }
+            for node in network.nodes
+        ]
+    )
+
+
+def _session(session: Session, names: Mapping[str, str]) -> dict[str, object]:
+    return {
+        "addr": session.address,
+        "src": names[session.source],
+        "dsts": ",".join(names[node] for node in session.destinations),
+        "bw": session.bandwidth,
+        "t_class": "vod",
+        "required_services": ",".join(session.chain),
+    }
