@@ -1,7 +1,7 @@
 """A test bed: a network on Mininet and a private Open vSwitch, with its VNFs, in a sandbox.
 
 with Bed(network) as bed:
-    controller = bed.own_controller("vlan")
+    controller = bed.own_controller("--tags=nsh")
     controller.start()
     bed.start()
     bed.connect(controller)
@@ -17,27 +17,25 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from oktopus_ryu.formats.text import printable
-
 from mininet_scripts.control import (
+    ANY_PORT,
     LOOPBACK,
     OPENFLOW_PORT,
     Controller,
-    Endpoint,
-    OutsideController,
     OwnController,
 )
 from mininet_scripts.layout import Layout
 from mininet_scripts.openvswitch import OpenVSwitch
+from mininet_scripts.outside import OutsideController
 from mininet_scripts.sandbox import Argument, Sandbox
 from mininet_scripts.waiting import wait_for
+from oktopus_ryu.controller.settings import Endpoint
+from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import InstanceKey, Network
 
 Place = str | InstanceKey
 """A host: that of a node, or that of an instance."""
-
-ANY_PORT = Endpoint(LOOPBACK, 0)
 
 _VNFS_AT_ONCE = 8
 
@@ -61,8 +59,9 @@ class Bed:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def own_controller(self, tags: str, api: Endpoint = ANY_PORT) -> OwnController:
-        controller = OwnController(self.sandbox, self.network, tags, api)
+    def own_controller(self, *arguments: str, api: Endpoint = ANY_PORT) -> OwnController:
+        """A controller that is not yet started; `arguments` are for each of its starts."""
+        controller = OwnController(self.sandbox, self.network, api, arguments)
         self._cleanup.callback(controller.close)
         return controller
 
@@ -70,6 +69,15 @@ class Bed:
         controller = OutsideController(self.sandbox, self.network, openflow, api)
         self._cleanup.callback(controller.close)
         return controller
+
+    @property
+    def datapath(self) -> str:
+        """Open vSwitch's: "kernel" or "userspace"."""
+        kinds = self.run("ovs-vsctl", "--bare", "--columns=datapath_type", "list", "Bridge")
+        return "userspace" if "netdev" in kinds else "kernel"
+
+    def host_name(self, place: Place) -> str:
+        return self.layout.hosts[place] if isinstance(place, str) else self.layout.vnf_hosts[place]
 
     def start(self) -> None:
         """Bring up the switches, the hosts and the VNFs."""
@@ -157,8 +165,7 @@ class Bed:
 
     def _listens(self, key: InstanceKey) -> bool:
         if status := self.vnfs[key].poll():
-            node, service = map(printable, key)
-            fault = f'service "{service}" on node "{node}": {_last_line(self.vnf_log(key))}'
+            fault = f"a VNF on node {shown(key[0])} cannot start: {_last_line(self.vnf_log(key))}"
             raise InputError(fault) if status == 2 else OktopusError(fault)
         return b"ready" in self.vnf_log(key).read_bytes().splitlines()
 

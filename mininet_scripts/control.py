@@ -1,4 +1,4 @@
-"""The controller of an emulated network: one that we run inside the sandbox, or one outside."""
+"""The controller of an emulated network: what any offers, and the one that we run ourselves."""
 
 import json
 import os
@@ -6,18 +6,19 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from ipaddress import ip_address
-from typing import Any, NamedTuple
-
-from oktopus_ryu.formats.networks import network_to_json
+from typing import Any
 
 from mininet_scripts.relay import Relay
 from mininet_scripts.sandbox import Argument, Sandbox
 from mininet_scripts.waiting import TimedOut, wait_for
 from oktopus_ryu.client import Client, Unreachable
+from oktopus_ryu.controller.settings import Endpoint
+from oktopus_ryu.formats.networks import network_to_json
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.session import Session
 
 LOOPBACK = "127.0.0.1"
 OPENFLOW_PORT = 6653
@@ -25,24 +26,33 @@ OPENFLOW_PORT = 6653
 
 _LISTED = 8
 _LOG_LINES = 10
+DEFAULT_API = Endpoint(LOOPBACK, 8080)
+ANY_PORT = Endpoint(LOOPBACK, 0)
 
 
-class Endpoint(NamedTuple):
-    host: str
-    port: int
+class PortTaken(OktopusError):
+    """We cannot listen there."""
 
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+def client_of(url: str) -> Client:
+    return Client(url, os.environ.get("OKTOPUS_TOKEN"))
 
 
 class Controller:
-    """What the two kinds share: an API that this machine can reach, and a relay."""
+    """An API that this machine can reach, and a relay across the sandbox's boundary."""
 
     def __init__(self, network: Network, api: Endpoint, relay: Relay) -> None:
         self.url = f"http://{api}"
-        self.client = Client(self.url, os.environ.get("OKTOPUS_TOKEN"))
+        self.client = self.new_client()
         self._network = network
         self._relay = relay
+
+    def new_client(self) -> Client:
+        """Each thread needs its own."""
+        return client_of(self.url)
+
+    def add(self, session: Session) -> dict[str, Any]:
+        return self.client.add(session)
 
     def health(self) -> dict[str, Any]:
         """The controller's health, or nothing while it does not answer."""
@@ -78,22 +88,12 @@ class Controller:
         return "\n".join(missing[:_LISTED])
 
 
-class OutsideController(Controller):
-    """A controller that the user runs. The switches reach it through a relay."""
-
-    def __init__(
-        self, sandbox: Sandbox, network: Network, openflow: Endpoint, api: Endpoint
-    ) -> None:
-        listener = sandbox.call(
-            lambda: socket.create_server((LOOPBACK, OPENFLOW_PORT), backlog=socket.SOMAXCONN)
-        )
-        super().__init__(network, api, Relay(listener, lambda: socket.create_connection(openflow)))
-
-
 class OwnController(Controller):
     """`oktopus controller` in the sandbox. A relay brings its API out, to the same port."""
 
-    def __init__(self, sandbox: Sandbox, network: Network, tags: str, api: Endpoint) -> None:
+    def __init__(
+        self, sandbox: Sandbox, network: Network, api: Endpoint, arguments: Sequence[str]
+    ) -> None:
         listener = _listen(api)
         host, port = listener.getsockname()[:2]
         # The controller decides by its own address whether the API needs protection.
@@ -110,7 +110,7 @@ class OwnController(Controller):
         self.log_file.touch()
         self.process: subprocess.Popen[bytes] | None = None
         self._sandbox = sandbox
-        self._options = ["--tags", tags, "--api", str(inner)]
+        self._arguments = [f"--api={inner}", *arguments]
 
     @property
     def log(self) -> str:
@@ -121,7 +121,7 @@ class OwnController(Controller):
         """Start it, with more arguments for `oktopus controller`. Does not wait."""
         command = [sys.executable, "-P", "-m", "oktopus_ryu", "controller", str(self.network_file)]
         self.process = self._sandbox.spawn(
-            *command, *self._options, *arguments, log=self.log_file, env=dict(env or {})
+            *command, *self._arguments, *arguments, log=self.log_file, env=dict(env or {})
         )
 
     def kill(self, how: signal.Signals = signal.SIGKILL) -> int:
@@ -143,6 +143,6 @@ def _listen(api: Endpoint) -> socket.socket:
     try:
         return socket.create_server(api, family=family)
     except OSError as error:
-        raise OktopusError(
+        raise PortTaken(
             f"Cannot offer the API at {api}: {error.strerror}. Choose another place with --api."
         ) from None

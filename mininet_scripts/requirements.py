@@ -7,20 +7,20 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from mininet_scripts.loader import find_mininet
 from mininet_scripts.sandbox import search_path
 from oktopus_ryu.model.errors import OktopusError
 
+State = Literal["ok", "note", "fault"]
+
 
 class Finding(NamedTuple):
     subject: str
+    state: State
     found: str
     remedy: str | None = None
-    """None if all is well."""
-    essential: bool = True
-    """Whether an emulation cannot do without."""
 
 
 class _Package(NamedTuple):
@@ -56,41 +56,44 @@ def require_emulation() -> None:
 def check_software() -> list[Finding]:
     spec = find_mininet()
     library = (
-        Finding("Mininet", str(Path(str(spec.origin)).parent))
+        Finding("Mininet", "ok", str(Path(str(spec.origin)).parent))
         if spec
-        else Finding("Mininet", "its Python package is missing", _install("mininet"))
+        else Finding("Mininet", "fault", "its Python package is missing", _install("mininet"))
     )
     return [library, *map(_check_package, _PACKAGES)]
 
 
 def check_privileges() -> Finding:
     if os.geteuid() == 0:
-        return Finding("Privileges", "root")
+        return Finding("Privileges", "ok", "root")
     arguments = ["demo"] if sys.argv[1:2] == ["doctor"] else sys.argv[1:]
     command = shlex.join(["sudo", sys.executable, "-m", "oktopus_ryu", *arguments])
-    return Finding("Privileges", "an emulation needs root", f"Use ./run.sh, or run: {command}")
+    remedy = f"Use ./run.sh, or run: {command}"
+    return Finding("Privileges", "fault", "an emulation needs root", remedy)
 
 
 def _check_package(package: _Package) -> Finding:
     paths = {tool: shutil.which(tool, path=search_path()) for tool in package.tools}
     if missing := [tool for tool, path in paths.items() if not path]:
         found = f"cannot find {', '.join(missing)}"
-        return Finding(package.subject, found, _install(package.debian_name))
+        return Finding(package.subject, "fault", found, _install(package.debian_name))
     path = str(paths[package.tools[0]])
     if not package.version_option:
-        return Finding(package.subject, path)
+        return Finding(package.subject, "ok", path)
     answer = subprocess.run([path, package.version_option], capture_output=True, text=True)
     version = re.search(r"\d+(\.\d+)+", answer.stdout + answer.stderr)
     if not version:
-        return Finding(package.subject, path)
+        return Finding(package.subject, "ok", path)
     numbers = tuple(map(int, version[0].split(".")))
     if numbers < package.oldest:
         found = f"{version[0]} is older than {'.'.join(map(str, package.oldest))}"
-        return Finding(package.subject, found, f"Upgrade the package {package.debian_name}.")
+        return Finding(
+            package.subject, "fault", found, f"Upgrade the package {package.debian_name}."
+        )
     if package.debian_name == "iperf" and numbers >= (3,):
         found = f"{path} is iperf {version[0]}, which cannot send multicast"
-        return Finding(package.subject, found, _install("iperf"))
-    return Finding(package.subject, version[0])
+        return Finding(package.subject, "fault", found, _install("iperf"))
+    return Finding(package.subject, "ok", version[0])
 
 
 def _install(debian_name: str) -> str:

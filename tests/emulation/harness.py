@@ -48,7 +48,7 @@ class Lab(Bed):
     def __init__(self, network, tags):
         super().__init__(network)
         self.tags = tags
-        self.controller = self.own_controller(tags)
+        self.controller = self.own_controller(f"--tags={tags}")
         """Has start(*arguments), kill(), wait_until_complete(), health(), log and url."""
         self.client = self.controller.client
         self._expected = []

@@ -1,0 +1,59 @@
+"""Mininet's prompt on our terminal, with the controller's events shown as they happen."""
+
+import os
+import signal
+import sys
+import termios
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from mininet_scripts.bed import Bed
+from mininet_scripts.control import Controller
+from oktopus_ryu.client import Client
+from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.errors import OktopusError
+
+_EVENT_INTERVAL = 0.2
+
+
+def open_prompt(bed: Bed, controller: Controller) -> None:
+    """Returns when the user leaves. The prompt writes to standard error, to leave JSON alone."""
+    with _terminal_lent(), _events_shown(controller):
+        bed.prompt([sys.stdin.fileno(), sys.stderr.fileno(), sys.stderr.fileno()])
+
+
+@contextmanager
+def _terminal_lent() -> Iterator[None]:
+    """Ctrl-C is the prompt's, and the terminal's modes come back even if the prompt is killed."""
+    terminal = sys.stdin.fileno()
+    modes = termios.tcgetattr(terminal) if os.isatty(terminal) else None
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if modes:
+            with suppress(termios.error):
+                termios.tcsetattr(terminal, termios.TCSANOW, modes)
+
+
+@contextmanager
+def _events_shown(controller: Controller) -> Iterator[None]:
+    client = controller.new_client()
+    last = max((event["id"] for event in client.events()), default=0)
+    stop = threading.Event()
+    threading.Thread(target=_follow, args=(client, last, stop), daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()
+
+
+def _follow(client: Client, last: int, stop: threading.Event) -> None:
+    with client:
+        while not stop.wait(_EVENT_INTERVAL):
+            with suppress(OktopusError):
+                for event in client.events(last):
+                    last = event["id"]
+                    print(f"\rcontroller: {printable(event['message'])}", file=sys.stderr)

@@ -1,0 +1,85 @@
+"""Requests sessions of a controller, sends their streams, and gathers what the hosts saw."""
+
+from collections.abc import Callable, Sequence
+
+from mininet_scripts.bed import Bed
+from mininet_scripts.control import Controller
+from mininet_scripts.iperf import Sending, in_turns, send_turn
+from mininet_scripts.meter import Meter, Stream
+from mininet_scripts.results import Results, SessionResult, receptions_of
+from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.graph import Hop
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.session import Session, with_groups
+from oktopus_ryu.model.units import format_rate
+
+
+def run_trial(
+    bed: Bed, controller: Controller, sessions: Sequence[Session], say: Callable[[str], None]
+) -> Results:
+    results = [
+        SessionResult(requested.address, session, controller.add(session))
+        for requested, session in zip(sessions, with_groups(sessions), strict=True)
+    ]
+    admitted = [result for result in results if result.admitted]
+    if admitted:
+        _measure(bed, admitted, say)
+    health = controller.client.health()
+    return Results(
+        runtime=health["runtime"],
+        tags=health["tags"],
+        algorithm=health["algorithm"],
+        datapath=bed.datapath,
+        switches=bed.layout.switches,
+        hosts=bed.layout.hosts,
+        sessions=results,
+        notices=[*bed.notices, *_notices(admitted)],
+    )
+
+
+def _measure(bed: Bed, admitted: Sequence[SessionResult], say: Callable[[str], None]) -> None:
+    results = {result.session.address: result for result in admitted}
+    sendings = [_sending(result) for result in admitted]
+    turns = in_turns(sendings)
+    with Meter(bed, [sending.stream for sending in sendings]) as meter:
+        for number, turn in enumerate(turns, 1):
+            say(f"Sending with iperf: turn {number} of {len(turns)}")
+            sent_now = [results[sending.stream.address] for sending in turn]
+            send_turn(bed, meter, turn, max(_delay(bed.network, each) for each in sent_now))
+            for result, sending in zip(sent_now, turn, strict=True):
+                result.turn, result.rate = number, sending.rate
+                result.receptions = receptions_of(sending.stream)
+                sending.stream.arrivals.clear()
+    for result, sending in zip(admitted, sendings, strict=True):
+        strays = sending.stream.strays
+        result.strays = {bed.host_name(place): count for place, count in strays.items()}
+
+
+def _sending(result: SessionResult) -> Sending:
+    session, graph = result.session, result.graph
+    instances = {visit.instance for visit in graph.visits}
+    stream = Stream(session.address, session.source, session.destinations, instances)
+    return Sending(stream, session.bandwidth, len(graph.arcs) + len(session.destinations))
+
+
+def _delay(network: Network, result: SessionResult) -> float:
+    """Of the links to the farthest destination."""
+    graph, last_class = result.graph, len(result.session.chain)
+    paths = (graph.path_to((node, last_class)) for node in result.session.destinations)
+    links = ([network.link_ids[a.link] for a in path if isinstance(a, Hop)] for path in paths)
+    return max((float(network.link_delay[ids].sum()) for ids in links), default=0)
+
+
+def _notices(admitted: Sequence[SessionResult]) -> list[str]:
+    notices = [
+        f"{printable(each.address)} was sent at {format_rate(each.rate)}, not "
+        f"{format_rate(each.session.bandwidth)}: emulated switches carry no more on its route."
+        for each in admitted
+        if each.rate and each.rate < each.session.bandwidth
+    ]
+    if (turns := len({each.turn for each in admitted})) > 1:
+        notices.append(
+            f"The streams were sent in {turns} turns, as emulated switches cannot carry them all "
+            "at once. Every session stayed installed throughout."
+        )
+    return notices

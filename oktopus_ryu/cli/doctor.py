@@ -1,0 +1,37 @@
+"""`oktopus doctor`: check the machine, and say how to mend each fault."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from oktopus_ryu.cli.options import JsonOpt
+
+
+def doctor(
+    openflow: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="The OpenFlow address that should be free.")
+    ] = "127.0.0.1:6653",
+    api: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="The API address that should be free.")
+    ] = "127.0.0.1:8080",
+    as_json: JsonOpt = False,
+) -> None:
+    """Check tools, versions, privileges, the kernel and ports.
+
+    Exits with 1 if there is a fault. A note is about something that Oktopus can do without.
+    """
+    from mininet_scripts.checkup import check_machine
+    from oktopus_ryu.controller.settings import Endpoint
+
+    findings = check_machine(Endpoint.parse(openflow, "--openflow"), Endpoint.parse(api, "--api"))
+    if as_json:
+        print(json.dumps({"checks": [finding._asdict() for finding in findings]}, indent=2))
+    else:
+        width = max(len(finding.subject) for finding in findings)
+        for finding in findings:
+            print(f"{finding.state:5}  {finding.subject:{width}}  {finding.found}")
+            if finding.remedy:
+                print(f"{'':5}  {'':{width}}  {finding.remedy}")
+    if any(finding.state == "fault" for finding in findings):
+        raise typer.Exit(1)

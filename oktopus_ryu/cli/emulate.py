@@ -1,0 +1,122 @@
+"""`oktopus emulate`: carry the sessions' streams over Mininet, and count what arrives."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oktopus_ryu.cli.options import (
+    JsonOpt,
+    NetworkArg,
+    PlaceServicesOpt,
+    SeedOpt,
+    ServicesOpt,
+    SessionsOpt,
+    notice,
+    read_sessions,
+)
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
+
+if TYPE_CHECKING:
+    from oktopus_ryu.model.network import Network
+
+TagsOrDefaultOpt = Annotated[
+    str | None,
+    typer.Option(
+        "--tags", metavar="vlan|nsh", help="How packets carry their class. Default: vlan."
+    ),
+]
+KeepOpt = Annotated[
+    bool,
+    typer.Option("--keep", help="Then open Mininet's prompt, with the API and dashboard running."),
+]
+
+
+def emulate(
+    network: NetworkArg,
+    sessions: SessionsOpt = None,
+    services: ServicesOpt = None,
+    place_services: PlaceServicesOpt = None,
+    seed: SeedOpt = 0,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"As for `plan`. Default: {DEFAULT_ALGORITHM}."),
+    ] = None,
+    tags: TagsOrDefaultOpt = None,
+    keep: KeepOpt = False,
+    controller: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Use a controller that already runs with this network, at this OpenFlow address.",
+        ),
+    ] = None,
+    api: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Where the API is. With --keep or --controller, the default is 127.0.0.1:8080.",
+        ),
+    ] = None,
+    write_custom: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Run nothing, but write the network for `mn --custom`."),
+    ] = None,
+    as_json: JsonOpt = False,
+) -> None:
+    """Send each request's stream through emulated switches and VNFs. Needs root.
+
+    Exits with 1 if a receiver gets under 99% of a stream, or there are duplicates or strays.
+
+    \b
+    Examples:
+      oktopus emulate six-services --tags nsh
+      oktopus emulate lab.yaml --sessions requests.csv --json
+      oktopus emulate ring --keep
+      oktopus emulate ring --controller 127.0.0.1:6653
+    """
+    from mininet_scripts.emulation import Options, run_emulation
+    from oktopus_ryu.controller.settings import Endpoint
+    from oktopus_ryu.formats.networks import load_network
+    from oktopus_ryu.formats.sessions import load_own_sessions
+    from oktopus_ryu.rules.tags import find_tags
+
+    loaded = load_network(network, services, place_services, seed, notice)
+    if write_custom:
+        if any((sessions, algorithm, tags, keep, controller, api, as_json)):
+            raise InputError("--write-custom takes only the network and its services.")
+        _write_custom(loaded, write_custom)
+        return
+    if algorithm is not None:
+        find_algorithm(algorithm)
+    options = Options(
+        tags=None if tags is None else find_tags(tags).name,
+        algorithm=algorithm and algorithm.lower(),
+        keep=keep,
+        as_json=as_json,
+        openflow=None if controller is None else Endpoint.parse(controller, "--controller"),
+        api=None if api is None else Endpoint.parse(api, "--api"),
+    )
+    if keep and sessions is None:
+        requests = load_own_sessions(network, loaded, notice) or []
+    else:
+        requests = read_sessions(sessions, network, loaded)
+    if not run_emulation(loaded, requests, options):
+        raise typer.Exit(1)
+
+
+def _write_custom(network: "Network", path: Path) -> None:
+    import shlex
+
+    from mininet_scripts.custom import custom_file
+    from mininet_scripts.layout import Layout
+    from mininet_scripts.report import names
+
+    layout = Layout(network)
+    try:
+        path.write_text(custom_file(layout), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}.") from None
+    print(names(layout))
+    print(f"Run: sudo mn --custom {shlex.quote(str(path))} --topo oktopus --controller remote")
