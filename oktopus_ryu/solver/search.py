@@ -86,6 +86,10 @@ class Search:
                     best[other], came_by[other] = further, (vertex, visit.id, False)
                     heappush(heap, (further, other))
 
+    def distances(self) -> dict[int, float]:
+        """Search to the end. Vertices out of reach are left out."""
+        return {vertex: distance for distance, vertex in self}
+
     def path_to(self, vertex: int) -> list[Step]:
         """The steps from the tree to a vertex that a forward search has reached."""
         steps = []
@@ -99,6 +103,6 @@ class Search:
 def add_shortest_paths(tree: Tree, weights: Weights, start: int) -> bool:
     """Join every destination to a vertex of the tree by its shortest path, if they all fit."""
     search = Search(tree, weights, start, tree.last_class)
-    reached = {vertex for _, vertex in search}
+    reached = search.distances()
     joined = all(end in reached and tree.add(search.path_to(end)) for end in tree.destinations)
     return joined and tree.complete

@@ -49,14 +49,15 @@ class Calculation:
         return self.tree.complete
 
     def _sort_destinations(self) -> list[int]:
-        """The destinations that links with room lead to, by their cost from the source."""
-        tree = self.tree
-        last_layer, wanted = tree.last_class * tree.topology.size, set(tree.destinations)
-        nearest_first = Search(tree, by_cost(tree.problem), tree.root, 0)
-        return [last_layer + node for _, node in nearest_first if last_layer + node in wanted]
+        """The destinations within reach, by cost from the source and then by cost via the chain."""
+        tree, costs = self.tree, by_cost(self.tree.problem)
+        direct = Search(tree, costs, tree.root, 0).distances()
+        chained = Search(tree, costs, tree.root, tree.last_class).distances()
+        within_reach = (dst for dst in tree.destinations if dst in chained)
+        return sorted(within_reach, key=lambda d: (direct[d % tree.topology.size], chained[d]))
 
     def _best_branch(self, dst: int) -> Path | None:
-        """Lines 7-15: the lightest paths from any vertex; of equal ones, from the oldest vertex.
+        """Lines 7-15: the lightest paths from any vertex; of equal ones, from the newest vertex.
 
         A search back from `dst` meets the vertices in the order of a floor under their paths, so
         FindPaths is called only for those that could still win.
@@ -80,7 +81,7 @@ class Calculation:
             start = (
                 self._branches[step.tail][0] + self.weights.of([step]) if self.from_source else 0
             )
-            self._branches[step.head] = (start, len(self._branches))
+            self._branches[step.head] = (start, -len(self._branches))
 
     def _full_links(self) -> frozenset[int]:
         """The links that this session cannot cross any more, or whose target it cannot enter."""

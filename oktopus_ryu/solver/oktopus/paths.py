@@ -27,63 +27,75 @@ class PathFinder:
         self._compose = compose
         self._size = tree.topology.size
         self._instance_cost: list[float] = tree.problem.instance_cost.tolist()
+        self._heaviest = [
+            max((weights.instance[i] for i in hosts.values()), default=0) for hosts in tree.hosts
+        ]
+        """What a segment is charged for each service that it lacks, so that lacking is no gain."""
 
     def find_paths(self, src: int, dst: int, floor: float = 0) -> Path | None:
         """Paths from a vertex of the tree to `dst`. No path can weigh less than `floor`."""
-        scp = self._step_a(src, dst, floor)
-        last = scp.steps[-1].head if scp.steps else src
-        if last == dst:  # line 16
-            return scp
-        if not self._compose or last // self._size == dst // self._size:
+        steps = self._step_a(src, dst, floor)
+        if (steps[-1].head if steps else src) == dst:  # line 16
+            return Path(steps, self._weights.of(steps))
+        if not self._compose or src // self._size == dst // self._size:
             return None
         before = len(self._tree.steps)
-        self._tree.add(scp.steps)
-        rest = self._step_b(last, dst)
+        steps = self._step_b(src, dst, steps)
         self._tree.cut_back(before)
-        return rest and Path(scp.steps + rest.steps, scp.weight + rest.weight)
+        return Path(steps, self._weights.of(steps)) if steps else None
 
-    def _step_a(self, src: int, dst: int, floor: float) -> Path:
-        """Lines 3-15: of the segments with the most services, the lightest.
-
-        One that lacks a service is cut after the last that it has (line 19).
-        """
+    def _step_a(self, src: int, dst: int, floor: float) -> list[Step]:
+        """Lines 3-15: the lightest valid path, and of equal ones that with the most services."""
         first_class, n = divmod(src, self._size)
         last_class, m = divmod(dst, self._size)
         link_weight = self._weights.link.__getitem__
-        best, best_rank = Path([], 0), (math.inf, math.inf)
+        best: list[Step] = []
+        best_rank = (math.inf, 0)
         for segment in self._store.between(n, m):
-            visits = self._services_along_segment(src, segment, last_class)
-            missing = last_class - first_class - len(visits)
-            weight = sum(map(link_weight, segment)) + self._weights.of(visits)
-            if (missing, weight) >= best_rank:
+            weight = sum(map(link_weight, segment))
+            if weight > best_rank[0]:
                 continue
-            steps = self._create_path(src, segment, visits, whole=not missing)
-            if self._tree.fits(steps):  # IsValidPath
-                best, best_rank = Path(steps, self._weights.of(steps)), (missing, weight)
-                if not missing and weight <= floor:
+            visits = self._services_along_segment(src, segment, last_class)
+            missing = self._heaviest[first_class + len(visits) : last_class]
+            rank = (weight + self._weights.of(visits) + sum(missing), len(missing))
+            if rank >= best_rank or (missing and not self._compose):
+                continue
+            scp = self._create_path(src, segment, visits)
+            if self._tree.fits(scp):  # IsValidPath
+                best, best_rank = scp, rank
+                if first_class == last_class and weight <= floor:
                     break
         return best
 
-    def _step_b(self, src: int, dst: int) -> Path | None:
-        """Lines 21-35: on to the first unsatisfied service, and from there to `dst`."""
-        to_service = self._to_next_service(src)
-        if to_service is None:
-            return None
-        self._tree.add(to_service.steps)
-        rest = self.find_paths(to_service.steps[-1].head, dst)
-        return rest and Path(to_service.steps + rest.steps, to_service.weight + rest.weight)
+    def _step_b(self, src: int, dst: int, scp: list[Step]) -> list[Step]:
+        """Lines 18-35: on to the first unsatisfied service, and from there to `dst`."""
+        while scp and scp[-1].is_hop:  # line 19
+            scp.pop()
+        self._tree.add(scp)
+        to_service = self._to_next_service(scp[-1].head if scp else src, dst)
+        if not to_service:
+            return []
+        self._tree.add(to_service)
+        rest = self.find_paths(to_service[-1].head, dst)  # line 33
+        return scp + to_service + rest.steps if rest else []
 
-    def _to_next_service(self, src: int) -> Path | None:
-        """Lines 23-28. The instances come nearest first, so the loop can end early."""
-        best: Path | None = None
+    def _to_next_service(self, src: int, dst: int) -> list[Step]:
+        """Lines 23-28: the lightest path to an instance; of equal ones, that closest to `dst`.
+
+        The instances come in the order of a floor under their paths, so the loop can end early.
+        """
+        hops_left = self._store.hops_to(dst % self._size)
+        best: list[Step] = []
+        best_rank = (math.inf, 0.0)
         for floor, vertex in Search(self._tree, self._weights, src, src // self._size):
-            if best and floor >= best.weight:
+            if floor > best_rank[0]:
                 break
             visit = self._tree.visit(vertex)
             if visit and (path := self.find_paths(src, vertex, floor)):
-                path = Path([*path.steps, visit], path.weight + self._weights.of([visit]))
-                if (not best or path.weight < best.weight) and self._tree.fits(path.steps):
-                    best = path
+                steps = [*path.steps, visit]
+                rank = (self._weights.of(steps), hops_left[vertex % self._size])
+                if rank < best_rank and self._tree.fits(steps):
+                    best, best_rank = steps, rank
         return best
 
     def _services_along_segment(self, src: int, segment: Segment, last_class: int) -> list[Step]:
@@ -117,17 +129,14 @@ class PathFinder:
             and arrives + len(here) < self._tree.table_room[node]
         )
 
-    def _create_path(
-        self, src: int, segment: Segment, visits: list[Step], whole: bool
-    ) -> list[Step]:
+    def _create_path(self, src: int, segment: Segment, visits: list[Step]) -> list[Step]:
         """Line 9: follow the segment, raising the class at each visit."""
+        hop = self._tree.topology.hop
         steps, vertex, links = [], src, iter(segment)
         for visit in visits:
             while vertex != visit.tail:
-                steps.append(self._tree.topology.hop(next(links), vertex // self._size))
+                steps.append(hop(next(links), vertex // self._size))
                 vertex = steps[-1].head
             steps.append(visit)
             vertex = visit.head
-        if whole:
-            steps += [self._tree.topology.hop(link, vertex // self._size) for link in links]
-        return steps
+        return steps + [hop(link, vertex // self._size) for link in links]

@@ -98,7 +98,7 @@ class SegmentStore:
 
     def _shortest(self, n: int, stem: Segment, m: int, barred: Set[int]) -> Segment | None:
         """The shortest segment that begins with a stem, by A*, unless it is too long."""
-        topology, hops_to, longest = self._topology, self._hops(m), self._longest
+        topology, hops_to, longest = self._topology, self.hops_to(m), self._longest
         nodes = [n, *(topology.target[link] for link in stem)]
         passed = set(nodes[:-1])
         heap = [(len(stem) + hops_to[nodes[-1]], -len(stem), stem, nodes[-1])]
@@ -116,7 +116,7 @@ class SegmentStore:
                     heappush(heap, (estimate, -length, (*path, link), other))
         return None
 
-    def _hops(self, m: int) -> list[float]:
+    def hops_to(self, m: int) -> list[float]:
         """The fewest links from each node to m."""
         if m not in self._hops_to:
             hops = self._hops_to[m] = [math.inf] * self._topology.size
