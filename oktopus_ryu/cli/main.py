@@ -12,6 +12,7 @@ from oktopus_ryu.cli.emulate import emulate
 from oktopus_ryu.cli.evaluate import evaluate
 from oktopus_ryu.cli.generate import generate
 from oktopus_ryu.cli.plan import plan
+from oktopus_ryu.cli.rules import rules
 from oktopus_ryu.cli.session import session
 from oktopus_ryu.model.errors import InputError, OktopusError
 
@@ -29,6 +30,7 @@ app.command()(generate)
 app.command()(evaluate)
 app.add_typer(session, name="session")
 app.command()(controller)
+app.command()(rules)
 
 
 def main() -> None:

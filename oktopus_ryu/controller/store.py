@@ -23,6 +23,7 @@ from oktopus_ryu.model.session import Avoid, Session
 from oktopus_ryu.rules.entries import Owner
 
 APPLICATION_ID = 0x4F4B5450
+_MAGIC = b"SQLite format 3\0"
 
 MIGRATIONS: Sequence[str] = (
     """
@@ -132,6 +133,8 @@ class Store:
             ) from None
 
     def _check(self, database: sqlite3.Connection) -> None:
+        if os.pread(self._lock, len(_MAGIC), 0) not in (b"", _MAGIC):
+            raise sqlite3.DatabaseError("file is not a database")
         version = _pragma(database, "user_version")
         unused = not version and not database.execute("SELECT 1 FROM sqlite_master").fetchone()
         if not unused and _pragma(database, "application_id") != APPLICATION_ID:

@@ -44,9 +44,8 @@ class FakeNetwork:
         return self.inject(source, port or self.wiring.host_ports[source], packet)
 
     def inject(self, node, port, packet):
-        return self._carry(
-            [(node, *out) for out in self.switches[node].process(port, packet)], port
-        )
+        leaving = self.switches[node].process(port, packet)
+        return self._carry([(node, *out) for out in leaving], port)
 
     def emit(self, node, port, frame):
         self._carry([(node, port, Packet.of(frame))], None)

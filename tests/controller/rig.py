@@ -93,7 +93,7 @@ class Rig:
                 self.now += TICK + 1e-6
                 self._ticks += 1
                 if self._ticks % 4 == 0:
-                    self._beat()
+                    self.beat()
                 self.settle()
 
     def settle(self):
@@ -102,13 +102,12 @@ class Rig:
 
     def turn(self):
         """One step of the core, then a few messages for each switch. False when all is idle."""
-        busy = False
         for node, switch in self.net.switches.items():
             replies, switch.replies = switch.replies, []
             if node in self.connected and node not in self.stalled:
                 for reply in replies:
                     self.core.receive(self.net.wiring.dpids[node], reply)
-        busy |= self.core.step(self.now)
+        busy = self.core.step(self.now)
         output = self.core.take_output()
         if self.store:
             self.store.commit(output.changes)
@@ -154,7 +153,7 @@ class Rig:
             if switch.changes != changes:
                 self.after_each_message()
 
-    def _beat(self):
+    def beat(self):
         for (node, port), service in self.net.vnfs.items():
             if (node, port) not in self.net.silent:
                 counters = self.vnf_counters.get((node, service), {})

@@ -1,0 +1,78 @@
+"""`oktopus rules`: a plan's flow and group entries, as ovs-ofctl loads them."""
+
+import json
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from oktopus_ryu.cli.options import (
+    AlgorithmOpt,
+    JsonOpt,
+    NetworkArg,
+    PlaceServicesOpt,
+    SeedOpt,
+    ServicesOpt,
+    SessionsOpt,
+    SettingsOpt,
+    TagsOpt,
+    notice,
+    read_sessions,
+    read_settings,
+)
+from oktopus_ryu.formats.text import printable
+from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
+
+
+def rules(
+    network: NetworkArg,
+    sessions: SessionsOpt = None,
+    services: ServicesOpt = None,
+    place_services: PlaceServicesOpt = None,
+    seed: SeedOpt = 0,
+    algorithm: AlgorithmOpt = DEFAULT_ALGORITHM,
+    settings: SettingsOpt = None,
+    tags: TagsOpt = "vlan",
+    switch: Annotated[
+        str | None, typer.Option(metavar="NODE", help="Print this node's entries alone.")
+    ] = None,
+    as_json: JsonOpt = False,
+) -> None:
+    """Print a plan's entries for each switch, as a bundle for ovs-ofctl.
+
+    \b
+    Examples:
+      oktopus rules ring --tags nsh
+      oktopus rules ring --switch s1 | sudo ovs-ofctl -O OpenFlow13 bundle s1 -
+    """
+    from oktopus_ryu.formats.networks import load_network
+    from oktopus_ryu.model.ledger import Ledger
+    from oktopus_ryu.model.outcome import Refused
+    from oktopus_ryu.model.session import with_groups
+    from oktopus_ryu.rules.listing import list_rules
+    from oktopus_ryu.rules.tags import find_tags
+    from oktopus_ryu.solver.planner import Planner
+
+    chosen_tags = find_tags(tags)
+    loaded = load_network(network, services, place_services, seed, notice)
+    only = None if switch is None else loaded.resolve(switch, "--switch")
+    requests = read_sessions(sessions, network, loaded)
+    plan = Planner(Ledger(loaded), algorithm, read_settings(settings)).plan(with_groups(requests))
+    for request, outcome in zip(requests, plan.outcomes, strict=True):
+        if isinstance(outcome, Refused):
+            notice(printable(f"{request.address} refused: {outcome.message}"))
+        elif outcome.session.address != request.address:
+            notice(
+                f"{printable(request.address)} is no group; it is sent as {outcome.session.address}."
+            )
+
+    listings = [each for each in list_rules(loaded, plan, chosen_tags) if only in (None, each.node)]
+    if as_json:
+        print(json.dumps({"tags": chosen_tags.name, "switches": [*map(asdict, listings)]}))
+        return
+    for listing in listings:
+        lines = [f"# switch {listing.node}, dpid {listing.dpid}"]
+        lines += [f"#   port {port}: {use}" for port, use in listing.ports.items()]
+        lines += [f"group add {group}" for group in listing.groups]
+        lines += [f"flow add {flow}" for flow in listing.flows]
+        print(*map(printable, lines), sep="\n", end="\n\n")

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=["vlan", "nsh"])
+def tags(request):
+    return request.param

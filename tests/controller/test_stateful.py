@@ -1,0 +1,120 @@
+"""Random requests, joins, failures and restarts, overlapping each other."""
+
+import os
+import random
+from dataclasses import replace
+
+import pytest
+
+from oktopus_ryu.model.errors import OktopusError
+from tests.builders import random_network, random_session
+from tests.controller.books import assert_agreement, assert_empty, assert_within_limits
+from tests.controller.rig import Rig
+
+SEEDS = int(os.environ.get("OKTOPUS_TEST_SEEDS", 6))
+ADDRESSES = [f"232.1.1.{i}" for i in range(6)]
+
+
+class Chaos:
+    def __init__(self, seed, store):
+        self.rng = rng = random.Random(seed)
+        self.tight, self.admitted = seed % 2, 0
+        self.network = random_network(rng, rng.randint(4, 8), self.tight)
+        self.rig = Rig(self.network, rng.choice(["vlan", "nsh"]), store)
+        self.nodes = list(self.network.node_ids)
+        self.promised = {}
+        """For each address whose last request was answered: whether its session must exist."""
+        self.pending = []
+
+    def request(self):
+        rng, sessions = self.rng, self.rig.core.sessions
+        address, node = rng.choice(ADDRESSES), rng.choice(self.nodes)
+        session = random_session(rng, self.network, address)
+        if rng.random() < 0.2:
+            session = replace(session, max_hops=rng.randint(2, 6))
+        kind = rng.choice(["add", "add", "add", "remove", "join", "join", "leave", "reoptimise"])
+        arguments = {"add": [session], "join": [address, node], "leave": [address, node]}
+        job = getattr(sessions, kind)(*arguments.get(kind, [address]))
+        self.pending.append((kind, address, self.rig.start(job, address)))
+
+    def link(self):
+        link, up = self.rng.choice(self.network.links), self.rng.random() < 0.5
+        if up or self.rng.random() < 0.5:
+            self.rig.net.silence(link.source, link.target, not up, link.index)
+        if up or self.rng.random() < 0.5:
+            self.rig.net.set_link(link.source, link.target, up, link.index)
+
+    def vnf(self):
+        self.rig.net.set_vnf(*self.rng.choice(self.network.instances).key, self.rng.random() < 0.6)
+
+    def reconnect(self):
+        node = self.rng.choice(self.nodes)
+        self.rig.disconnect(node)
+        if self.rng.random() < 0.3:
+            self.rig.net.switches[node].flows.clear()
+            self.rig.net.switches[node].groups.clear()
+
+    def crash(self):
+        self.collect()
+        self.rig.boot()
+        self.rig.connect(*self.rng.sample(self.nodes, len(self.nodes) - 1))
+
+    def collect(self):
+        for kind, address, ended in self.pending:
+            if not ended:
+                self.promised.pop(address, None)
+            elif isinstance(ended[0], Exception):
+                assert isinstance(ended[0], OktopusError), ended[0]
+                assert "invalid graph" not in str(ended[0])
+            elif kind in ("add", "remove"):
+                self.promised[address] = kind == "add"
+                self.admitted += kind == "add"
+        self.pending.clear()
+
+    def step(self):
+        """A burst of events that interrupt each other; then calm, and everything must agree."""
+        events = [self.request, self.link, self.vnf, self.reconnect, self.crash]
+        for event in self.rng.choices(events, [12, 3, 1, 1, 1], k=self.rng.randint(1, 5)):
+            event()
+            for _ in range(self.rng.choice([0, 1, 2, 3, 5, 8])):
+                self.rig.turn()
+        if self.rng.random() < 0.3:
+            self.rig.advance(3)
+        self.rig.connect(*(node for node in self.nodes if node not in self.rig.connected))
+        self.rig.advance(3)
+        while not self.calm():
+            self.rig.advance(1)
+        assert all(ended for _, _, ended in self.pending)
+        self.collect()
+        assert_agreement(self.rig)
+        assert_within_limits(self.rig)
+        existing = self.rig.core.sessions.records
+        assert all((address in existing) == there for address, there in self.promised.items())
+
+    def mend_everything(self):
+        self.rig.net.silent.clear()
+        for link in self.network.links:
+            self.rig.net.set_link(link.source, link.target, True, link.index)
+        while not self.calm():
+            pass
+        assert_agreement(self.rig)
+
+    def calm(self):
+        before = self.rig.api.events(-1, 1)
+        self.rig.advance(2.1)
+        parts = [*self.rig.api.topology().links, *self.rig.api.instances()]
+        return self.rig.api.events(-1, 1) == before and all(p.state != "damped" for p in parts)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_tables_ledger_and_store_agree_after_every_step(seed, tmp_path):
+    chaos = Chaos(seed, tmp_path / "store")
+    for _ in range(20):
+        chaos.step()
+    chaos.mend_everything()
+    views, _ = chaos.rig.api.sessions(0, 100)
+    assert chaos.tight or all(v.state == "active" or v.session.max_hops for v in views)
+    assert chaos.admitted
+    for address in list(chaos.rig.core.sessions.records):
+        chaos.rig.api.remove(address)
+    assert_empty(chaos.rig)
