@@ -167,12 +167,10 @@ def _augmenting_path(topology: Topology, n: int, m: int, full: Set[int], flow: S
     queue = deque([n])
     while queue and m not in paths:
         node = queue.popleft()
-        for link, other in topology.leaving[node]:
-            if other not in paths and link not in flow and link not in full:
-                paths[other] = (*paths[node], link)
-                queue.append(other)
-        for link, other in topology.entering[node]:
-            if link in flow and other not in paths:
+        against = [(link, other) for link, other in topology.entering[node] if link in flow]
+        along = [(link, other) for link, other in topology.leaving[node] if link not in flow]
+        for link, other in against + along:
+            if other not in paths and link not in full:
                 paths[other] = (*paths[node], link)
                 queue.append(other)
     return paths.get(m, ())

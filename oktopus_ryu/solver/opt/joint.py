@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 
 from oktopus_ryu.model.graph import DistributionGraph
-from oktopus_ryu.model.ledger import Ledger, Terms
+from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.solver.opt import model
 from oktopus_ryu.solver.opt.goals import COST, GOALS, LOST_VALUE, PEAK_LOAD, Choice, Standing
 from oktopus_ryu.solver.opt.layers import Layers
@@ -38,21 +38,18 @@ def _in_turn(
     choice = []
     for own in alone:
         problem, graph = own.problems[0], own.choice[0]
-        terms = Terms(problem.link_cost, problem.instance_cost, problem.link_usage)
-        if graph is not None and (
-            PEAK_LOAD in own.goals or not _fits(books, problem, graph, terms)
-        ):
-            later = Problem.of(books, problem.session, terms, problem.objective)
+        if graph is not None and (PEAK_LOAD in own.goals or not _fits(books, problem, graph)):
+            later = Problem.of(books, problem.session, problem.terms, problem.objective)
             graph = single.solve(later, deadline).choice[0]
         if graph is not None:
-            books.reserve(problem.session, graph, terms)
+            books.reserve(problem.session, graph, problem.terms)
         choice.append(graph)
     return choice
 
 
-def _fits(ledger: Ledger, problem: Problem, graph: DistributionGraph, terms: Terms) -> bool:
+def _fits(ledger: Ledger, problem: Problem, graph: DistributionGraph) -> bool:
     try:
-        verify(ledger, problem.session, graph, terms)
+        verify(ledger, problem.session, graph, problem.terms)
     except InvalidGraph:
         return False
     return True

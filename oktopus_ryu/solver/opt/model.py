@@ -169,7 +169,8 @@ def _demands(member: Member, ledger: Ledger) -> Iterator[tuple[tuple[object, ...
                 yield (kind, i, Fraction(free[i])), column, Fraction(float(amounts[i]))
     for i, column in zip(*(each.tolist() for each in member.visits), strict=True):
         instance = network.instances[i]
-        for resource, amount in problem.session.resources.get(instance.service, {}).items():
+        needs = problem.terms.resources(problem.session, i, instance.service)
+        for resource, amount in needs.items():
             if (limit := instance.resources.get(resource, math.inf)) < math.inf:
                 left = exact(limit) - ledger.resources_used.get((i, resource), Fraction())
                 yield ("resource", resource, i, left), column, exact(amount)
