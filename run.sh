@@ -142,7 +142,7 @@ need_packages() {
 }
 
 pip_install() {
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+    PYTHONWARNINGS=ignore "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
         --constraint pins/tested.txt "$@" >&2 ||
         die "pip failed, as it says above. Run this again to carry on."
 }

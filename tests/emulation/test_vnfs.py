@@ -1,0 +1,126 @@
+"""The VNFs behind real switches, set up by the files that docs/vnfs.md shows."""
+
+import re
+import socket
+from pathlib import Path
+
+import pytest
+
+from mininet_scripts.meter import PORT
+from mininet_scripts.waiting import wait_for
+from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.model.network import Instance, Network
+from tests.builders import session
+from tests.emulation.harness import running
+from vnf_stubs.catalog import PLUGIN_FOLDER
+
+GROUP = "232.1.1.1"
+PAGE = Path(__file__).parents[2] / "docs" / "vnfs.md"
+
+
+@pytest.fixture(scope="module")
+def shared_lab(tags, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("vnfs")
+    for name, text in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', PAGE.read_text(), re.DOTALL):
+        (folder / name).write_text(text)
+    guarded, sampled = (load_network(str(folder / f"{n}.yaml")) for n in ("guarded", "sampled"))
+    instances = [*guarded.instances, *sampled.instances, Instance("a", "vt"), Instance("a", "nat")]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(PLUGIN_FOLDER, str(folder))
+        with running(Network(guarded.nodes, guarded.links, instances), tags) as lab:
+            yield lab
+
+
+@pytest.fixture
+def lab(shared_lab):
+    yield shared_lab
+    shared_lab.reset()
+
+
+def admit(lab, chain, address=GROUP):
+    assert lab.client.add(session("a", "b", chain, address))["state"] == "active"
+    # For some milliseconds after a barrier, Open vSwitch still follows its cache of the old rules.
+    lab.run("ovs-appctl", "revalidator/purge")
+
+
+def wait_for_counters(lab, service, **expected):
+    def shown():
+        (instance,) = [each for each in lab.client.services() if each["service"] == service]
+        return expected.items() <= instance["counters"].items()
+
+    wait_for(shown, f"{service} to show {expected}")
+
+
+def wait_for_event(lab, text):
+    wait_for(lambda: any(text in event["message"] for event in lab.client.events()), text)
+
+
+def echo(lab, payload):
+    """Send one datagram, and return what the receiver's kernel accepts."""
+    sender, receiver = (lab.open_socket(node, socket.AF_INET, socket.SOCK_DGRAM) for node in "ab")
+    with sender, receiver:
+        receiver.settimeout(30)
+        receiver.bind((GROUP, PORT))
+        membership = socket.inet_aton(GROUP) + bytes(4)
+        receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        sender.sendto(payload, (GROUP, PORT))
+        return receiver.recv(65536)
+
+
+def test_the_firewall_drops_by_rule_fragments_too(lab):
+    admit(lab, "firewall")
+    admit(lab, "firewall", "232.9.0.1")
+    lab.send(GROUP, "a", "b").assert_delivered("firewall")
+    blocked = lab.send("232.9.0.1", "a", "b", size=3000, patience=0)
+    wait_for_counters(lab, "firewall", rule_1=20, dropped=20)
+    assert blocked.arrivals["b"] == []
+
+
+def test_the_ids_alerts_on_a_signature_that_straddles_two_fragments(lab):
+    admit(lab, "ids")
+    payload = bytes(1465) + b"do not forward" + bytes(100)
+    assert echo(lab, payload) == payload
+    wait_for_counters(lab, "ids", matches_marker=1)
+    wait_for_event(lab, f"signature marker in a packet from 10.0.0.1 to {GROUP}")
+
+
+def test_the_monitor_counts_a_group_and_warns_of_its_rate(lab):
+    admit(lab, "monitor", "232.1.1.5")
+    lab.send("232.1.1.5", "a", "b", count=40, size=60_000, rate=100).assert_delivered("monitor")
+    wait_for_counters(lab, "monitor", **{"bytes_232.1.1.5": 40 * 60_028})
+    wait_for_event(lab, "232.1.1.5 sends more than 5 Mbit/s")
+
+
+@pytest.mark.parametrize("size", [301, 1472, 9001])
+def test_a_receiver_accepts_what_the_transcoder_rewrote(lab, size):
+    admit(lab, "transcoder")
+    assert echo(lab, b"\xff" * size) == b"\xff" * 256 + b"\xc0" * (size - 256)
+
+
+def test_fragmented_probes_survive_a_chain_that_repeats_a_service(lab):
+    chain = "nat firewall transcoder ids transcoder"
+    admit(lab, chain)
+    lab.send(GROUP, "a", "b", size=5000).assert_delivered(chain)
+
+
+def test_iperf_reads_a_transcoded_stream(lab):
+    admit(lab, "vt")
+    log = lab.sandbox.folder / "iperf.log"
+    server = lab.sandbox.spawn("iperf", "-s", "-u", "-B", GROUP, log=log, host=lab.hosts["b"])
+    try:
+        wait_for(lambda: GROUP in lab.run("ip", "maddress", on="b"), "iperf to join")
+        lab.run("iperf", "-u", "-c", GROUP, "-b", "1M", "-l", 1470, "-n", 1470 * 30, on="a")
+        wait_for(lambda: "%)" in log.read_text(), "iperf's report")
+    finally:
+        server.kill()
+    lost, total = map(int, re.search(r"(\d+)/ *(\d+) \(", log.read_text()).groups())
+    assert lost == 0 and 30 <= total <= 32
+
+
+def test_the_documented_plugin_runs(lab):
+    admit(lab, "sampler")
+    with lab.probes(GROUP, "a", "b", count=20) as probes:
+        probes.wait_until_sent()
+    assert sorted(probes.numbers("b")) == [3, 7, 11, 15, 19]
+    assert probes.trails("b") == {("sampler",)}
+    wait_for_counters(lab, "sampler", seen=20, dropped=15)
