@@ -2,11 +2,11 @@
 
 import json
 import ssl
-import time
 from collections.abc import Mapping
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urlencode, urlsplit
 
@@ -30,7 +30,7 @@ class ApiError(OktopusError):
     """The controller answered with a problem (RFC 9457), which `problem` holds."""
 
     def __init__(self, status: int, problem: Json) -> None:
-        super().__init__(problem["detail"])
+        super().__init__(*problem.get("faults", [problem["detail"]]))
         self.status = status
         self.problem = problem
 
@@ -146,7 +146,7 @@ class Client:
         for _ in range(_RATE_RETRIES):
             if status != HTTPStatus.TOO_MANY_REQUESTS:
                 break
-            time.sleep(1)
+            sleep(1)
             status, content = self._exchange(method, path, payload)
         if status == HTTPStatus.NO_CONTENT:
             return {}
@@ -154,7 +154,9 @@ class Client:
             answer = json.loads(content)
         except ValueError:
             answer = None
-        if not isinstance(answer, dict) or (status >= 300 and "detail" not in answer):
+        if not isinstance(answer, dict) or (
+            status >= 300 and not {"code", "detail"} <= answer.keys()
+        ):
             raise Unreachable(f"{self.url} answered with status {status}, but not as Oktopus does.")
         if status >= 300:
             at_fault = status < 500 and status != HTTPStatus.TOO_MANY_REQUESTS

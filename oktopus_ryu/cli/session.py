@@ -69,7 +69,7 @@ NodeArg = Annotated[
 @session.command()
 def add(
     address: Annotated[
-        str | None, typer.Argument(metavar="[ADDRESS]", help="A multicast group.")
+        str | None, typer.Argument(metavar="ADDRESS", help="A multicast group.")
     ] = None,
     source: Annotated[
         str | None, typer.Option(metavar="NODE", help="The sender's node.", autocompletion=_nodes)
@@ -108,7 +108,7 @@ def add(
 
     \b
     Examples:
-      oktopus session add 232.1.1.9 --source a --to k,l --bandwidth 2M --chain ids,nat
+      oktopus session add 232.1.1.9 --source a --to k,l --bandwidth 2M --chain ids
       oktopus session add 232.1.1.8 --source a --igmp --bandwidth 500kbps
       oktopus session add --sessions requests.csv
     """

@@ -141,7 +141,10 @@ def _too_large(environ: WSGIEnvironment) -> Response | None:
 def _body_size(environ: WSGIEnvironment) -> int:
     """A chunked body states no size, so it is read here, up to just past the limit."""
     if "chunked" not in environ.get("HTTP_TRANSFER_ENCODING", "").lower():
-        return int(environ.get("CONTENT_LENGTH") or 0)
+        size = int(environ.get("CONTENT_LENGTH") or 0)
+        if size < 0:
+            raise ValueError(size)
+        return size
     body = environ["wsgi.input"].read(MAX_BODY + 1)
     del environ["HTTP_TRANSFER_ENCODING"]
     environ.update({"wsgi.input": BytesIO(body), "CONTENT_LENGTH": str(len(body))})

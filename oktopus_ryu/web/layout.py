@@ -94,7 +94,7 @@ def _by_hops(graph: nx.Graph) -> Points:
     """Stress majorisation on the links, and on each node's distance in hops to a few pivots."""
     count = len(graph)
     pivots, hops = _pivot_distances(graph)
-    points = _principal_axes(hops) + 0.1 * _directions(count)
+    points = _principal_axes(hops) + 0.001 * _directions(count)
     near, neighbour = _both_ways(graph)
     node = np.concatenate((np.repeat(np.arange(count), len(pivots)), near))
     other = np.concatenate((np.tile(pivots, count), neighbour))
@@ -137,7 +137,7 @@ def _spread(points: Points) -> Points:
     """Push apart nodes that would hide each other."""
     count = len(points)
     room = min(0.09 * SIZE, 0.5 * SIZE / math.sqrt(count))
-    points = points + 0.01 * room * _directions(count)
+    points = points + 0.001 * room * _directions(count)
     for _ in range(_ROUNDS):
         first, second = _close_pairs(points, room)
         apart = points[first] - points[second]

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon, Rectangle
 
 from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.network import Ints
 from oktopus_ryu.web.layout import SIZE, Place
 
 INK = "#1b2433"
@@ -21,6 +22,9 @@ _LINE = 12.0
 _FONT = 7.5
 _LETTER = 0.62 * _FONT
 _LONGEST_NAME = 32
+
+_Box = tuple[float, float, float, float]
+"""A centre, half a width and half a height."""
 
 
 class Tag(NamedTuple):
@@ -50,6 +54,7 @@ class Panel:
         self._points = {name: corner + complex(p.x, p.y) * scale for name, p in places.items()}
         self._radius = 8.0 if len(places) <= 40 else 4.5
         self._taken = [_box(point, self._radius, self._radius) for point in self._points.values()]
+        self._arrows: list[_Box] = []
 
     def heading(self, title: str, summary: str) -> None:
         self._text(20 + 22j, _short(title), size=14, weight="bold")
@@ -80,6 +85,8 @@ class Panel:
         self._line(start, tip - 5 * ahead, colour, 2.2)
         head = [tip, tip - ahead * (7 + 3.6j), tip - ahead * (7 - 3.6j)]
         self._axes.add_artist(Polygon([_xy(p) for p in head], fc=colour, lw=0, zorder=2))
+        steps = np.linspace(start, tip, int(abs(tip - start) / 6) + 1)
+        self._arrows += [_box(step, 3, 3) for step in steps.tolist()]
         if abs(tip - start) > 22:
             middle = (start + tip) / 2 - 2 * ahead
             self._axes.add_artist(Circle(_xy(middle), 4.3, fc="white", ec=colour, zorder=3))
@@ -101,13 +108,13 @@ class Panel:
     def label(
         self,
         node: str,
-        title: str | None,
+        title: str,
         tags: Sequence[Tag] = (),
         colour: str = INK,
         always: bool = False,
     ) -> bool:
         """Write beside a node where nothing else stands, and tell whether there was room."""
-        lines = [_short(title or node), *(_short(tag.text) for tag in tags)]
+        lines = [_short(title), *(_short(tag.text) for tag in tags)]
         half_width = max(map(len, lines)) * _LETTER / 2 + (4 if tags else 0)
         half_height = len(lines) * _LINE / 2
         centre = self._room(node, half_width, half_height, always)
@@ -128,16 +135,22 @@ class Panel:
         return True
 
     def _room(self, node: str, across: float, down: float, always: bool) -> complex | None:
-        taken = np.array(self._taken).T
-        spots = []
-        for x, y in self._places[node].sides:
-            gap = (self._radius + 3) * (0.85 if x and y else 1)
-            centre = self._points[node] + complex(x * (across + gap), y * (down + gap))
-            left, top, right, bottom = _box(centre, across, down)
-            hits = (taken[0] < right) & (taken[1] < bottom) & (taken[2] > left) & (taken[3] > top)
-            spots.append((hits.sum() + 9 * (left < 0 or right > self._width), centre))
-        clashes, centre = min(spots, key=lambda spot: spot[0])
-        return centre if always or not clashes else None
+        """The spot that hides the fewest nodes and labels, and then the least of the arrows."""
+        sides = np.array([complex(*side) for side in self._places[node].sides])
+        gaps = self._radius + np.array([3, 11, 19] if always else [3])
+        reach = sides.real * across + 1j * sides.imag * down
+        spots = (self._points[node] + reach + np.outer(gaps, sides / abs(sides))).ravel()
+
+        def hidden(boxes: list[_Box]) -> Ints:
+            x, y, half_width, half_height = np.array(boxes).reshape(-1, 4).T
+            beside = abs(spots.real[:, None] - x) >= half_width + across
+            above = abs(spots.imag[:, None] - y) >= half_height + down
+            return np.asarray((~beside & ~above).sum(axis=1))
+
+        outside = abs(spots.real - self._width / 2) + across > self._width / 2
+        clashes = hidden(self._taken) + 9 * outside
+        best = np.lexsort((hidden(self._arrows), clashes))[0]
+        return complex(spots[best]) if always or not clashes[best] else None
 
     def _ends(self, a: str, b: str, offset: float) -> tuple[complex, complex, complex]:
         start, end = self._points[a], self._points[b]
@@ -162,8 +175,8 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
-def _box(centre: complex, across: float, down: float) -> tuple[float, float, float, float]:
-    return centre.real - across, centre.imag - down, centre.real + across, centre.imag + down
+def _box(centre: complex, across: float, down: float) -> _Box:
+    return centre.real, centre.imag, across, down
 
 
 def _xy(point: complex) -> tuple[float, float]:

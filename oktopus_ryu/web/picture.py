@@ -11,6 +11,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from oktopus_ryu.formats.route import node_title
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import Hop
 from oktopus_ryu.model.network import LinkKey, Network
@@ -19,8 +20,9 @@ from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.web.layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
 from oktopus_ryu.web.panel import INK, MUTED, Panel, Tag
 
-MAX_SESSIONS = 11
-"""How many sessions get a panel of their own, beside the overview."""
+_MOST_PANELS = 12
+_MOST_NODES = 1900
+"""In all panels together: more would be too small to read."""
 
 _FORMATS = (".svg", ".png")
 _LOADS = ("idle", "up to 25%", "up to 50%", "up to 75%", "over 75%")
@@ -45,7 +47,7 @@ def save_picture(network: Network, plan: Plan, path: str | Path) -> None:
 
 
 def _figure(network: Network, plan: Plan) -> Figure:
-    shown = plan.admitted[:MAX_SESSIONS]
+    shown = plan.admitted[: _most_sessions(network)]
     overview = len(plan.outcomes) != 1 or not shown
     count = len(shown) + overview
     columns = math.ceil(math.sqrt(count) - 0.5)
@@ -62,10 +64,14 @@ def _figure(network: Network, plan: Plan) -> Figure:
     return figure
 
 
+def _most_sessions(network: Network) -> int:
+    return max(1, min(_MOST_PANELS, _MOST_NODES // (len(network.nodes) or 1)) - 1)
+
+
 def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
     summary = f"{len(plan.admitted):,} of {len(plan.outcomes):,} admitted by {plan.algorithm}"
-    if len(plan.admitted) > MAX_SESSIONS:
-        summary += f"; the first {MAX_SESSIONS} are drawn"
+    if len(plan.admitted) > _most_sessions(network):
+        summary += f", {_most_sessions(network)} drawn"
     panel.heading(network.name, f"{summary}. Highest link load {plan.max_link_load:.1%}.")
     panel.legend("Reserved:", list(zip(LOAD_COLOURS, _LOADS, strict=True)))
     for (a, b), steps in _load_steps(network, plan).items():
@@ -78,8 +84,9 @@ def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
         panel.node(node.name, "white", MUTED, square=node.name in hosted)
     for node in sorted(network.nodes, key=lambda node: -len(hosted[node.name])):
         tags = [Tag(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if hosted[node.name] else []
-        if not panel.label(node.name, node.label, tags):
-            panel.label(node.name, node.label)
+        title = node_title(network, node.name)
+        if not panel.label(node.name, title, tags):
+            panel.label(node.name, title)
 
 
 def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int, int]]:
@@ -99,15 +106,15 @@ def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int,
 def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
     session, graph = admitted.session, admitted.graph
     panel.heading(session.address, _session_summary(admitted))
-    meanings = ["from the source", *(f"after {service}" for service in session.chain)]
-    panel.legend("Class:", [(_colour(k), f"{k} {text}") for k, text in enumerate(meanings)])
+    meanings = ["from the source", *(f"after “{service}”" for service in session.chain)]
+    panel.legend("Class:", [(_colour(k), f"{k}: {text}") for k, text in enumerate(meanings)])
     for a, b in sorted({_pair(link.source, link.target) for link in network.links}):
         panel.link(a, b, 0, "#dde2ea", 1.0)
     _draw_hops(panel, graph.hops)
 
     tags = defaultdict(list, {session.source: [Tag("source", INK)]})
     for node, service, k in sorted(graph.visits, key=lambda visit: visit.packet_class):
-        tags[node].append(Tag(f"{service} {k}→{k + 1}", _colour(k + 1)))
+        tags[node].append(Tag(f"{service}: {k}→{k + 1}", _colour(k + 1)))
     crossed = {name for name, _ in graph.vertices(session)}
     for name in network.node_ids:
         fill = _colour(len(session.chain)) if name in session.destinations else "white"
@@ -115,7 +122,7 @@ def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
         panel.node(name, fill, edge, square=name in tags, ring=name == session.source)
     for name in dict.fromkeys([*tags, *session.destinations, *sorted(crossed), *network.node_ids]):
         colour = INK if name in crossed else MUTED
-        panel.label(name, network.node(name).label, tags.get(name, []), colour, name in tags)
+        panel.label(name, node_title(network, name), tags.get(name, []), colour, name in tags)
 
 
 def _draw_hops(panel: Panel, hops: Sequence[Hop]) -> None:

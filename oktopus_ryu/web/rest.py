@@ -12,6 +12,7 @@ from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from oktopus_ryu.controller.api import ControllerApi
 from oktopus_ryu.formats.request import SessionRequest, parse_session
+from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.web import schemas
 from oktopus_ryu.web.documents import instance_document, session_document, topology_document
@@ -108,7 +109,7 @@ def _unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     found: dict[str, object] = {}
     for key, value in pairs:
         if key in found:
-            raise ValueError(f'"{key}" is given twice')
+            raise ValueError(f"{shown(key)} is given twice")
         found[key] = value
     return found
 
@@ -182,7 +183,7 @@ OPERATIONS = (
         _DESTINATION,
         remove_destination,
         "Remove a destination",
-        _FOUND | _BAD_NODE,
+        _FOUND | _BAD_NODE | {404: "There is no such session, or it has no such destination."},
         schemas.Session,
     ),
     Operation(

@@ -6,6 +6,7 @@ import { at } from "./marks.js";
 const LINE = 17;
 const LONGEST = 32;
 const CELL = 64;
+const SOLID = 100; // The cost of hiding a node or a label. A step along an arrow costs 1.
 
 const ruler = new OffscreenCanvas(0, 0).getContext("2d");
 ruler.font = `11px ${getComputedStyle(document.body).fontFamily}`;
@@ -22,6 +23,13 @@ export class Labels {
 
   reserve(box) {
     for (const cell of this.#cellsOf(box)) cell.push(box);
+  }
+
+  avoid({ length, point }) {
+    const step = Math.max(8, length / 40);
+    for (let along = 0; along < length; along += step) {
+      this.reserve({ ...point(along), across: 5, down: 5, cost: 1 });
+    }
   }
 
   // A name, and framed {text, colour} tags under it. Gives null if there is no room.
@@ -47,19 +55,25 @@ export class Labels {
   }
 
   #room(point, across, down, always) {
-    let best = { clashes: Infinity };
-    for (const [x, y] of point.sides) {
-      const gap = (this.radius + 5) * (x && y ? 0.85 : 1);
-      const box = { x: point.x + x * (across + gap), y: point.y + y * (down + gap), across, down };
-      const hits = (other) =>
-        Math.abs(other.x - box.x) < other.across + across &&
-        Math.abs(other.y - box.y) < other.down + down;
-      const hit = [...new Set(this.#cellsOf(box).flat().filter(hits))];
-      if (!hit.length) return box;
-      const clashes = hit.reduce((area, other) => area + other.across * other.down, 0);
-      if (clashes < best.clashes) best = { clashes, box };
+    let best = { cost: Infinity };
+    for (const distance of always ? [5, 16, 28] : [5]) {
+      for (const [x, y] of point.sides) {
+        const gap = (this.radius + distance) / Math.hypot(x, y);
+        const box = { x: point.x + x * (across + gap), y: point.y + y * (down + gap), across, down };
+        const cost = this.#cost(box);
+        if (cost < best.cost) best = { cost, box };
+        if (!cost) return box;
+      }
     }
-    return always ? best.box : null;
+    return always || best.cost < SOLID ? best.box : null;
+  }
+
+  #cost(box) {
+    const hides = (other) =>
+      Math.abs(other.x - box.x) < other.across + box.across &&
+      Math.abs(other.y - box.y) < other.down + box.down;
+    const hidden = new Set(this.#cellsOf(box).flatMap((cell) => cell.filter(hides)));
+    return [...hidden].reduce((sum, { cost = SOLID }) => sum + cost, 0);
   }
 
   #cellsOf({ x, y, across, down }) {

@@ -12,7 +12,7 @@ const across = (width) => stretch({ x: 3, y: 9 }, { x: width - 3, y: 9 });
 const nodeEntry = (look, text) => entry(18, node({ x: 9, y: 9 }, 6, look), text);
 
 function sessionEntries({ session, layout }) {
-  const meanings = ["from the source", ...session.chain.map((service) => `after ${service}`)];
+  const meanings = ["from the source", ...session.chain.map((service) => `after “${service}”`)];
   const classEntry = (meaning, k) => {
     const style = { colour: classColour(layout, k), packetClass: k, inset: 0 };
     return entry(42, arrow(across(42), style), meaning);

@@ -45,7 +45,7 @@ function row(session, { titles, session: chosen }) {
     { value: address, "aria-current": address === chosen?.address },
     html("strong", {}, address),
     badge(session.state),
-    html("span", { class: "hint line" }, `${titles.get(source)} to ${receivers}`),
+    html("span", { class: "hint line" }, `from ${titles.get(source)} to ${receivers}`),
     html("span", { class: "hint line" }, `${rate(session.bandwidth)} · ${chain}`),
   );
   return html("li", { "data-key": address }, button);

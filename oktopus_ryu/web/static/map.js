@@ -19,7 +19,7 @@ function screenPlaces() {
   const { places } = world.layout;
   const [width, height] = ["x", "y"].map((axis) => Math.max(0, ...places.map(([, p]) => p[axis])));
   const room = (pixels, extent) => Math.max(MARGIN, pixels - 2 * MARGIN) / (extent || 1);
-  const fit = Math.min(room(map.clientWidth, width), room(map.clientHeight, height));
+  const fit = Math.min(room(map.clientWidth - MARGIN, width), room(map.clientHeight, height));
   const scale = camera.zoom * fit;
   const onScreen = ({ x, y, sides }) => ({ x: (x - width / 2) * scale, y: (y - height / 2) * scale, sides });
   const spacing = (1000 * scale) / Math.sqrt(places.length);

@@ -30,13 +30,15 @@ function linkTip(link, titles) {
 }
 
 // One line for both directions of a cable, showing the fuller one.
-function cables({ links, layout, session, titles }, places) {
+function cables({ links, layout, session, titles }, places, labels) {
   const draw = (ways, i, { length }) => {
     const step = Math.min(4, Math.ceil(4 * Math.max(...ways.map(load))));
     const failed = ways.some((link) => link.state !== "up");
     const style = session || failed ? { colour: FAINT, width: 1.6 } : loadStyle(layout, step);
     const tip = ways.map((link) => linkTip(link, titles)).join("\n");
-    return cable(lane(ways[0], i, length, 7, places), { ...style, failed, tip });
+    const path = lane(ways[0], i, length, 7, places);
+    if (failed) labels.avoid(path);
+    return cable(path, { ...style, failed, tip });
   };
   const parallel = (pair) => [...Map.groupBy(pair, (link) => link.parallel).values()];
   return [...byPair(links)].flatMap((pair) => parallel(pair).map(draw));
@@ -46,7 +48,7 @@ function cables({ links, layout, session, titles }, places) {
 function hops({ session, layout, titles }, places, radius, labels) {
   const draw = (hop, i, { length }) => {
     const path = lane(hop, i, length, Math.min(13, Math.max(5, 1.3 * radius)), places);
-    labels.reserve({ ...path.point(path.length / 2 - 4), across: 4, down: 4 });
+    labels.avoid(path);
     const colour = classColour(layout, hop.class);
     const tip = `${linkName(hop, titles)}: class ${hop.class}`;
     return arrow(path, { colour, packetClass: hop.class, inset: radius + 1, tip });
@@ -65,7 +67,7 @@ function inNetwork(hosted, { layout }) {
 function inSession(name, { session, layout }) {
   const visits = session.services.filter((visit) => visit.node === name);
   const tag = ({ service, class: k }) => ({
-    text: `${service} ${k}→${k + 1}`,
+    text: `${service}: ${k}→${k + 1}`,
     colour: classColour(layout, k + 1),
   });
   const ring = name === session.source;
@@ -115,7 +117,7 @@ export function scene(world, places, spacing, marked) {
     return (spacing > 100 && extra.length > 0 && place([...extra, ...tags])) || place(tags);
   };
   return [
-    svg("g", {}, cables(world, places)),
+    svg("g", {}, cables(world, places, labels)),
     svg("g", {}, arrows),
     svg("g", {}, looks.map((look) => node(places.get(look.name), radius, look))),
     svg("g", {}, looks.toSorted((a, b) => a.rank - b.rank).map(label)),

@@ -12,7 +12,7 @@ export function setUpSession(choose, refresh) {
   change = (method, ...path) =>
     attempt(byId("session"), byId("session-problem"), async () => {
       await call(method, sessionPath(...path));
-      await refresh();
+      refresh();
     });
   byId("close-session").addEventListener("click", () => choose(null));
   byId("reoptimise").addEventListener("click", () => change("POST", address, "reoptimise"));

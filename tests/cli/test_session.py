@@ -1,0 +1,152 @@
+import json
+import sys
+
+import pytest
+
+from oktopus_ryu.cli.main import main
+from oktopus_ryu.controller.api import Unavailable
+from tests.builders import network, session
+from tests.controller.rig import Rig
+from tests.web.serving import TOKEN, app_of, request, serving, square
+
+ADD = "add 232.1.1.1 --source a --to c,e --bandwidth 6Mbps --chain fw,ids"
+
+
+@pytest.fixture
+def rig(request):
+    return Rig(getattr(request, "param", square()))
+
+
+@pytest.fixture
+def run(rig, monkeypatch, capsys):
+    """Runs `oktopus session WORDS` against the rig, and checks its exit status."""
+
+    def run(words, status=0):
+        monkeypatch.setattr(sys, "argv", ["oktopus", "session", *words.split()])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        output = capsys.readouterr()
+        assert ended.value.code == status, output
+        return output
+
+    with serving(app_of(rig, TOKEN)) as url:
+        monkeypatch.setenv("OKTOPUS_API", url)
+        monkeypatch.setenv("OKTOPUS_TOKEN", TOKEN)
+        yield run
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(*requests):
+        path = tmp_path / "requests.json"
+        path.write_text(json.dumps({"sessions": requests}))
+        return path
+
+    return write
+
+
+def test_the_life_of_a_session_in_tables(run, rig):
+    assert run("list").out == "No sessions.\n"
+    added = run(f"{ADD} --max-delay 30ms").out
+    assert rig.net.trace("a", "232.1.1.1") == {"c": [("fw", "ids")], "e": [("fw", "ids")]}
+    assert "a → b [fw] [ids] → c* → e*" in added
+    assert "30 ms" in added
+    assert run("show 232.1.1.1").out == run("reoptimise 232.1.1.1").out == added
+    assert "c, e, b" in run("join 232.1.1.1 b").out
+    assert "→ e" not in run("leave 232.1.1.1 e").out
+    row = " ".join(run("list").out.splitlines()[1].split())
+    assert row == "232.1.1.1 active a 2 6 Mbit/s 2 12,000,000 fw,ids"
+    assert run("remove 232.1.1.1").out == "232.1.1.1 removed.\n"
+    assert not rig.tables()
+
+
+def test_json_stands_alone(run):
+    added = json.loads(run(f"{ADD} --json").out)
+    assert added["bandwidth"] == 6_000_000
+    assert json.loads(run("show 232.1.1.1 --json").out) == added
+    assert json.loads(run("list --json").out) == {"sessions": [added]}
+    assert json.loads(run("list --state degraded --json").out) == {"sessions": []}
+    assert json.loads(run("remove 232.1.1.1 --json").out)["removed"]
+
+
+def test_a_refusal_is_a_result(run, rig):
+    assert run(ADD.replace("6Mbps", "1Gbps")).out.startswith("232.1.1.1 refused: ")
+    run("add 232.1.1.2 --source a --to b --bandwidth 1M --max-hops 1")
+    assert json.loads(run("join 232.1.1.2 c --json").out)["admitted"] is False
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("add", "either"),
+        (f"{ADD} --sessions requests.csv", "either"),
+        ("add 232.1.1.1 --source a --to c", "bandwidth"),
+        (ADD.replace("c,e", "c,x"), '"x" is not a node'),
+        ("add --sessions nowhere.csv", "nowhere.csv"),
+        ("show 232.9.9.9", "no session 232.9.9.9"),
+        ("list --state asleep", "degraded"),
+        ("list --token wrong", "token is wrong"),
+        ("list --api ftp://localhost", "HOST:PORT"),
+    ],
+)
+def test_bad_input_names_its_cause(run, words, cause):
+    output = run(words, status=2)
+    assert cause in output.err
+    assert not output.out
+
+
+def test_a_file_s_labels_become_groups(run, file):
+    path = file(request("news"), request("film", bandwidth="1Gbps"), request("232.1.1.1"))
+    output = run(f"add --sessions {path} --json")
+    assert "news is 239.192.0.1" in output.err
+    outcomes = {each["address"]: each["admitted"] for each in json.loads(output.out)["sessions"]}
+    assert outcomes == {"239.192.0.1": True, "239.192.0.2": False, "232.1.1.1": True}
+    again = run(f"add --sessions {path}").out
+    assert "239.192.0.2 refused" in again
+    assert again.endswith("Admitted 2 of 3 sessions.\n")
+
+
+@pytest.mark.parametrize("last", [request(bandwidth="2Mbps"), request("232.1.1.3", source="x")])
+def test_a_conflict_or_a_fault_anywhere_in_a_file_adds_nothing(run, rig, file, last):
+    rig.api.add(session("a", "c", "fw"))
+    before = rig.tables()
+    run(f"add --sessions {file(request('232.1.1.2'), last)}", status=2)
+    assert rig.tables() == before
+
+
+def test_a_file_that_is_cut_short_says_how_far_it_got(run, rig, file):
+    def add_once(request, add=rig.api.add):
+        if rig.tables():
+            raise Unavailable("the controller is stopping.")
+        return add(request)
+
+    rig.api.add = add_once
+    output = run(f"add --sessions {file(request(), request('232.1.1.2'))}", status=1)
+    assert "stopped after 1 of 2" in output.err
+
+
+def test_a_terminal_gets_a_progress_bar(run, file, monkeypatch):
+    path = file(request())
+    assert not run(f"add --sessions {path}").err
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "Adding" in run(f"add --sessions {path}").err
+
+
+@pytest.mark.parametrize("rig", [network("[red]a-b\x1b[2J")], indirect=True)
+def test_names_are_printed_as_text(run, rig):
+    rig.api.add(session("[red]a", "b\x1b[2J"))
+    assert r"[red]a → b\x1b[2J*" in run("show 232.1.1.1").out
+
+
+@pytest.mark.parametrize(
+    ("line", "offers"), [("show 232", "232.1.1.1"), ("join 232.1.1.1 ", "a b c d e")]
+)
+def test_the_shell_completes_from_the_controller(run, monkeypatch, line, offers):
+    run(ADD)
+    monkeypatch.setenv("_OKTOPUS_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"oktopus session {line}")
+    monkeypatch.setenv("COMP_CWORD", str(2 + line.count(" ")))
+    assert run("").out.split() == offers.split()
+    monkeypatch.setenv("OKTOPUS_TOKEN", "wrong")
+    assert not run("").out.split()

@@ -1,0 +1,161 @@
+import pytest
+from selenium.webdriver import Keys
+
+from mininet_scripts.waiting import wait_for
+from oktopus_ryu.model.network import Instance, Link, Network, Node
+from tests.builders import network, session
+from tests.controller.rig import Rig
+from tests.web.browser import chromium
+from tests.web.serving import TOKEN, app_of, serving
+
+GROUP = "232.1.1.1"
+CHOSEN = f"/#session={GROUP}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def page(browser):
+    yield browser
+    browser.leave()
+
+
+@pytest.fixture
+def url(rig):
+    with serving(app_of(rig)) as served:
+        yield served
+
+
+def test_create_change_and_remove_a_session(page, url, rig, http):
+    page.open(url).wait_for("#sessions", "No sessions yet")
+    page.request(GROUP, "a", ["c"], ["fw", "ids"])
+    page.wait_for("#rules", "3 flows")
+    page.wait_for_hops(http.get(f"/api/v1/sessions/{GROUP}").json)
+    assert page.all("#map .tag") == ["source", "fw: 0→1", "ids: 1→2"]
+    assert page.all(".tiles dt") == ["Routing cost", "Lower bound"]
+    assert page.all(".tiles dd")[0] == "2 M"
+    page.wait_for("#legend", "after “ids”")
+
+    page.select("#join-node", "e")
+    page.click("#join button")
+    page.wait_for("#receivers", "e")
+    page.click("[aria-label='Remove c']")
+    wait_for(lambda: page.all("#receivers li", "data-key") == ["e"], "c to leave")
+    assert rig.net.trace("a", GROUP) == {"e": [("fw", "ids")]}
+
+    page.click("#remove-session")
+    page.click("#confirm-remove")
+    page.wait_for("#sessions", "No sessions yet")
+    assert not rig.tables()
+
+
+def test_a_refusal_is_explained_and_the_form_is_kept(page, url, rig):
+    page.open(url).request(GROUP, "a", ["c"], ["fw"], "1Gbps")
+    page.wait_for("#request-problem", "Refused")
+    (event,) = rig.events("refused")
+    assert event.endswith(page.all("#request-problem p")[0])
+    page.type("[name=bandwidth]", "fast")
+    page.click("#create")
+    page.wait_for("#request-problem", '"fast"')
+    page.type("[name=bandwidth]", "1Mbps" + Keys.ENTER)
+    page.wait_for("#session-address", GROUP)
+
+
+def test_failures_and_repairs_show_live(page, url, rig, http):
+    rig.api.add(session("a", "c e", "fw"))
+    page.open(url + CHOSEN).wait_for("#status", "ready")
+    rig.net.set_link("b", "c", False)
+    rig.net.set_link("e", "c", False)
+    rig.net.set_vnf("b", "ids", False)
+    rig.advance(4)
+    page.wait_for("#map .tag", "✕ ids")
+    page.wait_for("#receivers", "c (not reached)")
+    page.wait_for_hops(http.get(f"/api/v1/sessions/{GROUP}").json)
+    page.wait_for("#sessions", "degraded")
+    wait_for(lambda: len(page.all("#map .cable.failed")) == 2, "two failed cables")
+    page.wait_for("#events", "is active")
+    page.click("#alerts-only")
+    page.wait_for("#events", "is degraded")
+    assert "is active" not in page.all("#events")[0]
+
+
+def test_repeated_crossings_lie_side_by_side_and_bear_their_class(page):
+    rig = Rig(network("a-b", {"a": "ids", "b": "fw"}))
+    rig.api.add(session("a", "b", "fw ids"))
+    with serving(app_of(rig)) as url:
+        page.open(url + CHOSEN).find("#map .hop")
+        assert page.all("#map .hop text") == ["0", "1", "2"]
+        assert len(set(page.all("#map .hop", "stroke"))) == 3
+        first, second, third = map(float, page.all("#map .hop line", "y1"))
+        assert min(second - first, third - second) > 5
+
+
+def test_the_token_is_asked_for_until_it_is_right(page, rig):
+    with serving(app_of(rig, TOKEN)) as url:
+        page.open(url).type("[name=token]", "wrong" + Keys.ENTER)
+        page.wait_for("#token-problem", "did not accept")
+        page.type("[name=token]", TOKEN + Keys.ENTER)
+        page.wait_for("#status", "ready")
+        page.driver.refresh()
+        page.wait_for("#status", "ready")
+
+
+def test_a_lost_controller_and_an_empty_one_in_its_place(page, rig):
+    rig.api.add(session("a", "c"))
+    with serving(app_of(rig)) as url:
+        page.open(url + CHOSEN).wait_for("#events", GROUP)
+    assert "does not answer" in page.find("#lost").text
+    assert len(page.all("#map .node")) == 5
+    with serving(app_of(Rig(Network())), int(url.rpartition(":")[2])):
+        assert "no nodes yet" in page.find("#empty").text
+        assert page.all("#lost", "hidden") == [""]
+        assert not page.all("#map .node")
+        assert GROUP not in page.all("#events")[0]
+
+
+def test_names_are_always_text(page):
+    a, b, service = "<img src=x onerror=f()>", "__proto__", '"><b>fw/x</b>'
+    link = Link(a, b)
+    net = Network([Node(a), Node(b)], [link, link.reversed()], [Instance(a, service)], "<b>n</b>")
+    with serving(app_of(Rig(net))) as url:
+        page.open(url).wait_for("#network-details", service)
+        page.request(GROUP, a, [b], [service])
+        page.wait_for("#rules", a)
+        assert sorted(page.all("#map .name")) == [a, b]
+        assert page.all("#network-name") == ["<b>n</b>"]
+        assert not page.all("b, img:not(header *)")
+
+
+def test_a_long_list_is_paged_and_searched(page, url, rig):
+    for i in range(30):
+        rig.api.add(session("a", "b", address=f"232.1.1.{i}", bandwidth=1000))
+    page.open(url).wait_for("#page", "25 of 30")
+    page.click("#next")
+    page.wait_for("#page", "30 of 30")
+    assert len(page.all("#sessions button")) == 5
+    page.type("#search", "1.1.17")
+    wait_for(lambda: page.all("#sessions strong") == ["232.1.1.17"], "one match")
+
+
+def test_the_keyboard_is_enough_and_keeps_its_place(page, url, rig):
+    rig.api.add(session("a", "c"))
+    rig.api.add(session("a", "e", address="232.1.1.2"))
+    page.open(url).wait_for("#page", "of 2")
+    page.press(Keys.TAB * 4, Keys.DOWN, Keys.ENTER)
+    page.wait_for("#session-address", "232.1.1.2")
+    rig.api.remove(GROUP)
+    page.wait_for("#page", "of 1")
+    assert page.all(":focus", "value") == ["232.1.1.2"]
+
+    page.press(Keys.TAB * 3)
+    fitted = page.all("#map .node", "transform")
+    page.press("+")
+    wait_for(lambda: page.all("#map .node", "transform") != fitted, "the map to zoom")
+
+    page.find("#new-session").send_keys(Keys.ENTER)
+    page.press(Keys.TAB, "a", Keys.TAB, "b", Keys.TAB * 4, Keys.ENTER)
+    page.wait_for("#page", "of 2")
