@@ -138,9 +138,8 @@ class App(Topology):
         name = algorithm or chosen or DEFAULT_ALGORITHM
         if name.lower() == chosen:
             settings = preset | settings
-        policy = Policy(self.routing, self)
         with self._without_last_plan() as before:
-            frozen = self._freeze(policy)
+            frozen = self._freeze(self)
             solution = engine.solve(frozen, name, settings, admission, forecast, batch)
             after = usage.read(before)
         usage.write(after)
@@ -155,18 +154,20 @@ class App(Topology):
     ) -> Solution:
         """Have a running controller route and install the sessions, and return what it did.
 
-        Raises InputError, before anything is sent, if the controller cannot honour the App.
+        Raises InputError, before anything is sent, if the controller cannot honour the App. An
+        App without a network of its own takes the controller's.
         """
         algorithm, settings = self._algorithm
         if settings:
             raise InputError(f"a controller cannot be sent the settings {', '.join(settings)}.")
-        policy = Policy(self.routing, self)
         with self._without_last_plan(), Client(url, token, ca_file) as client:
-            return deploy.deploy(self._freeze(policy), self._loaded, algorithm, client)
+            has_network = self._nodes or self._loaded.nodes
+            topology = self if has_network else Topology(deploy.network_of(client))
+            return deploy.deploy(self._freeze(topology), self._loaded, algorithm, client)
 
-    def _freeze(self, policy: Policy) -> Frozen:
+    def _freeze(self, topology: Topology) -> Frozen:
         _check_addresses(self._sessions)
-        return Frozen(self.name, self, self.get_sessions(), policy)
+        return Frozen(self.name, topology, self.get_sessions(), Policy(self.routing, topology))
 
     @contextmanager
     def _without_last_plan(self) -> Iterator[usage.Readings]:

@@ -12,6 +12,7 @@ from typing import Any
 from oktopus_ryu.client import Client, Json
 from oktopus_ryu.intent.freeze import Frozen
 from oktopus_ryu.intent.solution import Solution
+from oktopus_ryu.intent.usage import open_ledger
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.network import Instance, Link, Network, Node, link_name
@@ -25,7 +26,8 @@ _MOST_DIFFERENCES = 10
 def deploy(frozen: Frozen, loaded: Network, algorithm: str | None, client: Client) -> Solution:
     """`loaded` is the App's network as it was read, which tells what the script has deleted."""
     faults = _cannot_travel(frozen)
-    running, network = client.health()["algorithm"], _network(client)
+    network = network_of(client)
+    running = client.health()["algorithm"]
     if algorithm not in (None, running):
         faults.append(f'it runs "{running}", not "{algorithm}". Start it with that --algorithm.')
     faults += _differences(frozen.network, loaded, network)
@@ -53,10 +55,11 @@ def _cannot_travel(frozen: Frozen) -> list[str]:
         faults.append("cost and usage functions cannot be sent to it.")
     if policy.objective is not Objective.ROUTING_COST:
         faults.append(f"it minimises routing cost, and cannot take {policy.objective.value}.")
-    if any(link.used_cap or not policy.link_capacity(link) for link in frozen.links) or any(
-        any(service.used_cap.values()) for service in frozen.services
-    ):
-        faults.append("it knows nothing of a used_cap that the script has set, or a limit of 0.")
+    ledger = open_ledger(frozen)
+    if ledger.link_used.any() or ledger.instance_used.any() or ledger.resources_used:
+        faults.append("it knows nothing of a used_cap that the script has set.")
+    if not (ledger.link_up.all() and ledger.instance_up.all()):
+        faults.append("it knows nothing of a limit of 0 bit/s.")
     return faults
 
 
@@ -96,7 +99,7 @@ def _parts(network: Network) -> dict[str, Mapping[str, Any]]:
     return parts
 
 
-def _network(client: Client) -> Network:
+def network_of(client: Client) -> Network:
     topology = client.topology()
     return Network(
         (Node(each["name"], each["label"], each["table_size"]) for each in topology["nodes"]),

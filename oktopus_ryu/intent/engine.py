@@ -12,6 +12,7 @@ from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.ledger import NO_TERMS, Terms
 from oktopus_ryu.model.session import Session as Request
 from oktopus_ryu.solver.planner import Planner
+from oktopus_ryu.solver.problem import Objective
 
 
 def solve(
@@ -28,6 +29,11 @@ def solve(
         raise InputError(
             "a batch cannot honour cost or usage functions, which see what the earlier sessions "
             "use. Solve without batch, or set each link's bw_cost."
+        )
+    if (policy.link_costs or policy.service_costs) and policy.objective != Objective.ROUTING_COST:
+        raise InputError(
+            f"cost functions count for nothing under {policy.objective.value}. "
+            "Choose minRoutingCost, which minimises their sum."
         )
     _check_avoided(frozen)
     ledger = usage.open_ledger(frozen)
