@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oktopus_ryu.cli.generate import CapacityOpt, read_capacity, read_option
-from oktopus_ryu.cli.options import JsonOpt, SeedOpt, notice
+from oktopus_ryu.cli.options import JsonOpt, SeedOpt, notice, read_settings
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.errors import InputError
 
 if TYPE_CHECKING:
-    from oktopus_ryu.evaluation.runs import Run
+    from oktopus_ryu.evaluation.runs import Contender, Run
     from oktopus_ryu.evaluation.study import Study
 
 # The links are thin enough for these few requests to fill them.
 _QUICK_NETWORKS = ["topozoo/Abilene", "topozoo/AttMpls"]
 _QUICK_REQUESTS = "50,100,150,200"
-_QUICK_CAPACITY = "200M"
+_QUICK_CAPACITY = 200e6
 
 _PRINTED = {
     "network": ("Network", "{}"),
@@ -57,8 +57,11 @@ def evaluate(
         ),
     ] = "table,sweeps,admitted,cost",
     algorithms: Annotated[
-        str, typer.Option(metavar="LIST", help="To compare. The table always has opt too.")
-    ] = "oktopus-plus,oktopus,msa",
+        str,
+        typer.Option(
+            metavar="LIST", help="Each as NAME or NAME:SETTING=VALUE. The table also has opt."
+        ),
+    ] = "oktopus-plus,oktopus,msa,msa:capacity_aware=false",
     requests: Annotated[
         str | None,
         typer.Option(
@@ -89,16 +92,18 @@ def evaluate(
     from oktopus_ryu.evaluation.study import Study
     from oktopus_ryu.evaluation.subjects import Setup, load_subjects
 
+    rate = table_rate = read_capacity(capacity)
     if quick:
         networks = networks or _QUICK_NETWORKS
-        requests, capacity = requests or _QUICK_REQUESTS, capacity or _QUICK_CAPACITY
+        requests, rate = requests or _QUICK_REQUESTS, rate or _QUICK_CAPACITY
     if not networks:
         raise InputError("name networks or a folder of workloads, or try --quick.")
     counts = None if requests is None else tuple(sorted(set(map(_count, requests.split(",")))))
-    setup = Setup(seed, counts, table_requests, read_capacity(capacity))
+    setup = Setup(seed, counts, table_requests, rate, table_rate)
+    contenders = list(dict.fromkeys(map(_contender, _names(algorithms))))
     try:
         subjects = load_subjects(networks, setup, notice)
-        study = Study(subjects, setup, _names(figures), _names(algorithms), out)
+        study = Study(subjects, setup, _names(figures), contenders, out)
         _execute(study, workers)
         report = study.report()
     except KeyboardInterrupt:
@@ -112,6 +117,13 @@ def evaluate(
 
 def _names(text: str) -> list[str]:
     return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+
+
+def _contender(text: str) -> "Contender":
+    from oktopus_ryu.evaluation.runs import Contender
+
+    name, *settings = text.split(":")
+    return Contender(name, tuple(sorted(read_settings(settings).items())))
 
 
 def _count(text: str) -> int:
@@ -154,5 +166,5 @@ def _print_report(report: Mapping[str, Sequence[Mapping[str, Any]]], out: Path) 
             table.add_column(title, justify="left" if form == "{}" else "right")
         for row in {(row["network"], row["algorithm"]): row for row in rows}.values():
             table.add_row(*("" if row[k] is None else _PRINTED[k][1].format(row[k]) for k in keys))
-        Console().print(table, "")
+        Console(markup=False, width=200).print(table, "")
     print(printable(f"Wrote {', '.join(report)} to {out}, each as .csv and .png."))

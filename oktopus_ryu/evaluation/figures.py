@@ -13,13 +13,13 @@ from dataclasses import dataclass, field
 from statistics import fmean, pstdev
 from typing import Any
 
-from oktopus_ryu.evaluation.runs import Record, Run
+from oktopus_ryu.evaluation.runs import Contender, Record, Run
 from oktopus_ryu.evaluation.subjects import Subject
 from oktopus_ryu.evaluation.sweeps import points
 
 FIGURES = ("table", "sweeps", "admitted", "cost")
 
-_EXACT = "opt"
+_EXACT = Contender("opt")
 
 Row = dict[str, Any]
 
@@ -47,7 +47,7 @@ class Sheet:
 
 
 def sheets(
-    figure: str, subjects: Sequence[Subject], algorithms: Sequence[str], seed: int
+    figure: str, subjects: Sequence[Subject], algorithms: Sequence[Contender], seed: int
 ) -> list[Sheet]:
     cells: Mapping[str, list[Cell]] = {
         subject.name: list(_cells(figure, subject, algorithms, seed)) for subject in subjects
@@ -57,7 +57,9 @@ def sheets(
     return [Sheet(figure, f"{figure}-{network}", each) for network, each in cells.items()]
 
 
-def _cells(figure: str, subject: Subject, algorithms: Sequence[str], seed: int) -> Iterator[Cell]:
+def _cells(
+    figure: str, subject: Subject, algorithms: Sequence[Contender], seed: int
+) -> Iterator[Cell]:
     name, small, large = subject.name, subject.small, subject.large
     if figure == "table":
         for algorithm in dict.fromkeys((_EXACT, *algorithms)):
@@ -78,7 +80,7 @@ def _row(cell: Cell, record_of: Callable[[Run], Record]) -> Row:
     if point:
         row |= {"parameter": point.parameter, "value": point.value}
     row |= {
-        "algorithm": cell.run.algorithm,
+        "algorithm": str(cell.run.algorithm),
         "requests": count,
         "admitted": len(sizes),
         "admitted_percent": round(100 * len(sizes) / count, 3),

@@ -17,6 +17,8 @@ from oktopus_ryu.solver.registry import algorithm_names
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#444444", "#56b4e9", "#d55e00")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 _MARKERS = "osD^xv+"
+_HATCHES = ("", "////", "....", "xxxx")
+_DASHES = ("-", "--", ":", "-.")
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.grid": True,
@@ -45,7 +47,7 @@ def draw(figure: str, rows: Sequence[Row]) -> bytes:
 
 def _table(rows: Sequence[Row]) -> Figure:
     panels = {
-        "gap_percent": "Routing cost above the optimum (%)",
+        "gap_percent": "Cost above the optimum (%)",
         "mean_links": "Mean links in a graph",
         "ms_per_request": "CPU time per request (ms)",
     }
@@ -80,7 +82,7 @@ def _admitted(rows: Sequence[Row]) -> Figure:
 
 def _cost(rows: Sequence[Row]) -> Figure:
     panels = {
-        "mean_cost": ("Mean routing cost (Mbit/s \N{MULTIPLICATION SIGN} link cost)", 1e6),
+        "mean_cost": ("Mean routing cost (millions)", 1e6),
         "mean_links": ("Mean links in a graph", 1),
         "stdev_links": ("Standard deviation of links", 1),
     }
@@ -113,28 +115,42 @@ def _bars(panel: Axes, rows: Sequence[Row], x: str, y: str) -> None:
     for i, algorithm in enumerate(algorithms):
         own = _where(rows, "algorithm", algorithm)
         places = [groups.index(row[x]) - 0.4 + (i + 0.5) * width for row in own]
-        colour = _COLOURS[_style_of(algorithm)]
-        panel.bar(places, _numbers(own, y), 0.9 * width, label=algorithm, color=colour)
+        style, variant = _style_of(algorithm, algorithms)
+        panel.bar(
+            places,
+            _numbers(own, y),
+            width,
+            label=algorithm,
+            color=_COLOURS[style],
+            edgecolor="white",
+            hatch=_HATCHES[variant],
+        )
     panel.set_xticks(range(len(groups)), [str(group) for group in groups])
 
 
 def _lines(panel: Axes, rows: Sequence[Row], y: str, unit: float = 1) -> None:
-    for algorithm in _distinct(rows, "algorithm"):
-        own, style = _where(rows, "algorithm", algorithm), _style_of(algorithm)
+    algorithms = _distinct(rows, "algorithm")
+    for algorithm in algorithms:
+        own = _where(rows, "algorithm", algorithm)
+        style, variant = _style_of(algorithm, algorithms)
         panel.plot(
             _numbers(own, "requests"),
             [number / unit for number in _numbers(own, y)],
             label=algorithm,
             color=_COLOURS[style],
             marker=_MARKERS[style],
+            linestyle=_DASHES[variant],
             fillstyle="none",
         )
     panel.set_xlabel("Requests")
     panel.locator_params(axis="x", nbins=4, integer=True)
 
 
-def _style_of(algorithm: str) -> int:
-    return algorithm_names().index(algorithm) % len(_COLOURS)
+def _style_of(algorithm: str, algorithms: Sequence[str]) -> tuple[int, int]:
+    """The numbers of a colour for its name, and of a pattern for its settings."""
+    name = algorithm.partition(":")[0]
+    variants = [name, *(each for each in algorithms if each.startswith(f"{name}:"))]
+    return algorithm_names().index(name) % len(_COLOURS), variants.index(algorithm) % len(_DASHES)
 
 
 def _numbers(rows: Sequence[Row], column: str) -> list[float]:

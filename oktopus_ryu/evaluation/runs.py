@@ -1,21 +1,44 @@
 """A run: one algorithm takes the requests of one workload in their order, on an empty network."""
 
 import hashlib
-import inspect
+import json
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import version
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from oktopus_ryu.evaluation.sweeps import Point
 from oktopus_ryu.formats.workload import Workload
 from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.solver.planner import Planner
-from oktopus_ryu.solver.registry import find_algorithm
+
+_DECISIVE_SOURCE = (
+    "model/*.py",
+    "solver/**/*.py",
+    "formats/placement.py",
+    "evaluation/generator.py",
+    "evaluation/sweeps.py",
+    "evaluation/runs.py",
+)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """An algorithm with its settings."""
+
+    name: str
+    settings: tuple[tuple[str, Any], ...] = ()
+
+    def __str__(self) -> str:
+        return ":".join([self.name, *(f"{key}={json.dumps(v)}" for key, v in self.settings)])
+
+    def planner(self, network: Network) -> Planner:
+        return Planner(Ledger(network), self.name, dict(self.settings))
 
 
 @dataclass(frozen=True)
@@ -34,7 +57,7 @@ class Record:
 @dataclass(frozen=True)
 class Run:
     workload: Workload
-    algorithm: str
+    algorithm: Contender
     point: Point | None = None
 
     def __str__(self) -> str:
@@ -45,12 +68,12 @@ class Run:
     @property
     def key(self) -> str:
         """A digest of all that the record depends on."""
-        parts = (self.workload.digest, self.point, self.algorithm, _code_digest(self.algorithm))
+        parts = (self.workload.digest, self.point, self.algorithm, _code_digest())
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
     def execute(self, progress: Callable[[], object]) -> Record:
         workload = self.point.of(self.workload) if self.point else self.workload
-        planner = Planner(Ledger(workload.network), self.algorithm)
+        planner = self.algorithm.planner(workload.network)
         planner.warm_up()
         times = [time.process_time()]
         admitted = []
@@ -68,10 +91,8 @@ class Run:
 
 
 @cache
-def _code_digest(algorithm: str) -> str:
-    """Of the release and the algorithm's own source, so that an edited algorithm runs again."""
-    source = Path(inspect.getfile(find_algorithm(algorithm)))
-    shared = source.parent == Path(inspect.getfile(Planner)).parent
-    files = [source] if shared else sorted(source.parent.glob("*.py"))
-    text = version("oktopus-ryu").encode() + b"".join(file.read_bytes() for file in files)
-    return hashlib.sha256(text).hexdigest()
+def _code_digest() -> str:
+    """Of the source that decides a record, so that runs are repeated after an edit or upgrade."""
+    package = Path(__file__).parents[1]
+    files = sorted(file for pattern in _DECISIVE_SOURCE for file in package.glob(pattern))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from oktopus_ryu.evaluation import plots, pool
 from oktopus_ryu.evaluation.figures import FIGURES, Row, sheets
-from oktopus_ryu.evaluation.runs import Record, Run
+from oktopus_ryu.evaluation.runs import Contender, Record, Run
 from oktopus_ryu.evaluation.store import Store
 from oktopus_ryu.evaluation.subjects import Setup, Subject
 from oktopus_ryu.formats.output import csv_text, write_file
@@ -14,20 +14,22 @@ from oktopus_ryu.model.errors import InputError, suggestion
 
 
 class Study:
-    """Raises InputError for an unknown figure or algorithm, before it touches the folder."""
+    """Raises InputError for an unknown figure, algorithm or setting, and then writes nothing."""
 
     def __init__(
         self,
         subjects: Sequence[Subject],
         setup: Setup,
         figures: Sequence[str],
-        algorithms: Sequence[str],
+        algorithms: Sequence[Contender],
         folder: Path,
     ) -> None:
         for figure in figures:
             if figure not in FIGURES:
                 hint = suggestion(figure, FIGURES)
                 raise InputError(f'"{figure}" is not one of {", ".join(FIGURES)}.{hint}')
+        for algorithm in algorithms:
+            algorithm.planner(subjects[0].small.network)
         self._sheets = [
             sheet
             for figure in figures

@@ -30,7 +30,8 @@ class Setup:
     requests: tuple[int, ...] | None = None
     table_requests: int | None = None
     capacity: float | None = None
-    """For every link, in place of its own."""
+    table_capacity: float | None = None
+    """Each is for every link, in place of its own."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def _subject(name: str, workloads: Sequence[Workload], setup: Setup) -> Subject:
     most = max(len(workload.sessions) for workload in workloads)
     counts = setup.requests or [-(-most * quarter // 4) for quarter in (1, 2, 3, 4)]
 
-    def first(count: int) -> Workload:
+    def first(count: int, capacity: float | None) -> Workload:
         """From the shortest workload that is long enough."""
         if count > most:
             raise InputError(
@@ -78,13 +79,13 @@ def _subject(name: str, workloads: Sequence[Workload], setup: Setup) -> Subject:
             )
         long_enough = (each for each in workloads if len(each.sessions) >= count)
         workload = min(long_enough, key=lambda each: len(each.sessions))
-        network = with_capacity(workload.network, setup.capacity)
+        network = with_capacity(workload.network, capacity)
         named = Network(network.nodes, network.links, network.instances, name)
         return Workload(named, workload.sessions[:count])
 
     return Subject(
         name,
-        first(setup.table_requests or min(THESIS_TABLE_REQUESTS, most)),
-        first(max(counts)),
+        first(setup.table_requests or min(THESIS_TABLE_REQUESTS, most), setup.table_capacity),
+        first(max(counts), setup.capacity),
         tuple(sorted(set(counts))),
     )
