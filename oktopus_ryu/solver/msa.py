@@ -108,7 +108,7 @@ class _Steiner:
         tree = self._tree
         enterable = np.array(tree.table_room)[tree.problem.network.link_target] > 0
         is_open = enterable & (np.array(tree.link_room) > 0)
-        return np.where(is_open, tree.problem.link_cost, np.inf)[self._link]
+        return np.where(is_open[self._link], tree.problem.link_cost[self._link], np.inf)
 
     def grow(self, start: int, weight: Floats) -> Ints | None:
         """The arc into each node of a tree from a vertex's node to the destinations."""

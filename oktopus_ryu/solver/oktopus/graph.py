@@ -54,7 +54,7 @@ class Calculation:
         direct = Search(tree, costs, tree.root, 0).distances()
         chained = Search(tree, costs, tree.root, tree.last_class).distances()
         within_reach = (dst for dst in tree.destinations if dst in chained)
-        return sorted(within_reach, key=lambda d: (direct[d % tree.topology.size], chained[d]))
+        return sorted(within_reach, key=lambda d: (direct[d % tree.topology.size], chained[d], d))
 
     def _best_branch(self, dst: int) -> Path | None:
         """Lines 7-15: the lightest paths from any vertex; of equal ones, from the newest vertex.

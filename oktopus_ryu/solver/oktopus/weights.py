@@ -61,7 +61,7 @@ class Weigher:
 
     @cached_property
     def _betweenness(self) -> Floats:
-        """The share of all shortest paths, by hops, that pass from each link's source to its target."""
+        """The share of all pairs' shortest paths, by hops, that each link carries."""
         import networkx as nx  # slow to import, and not needed until a link is half full
 
         graph = nx.DiGraph()

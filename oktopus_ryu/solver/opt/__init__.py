@@ -12,9 +12,9 @@ from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.opt.goals import LOST_VALUE
 from oktopus_ryu.solver.opt.joint import solve_jointly
 from oktopus_ryu.solver.opt.single import SingleSolver
+from oktopus_ryu.solver.plus import OktopusPlus
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.settings import check_number
-from oktopus_ryu.solver.spt import Spt
 from oktopus_ryu.solver.tree import Topology
 
 __all__ = ["Opt"]
@@ -33,7 +33,10 @@ class Opt(Algorithm):
         super().__init__(network)
         check_number("time_limit", time_limit, above=0)
         self._time_limit = time_limit
-        self._single = SingleSolver(Topology(network), Spt(network))
+        self._single = SingleSolver(Topology(network), OktopusPlus(network))
+
+    def warm_up(self) -> None:
+        self._single.heuristic.warm_up()
 
     def solve(self, problem: Problem) -> Route | None:
         standing = self._single.solve(problem, time.monotonic() + self._time_limit)

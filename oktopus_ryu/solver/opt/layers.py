@@ -35,10 +35,11 @@ class Layers:
         self.cost = self.per_arc(problem.link_cost, problem.instance_cost)
         self.delay = self.per_arc(problem.network.link_delay)
         self._leaving: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
-        self._entering: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
+        self.entering: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
+        """For each vertex, the arcs into it and their tails."""
         for arc, step in enumerate(self.steps):
             self._leaving[step.tail].append((arc, step.head))
-            self._entering[step.head].append((arc, step.tail))
+            self.entering[step.head].append((arc, step.tail))
 
     def per_arc(self, of_link: Floats, of_instance: Floats | None = None) -> Floats:
         values = np.zeros(len(self.steps))
@@ -64,17 +65,22 @@ class Layers:
         return _distances(self._leaving, length.tolist(), self.root, extend)
 
     def through(self, length: Floats) -> Floats:
-        """For each terminal and arc, the shortest way from the root over the arc to the terminal."""
+        """For each terminal and arc, the length of the shortest way there over that arc."""
         before, lengths = self.from_root(length)[self.tail] + length, length.tolist()
-        after = [_distances(self._entering, lengths, end, float.__add__) for end in self.terminals]
+        after = [_distances(self.entering, lengths, end, float.__add__) for end in self.terminals]
         return np.array(after).reshape(-1, self.vertices)[:, self.head] + before
 
     def useful(self) -> Mask:
         """For each terminal and arc, whether a path within the limits may cross the arc."""
-        useful = np.isfinite(self.through(self.cost))
+        reached = np.isfinite(self.from_root(self.cost))
+        useful = np.tile(reached[self.tail], (len(self.terminals), 1))
         for length, limit in self.limits:
             useful &= self.through(length) <= limit
         return useful
+
+    def connects(self, arcs: Mask) -> bool:
+        """Whether some arcs lead from the root to every terminal."""
+        return not self.from_root(np.where(arcs, 0.0, np.inf))[self.terminals].any()
 
     def graph(self, chosen: Mask) -> DistributionGraph | None:
         """The paths that the chosen arcs give to the terminals, if they make a graph that fits."""

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from oktopus_ryu.solver.algorithm import Algorithm
-from oktopus_ryu.solver.opt.goals import COST, DELAY, GOALS, TOLERANCE, Standing
+from oktopus_ryu.solver.opt.goals import COST, DELAY, GOALS, PEAK_LOAD, TOLERANCE, Standing
 from oktopus_ryu.solver.opt.layers import Layers, Mask
 from oktopus_ryu.solver.opt.model import MAX_FLOWS, Member
 from oktopus_ryu.solver.opt.program import Program, Sum
+from oktopus_ryu.solver.opt.reduction import Reduction
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.tree import Topology
 
@@ -20,24 +21,29 @@ class SingleSolver:
 
     def __init__(self, topology: Topology, heuristic: Algorithm) -> None:
         self.topology = topology
-        self._heuristic = heuristic
+        self.heuristic = heuristic
 
     def solve(self, problem: Problem, deadline: float) -> Standing:
         """The floor of the first goal comes back infinite if it is proven that no graph fits."""
         goal = GOALS[problem.objective][0]
         standing = Standing([problem], GOALS[problem.objective])
-        if route := self._heuristic.solve(replace(problem, objective=Objective.ROUTING_COST)):
+        # On a network that looks idle, the heuristic weighs cost alone.
+        idle = replace(problem, link_used=np.zeros_like(problem.link_used))
+        if route := self.heuristic.solve(problem if goal is PEAK_LOAD else idle):
             standing.offer([route.graph])
         if time.monotonic() >= deadline:
             return standing
 
         layers = Layers(self.topology, problem)
-        if not np.isfinite(layers.from_root(layers.cost)[layers.terminals]).all():
+        useful = layers.useful()
+        if not layers.connects(useful.any(axis=0)):
             standing.raise_floor(goal, math.inf)
-        elif goal is not COST:
+        elif goal is COST:
+            useful &= _reduce(layers, useful, standing, deadline)
+        else:
             self._try_the_ideal(layers, standing, deadline)
-        if not standing.settled(goal) and time.monotonic() < deadline:
-            _solve_model(layers, layers.useful(), standing, deadline)
+        if not standing.settled(goal):
+            _solve_model(layers, useful, standing, deadline)
         return standing
 
     def _try_the_ideal(self, layers: Layers, standing: Standing, deadline: float) -> None:
@@ -49,6 +55,16 @@ class SingleSolver:
         if cheapest.choice[0] is not None:
             standing.offer(cheapest.choice)
             standing.raise_floor(COST, cheapest.floors[COST])
+
+
+def _reduce(layers: Layers, useful: Mask, standing: Standing, deadline: float) -> Mask:
+    """Raise the floor under the cost, and say which flows a cheaper graph could have."""
+    bandwidth = layers.problem.session.bandwidth
+    reduction = Reduction(layers, useful.any(axis=0), deadline)
+    standing.raise_floor(COST, reduction.floor * bandwidth)
+    if standing.settled(COST) or time.monotonic() >= deadline:
+        return np.zeros_like(useful)
+    return reduction.may_beat(standing.reached[COST] / bandwidth)
 
 
 def _ideal_delay(layers: Layers) -> tuple[float, Problem]:
@@ -70,7 +86,7 @@ def _ideal_load(layers: Layers) -> tuple[float, Problem]:
 
 
 def _solve_model(layers: Layers, useful: Mask, standing: Standing, deadline: float) -> None:
-    if useful.sum() <= MAX_FLOWS:
+    if useful.sum() <= MAX_FLOWS and time.monotonic() < deadline:
         program = Program()
         member = Member(program, layers, useful)
         program.limit(Sum(member.admitted, np.array([-1.0])), -1.0)
