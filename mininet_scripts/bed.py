@@ -10,11 +10,8 @@ with Bed(network) as bed:
 
 import json
 import socket
-import subprocess
-import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Self
 
 from mininet_scripts.control import (
@@ -28,27 +25,26 @@ from mininet_scripts.layout import Layout
 from mininet_scripts.openvswitch import OpenVSwitch
 from mininet_scripts.outside import OutsideController
 from mininet_scripts.sandbox import Argument, Sandbox
+from mininet_scripts.vnfs import Nursery, VnfProcess, check_settings
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.controller.settings import Endpoint
-from oktopus_ryu.formats.text import shown
-from oktopus_ryu.model.errors import InputError, OktopusError
+from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import InstanceKey, Network
 
 Place = str | InstanceKey
 """A host: that of a node, or that of an instance."""
 
-_VNFS_AT_ONCE = 8
-
 
 class Bed:
     def __init__(self, network: Network) -> None:
+        check_settings(network)
         self.network = network
         self.layout = Layout(network)
         self.notices: list[str] = []
         """What the kernel could not do."""
         self.hosts: dict[Place, int] = {}
         """Each host's pid in the sandbox, for the sandbox's `host` parameters."""
-        self.vnfs: dict[InstanceKey, subprocess.Popen[bytes]] = {}
+        self.vnfs: dict[InstanceKey, VnfProcess] = {}
         self._cleanup = ExitStack()
         self.sandbox = Sandbox()
         self._cleanup.callback(self.sandbox.close)
@@ -81,12 +77,12 @@ class Bed:
 
     def start(self) -> None:
         """Bring up the switches, the hosts and the VNFs."""
+        self._nursery = Nursery(self.sandbox)
+        self._cleanup.callback(self._nursery.close)
         self.openvswitch = OpenVSwitch(self.sandbox)
         self._build()
         self.openvswitch.deepen_queues()
-        keys = list(self.layout.vnf_hosts)
-        for first in range(0, len(keys), _VNFS_AT_ONCE):
-            self.start_vnfs(*keys[first : first + _VNFS_AT_ONCE])
+        self.start_vnfs(*self.layout.vnf_hosts)
 
     def connect(self, controller: Controller) -> None:
         """Hand the switches to a controller, and wait until it has seen the whole network."""
@@ -107,19 +103,14 @@ class Bed:
     def start_vnfs(self, *keys: InstanceKey) -> None:
         """Start these instances' VNFs, and wait until they listen."""
         for key in keys:
-            self.vnf_log(key).write_bytes(b"")
-            self.vnfs[key] = self.sandbox.spawn(
-                *self.layout.vnf_command(key), log=self.vnf_log(key), host=self.hosts[key]
+            self.vnfs[key] = self._nursery.start(
+                self.host_name(key), self.hosts[key], self.layout.vnf_arguments(key)
             )
-        wait_for(lambda: all(map(self._listens, keys)), "the VNFs to start")
+        for key in keys:
+            wait_for(self.vnfs[key].listens, f"the VNF {self.host_name(key)} to start")
 
     def kill_vnf(self, key: InstanceKey) -> None:
-        process = self.vnfs.pop(key)
-        process.kill()
-        process.wait()
-
-    def vnf_log(self, key: InstanceKey) -> Path:
-        return self.sandbox.folder / f"{self.layout.vnf_hosts[key]}.vnf.log"
+        self.vnfs.pop(key).kill()
 
     def set_link(self, a: str, b: str, state: str, index: int = 0) -> None:
         """Set both ends of a cable "down" or "up"."""
@@ -136,39 +127,22 @@ class Bed:
 
     def prompt(self, terminal: Sequence[int]) -> None:
         """Run Mininet's prompt on these input, output and error descriptors, until it is left."""
-        socket.send_fds(self._channel, [b"\n"], terminal)
-        self._builder.wait()
+        socket.send_fds(self._builder.channel, [b"\n"], terminal)
+        self._builder.process.wait()
 
     def _build(self) -> None:
-        layout, log = self.sandbox.folder / "layout.json", self.sandbox.folder / "mininet.log"
+        layout = self.sandbox.folder / "layout.json"
         layout.write_text(json.dumps(self.layout.describe(start_vnfs=False)))
-        self._channel, far_end = socket.socketpair()
-        self._cleanup.enter_context(self._channel)
-        with far_end:
-            self._builder = self.sandbox.spawn(
-                *(sys.executable, "-PBuWignore", "-m", "mininet_scripts.builder"),
-                *(layout, OPENFLOW_PORT, far_end.fileno()),
-                log=log,
-                pass_fds=[far_end.fileno()],
-                start_new_session=False,  # The prompt needs the terminal.
-            )
-        with self._channel.makefile() as answers:
+        # It stays in our session, as the prompt will need the terminal.
+        self._builder = self.sandbox.start_helper(
+            "builder", layout, OPENFLOW_PORT, start_new_session=False
+        )
+        with self._builder.channel.makefile() as answers:
             answer = answers.readline()
         if not answer:
-            raise OktopusError(
-                f"Mininet could not build the network: {_last_line(log)}\nTry `oktopus doctor`."
-            )
-        self.notices = log.read_text(errors="replace").splitlines()
+            cause = self._builder.last_words()
+            raise OktopusError(f"Mininet cannot build the network: {cause}\nTry `oktopus doctor`.")
+        self.notices = self._builder.log.read_text(errors="replace").splitlines()
         pids = json.loads(answer)
         self.hosts.update((node, pids[name]) for node, name in self.layout.hosts.items())
         self.hosts.update((key, pids[name]) for key, name in self.layout.vnf_hosts.items())
-
-    def _listens(self, key: InstanceKey) -> bool:
-        if status := self.vnfs[key].poll():
-            fault = f"a VNF on node {shown(key[0])} cannot start: {_last_line(self.vnf_log(key))}"
-            raise InputError(fault) if status == 2 else OktopusError(fault)
-        return b"ready" in self.vnf_log(key).read_bytes().splitlines()
-
-
-def _last_line(log: Path) -> str:
-    return log.read_text(errors="replace").strip().rpartition("\n")[2]

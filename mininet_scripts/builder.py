@@ -46,7 +46,7 @@ def prompt(net: Any, terminal: list[int]) -> None:
     CLI(net)
 
 
-def main(layout_file: str, openflow_port: str, channel_descriptor: str) -> None:
+def main(channel_descriptor: str, layout_file: str, openflow_port: str) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)  # SIG_IGN would pass on to the hosts' shells.
     channel = socket.socket(fileno=int(channel_descriptor))
     channel.set_inheritable(False)

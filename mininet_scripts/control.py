@@ -54,6 +54,9 @@ class Controller:
     def add(self, session: Session) -> dict[str, Any]:
         return self.client.add(session)
 
+    def last_event(self) -> int:
+        return max((int(event["id"]) for event in self.client.events()), default=0)
+
     def health(self) -> dict[str, Any]:
         """The controller's health, or nothing while it does not answer."""
         try:

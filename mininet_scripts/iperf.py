@@ -22,7 +22,7 @@ MAX_RATE = 50_000_000
 
 _STREAMS_AT_ONCE = 16
 _READ_INTERVAL = 0.25
-_SILENCE = 1.0
+_SILENCE = 3.0
 """After so many seconds without a packet anywhere, beyond the links' delays, the rest is lost."""
 
 

@@ -25,6 +25,7 @@ _SWITCH_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,9}")
 _HOST_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _RESERVED = ("all", "default", "lo", "c0", HOST_INTERFACE)
 _MAX_INTERFACE_NAME = 15
+_VNF_PROGRAM = (sys.executable, "-P", "-m", "vnf_stubs")
 _FIRST_ADDRESS = IPv4Address("10.0.0.1")
 
 
@@ -54,17 +55,18 @@ class Layout:
         """The interface by which a link leaves its source."""
         return self.interface(key[0], self.wiring.link_ports[key])
 
-    def vnf_command(self, key: InstanceKey) -> list[str]:
+    def vnf_arguments(self, key: InstanceKey) -> list[str]:
+        """For `python -m vnf_stubs`."""
         instance = self.network.instances[self.network.instance_ids[key]]
         options = ["--interface", HOST_INTERFACE, "--settings", json.dumps(dict(instance.settings))]
-        return [sys.executable, "-P", "-m", "vnf_stubs", *options, "--", instance.service]
+        return [*options, "--", instance.service]
 
     def describe(self, start_vnfs: bool) -> dict[str, Any]:
         """The layout as the plain data that topology.OktopusTopo takes."""
         wiring = self.wiring
         hosts = {name: {"ip": f"{self.address(node)}/8"} for node, name in self.hosts.items()}
         vnf_hosts = {
-            name: {"command": self.vnf_command(key) if start_vnfs else None}
+            name: {"command": [*_VNF_PROGRAM, *self.vnf_arguments(key)] if start_vnfs else None}
             for key, name in self.vnf_hosts.items()
         }
         cables = [

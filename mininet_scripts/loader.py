@@ -18,6 +18,7 @@ def load_mininet() -> None:
     """Make `import mininet` work, without exposing the system's other packages."""
     spec = find_mininet()
     assert spec and spec.loader
+    sys.dont_write_bytecode = True  # Its folder belongs to the system's packages.
     sys.modules["mininet"] = package = module_from_spec(spec)
     spec.loader.exec_module(package)
 

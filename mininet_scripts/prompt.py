@@ -40,8 +40,7 @@ def _terminal_lent() -> Iterator[None]:
 
 @contextmanager
 def _events_shown(controller: Controller) -> Iterator[None]:
-    client = controller.new_client()
-    last = max((event["id"] for event in client.events()), default=0)
+    client, last = controller.new_client(), controller.last_event()
     stop = threading.Event()
     threading.Thread(target=_follow, args=(client, last, stop), daemon=True).start()
     try:

@@ -8,12 +8,14 @@ import ctypes
 import os
 import resource
 import shlex
+import socket
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from oktopus_ryu.model.errors import OktopusError
 
@@ -50,6 +52,17 @@ def checked(result: int) -> int:
     return result
 
 
+class Helper(NamedTuple):
+    """A module of this package that runs inside, and a socket to talk to it."""
+
+    process: subprocess.Popen[bytes]
+    channel: socket.socket
+    log: Path
+
+    def last_words(self) -> str:
+        return self.log.read_text(errors="replace").strip().rpartition("\n")[2]
+
+
 class Sandbox:
     """Where a method takes `host`, that is the pid in here of a process whose network to use."""
 
@@ -60,6 +73,7 @@ class Sandbox:
         ovs_folders = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
         self._environment = {"PATH": search_path(), **dict.fromkeys(ovs_folders, str(self.folder))}
         self._children: list[subprocess.Popen[Any]] = []
+        self._channels: list[socket.socket] = []
         self._keeper = subprocess.Popen(
             ["sh", "-c", _KEEPER, "oktopus-sandbox", _FIRST_PROCESS, self.folder],
             stdin=subprocess.PIPE,
@@ -109,6 +123,19 @@ class Sandbox:
         with log.open("ab") as output:
             return self.popen(*command, stdout=output, stderr=output, **options)
 
+    def start_helper(self, module: str, *arguments: Argument, **options: Any) -> Helper:
+        """The module gets the descriptor of its end of the socket as its first argument."""
+        log = self.folder / f"{module}.log"
+        channel, far_end = socket.socketpair()
+        self._channels.append(channel)
+        with far_end:
+            python = (sys.executable, "-PuWignore", "-m", f"mininet_scripts.{module}")
+            descriptor = far_end.fileno()
+            process = self.spawn(
+                *python, descriptor, *arguments, log=log, pass_fds=[descriptor], **options
+            )
+        return Helper(process, channel, log)
+
     def run(self, *command: Argument, host: int | None = None, stdin: str = "") -> str:
         """Run a command to its end and return its output. Raises OktopusError if it fails."""
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -127,6 +154,8 @@ class Sandbox:
             child.wait()
         self._keeper.wait()
         self._keeper.stdout.close()
+        for channel in self._channels:
+            channel.close()
 
     def _enter(self, host: int | None) -> None:
         """Move the calling thread inside for good, keeping its root and working folder."""

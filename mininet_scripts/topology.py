@@ -4,8 +4,10 @@ This file imports only Mininet and the standard library, because `mn --custom` r
 """
 
 import subprocess
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 from mininet.link import Intf, Link
 from mininet.log import warn
@@ -20,45 +22,80 @@ QUEUE_MS = 250
 DROP_LOOPED = "4,32 0 0 4294963204,21 0 1 5,6 0 0 2,6 0 0 0"
 
 
-def succeeds(*command: str, stdin: str = "") -> bool:
-    return subprocess.run(command, input=stdin, capture_output=True, text=True).returncode == 0
+def run(*command: str, lines: Iterable[str] = ()) -> subprocess.CompletedProcess[str]:
+    text = "".join(f"{line}\n" for line in lines)
+    return subprocess.run(command, input=text, capture_output=True, text=True)
 
 
-def configure(node: Any, *commands: str) -> None:
-    """Run commands in a node's shell, and fail if one does."""
-    answer = node.cmd(" && ".join(commands), "&& echo configured")
-    if "configured" not in answer:
-        raise RuntimeError(f"cannot configure {node}: {answer.strip()}")
+def ip(lines: list[str]) -> None:
+    answer = run("ip", "-batch", "-", lines=lines)
+    if answer.returncode:
+        raise RuntimeError(" ".join(answer.stderr.split()))
 
 
 @cache
 def datapath() -> str:
-    return "kernel" if succeeds("genl", "ctrl", "get", "name", "ovs_datapath") else "user"
+    return "user" if run("genl", "ctrl", "get", "name", "ovs_datapath").returncode else "kernel"
 
 
 class Port(Intf):
-    """An interface that is silent unless it is given something to send."""
+    """An interface that its host or switch brings up later."""
 
-    def config(self, mtu: int, **_: Any) -> None:
-        ipv6 = f"/proc/sys/net/ipv6/conf/{self}/disable_ipv6"
-        configure(
-            self.node,
-            f"{{ [ ! -e {ipv6} ] || echo 1 > {ipv6}; }}",
-            f"ip link set dev {self} mtu {mtu} up",
+    @property
+    def ipv6_switch(self) -> str:
+        return f"/proc/sys/net/ipv6/conf/{self}/disable_ipv6"
+
+    def config(self, **_: Any) -> None:
+        pass
+
+
+class Cable(Link):
+    """Cables are made together by one command, as a command for each is slow on large networks."""
+
+    ordered: ClassVar[list["Cable"]] = []
+
+    def makeIntfPair(self, *_: Any, **__: Any) -> None:
+        self.ordered.append(self)
+
+    @classmethod
+    def make_all(cls) -> None:
+        def end(port: Port) -> str:
+            return f"name {port} address {port.mac} mtu {port.params['mtu']} netns {port.node.pid}"
+
+        if cls.ordered:
+            ip([f"link add {end(c.intf1)} type veth peer {end(c.intf2)}" for c in cls.ordered])
+            cls.ordered.clear()
+
+
+class QuietHost(Host):
+    """A host with one interface, on which it says nothing unasked."""
+
+    def bring_up(self, *commands: str) -> None:
+        """Bring the interface up without IPv6, and run more commands. Raises if one fails."""
+        Cable.make_all()
+        port = self.defaultIntf()
+        steps = (
+            f"{{ [ ! -e {port.ipv6_switch} ] || echo 1 > {port.ipv6_switch}; }}",
+            f"ip link set dev {port} up",
+            *commands,
+            "echo configured",
         )
+        if "configured" not in (answer := self.cmd(" && ".join(steps))):
+            raise RuntimeError(f"host {self}: {' '.join(answer.split())}")
 
 
-class EndHost(Host):
+class EndHost(QuietHost):
     """Sends and receives multicast."""
 
-    def config(self, **params: Any) -> None:
-        super().config(**params)
+    def config(self, ip: str, **_: Any) -> None:
         port = self.defaultIntf()
+        port.ip, port.prefixLen = ip.split("/")
         settings = "/proc/sys/net/ipv4/conf"
-        configure(
-            self,
-            f"ethtool -K {port} tx off > /dev/null",  # No switch port would fill in the checksum.
+        self.bring_up(
+            "ip link set dev lo up",
+            f"ip address add {ip} dev {port}",
             f"ip route add 224.0.0.0/4 dev {port}",
+            f"ethtool -K {port} tx off > /dev/null",  # No switch port would fill in the checksum.
             f"echo 1 > {settings}/{port}/accept_local",  # Its own stream, back from the chain.
             f"echo 0 > {settings}/{port}/rp_filter",
             f"echo 0 > {settings}/all/rp_filter",
@@ -67,12 +104,13 @@ class EndHost(Host):
         )
 
 
-class VnfHost(Host):
+class VnfHost(QuietHost):
     """Runs one VNF, if it is given the command."""
 
     vnf = None
 
     def config(self, command: list[str] | None, **_: Any) -> None:
+        self.bring_up()
         if command:
             self.vnf = self.popen(command, stdout=subprocess.DEVNULL, stderr=None)
 
@@ -92,9 +130,14 @@ class ShapedSwitch(OVSSwitch):
 
     @classmethod
     def batchStartup(cls, switches: Any, **options: Any) -> Any:
+        ports = [port for each in switches for port in each.intfList() if isinstance(port, Port)]
+        for port in ports:
+            with suppress(FileNotFoundError), open(port.ipv6_switch, "w") as disabled:
+                disabled.write("1")
+        ip([f"link set dev {port} up" for port in ports])
         started = super().batchStartup(switches, **options)
         # Only now, as Open vSwitch resets the queue of a port that it takes over.
-        shape([port for each in switches for port in each.intfList() if "rate" in port.params])
+        shape([port for port in ports if "rate" in port.params])
         return started
 
 
@@ -123,7 +166,7 @@ def delay_line(port: Any) -> str:
 
 
 def tc(lines: list[str]) -> bool:
-    return succeeds("tc", "-batch", "-", stdin="".join(f"{line}\n" for line in lines))
+    return run("tc", "-batch", "-", lines=lines).returncode == 0
 
 
 class OktopusTopo(Topo):
@@ -144,6 +187,6 @@ class OktopusTopo(Topo):
                 intfName2=other["interface"],
                 params1=one["settings"],
                 params2=other["settings"],
-                cls=Link,
+                cls=Cable,
                 intf=Port,
             )

@@ -13,6 +13,8 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session, with_groups
 from oktopus_ryu.model.units import format_rate
 
+_MOST_TROUBLES = 10
+
 
 def run_trial(
     bed: Bed, controller: Controller, sessions: Sequence[Session], say: Callable[[str], None]
@@ -22,8 +24,14 @@ def run_trial(
         for requested, session in zip(sessions, with_groups(sessions), strict=True)
     ]
     admitted = [result for result in results if result.admitted]
+    last_event = controller.last_event()
     if admitted:
-        _measure(bed, admitted, say)
+        _measure(bed, controller, admitted, say)
+    troubles = [
+        f"The controller reported: {printable(event['message'])}"
+        for event in controller.client.events(last_event)
+        if event["level"] != "info"
+    ]
     health = controller.client.health()
     return Results(
         runtime=health["runtime"],
@@ -33,11 +41,13 @@ def run_trial(
         switches=bed.layout.switches,
         hosts=bed.layout.hosts,
         sessions=results,
-        notices=[*bed.notices, *_notices(admitted)],
+        notices=[*bed.notices, *_notices(admitted), *troubles[:_MOST_TROUBLES]],
     )
 
 
-def _measure(bed: Bed, admitted: Sequence[SessionResult], say: Callable[[str], None]) -> None:
+def _measure(
+    bed: Bed, controller: Controller, admitted: Sequence[SessionResult], say: Callable[[str], None]
+) -> None:
     results = {result.session.address: result for result in admitted}
     sendings = [_sending(result) for result in admitted]
     turns = in_turns(sendings)
@@ -51,8 +61,11 @@ def _measure(bed: Bed, admitted: Sequence[SessionResult], say: Callable[[str], N
                 result.receptions = receptions_of(sending.stream)
                 sending.stream.arrivals.clear()
     for result, sending in zip(admitted, sendings, strict=True):
-        strays = sending.stream.strays
-        result.strays = {bed.host_name(place): count for place, count in strays.items()}
+        # A repair may have moved the session to other instances, which then saw no strays.
+        result.answer = controller.client.session(result.session.address)
+        serving = {visit.instance for visit in result.graph.visits}
+        strays = sending.stream.strays.items()
+        result.strays = {bed.host_name(place): n for place, n in strays if place not in serving}
 
 
 def _sending(result: SessionResult) -> Sending:

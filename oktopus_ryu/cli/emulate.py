@@ -112,7 +112,9 @@ def _write_custom(network: "Network", path: Path) -> None:
     from mininet_scripts.custom import custom_file
     from mininet_scripts.layout import Layout
     from mininet_scripts.report import names
+    from mininet_scripts.vnfs import check_settings
 
+    check_settings(network)
     layout = Layout(network)
     try:
         path.write_text(custom_file(layout), encoding="utf-8")
