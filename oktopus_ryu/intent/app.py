@@ -51,7 +51,7 @@ class App(Topology):
                 node.services.clear()
         self.name = self._loaded.name if name is None else str(name)
         self.routing = Routing()
-        self._sessions: list[Session] = []
+        self._sessions: dict[str, Session] = {}
         self._algorithm: tuple[str | None, dict[str, Any]] = (None, {})
         self._used: tuple[usage.Readings, usage.Readings] = ({}, {})
         """The used_cap of everything before the last solve, and after it."""
@@ -64,12 +64,14 @@ class App(Topology):
 
     def add_sessions(self, sessions: Session | Iterable[Session]) -> None:
         """Add one session or several. They are admitted in the order of their adding."""
-        added = listed(sessions)
-        for each in added:
+        added: dict[str, Session] = {}
+        for each in listed(sessions):
             if not isinstance(each, Session):
                 raise InputError(f"add_sessions takes Session objects, not {each!r}.")
-        _check_addresses(self._sessions + added)
-        self._sessions += added
+            if each.addr in self._sessions or each.addr in added:
+                raise InputError(f"{each.addr}: another session has this address.")
+            added[each.addr] = each
+        self._sessions |= added
 
     def load_sessions(self, source: str | Path) -> list[Session]:
         """Add and return the sessions of a file or a bundled example."""
@@ -80,26 +82,24 @@ class App(Topology):
 
     def get_session(self, addr: Session | str) -> Session:
         address = address_of(addr)
-        for session in self._sessions:
-            if session.addr == address:
-                return session
-        hint = suggestion(address, (session.addr for session in self._sessions))
-        raise InputError(f"there is no session {address}.{hint}")
+        if address not in self._sessions:
+            raise InputError(f"there is no session {address}.{suggestion(address, self._sessions)}")
+        return self._sessions[address]
 
     def get_sessions(self) -> list[Session]:
-        return list(self._sessions)
+        return list(self._sessions.values())
 
     def get_sessions_by(self, attribute: str, value: Any) -> list[Session]:
         """The sessions whose `attribute` is `value`; for "dsts", that have it as a destination."""
         if attribute not in _SEARCHABLE:
             raise InputError(f'sessions are found by {", ".join(_SEARCHABLE)}, not "{attribute}".')
         if attribute not in ("src", "dsts"):
-            return [each for each in self._sessions if getattr(each, attribute) == value]
+            return [each for each in self.get_sessions() if getattr(each, attribute) == value]
         node = self.get_node(value)
         names = (node.node_id, node.label and node_id_of(node.label))
         return [
             session
-            for session in self._sessions
+            for session in self.get_sessions()
             if any(
                 node_id_of(each) in names and self.get_node(each) is node
                 for each in listed(getattr(session, attribute))
@@ -108,8 +108,8 @@ class App(Topology):
 
     def del_sessions(self, sessions: Session | str | Iterable[Session | str]) -> None:
         """Delete sessions, given as objects or addresses."""
-        doomed = {self.get_session(each).addr for each in listed(sessions)}
-        self._sessions = [each for each in self._sessions if each.addr not in doomed]
+        for address in {self.get_session(each).addr for each in listed(sessions)}:
+            del self._sessions[address]
 
     def set_routes(self, routes: Routing) -> None:
         if not isinstance(routes, Routing):
@@ -166,7 +166,6 @@ class App(Topology):
             return deploy.deploy(self._freeze(topology), self._loaded, algorithm, client)
 
     def _freeze(self, topology: Topology) -> Frozen:
-        _check_addresses(self._sessions)
         return Frozen(self.name, topology, self.get_sessions(), Policy(self.routing, topology))
 
     @contextmanager
@@ -187,11 +186,3 @@ class App(Topology):
     del_session = delSession = delSessions = del_sessions
     getSession, getSessions, getSessionsBy = get_session, get_sessions, get_sessions_by
     setRoutes, setAlgorithm = set_routes, set_algorithm
-
-
-def _check_addresses(sessions: list[Session]) -> None:
-    seen = set()
-    for session in sessions:
-        if session.addr in seen:
-            raise InputError(f"{session.addr}: another session has this address.")
-        seen.add(session.addr)

@@ -33,12 +33,12 @@ class Session:
     """
 
     __slots__ = (
+        "_addr",
         "_avoided_links",
         "_avoided_nodes",
         "_avoided_sessions",
         "_limits",
         "_waypoints",
-        "addr",
         "bw",
         "dsts",
         "igmp",
@@ -64,7 +64,7 @@ class Session:
     ) -> None:
         if isinstance(t_class, Mapping):
             raise InputError(f"{addr}: the fifth argument is t_class. Give resources as res=.")
-        self.addr = str(addr)
+        self._addr = str(addr)
         self.src = node_id_of(src)
         self.dsts = [node_id_of(node) for node in listed(dsts)]
         self.bw: float = parse_rate(bw) if isinstance(bw, str) else bw
@@ -90,6 +90,11 @@ class Session:
         rate = format_rate(self.bw) if isinstance(self.bw, int | float) else self.bw
         chain = f" through {self.required_services}" if self.required_services else ""
         return f"<Session {self.addr}: {rate} from {self.src!r} to {self.dsts}{chain}>"
+
+    @property
+    def addr(self) -> str:
+        """The group address, or any label. It names the session, so it cannot change."""
+        return self._addr
 
     def traverse(self, services: Services) -> None:
         """Add services to the end of the chain, in their order."""
