@@ -61,7 +61,7 @@ def evaluate(
         typer.Option(
             metavar="LIST", help="Each as NAME or NAME:SETTING=VALUE. The table also has opt."
         ),
-    ] = "oktopus-plus,oktopus,msa,msa:capacity_aware=false",
+    ] = "oktopus-plus, oktopus, msa, msa:capacity_aware=false",
     requests: Annotated[
         str | None,
         typer.Option(
@@ -87,7 +87,7 @@ def evaluate(
     Examples:
       oktopus evaluate --quick
       oktopus evaluate workloads --figures table,admitted
-      oktopus evaluate topozoo/Dfn lab.yaml --algorithms oktopus,spt --requests 500,1000
+      oktopus evaluate lab.yaml --algorithms oktopus:k=5,spt --requests 500
     """
     from oktopus_ryu.evaluation.study import Study
     from oktopus_ryu.evaluation.subjects import Setup, load_subjects

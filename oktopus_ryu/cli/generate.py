@@ -53,7 +53,7 @@ def generate(
     \b
     Examples:
       oktopus generate topozoo/Abilene
-      oktopus generate lab.yaml --requests 1000 --chain-length 2 --receivers 10%:3,50%:1
+      oktopus generate lab.yaml --requests 1000 --receivers 10%:3,50%:1
     """
     from oktopus_ryu.evaluation import generator
     from oktopus_ryu.formats.networks import load_network
