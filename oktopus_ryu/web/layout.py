@@ -136,7 +136,7 @@ def _principal_axes(hops: Floats) -> Points:
 def _spread(points: Points) -> Points:
     """Push apart nodes that would hide each other."""
     count = len(points)
-    room = min(0.09 * SIZE, 0.5 * SIZE / math.sqrt(count))
+    room = min(0.09 * SIZE, 0.6 * SIZE / math.sqrt(count))
     points = points + 0.001 * room * _directions(count)
     for _ in range(_ROUNDS):
         first, second = _close_pairs(points, room)

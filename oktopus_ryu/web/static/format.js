@@ -9,6 +9,7 @@ function scaled(value) {
   return `${short.format(value / scale)} ${prefix}`;
 }
 
+export const alphabetical = new Intl.Collator("en", { numeric: true }).compare;
 export const count = (value) => whole.format(value);
 export const amount = (value) => scaled(value).trim();
 export const rate = (value) => (value === null ? "unlimited" : `${scaled(value)}bit/s`);

@@ -1,12 +1,13 @@
 // Puts labels beside nodes, the most important first, and leaves out those that find no room.
 
 import { svg } from "./dom.js";
-import { at } from "./marks.js";
+import { at, line, stretch } from "./marks.js";
 
 const LINE = 17;
 const LONGEST = 32;
+const DISTANCES = [5, 16, 30, 50, 80, 120, 170, 230];
 const CELL = 64;
-const SOLID = 100; // The cost of hiding a node or a label. A step along an arrow costs 1.
+const SOLID = 100; // The cost of hiding a node or a label. A step along a line costs 1.
 
 const ruler = new OffscreenCanvas(0, 0).getContext("2d");
 ruler.font = `11px ${getComputedStyle(document.body).fontFamily}`;
@@ -17,8 +18,9 @@ const short = (text) => (text.length > LONGEST ? `${text.slice(0, LONGEST - 1)}â
 export class Labels {
   #cells = new Map();
 
-  constructor(radius) {
-    this.radius = radius;
+  // `frame` is the box to stay in. On a `crowded` map, only essential labels may cover a line.
+  constructor(radius, frame, crowded) {
+    Object.assign(this, { radius, frame, tolerance: crowded ? 1 : SOLID });
   }
 
   reserve(box) {
@@ -28,17 +30,17 @@ export class Labels {
   avoid({ length, point }) {
     const step = Math.max(8, length / 40);
     for (let along = 0; along < length; along += step) {
-      this.reserve({ ...point(along), across: 5, down: 5, cost: 1 });
+      this.reserve({ ...point(along), across: 4, down: 4, cost: 1 });
     }
   }
 
   // A name, and framed {text, colour} tags under it. Gives null if there is no room.
   place(point, title, tags, { always, faint }) {
     const lines = [title, ...tags.map((tag) => tag.text)].map(short);
-    const widest = Math.max(...lines.map((line) => ruler.measureText(line).width));
+    const widest = Math.max(...lines.map((text) => ruler.measureText(text).width));
     const across = Math.round(widest / 2) + (tags.length ? 6 : 1);
     const down = (lines.length * LINE) / 2 - 2;
-    const box = this.#room(point, across, down, always);
+    const { box, far, edge } = this.#room(point, across, down, always) ?? {};
     if (!box) return null;
     this.reserve(box);
     const frame = { x: -across, y: -7.5, width: 2 * across, height: 15, rx: 5 };
@@ -51,21 +53,25 @@ export class Labels {
       );
     const top = at({ x: box.x, y: box.y - ((lines.length - 1) * LINE) / 2 });
     const name = svg("text", { class: "name" }, lines[0]);
-    return svg("g", { class: faint ? "label faint" : "label", transform: top }, name, tags.map(tag));
+    const words = svg("g", { transform: top }, name, tags.map(tag));
+    const leader = stretch(point, edge);
+    const pointer = far && line(leader.point(this.radius + 2), leader.point(leader.length + 3));
+    return svg("g", { class: faint ? "label faint" : "label" }, pointer, words);
   }
 
   #room(point, across, down, always) {
     let best = { cost: Infinity };
-    for (const distance of always ? [5, 16, 28] : [5]) {
+    for (const distance of always ? DISTANCES : DISTANCES.slice(0, 1)) {
       for (const [x, y] of point.sides) {
         const gap = (this.radius + distance) / Math.hypot(x, y);
         const box = { x: point.x + x * (across + gap), y: point.y + y * (down + gap), across, down };
-        const cost = this.#cost(box);
-        if (cost < best.cost) best = { cost, box };
-        if (!cost) return box;
+        const cost = this.#cost(box) + (distance - DISTANCES[0]) / 10;
+        const edge = { x: point.x + x * gap, y: point.y + y * gap };
+        if (cost < best.cost) best = { cost, box, far: distance > DISTANCES[0], edge };
+        if (!cost) return best;
       }
     }
-    return always || best.cost < SOLID ? best.box : null;
+    return always || best.cost < this.tolerance ? best : null;
   }
 
   #cost(box) {
@@ -73,7 +79,9 @@ export class Labels {
       Math.abs(other.x - box.x) < other.across + box.across &&
       Math.abs(other.y - box.y) < other.down + box.down;
     const hidden = new Set(this.#cellsOf(box).flatMap((cell) => cell.filter(hides)));
-    return [...hidden].reduce((sum, { cost = SOLID }) => sum + cost, 0);
+    const outside =
+      Math.abs(box.x) + box.across > this.frame.across || Math.abs(box.y) + box.down > this.frame.down;
+    return [...hidden].reduce((sum, { cost = SOLID }) => sum + cost, outside ? 3 * SOLID : 0);
   }
 
   #cellsOf({ x, y, across, down }) {

@@ -39,7 +39,7 @@ export function setUpList(choose, refresh) {
 function row(session, { titles, session: chosen }) {
   const { address, source, destinations, members } = session;
   const receivers = plural(new Set([...destinations, ...members]).size, "receiver");
-  const chain = session.chain.join(" → ") || "no services";
+  const chain = session.chain.join(", ") || "no services";
   const button = html(
     "button",
     { value: address, "aria-current": address === chosen?.address },

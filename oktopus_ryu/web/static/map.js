@@ -5,6 +5,7 @@ import { legend } from "./legend.js";
 import { scene } from "./scene.js";
 
 const MARGIN = 64;
+const STRETCH = 1.35; // How far the map may be distorted to fill its frame.
 const STEP = 1.4;
 const PAN = 60;
 const MAX_ZOOM = 24;
@@ -15,15 +16,28 @@ let world = null;
 let camera = { zoom: 1, x: 0, y: 0 };
 let framed = false;
 
-function screenPlaces() {
+// In pixels from the middle of the map: each node's place, about how far apart nodes stand, and
+// how far the drawing reaches.
+function project() {
   const { places } = world.layout;
   const [width, height] = ["x", "y"].map((axis) => Math.max(0, ...places.map(([, p]) => p[axis])));
-  const room = (pixels, extent) => Math.max(MARGIN, pixels - 2 * MARGIN) / (extent || 1);
-  const fit = Math.min(room(map.clientWidth - MARGIN, width), room(map.clientHeight, height));
-  const scale = camera.zoom * fit;
-  const onScreen = ({ x, y, sides }) => ({ x: (x - width / 2) * scale, y: (y - height / 2) * scale, sides });
-  const spacing = (1000 * scale) / Math.sqrt(places.length);
-  return [new Map(places.map(([name, place]) => [name, onScreen(place)])), spacing];
+  const margin = places.length > 40 ? MARGIN / 2 : MARGIN;
+  const fit = (pixels, extent) => (camera.zoom * Math.max(margin, pixels)) / (extent || 1);
+  const fitX = fit(map.clientWidth - 3 * margin, width);
+  const fitY = fit(map.clientHeight - 2 * margin, height);
+  const [scaleX, scaleY] = [fitX, fitY].map((s) => Math.min(s, STRETCH * Math.min(fitX, fitY)));
+  const onScreen = ({ x, y, sides }) => ({
+    x: (x - width / 2) * scaleX,
+    y: (y - height / 2) * scaleY,
+    sides,
+  });
+  const spacing = (Math.max(width, height) * Math.min(scaleX, scaleY)) / Math.sqrt(places.length);
+  const half = Math.max(1, camera.zoom) / 2;
+  return {
+    places: new Map(places.map(([name, place]) => [name, onScreen(place)])),
+    spacing: spacing || Infinity,
+    frame: { across: half * map.clientWidth, down: half * map.clientHeight },
+  };
 }
 
 function pan(x, y) {
@@ -36,7 +50,7 @@ function draw() {
   if (!world) return;
   pan(0, 0);
   const marked = byId(world.session ? "join-node" : "node").value;
-  update(drawing, scene(world, ...screenPlaces(), marked));
+  update(drawing, scene(world, project(), marked));
 }
 
 function drawSoon() {

@@ -18,7 +18,8 @@ export function stretch(a, b, offset = 0) {
   return { length, point };
 }
 
-const line = (a, b, attributes) => svg("line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, ...attributes });
+export const line = (a, b, attributes) =>
+  svg("line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, ...attributes });
 
 export function cross(point, size) {
   const d = `M${-size} ${-size}L${size} ${size}M${-size} ${size}L${size} ${-size}`;
@@ -34,17 +35,17 @@ export function cable({ length, point }, { colour, width, failed, tip }) {
 }
 
 // An arrow that stops `inset` short of both ends, and bears its class if it has room.
-export function arrow({ length, point }, { colour, packetClass, inset, tip }) {
+export function arrow({ length, point }, { colour, packetClass, inset, crowded, tip }) {
   const end = Math.max(length / 2, length - inset - 1);
-  const size = Math.min(10, Math.max(5, (end - inset) / 2));
+  const size = Math.min(crowded ? 7 : 10, Math.max(5, (end - inset) / 2));
   const head = [point(end), point(end - size, size / 2), point(end - size, -size / 2)];
   const number = [svg("circle", { r: 6 }), svg("text", {}, packetClass)];
   return svg(
     "g",
-    { class: "hop", stroke: colour, "data-tip": tip },
+    { class: crowded ? "hop crowded" : "hop", stroke: colour, "data-tip": tip },
     line(point(Math.min(inset, end - size)), point(end - size + 1)),
     svg("path", { fill: colour, d: `M${head.map(({ x, y }) => `${x} ${y}`).join("L")}Z` }),
-    end - inset > 28 && svg("g", { transform: at(point(length / 2 - 4)) }, number),
+    end - inset > (crowded ? 48 : 26) && svg("g", { transform: at(point(length / 2 - 4)) }, number),
   );
 }
 

@@ -37,7 +37,7 @@ function cables({ links, layout, session, titles }, places, labels) {
     const style = session || failed ? { colour: FAINT, width: 1.6 } : loadStyle(layout, step);
     const tip = ways.map((link) => linkTip(link, titles)).join("\n");
     const path = lane(ways[0], i, length, 7, places);
-    if (failed) labels.avoid(path);
+    if (failed || !session) labels.avoid(path);
     return cable(path, { ...style, failed, tip });
   };
   const parallel = (pair) => [...Map.groupBy(pair, (link) => link.parallel).values()];
@@ -51,13 +51,14 @@ function hops({ session, layout, titles }, places, radius, labels) {
     labels.avoid(path);
     const colour = classColour(layout, hop.class);
     const tip = `${linkName(hop, titles)}: class ${hop.class}`;
-    return arrow(path, { colour, packetClass: hop.class, inset: radius + 1, tip });
+    const crowded = radius < 6;
+    return arrow(path, { colour, packetClass: hop.class, inset: radius + 1, crowded, tip });
   };
   const ordered = session.links.toSorted((a, b) => a.class - b.class);
   return [...byPair(ordered)].flatMap((crossings) => crossings.map(draw));
 }
 
-// How a node is drawn. `rank` orders the search for room for labels.
+// How a node is drawn. Labels seek room in order of `rank`, and an `essential` one always shows.
 function inNetwork(hosted, { layout }) {
   const text = hosted.filter(({ state }) => state === "up").map(({ service }) => service).join(" ");
   const extra = text ? [{ text, colour: layout.loadColours[0] }] : [];
@@ -79,7 +80,8 @@ function inSession(name, { session, layout }) {
   const faint = !tags.length && !session.links.some(({ to }) => to === name);
   const fill = receives ? classColour(layout, session.chain.length) : undefined;
   const rank = tags.length ? 0 : receives ? 1 : faint ? 3 : 2;
-  return { square: visits.length > 0, ring, fill, faint, tags, extra: [], rank };
+  const square = visits.length > 0;
+  return { square, ring, fill, faint, tags, extra: [], rank, essential: ring || square };
 }
 
 function describe({ name, state, table_used: entries }, hosted, world) {
@@ -98,10 +100,10 @@ function describe({ name, state, table_used: entries }, hosted, world) {
 }
 
 // `spacing` is about how far apart nodes stand on screen. A crowded map shows fewer words.
-export function scene(world, places, spacing, marked) {
+export function scene(world, { places, spacing, frame }, marked) {
   if (!world.nodes.every(({ name }) => places.has(name))) return [];
   const radius = Math.round(Math.min(11, Math.max(2, spacing / 12)));
-  const labels = new Labels(radius);
+  const labels = new Labels(radius, frame, spacing < 70);
   for (const point of places.values()) labels.reserve({ ...point, across: radius, down: radius });
   const arrows = world.session ? hops(world, places, radius, labels) : [];
 
@@ -110,16 +112,17 @@ export function scene(world, places, spacing, marked) {
     ...describe(each, hosted.get(each.name) ?? [], world),
     marked: each.name === marked,
   }));
-  const label = ({ name, title, tags, extra, faint, rank, marked: isMarked }) => {
-    const always = isMarked || (rank === 0 && (spacing > 45 || name === world.session?.source));
-    if (!always && rank > 0 && spacing < (world.session && rank > 1 ? 110 : 40)) return null;
+  const label = ({ name, title, tags, extra, faint, rank, essential, marked: isMarked }) => {
+    const always = isMarked || (rank === 0 && spacing > 100) || essential;
+    if (!always && spacing < (world.session ? [0, 35, 70, 100] : [0, 0, 35, 35])[rank]) return null;
     const place = (some) => labels.place(places.get(name), title, some, { always, faint });
     return (spacing > 100 && extra.length > 0 && place([...extra, ...tags])) || place(tags);
   };
+  const size = ({ faint, crossed }) => (faint && !crossed ? 0.7 * radius : radius);
   return [
     svg("g", {}, cables(world, places, labels)),
     svg("g", {}, arrows),
-    svg("g", {}, looks.map((look) => node(places.get(look.name), radius, look))),
+    svg("g", {}, looks.map((look) => node(places.get(look.name), size(look), look))),
     svg("g", {}, looks.toSorted((a, b) => a.rank - b.rank).map(label)),
   ];
 }

@@ -2,7 +2,7 @@
 
 import { call, sessionPath } from "./api.js";
 import { byId, html, update } from "./dom.js";
-import { amount, plural, rate } from "./format.js";
+import { alphabetical, amount, plural, rate } from "./format.js";
 import { attempt, badge, facts, hint, offer, removeButton, tile } from "./widgets.js";
 
 let address = null;
@@ -74,6 +74,7 @@ export function showSession({ session, titles }) {
   update(byId("session-address"), [new Text(address)]);
   update(byId("session-summary"), summary(session, titles));
   const receivers = [...new Set([...session.destinations, ...session.members])];
+  receivers.sort((a, b) => alphabetical(titles.get(a), titles.get(b)));
   update(byId("receivers"), receivers.map((node) => receiver(node, session, titles)));
   const others = [...titles].filter(([node]) => !session.destinations.includes(node));
   offer(byId("join-node"), "choose a node", others);

@@ -1,6 +1,7 @@
 // Pieces that several panels use.
 
 import { html, update } from "./dom.js";
+import { alphabetical } from "./format.js";
 
 const TONES = {
   good: ["active", "up", "connected", "ready"],
@@ -47,7 +48,7 @@ export function removeButton(name, remove) {
 
 // Offers [value, text] pairs after a prompt, keeping the choice if it is still on offer.
 export function offer(select, prompt, choices) {
-  const sorted = [...choices].sort((a, b) => a[1].localeCompare(b[1], "en", { numeric: true }));
+  const sorted = [...choices].sort((a, b) => alphabetical(a[1], b[1]));
   const chosen = select.value;
   const option = ([value, text]) => html("option", { value, "data-key": value }, text);
   update(select, [["", prompt], ...sorted].map(option));
