@@ -62,9 +62,7 @@ def rules(
         if isinstance(outcome, Refused):
             notice(printable(f"{request.address} refused: {outcome.message}"))
         elif outcome.session.address != request.address:
-            notice(
-                f"{printable(request.address)} is no group; it is sent as {outcome.session.address}."
-            )
+            notice(printable(f"{request.address} is sent as the group {outcome.session.address}."))
 
     listings = [each for each in list_rules(loaded, plan, chosen_tags) if only in (None, each.node)]
     if as_json:

@@ -5,6 +5,7 @@ handed to the runner as they are.
 """
 
 import json
+import logging
 import os
 import socket
 import sys
@@ -15,6 +16,7 @@ from importlib import import_module
 from typing import Any
 from wsgiref.types import WSGIApplication
 
+from oktopus_ryu.controller.journal import log
 from oktopus_ryu.controller.openflow import decode
 from oktopus_ryu.controller.openflow.layout import VERSION
 from oktopus_ryu.controller.runner import Runner
@@ -133,6 +135,7 @@ def listen_for_switches(settings: Settings) -> Endpoint:
         conf.set_override("ctl_cert", settings.openflow_cert)
         conf.set_override("ctl_privkey", settings.openflow_key)
         conf.set_override("ca_certs", settings.openflow_ca)
+    logging.getLogger(f"{_PACKAGE}.lib.hub").addFilter(_shorten_failed_handshakes)
     port_option = "ofp_ssl_listen_port" if conf.ctl_cert else "ofp_tcp_listen_port"
     if settings.openflow is None:
         wanted = Endpoint(conf.ofp_listen_host, conf[port_option] or 6653)
@@ -143,6 +146,15 @@ def listen_for_switches(settings: Settings) -> Endpoint:
     if settings.openflow or conf.ofp_tcp_listen_port or conf.ofp_ssl_listen_port:
         conf.set_override(port_option, endpoint.port)
     return endpoint
+
+
+def _shorten_failed_handshakes(record: logging.LogRecord) -> bool:
+    """The frameworks log a switch that TLS turns away as a crash, with a traceback."""
+    text = record.getMessage()
+    if "wrap_and_handle" not in text or "do_handshake" not in text:
+        return True
+    log.warning("a switch failed the TLS handshake: %s", text.strip().splitlines()[-1])
+    return False
 
 
 def take_over_web(api: Endpoint) -> WSGIApplication | None:

@@ -1,5 +1,7 @@
 """Looks after each switch for as long as it is connected."""
 
+from contextlib import suppress
+
 from oktopus_ryu.controller.audit import Audit, Interrupted
 from oktopus_ryu.controller.discovery import Discovery
 from oktopus_ryu.controller.installer import DRAIN
@@ -53,30 +55,11 @@ class Upkeep:
         """Take a switch that has just connected into service, then audit it until it is lost."""
         if not switch.connected or switch.connections != connection:
             return
-        try:
+        with suppress(Interrupted):
             audit = self._audit(switch)
-            if not (yield from self._take_into_service(switch, audit)):
-                return
-            self._scheduler.start(self._measure(switch, connection))
-            stagger = 1 - switch.dpid % 16 / 32
-            reported: list[str] = []
-            while True:
-                if audit.errors and audit.errors[:1] != reported:
-                    message = f"{audit.errors[0]}. It lacks {len(audit.errors)} of its entries."
-                    self._journal.note("error", "audit_failed", message)
-                reported = audit.errors[:1]
-                entries = float(self._topology.ledger.table_used.sum())
-                pause = max(self._audit_interval, entries / _AUDIT_RATE) * stagger
-                stagger = 1.0
-                yield from audit.wait(self._scheduler.after(DRAIN if audit.unfinished else pause))
-                audit = self._audit(switch)
-                yield from audit.run()
-                if audit.changes and not audit.errors:
-                    self._journal.mended.inc(audit.changes)
-                    message = f"switch {switch.node}: an audit mended {audit.changes} entries"
-                    self._journal.note("warning", "mended", message)
-        except Interrupted:
-            return
+            if (yield from self._take_into_service(switch, audit)):
+                self._scheduler.start(self._measure(switch, connection))
+                yield from self._keep_auditing(switch, audit)
 
     def set_doors(self, switch: Switch) -> None:
         topology = self._topology
@@ -117,6 +100,25 @@ class Upkeep:
         self._discovery.service_changed(switch)
         self._membership.switch_ready(switch)
         return True
+
+    def _keep_auditing(self, switch: Switch, audit: Audit) -> Job[None]:
+        """One failed audit may just have met somebody's change half way, so it takes two."""
+        failures, stagger = 0, 1 - switch.dpid % 16 / 32
+        while True:
+            failures = failures + 1 if audit.errors else 0
+            if failures == 2:
+                message = f"{audit.errors[0]}. It lacks {len(audit.errors)} of its entries."
+                self._journal.note("error", "audit_failed", message)
+            entries = float(self._topology.ledger.table_used.sum())
+            pause = max(self._audit_interval, entries / _AUDIT_RATE) * stagger
+            soon, stagger = audit.unfinished or failures == 1, 1.0
+            yield from audit.wait(self._scheduler.after(DRAIN if soon else pause))
+            audit = self._audit(switch)
+            yield from audit.run()
+            if (mended := audit.changes - len(audit.errors)) > 0:
+                self._journal.mended.inc(mended)
+                message = f"switch {switch.node}: an audit mended {mended} of its entries"
+                self._journal.note("warning", "mended", message)
 
     def _try_tags(self, switch: Switch, audit: Audit) -> Job[None]:
         """Write and remove two entries that push, match and pop a tag, and that no frame meets."""

@@ -190,3 +190,12 @@ def test_a_switch_that_restarts_is_refilled(rig):
     rig.connect("b")
     rig.settle()
     assert rig.tables() == before
+
+
+def test_entries_that_a_switch_will_not_take_back_are_reported_once(rig):
+    switch = rig.net.switches["c"]
+    del switch.flows[next(iter(switch.session_flows()))]
+    switch.flow_limit = 0
+    rig.advance(25)
+    (message,) = rig.events("audit_failed")
+    assert message.startswith("switch c: the flow table is full")

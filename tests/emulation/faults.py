@@ -1,0 +1,66 @@
+"""Ways to break a lab and mend it again."""
+
+from contextlib import contextmanager
+
+from mininet_scripts.waiting import wait_for
+
+
+@contextmanager
+def link_down(lab, a, b):
+    lab.set_link(a, b, "down")
+    yield
+    lab.set_link(a, b, "up")
+
+
+@contextmanager
+def link_silent(lab, a, b):
+    """Both ends stay up, and a queue of no length drops every frame."""
+    ends = [lab.layout.link_interface(key) for key in ((a, b, 0), (b, a, 0))]
+    for end in ends:
+        lab.run("tc", "qdisc", "replace", "dev", end, "root", "pfifo", "limit", "0")
+    yield
+    for end in ends:
+        lab.run("tc", "qdisc", "del", "dev", end, "root")
+
+
+@contextmanager
+def vnf_dead(lab, node, service):
+    lab.kill_vnf((node, service))
+    yield
+    lab.start_vnfs((node, service))
+
+
+@contextmanager
+def switch_mute(lab, node):
+    """The switch looks for its controller where there is none."""
+    lab.vsctl("set-controller", node, "tcp:127.0.0.1:1")
+    wait_for(lambda: switch_state(lab, node) == "disconnected", f"{node} to lose its controller")
+    yield
+    lab.connect_switches(node)
+
+
+@contextmanager
+def switch_gone(lab, node):
+    """Its neighbours' ports stay up. It comes back with empty tables."""
+    name = lab.layout.switches[node]
+    columns = ("datapath_type", "other_config", "protocols", "fail_mode")
+    settings = [f"{c}={lab.run('ovs-vsctl', 'get', 'Bridge', name, c).strip()}" for c in columns]
+    words = ["add-br", name, "--", "set", "Bridge", name, *settings]
+    for port in lab.vsctl("list-ports", node).split():
+        number = lab.run("ovs-vsctl", "get", "Interface", port, "ofport").strip()
+        words += ["--", "add-port", name, port]
+        words += ["--", "set", "Interface", port, f"ofport_request={number}"]
+    lab.vsctl("del-br", node)
+    yield
+    lab.run("ovs-vsctl", *words)
+    lab.connect_switches(node)
+
+
+def switch_state(lab, node):
+    return next(each["state"] for each in lab.client.topology()["nodes"] if each["name"] == node)
+
+
+def session_flows(lab, node):
+    """Table 1 as the switch has it, without counters."""
+    lines = lab.ofctl("dump-flows", node, "--no-stats", "table=1").splitlines()
+    return sorted(line.strip() for line in lines if line.strip())

@@ -1,0 +1,35 @@
+"""The output of `oktopus rules`, loaded by ovs-ofctl into switches that have no controller."""
+
+import json
+
+from typer.testing import CliRunner
+
+from oktopus_ryu.cli.main import app
+from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.sessions import load_sessions
+from tests.emulation import faults
+from tests.emulation.harness import running
+
+
+def rules(*arguments):
+    result = CliRunner().invoke(app, ["rules", "ring", *arguments], catch_exceptions=False)
+    return result.stdout
+
+
+def test_printed_rules_load_and_deliver(tags):
+    ring = load_network("ring")
+    with running(ring, tags, controller=False) as lab:
+        for node in ring.node_ids:
+            lab.ofctl("bundle", node, "-", stdin=rules("--tags", tags, "--switch", node))
+        for each in load_sessions("ring", ring):
+            probes = lab.send(each.address, each.source, each.destinations)
+            probes.assert_delivered(" ".join(each.chain))
+
+        for switch in json.loads(rules("--tags", tags, "--json"))["switches"]:
+            node = switch["node"]
+            loaded = faults.session_flows(lab, node)
+            lab.ofctl("del-groups", node)
+            lab.ofctl("del-flows", node)
+            lab.ofctl("add-groups", node, "-", stdin="\n".join(switch["groups"]))
+            lab.ofctl("add-flows", node, "-", stdin="\n".join(switch["flows"]))
+            assert faults.session_flows(lab, node) == loaded
