@@ -1,7 +1,6 @@
 """`oktopus check`: read the files, and say what is in them or what is wrong with them."""
 
 import json
-from typing import TYPE_CHECKING
 
 from oktopus_ryu.cli.options import (
     JsonOpt,
@@ -10,10 +9,9 @@ from oktopus_ryu.cli.options import (
     SeedOpt,
     ServicesOpt,
     SessionsOpt,
+    notice,
 )
-
-if TYPE_CHECKING:
-    from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.errors import InputError
 
 
 def check(
@@ -35,12 +33,17 @@ def check(
     from oktopus_ryu.formats.sessions import load_own_sessions, load_sessions
 
     warnings: list[str] = []
-    loaded = load_network(network, services, place_services, seed, warnings.append)
-    requests: list[Session]
-    if sessions is None:
-        requests = load_own_sessions(network, loaded, warnings.append) or []
-    else:
-        requests = load_sessions(sessions, loaded, warnings.append)
+    try:
+        loaded = load_network(network, services, place_services, seed, warnings.append)
+        if sessions is None:
+            requests = load_own_sessions(network, loaded, warnings.append) or []
+        else:
+            requests = load_sessions(sessions, loaded, warnings.append)
+    except InputError:
+        # What was assumed, such as an encoding, may explain the faults.
+        for warning in warnings:
+            notice(warning)
+        raise
     warnings = list(dict.fromkeys(warnings))
     if as_json:
         counts = {"nodes": len(loaded.nodes), "linked_pairs": len(loaded.links_between)}

@@ -1,5 +1,6 @@
 """What `plan` and `check` print for people. Names are never read as markup."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
@@ -12,6 +13,7 @@ from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
 
+_PLAIN_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
 _MOST_ROWS = 20
 _MOST_ROUTE_LINES = 60
 
@@ -30,7 +32,7 @@ def print_plan(network: Network, plan: Plan, show_all: bool) -> None:
     elif plan.admitted and not routes:
         table.append("--all prints the routes too.")
     blocks = (routes, table if rows else [], _refusals(plan, whole), _aligned(_summary(plan)))
-    print("\n\n".join("\n".join(block) for block in blocks if block))
+    _print("\n\n".join("\n".join(block) for block in blocks if block))
 
 
 def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequence[str]) -> None:
@@ -50,7 +52,15 @@ def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequen
         slowest, fastest = network.link_capacity.min(), network.link_capacity.max()
         rates = dict.fromkeys((format_rate(slowest), format_rate(fastest)))
         rows.insert(3, ("Link capacity", " to ".join(rates)))
-    print(*_aligned(rows), *(f"note: {each}" for each in warnings), "No faults.", sep="\n")
+    _print("\n".join([*_aligned(rows), *(f"note: {each}" for each in warnings), "No faults."]))
+
+
+def _print(text: str) -> None:
+    """Print what the output's encoding can hold, and escape the rest."""
+    encoding = sys.stdout.encoding
+    if not encoding.lower().startswith("utf"):
+        text = text.translate(_PLAIN_TREE).encode(encoding, "backslashreplace").decode(encoding)
+    print(text)
 
 
 def _routes(network: Network, admitted: Sequence[Admitted]) -> list[str]:

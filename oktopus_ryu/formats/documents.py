@@ -8,13 +8,13 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sized
 from contextlib import suppress
 from typing import Any
 
 import yaml
 
-from oktopus_ryu.formats.limits import MAX_DEPTH, MAX_VALUES
+from oktopus_ryu.formats.limits import MAX_DEPTH, MAX_ENTRIES, MAX_VALUES
 from oktopus_ryu.formats.source import CUT_SHORT, Keys, Source
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
@@ -54,13 +54,14 @@ def json_value(value: object) -> Any:
 
 
 def read_yaml(source: Source) -> object:
-    source.limit_values(",[{\n")
+    source.limit(",[{\n")
+    source.limit(["- "])
     source.find_lines = lambda wanted: _find_lines(source.text, wanted)
     return _YamlReader(source).document()
 
 
 def read_json(source: Source) -> object:
-    source.limit_values(",[{")
+    source.limit(",[{")
     source.find_lines = lambda wanted: _find_lines(source.text, wanted)
     try:
         document = json.loads(source.text, object_pairs_hook=_json_object)
@@ -147,10 +148,14 @@ class _YamlReader:
         lines = self._source.text.rstrip().split("\n")
         line = error.problem_mark.line if error.problem_mark else 0
         column = error.problem_mark.column if error.problem_mark else 0
+        if "nesting" in str(error.problem):
+            self._source.stop(line + 1, _TOO_DEEP)
         if (line, column) >= (len(lines) - 1, len(lines[-1])):
             line, hint = len(lines) - 1, CUT_SHORT
         elif lines[line].lstrip(" ").startswith("\t"):
             hint = "Indent with spaces, not tabs."
+        elif any("\u00a0" in each for each in lines[max(0, line - 1) : line + 1]):
+            hint = "This line or the one before holds a no-break space. Type a plain one."
         else:
             hint = f"The line reads {shown(lines[line].strip())}."
         self._source.stop(line + 1, f"this is not valid YAML: {error.problem}. {hint}")
@@ -181,12 +186,14 @@ class _YamlReader:
             return self._mapping(keys)
         items: list[object] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            self._make_room(event, items)
             items.append(self._value(event, (*keys, len(items))))
         return items
 
     def _mapping(self, keys: Keys) -> dict[str, object]:
         found: dict[str, object] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            self._make_room(event, found)
             key = self._value(event, (*keys, ""))
             if not isinstance(key, str):
                 self._source.stop(_line(event), f"a key must be a name, not {shown(key)}.")
@@ -209,6 +216,11 @@ class _YamlReader:
         self._grow(event, count, depth + levels)
         return value
 
+    def _make_room(self, event: yaml.Event, collection: Sized) -> None:
+        if len(collection) == MAX_ENTRIES:
+            too_many = f"there are more than the limit of {MAX_ENTRIES:,} entries."
+            self._source.stop(_line(event), too_many)
+
     def _grow(self, event: yaml.Event, count: int, depth: int) -> None:
         self._count += count
         self._deepest = max(self._deepest, depth)
@@ -217,7 +229,7 @@ class _YamlReader:
         if self._count > MAX_VALUES:
             self._source.stop(
                 _line(event),
-                f"with its aliases, the file holds more than the limit of {MAX_VALUES:,} values.",
+                f"aliases included, the file holds more than the limit of {MAX_VALUES:,} values.",
             )
 
 

@@ -6,6 +6,7 @@ means what, and what is assumed where there is none, is decided here for all of 
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
@@ -13,7 +14,7 @@ from typing import NamedTuple, TypeVar
 from oktopus_ryu.formats.cabling import Cabling
 from oktopus_ryu.formats.distance import KM_PER_MS, delay_between, delay_over
 from oktopus_ryu.formats.documents import is_null
-from oktopus_ryu.formats.limits import MAX_LINKS, MAX_NAME, MAX_NODES
+from oktopus_ryu.formats.limits import MAX_ENTRIES, MAX_NAME, MAX_NODES
 from oktopus_ryu.formats.names import parse_name, parse_node
 from oktopus_ryu.formats.native import NodeEntry
 from oktopus_ryu.formats.quantities import parse_capacity, parse_delay, parse_number
@@ -21,7 +22,7 @@ from oktopus_ryu.formats.services import Instances
 from oktopus_ryu.formats.source import Place, Source
 from oktopus_ryu.formats.speeds import speed_in
 from oktopus_ryu.formats.tables import fold
-from oktopus_ryu.formats.text import counted, printable, shown
+from oktopus_ryu.formats.text import counted, shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import DEFAULT_CAPACITY, DEFAULT_DELAY, Link, Network, Node
 from oktopus_ryu.model.units import format_rate
@@ -44,6 +45,11 @@ EDGE_ATTRIBUTES = {
     "cost": "BandwidthCost weight",
     "dist": "",
     "label": "LinkLabel",
+}
+ATTRIBUTE_NAMES = {
+    fold(each)
+    for name, others in (*NODE_ATTRIBUTES.items(), *EDGE_ATTRIBUTES.items())
+    for each in (name, *others.split())
 }
 
 
@@ -75,8 +81,8 @@ class Drawing:
         self.nodes.append(node._replace(attributes=_known(node.attributes, NODE_ATTRIBUTES)))
 
     def add_edge(self, edge: DrawnEdge) -> None:
-        if len(self.edges) == MAX_LINKS:
-            self.source.stop(edge.place, f"there are more than the limit of {MAX_LINKS:,} links.")
+        if len(self.edges) == MAX_ENTRIES:
+            self.source.stop(edge.place, f"there are more than the limit of {MAX_ENTRIES:,} links.")
         self.edges.append(edge._replace(attributes=_known(edge.attributes, EDGE_ATTRIBUTES)))
 
     def network(self, name: str) -> Network:
@@ -197,7 +203,9 @@ def _known(attributes: Mapping[str, object], names: Mapping[str, str]) -> dict[s
 
 
 def _label(value: object) -> str | None:
-    """A drawn label on one line. It is a convenience, so no label is a fault."""
-    if not isinstance(value, str | int | float):
-        return None
-    return printable(" ".join(str(value)[: 2 * MAX_NAME].split()))[:MAX_NAME] or None
+    """A drawn label on one line. It is only a convenience, so one that is no name is dropped."""
+    if isinstance(value, str):
+        value = " ".join(value[: 2 * MAX_NAME].split())
+    with suppress(InputError):
+        return parse_name(value)
+    return None

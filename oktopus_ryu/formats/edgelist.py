@@ -4,7 +4,6 @@ from collections import Counter
 from contextlib import suppress
 
 from oktopus_ryu.formats.drawing import EDGE_ATTRIBUTES, Drawing, DrawnEdge, DrawnNode
-from oktopus_ryu.formats.limits import MAX_LINKS
 from oktopus_ryu.formats.names import parse_name
 from oktopus_ryu.formats.quantities import parse_flag
 from oktopus_ryu.formats.source import Source
@@ -24,7 +23,7 @@ _COLUMNS = Columns(
 
 
 def read_edge_list(source: Source) -> Drawing:
-    rows = read_table(source, _COLUMNS, MAX_LINKS)
+    rows = read_table(source, _COLUMNS)
     pairs = Counter((row.get("source"), row.get("target")) for _, row in rows)
     mirrored = bool(rows) and all(pairs[b, a] == count for (a, b), count in pairs.items())
     if mirrored:

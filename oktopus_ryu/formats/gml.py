@@ -21,7 +21,7 @@ _Pairs = list[tuple[int, str, "str | _Pairs"]]
 
 
 def read_gml(source: Source) -> Drawing:
-    source.limit_values("[\n")
+    source.limit("[\n")
     top = _block(source, _tokens(source), depth=0, opened=0)
     graphs = [value for _, key, value in top if key == "graph" and isinstance(value, list)]
     if len(graphs) != 1:

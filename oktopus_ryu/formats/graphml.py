@@ -6,9 +6,10 @@ It is read as a stream, straight from expat, so that a fault has a line and no e
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from oktopus_ryu.formats.drawing import Drawing, DrawnEdge, DrawnNode
-from oktopus_ryu.formats.limits import MAX_COLUMNS, MAX_DEPTH
+from oktopus_ryu.formats.drawing import ATTRIBUTE_NAMES, Drawing, DrawnEdge, DrawnNode
+from oktopus_ryu.formats.limits import MAX_COLUMNS, MAX_DEPTH, MAX_NODES
 from oktopus_ryu.formats.source import CUT_SHORT, Source
+from oktopus_ryu.formats.tables import fold
 from oktopus_ryu.formats.text import shown
 
 _CUT_SHORT_ERRORS = {
@@ -33,7 +34,8 @@ class _Element:
 
 
 def read_graphml(source: Source) -> Drawing:
-    source.limit_values("<=")
+    source.limit("<=")
+    source.limit(["<node"], MAX_NODES, "nodes")
     return _Reader(source).read()
 
 
@@ -129,10 +131,11 @@ class _Reader:
         if len(self._key_names) == MAX_COLUMNS:
             self._source.stop(key.line, f"there are more than the limit of {MAX_COLUMNS:,} keys.")
         identifier = key.attributes.get("id", "")
-        name = self._key_names[identifier] = key.attributes.get("attr.name", identifier)
-        for kind, defaults in self._defaults.items():
-            if "default" in key.data and key.attributes.get("for", "all") in (kind, "all"):
-                defaults[name] = key.data["default"]
+        name = self._key_names[identifier] = fold(key.attributes.get("attr.name", identifier))
+        if "default" in key.data and name in ATTRIBUTE_NAMES:
+            for kind, defaults in self._defaults.items():
+                if key.attributes.get("for", "all") in (kind, "all"):
+                    defaults[name] = key.data["default"]
 
     def _add_node(self, node: _Element) -> None:
         if "id" in node.attributes:

@@ -13,23 +13,32 @@ from oktopus_ryu.model.network import Network
 
 T = TypeVar("T")
 
+# No-break and zero-width spaces come along with text that is copied from a web page.
+_INVISIBLE = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\u2060\ufeff")
 _SEPARATOR = re.compile(r"([,;|\n]|->|\u2192)")
 
 
 def parse_name(value: object) -> str:
     """Text or a whole number, so that 1 and "1" are one name, as are both forms of an accent."""
-    if isinstance(value, int) and not isinstance(value, bool) and value.bit_length() <= 128:
-        return str(value)
+    if isinstance(value, int | float) and not isinstance(value, bool) and _is_whole(value):
+        return str(int(value))
     if not isinstance(value, str):
         raise InputError(f"{shown(value)} is not a name. Write text, in quotes if need be.")
-    if len(value) > MAX_NAME:
+    name = value[: MAX_NAME + 1]
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", name.translate(_INVISIBLE))
+    if max(len(value), len(name)) > MAX_NAME:
         raise InputError(f"{shown(value)} is longer than the limit of {MAX_NAME} characters.")
-    name = unicodedata.normalize("NFC", value.strip())
+    name = name.strip()
     if not name:
         raise InputError(f"{shown(value)} is empty.")
     if printable(name) != name:
         raise InputError(f"{shown(value)} holds a control character or half a surrogate pair.")
     return name
+
+
+def _is_whole(number: float) -> bool:
+    return abs(number) < 2**64 and number == int(number)
 
 
 def parse_node(value: object, network: Network | None) -> str:
@@ -53,7 +62,7 @@ def parse_each(values: Iterable[object], parse: Callable[[object], T]) -> tuple[
             parsed.append(parse(value))
         except InputError as error:
             faults += error.faults
-            if len(faults) >= MAX_FAULTS // 10:
+            if len(faults) >= MAX_FAULTS:
                 break
     if faults:
         raise InputError(*faults)
@@ -68,6 +77,8 @@ def split_names(text: str, known: Container[str] = ()) -> list[str]:
     text = text.strip()
     if text in known:
         return [text]
+    if all(map(known.__contains__, plain := text.split(",", MAX_LIST))):
+        return plain
     if text.startswith("[") and text.endswith("]"):
         text = text[1:-1]
     parts = _SEPARATOR.split(text, maxsplit=2 * MAX_LIST)

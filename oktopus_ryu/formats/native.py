@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator, ValidationInfo
 
@@ -12,7 +12,7 @@ from oktopus_ryu.formats.cabling import Cabling
 from oktopus_ryu.formats.distance import delay_between
 from oktopus_ryu.formats.documents import is_null
 from oktopus_ryu.formats.entries import Entry, Reading
-from oktopus_ryu.formats.limits import MAX_LINKS, MAX_NODES
+from oktopus_ryu.formats.limits import MAX_ENTRIES, MAX_NODES
 from oktopus_ryu.formats.names import parse_each, parse_name, parse_node
 from oktopus_ryu.formats.quantities import (
     parse_capacity,
@@ -51,7 +51,7 @@ def _dpid(value: object) -> int:
 
 def _between(value: object, info: ValidationInfo) -> tuple[str, ...]:
     if not isinstance(value, list) or len(value) != 2:
-        raise InputError(f"{shown(value)} is not a pair of nodes, such as [a, b].")
+        raise InputError(f"{shown(value)} must be one of a pair, as in between: [a, b].")
     ends = parse_each(value, lambda end: parse_node(end, Reading.of(info).network))
     if ends[0] == ends[1]:
         raise InputError(f"{shown(ends[0])} is at both ends of the link.")
@@ -85,7 +85,7 @@ class NodeEntry(Entry):
 
 
 class _LinkEntry(Entry):
-    roles = {"between": "link end"}  # noqa: RUF012
+    roles: ClassVar[Mapping[str, str]] = {"between": "link end"}
 
     between: Annotated[tuple[str, str], PlainValidator(_between)]
     capacity: Annotated[float, PlainValidator(parse_capacity)] = DEFAULT_CAPACITY
@@ -93,7 +93,7 @@ class _LinkEntry(Entry):
     cost: Annotated[float, PlainValidator(lambda value: parse_number(value))] = 1.0
     ports: Annotated[tuple[int | None, int | None], PlainValidator(_ports)] = (None, None)
     one_way: Annotated[bool, PlainValidator(parse_flag)] = False
-    parallel: Annotated[int | None, PlainValidator(lambda v: parse_whole(v, 0, MAX_LINKS))] = None
+    parallel: Annotated[int | None, PlainValidator(lambda v: parse_whole(v, 0, MAX_ENTRIES))] = None
 
     def link(self, nodes: Network | None) -> Link:
         delay = self.delay
@@ -108,10 +108,8 @@ def read_top(source: Source, document: object) -> NetworkFile:
     top = NetworkFile.read(document, source, ())
     if top:
         return top
-    if not isinstance(document, dict):
-        source.finish()
-    assert isinstance(document, dict)
-    return NetworkFile(**{key: document.get(key) for key in ("nodes", "links", "sessions")})
+    given = document if isinstance(document, dict) else {}
+    return NetworkFile(**{key: given.get(key) for key in ("nodes", "links", "sessions")})
 
 
 def read_native(source: Source, document: object, name: str) -> Network:
@@ -126,7 +124,9 @@ def read_native(source: Source, document: object, name: str) -> Network:
     return Network(nodes, links, instances.found.values(), top.name or name)
 
 
-def listed(source: Source, value: object, keys: Keys, most: int) -> Iterator[tuple[Keys, object]]:
+def listed(
+    source: Source, value: object, keys: Keys, most: int = MAX_ENTRIES
+) -> Iterator[tuple[Keys, object]]:
     """The items of a section that is a list, each with its keys."""
     if isinstance(value, list):
         if len(value) > most:
@@ -152,15 +152,15 @@ def _read_nodes(source: Source, section: object, instances: Instances) -> list[N
             if name in nodes:
                 raise InputError(f"{shown(name)} is given twice.")
             nodes[name] = entry.node(name) if entry else Node(name)
-            if entry or isinstance(attributes, dict):
-                services = entry.services if entry else attributes.get("services")  # type: ignore[attr-defined]
+            if isinstance(attributes, dict):
+                services = entry.services if entry else attributes.get("services")
                 instances.add_all(name, services, (*keys, "services"))
     return list(nodes.values())
 
 
 def _read_links(source: Source, section: object, nodes: Network | None) -> list[Link]:
     cabling = Cabling()
-    for keys, item in listed(source, section, ("links",), MAX_LINKS):
+    for keys, item in listed(source, section, ("links",)):
         data = {"between": item} if isinstance(item, list) else item
         if entry := _LinkEntry.read(data, source, keys, nodes):
             with source.at(keys):
@@ -171,9 +171,6 @@ def _read_links(source: Source, section: object, nodes: Network | None) -> list[
 def network_to_json(network: Network) -> dict[str, Any]:
     """What reads back as the same nodes, links and instances, with the same wiring."""
     nodes = {node.name: _given(node, "name") for node in network.nodes}
-    for node in nodes.values():
-        if "dpid" in node:
-            node["dpid"] = node["dpid"] if node["dpid"] < 10**15 else hex(node["dpid"])
     for instance in network.instances:
         services = nodes[instance.node].setdefault("services", {})
         services[instance.service] = _instance_to_json(instance)

@@ -11,6 +11,7 @@ from oktopus_ryu.formats.examples import example_names, example_network
 from oktopus_ryu.formats.gml import read_gml
 from oktopus_ryu.formats.graphml import read_graphml
 from oktopus_ryu.formats.kinds import Kind, kind_of, read_document
+from oktopus_ryu.formats.limits import MAX_NAME
 from oktopus_ryu.formats.native import network_to_json, read_native
 from oktopus_ryu.formats.nodelink import is_node_link, read_node_link
 from oktopus_ryu.formats.services import read_services
@@ -18,7 +19,7 @@ from oktopus_ryu.formats.source import Source, near_file
 from oktopus_ryu.formats.steiner import read_steiner
 from oktopus_ryu.formats.text import Warn, counted, ignore, printable, some
 from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.network import Instance, Network
 from oktopus_ryu.model.wiring import Wiring
 
 __all__ = ["load_network", "network_to_json"]
@@ -46,10 +47,7 @@ def load_network(
     _tell_oddities(source, network)
     if services is not None:
         source = Source.read(Path(services), warn)
-        instances = {
-            each.key: each for each in (*network.instances, *read_services(source, network))
-        }
-        network = Network(network.nodes, network.links, instances.values(), network.name)
+        network = _with_instances(network, read_services(source, network))
         _check_wiring(source, network)
     if place_services is not None:
         if network.instances:
@@ -62,7 +60,7 @@ def _open(spec: str, warn: Warn) -> tuple[Source, str]:
     """The network's file, and the name that it has unless the file gives one."""
     path = example_network(spec) or Path(spec)
     if os.path.exists(path):
-        return Source.read(path, warn), printable(path.stem)
+        return Source.read(path, warn), printable(path.stem)[:MAX_NAME]
     catalogue = _topohub_files()
     if spec in catalogue:
         source = Source.read(catalogue[spec], warn)
@@ -98,6 +96,13 @@ def _read(source: Source, name: str) -> Network:
     if is_node_link(document):
         return read_node_link(source, document).network(name)
     return read_native(source, document, name)
+
+
+def _with_instances(network: Network, added: list[Instance]) -> Network:
+    """Instances go in the order of their nodes, so that the order of a file's rows is moot."""
+    merged = {each.key: each for each in (*network.instances, *added)}
+    instances = sorted(merged.values(), key=lambda each: network.node_ids[each.node])
+    return Network(network.nodes, network.links, instances, network.name)
 
 
 def _check_wiring(source: Source, network: Network) -> None:

@@ -3,7 +3,7 @@
 from typing import Any, TypeGuard
 
 from oktopus_ryu.formats.drawing import Drawing, DrawnEdge, DrawnNode
-from oktopus_ryu.formats.limits import MAX_LINKS, MAX_NODES
+from oktopus_ryu.formats.limits import MAX_ENTRIES, MAX_NODES
 from oktopus_ryu.formats.native import listed
 from oktopus_ryu.formats.quantities import parse_flag
 from oktopus_ryu.formats.source import Keys, Source
@@ -28,7 +28,7 @@ def read_node_link(source: Source, document: dict[str, Any]) -> Drawing:
     if section not in document:
         source.fault((), 'node-link JSON needs "edges" or "links" beside "nodes".')
     nodes = _mappings(source, document, "nodes", MAX_NODES)
-    edges = _mappings(source, document, section, MAX_LINKS)
+    edges = _mappings(source, document, section, MAX_ENTRIES)
     # Only topohub's positions, which come with distances, are places; others are a layout.
     on_earth = all("dist" in edge for _, edge in edges) and all(_on_earth(n) for _, n in nodes)
     for i, (keys, node) in enumerate(nodes):

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from numbers import Integral, Real
 
 from oktopus_ryu.formats.limits import MAX_NUMBER
 from oktopus_ryu.formats.text import shown
@@ -143,12 +144,14 @@ def _within(value: object, number: Decimal, least: int, most: int) -> Decimal:
 
 def _split(value: object, expected: str) -> tuple[Decimal, str]:
     """A finite number and its unit."""
-    if isinstance(value, int) and not isinstance(value, bool):
-        return Decimal(max(-(2**128), min(value, 2**128))), ""
-    if isinstance(value, float):
-        text = repr(float(value))
-    elif isinstance(value, str) and len(value) <= LONGEST_QUANTITY:
+    if isinstance(value, str) and len(value) <= LONGEST_QUANTITY:
         text = value.strip()
+    elif isinstance(value, bool):
+        text = ""
+    elif isinstance(value, Integral):
+        return Decimal(max(-(2**128), min(int(value), 2**128))), ""
+    elif isinstance(value, Real):
+        text = repr(float(value))
     else:
         text = ""
     found = _QUANTITY.fullmatch(text)

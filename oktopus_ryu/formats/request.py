@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -16,7 +17,7 @@ from pydantic import (
 )
 
 from oktopus_ryu.formats.entries import Entry, Reading, parse_amounts, parse_mapping
-from oktopus_ryu.formats.limits import MAX_KEYS, MAX_LIST, MAX_NAME, MAX_NUMBER
+from oktopus_ryu.formats.limits import MAX_HOPS, MAX_KEYS, MAX_LIST, MAX_NAME, MAX_NUMBER
 from oktopus_ryu.formats.names import node_names, parse_each, parse_name, parse_node, split_names
 from oktopus_ryu.formats.quantities import (
     LONGEST_QUANTITY,
@@ -32,12 +33,12 @@ from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import MAX_CHAIN, Avoid, Session
 
-MAX_HOPS = 1_000_000
+_RESOURCE_SEPARATOR = re.compile(r"[;|\n]|,(?!\d+\s*(?:[,;|]|$))")
 
 
 def _items(
     value: object, reading: Reading, known: Container[str] = (), most: int = MAX_LIST
-) -> Sequence[object]:
+) -> Sequence[Any]:
     """A list's items. In a file, one text may stand for the list."""
     if reading.from_file and isinstance(value, str | int):
         value = split_names(value, known) if isinstance(value, str) else [value]
@@ -62,12 +63,10 @@ def _nodes(value: object, info: ValidationInfo) -> tuple[str, ...]:
     reading = Reading.of(info)
     network = reading.network
     items = _items(value, reading, node_names(network) if network else ())
+    # Most lists hold exact names only. Keeping the network's own strings saves memory.
     if network:
-        try:
-            # Most lists hold exact names only. The network's own strings are kept, not copies.
-            return tuple([network.nodes[network.node_ids[item]].name for item in items])  # type: ignore[index]
-        except (KeyError, TypeError):
-            pass
+        with suppress(KeyError, TypeError):
+            return tuple([network.nodes[network.node_ids[item]].name for item in items])
     return parse_each(items, lambda item: parse_node(item, network))
 
 
@@ -131,9 +130,7 @@ def _resources(value: object, info: ValidationInfo) -> dict[str, dict[str, float
 def _split_resources(text: str) -> dict[str, dict[str, str]]:
     """Read "fw.cpu=10; ids.cpu=2,5". A comma before a digit is part of the amount."""
     needs: dict[str, dict[str, str]] = {}
-    for item in filter(
-        str.strip, re.split(r"[;|\n]|,(?!\d+\s*(?:[,;|]|$))", text, maxsplit=MAX_LIST)
-    ):
+    for item in filter(str.strip, _RESOURCE_SEPARATOR.split(text, maxsplit=MAX_LIST)):
         key, _, amount = item.partition("=")
         service, _, resource = key.strip().rpartition(".")
         if not (service and amount):
@@ -181,6 +178,7 @@ _PAIR = {"type": "array", "items": _NAME, "minItems": 2, "maxItems": 2}
 _WITH_UNIT = {"type": "string", "pattern": "[0-9]", "maxLength": LONGEST_QUANTITY}
 _AMOUNT = {"type": "number", "minimum": 0, "maximum": MAX_NUMBER}
 _POSITIVE = {"type": "number", "exclusiveMinimum": 0, "maximum": MAX_NUMBER}
+_WHOLE_RATE = {"type": "integer", "minimum": 1, "maximum": MAX_NUMBER}
 _NULL = {"type": "null"}
 
 
@@ -189,11 +187,14 @@ class AvoidRequest(Entry):
 
     nodes: Annotated[tuple[str, ...], PlainValidator(_nodes), _array(_NAME)] = ()
     links: Annotated[tuple[tuple[str, str], ...], PlainValidator(_links), _array(_PAIR)] = Field(
-        (), description="Pairs of nodes. Every link between them is avoided, both ways."
+        default=(), description="Pairs of nodes. Every link between them is avoided, both ways."
     )
     sessions: Annotated[tuple[str, ...], PlainValidator(_addresses), _array(_NAME)] = Field(
-        (), description="Addresses of sessions to share no link with."
+        default=(), description="Addresses of sessions to share no link with."
     )
+
+
+_AVOID_NOTHING = AvoidRequest()
 
 
 class SessionRequest(Entry):
@@ -223,21 +224,21 @@ class SessionRequest(Entry):
     )
     destinations: Annotated[
         tuple[str, ...], PlainValidator(_destinations), _array(_NAME, uniqueItems=True)
-    ] = Field((), description="Nodes with receivers. May be empty only if igmp is true.")
+    ] = Field(default=(), description="Nodes with receivers. May be empty only if igmp is true.")
     bandwidth: Annotated[
         int,
         PlainValidator(parse_rate),
-        WithJsonSchema({"anyOf": [{**_AMOUNT, "minimum": 1}, _WITH_UNIT]}),
+        WithJsonSchema({"anyOf": [_WHOLE_RATE, {**_AMOUNT, "minimum": 1000}, _WITH_UNIT]}),
     ] = Field(description="In bit/s, or text with a unit.", examples=[7200000, "7.2Mbps"])
     chain: Annotated[tuple[str, ...], PlainValidator(_chain), _array(_NAME, MAX_CHAIN)] = Field(
-        (), description="The services that every packet passes, in order."
+        default=(), description="The services that every packet passes, in order."
     )
     max_delay: Annotated[
         float | None,
         PlainValidator(_max_delay),
         WithJsonSchema({"anyOf": [_POSITIVE, _WITH_UNIT, _NULL]}),
     ] = Field(
-        None,
+        default=None,
         description="Limits the link delays to each destination: in ms, or text with a unit.",
         examples=[30, "30ms"],
     )
@@ -245,8 +246,8 @@ class SessionRequest(Entry):
         int | None,
         PlainValidator(_max_hops),
         WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0, "maximum": MAX_HOPS}, _NULL]}),
-    ] = Field(None, description="Limits the links crossed to each destination.")
-    avoid: AvoidRequest = Field(default_factory=AvoidRequest)
+    ] = Field(default=None, description="Limits the links crossed to each destination.")
+    avoid: AvoidRequest = Field(default_factory=lambda: _AVOID_NOTHING)
     resources: Annotated[
         dict[str, dict[str, float]], PlainValidator(_resources), WithJsonSchema(_map(_map(_AMOUNT)))
     ] = Field(
@@ -254,10 +255,11 @@ class SessionRequest(Entry):
         description="What one pass through a service of the chain takes, beside bandwidth.",
     )
     value: Annotated[float, PlainValidator(_value), WithJsonSchema(_POSITIVE)] = Field(
-        1.0, description="What admitting the session is worth, for priced and batch admission."
+        default=1.0,
+        description="What admitting the session is worth, for priced and batch admission.",
     )
     igmp: Annotated[bool, PlainValidator(_igmp), WithJsonSchema({"type": "boolean"})] = Field(
-        False, description="Whether hosts may also join by IGMP."
+        default=False, description="Whether hosts may also join by IGMP."
     )
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator
 from oktopus_ryu.formats.documents import is_null, json_value
 from oktopus_ryu.formats.entries import Entry, parse_amounts, parse_mapping
 from oktopus_ryu.formats.kinds import DOCUMENTS, Kind, kind_of, read_document
-from oktopus_ryu.formats.limits import MAX_INSTANCES
+from oktopus_ryu.formats.limits import MAX_ENTRIES
 from oktopus_ryu.formats.names import parse_name, parse_node, split_names
 from oktopus_ryu.formats.quantities import parse_capacity, parse_flag, parse_number, parse_whole
 from oktopus_ryu.formats.source import Keys, Place, Source
@@ -83,8 +83,8 @@ class Instances:
                 self._source.fault(place, f"node {shown(node)} has service {shown(name)} twice.")
             elif entry:
                 self.found[node, name] = self._instance(node, name, entry, place)
-        if len(self.found) > MAX_INSTANCES:
-            self._source.stop(place, f"there are over the limit of {MAX_INSTANCES:,} instances.")
+        if len(self.found) > MAX_ENTRIES:
+            self._source.stop(place, f"there are over the limit of {MAX_ENTRIES:,} instances.")
 
     def _instance(self, node: str, service: str, entry: _InstanceEntry, place: Place) -> Instance:
         resources = dict(entry.resources)
@@ -100,7 +100,7 @@ def read_services(source: Source, network: Network) -> list[Instance]:
     instances = Instances(source)
     kind = kind_of(source)
     if kind is Kind.TABLE:
-        for line, row in read_table(source, _COLUMNS, MAX_INSTANCES):
+        for line, row in read_table(source, _COLUMNS):
             node = _node(row.pop("node", ""), network, source, line)
             for service in split_names(row.pop("services", "")):
                 instances.add(node, service, row, line)

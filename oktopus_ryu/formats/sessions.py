@@ -5,7 +5,6 @@ from pathlib import Path
 
 from oktopus_ryu.formats.examples import example_network, example_sessions
 from oktopus_ryu.formats.kinds import DOCUMENTS, Kind, kind_of, read_document
-from oktopus_ryu.formats.limits import MAX_SESSIONS
 from oktopus_ryu.formats.native import listed, read_top
 from oktopus_ryu.formats.request import SessionRequest
 from oktopus_ryu.formats.source import Place, Source, describe
@@ -34,7 +33,8 @@ _COLUMNS = Columns(
         "value": "",
         "igmp": "",
     },
-    required=("address", "source", "bandwidth"),
+    required=("address", "source", "destinations", "bandwidth"),
+    instead={"destinations": "igmp"},
     numeric=("bandwidth", "max_delay", "value"),
     unused="t_class",
 )
@@ -77,7 +77,7 @@ def load_own_sessions(
 
 
 def _table_requests(source: Source) -> Iterator[tuple[Place, object]]:
-    for line, row in read_table(source, _COLUMNS, MAX_SESSIONS):
+    for line, row in read_table(source, _COLUMNS):
         avoided = [name for name in row if name.startswith("avoid_")]
         avoid = {name.removeprefix("avoid_"): row.pop(name) for name in avoided}
         yield line, {**row, "avoid": avoid} if avoid else row
@@ -86,14 +86,14 @@ def _table_requests(source: Source) -> Iterator[tuple[Place, object]]:
 def _document_requests(source: Source, document: object) -> _Requests:
     """Requests stand under `sessions`, or the document is their list, or one request."""
     if isinstance(document, list):
-        return listed(source, document, (), MAX_SESSIONS)
+        return listed(source, document, ())
     if isinstance(document, dict) and "address" in document:
         return [((), document)]
     section = read_top(source, document).sessions
     if section is None:
         source.finish()
         source.stop((), 'there is no list of requests under a key "sessions".')
-    return listed(source, section, ("sessions",), MAX_SESSIONS)
+    return listed(source, section, ("sessions",))
 
 
 def _sessions(source: Source, requests: _Requests, network: Network) -> list[Session]:

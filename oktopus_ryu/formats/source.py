@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
@@ -44,7 +44,8 @@ class Source:
         self.find_lines: Callable[[Collection[Keys]], Mapping[Keys, int]] = lambda wanted: {}
         """Set by the reader of a document. It is called only if there are faults."""
         self._warn = warn
-        self._faults: list[tuple[Place, Keys, str]] = []
+        self._faults: dict[tuple[Place, Keys, str], None] = {}
+        """A set that keeps its order."""
 
     @classmethod
     def read(cls, path: Path, warn: Warn = ignore) -> "Source":
@@ -73,7 +74,7 @@ class Source:
         """Note a fault of the entry at a place. `inside` leads on to the value, for its line."""
         if len(self._faults) == MAX_FAULTS:
             self.stop((), f"stopped after {MAX_FAULTS:,} faults.")
-        self._faults.append((place, inside, message))
+        self._faults[place, inside, message] = None
 
     @contextmanager
     def at(self, place: Place, what: str = "") -> Iterator[None]:
@@ -88,17 +89,21 @@ class Source:
 
     def stop(self, place: Place, message: str) -> NoReturn:
         """Give up at a fault that nothing can be read past."""
-        self._faults.append((place, (), message))
+        self._faults[place, (), message] = None
         raise self._error()
 
     def finish(self) -> None:
         if self._faults:
             raise self._error()
 
-    def limit_values(self, separators: str) -> None:
-        """Refuse, before it is parsed, a file whose values would fill the memory."""
-        if sum(map(self.text.count, separators)) > MAX_VALUES:
-            self.stop((), f"the file holds more than the limit of {MAX_VALUES:,} values.")
+    def lines(self) -> Iterator[str]:
+        """The lines with their ends, without a second copy of the text."""
+        return (found[0] for found in re.finditer(r".*\n|.+", self.text))
+
+    def limit(self, marks: Iterable[str], most: int = MAX_VALUES, what: str = "values") -> None:
+        """Refuse a file that would fill the memory, by the marks between its parts."""
+        if sum(map(self.text.count, marks)) > most:
+            self.stop((), f"the file holds more than the limit of {most:,} {what}.")
 
     def _error(self) -> InputError:
         ways = [() if isinstance(at, int) else at + inside for at, inside, _ in self._faults]
@@ -110,7 +115,7 @@ class Source:
                 way = way[:-1]
             line = place if isinstance(place, int) else lines.get(way, 0)
             keys = "" if isinstance(place, int) else describe(place)
-            where = ", ".join(filter(None, (self.name, line and f"line {line}", keys)))
+            where = ", ".join(filter(None, (self.name, f"line {line}" if line else "", keys)))
             found.append((line or len(self.text), printable(f"{where}: {message}")))
         return _FileError(*(text for _, text in sorted(found, key=lambda each: each[0])))
 
@@ -122,16 +127,15 @@ class Source:
         try:
             return data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
-            # Whole UTF-8 characters before the bad byte rule out a code page.
-            before = data[: error.start]
-            if not encoding and before.isascii() and b"\0" not in data:
+            # Whole UTF-8 characters beside the bad byte rule out a code page.
+            if not encoding and b"\0" not in data and data.decode(errors="ignore").isascii():
                 with suppress(UnicodeDecodeError):
                     text = data.decode("cp1252")
                     self.warn("the file is not UTF-8, so it was read as Windows-1252.")
                     return text
             cure = CUT_SHORT if error.end >= len(data) else "Save the file as UTF-8."
             self.stop(
-                before.count(b"\n") + 1,
+                data.count(b"\n", 0, error.start) + 1,
                 f"byte {data[error.start]:#04x} is not {(encoding or 'utf-8').upper()}. {cure}",
             )
 

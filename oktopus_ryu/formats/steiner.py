@@ -3,11 +3,10 @@
 Weights are link costs and the request is for 1 bit/s, so routing cost is the tree's weight.
 """
 
-import io
 from dataclasses import dataclass, field
 
 from oktopus_ryu.formats.cabling import Cabling
-from oktopus_ryu.formats.limits import MAX_LINKS, MAX_NODES
+from oktopus_ryu.formats.limits import MAX_ENTRIES, MAX_NODES
 from oktopus_ryu.formats.quantities import parse_number, parse_whole
 from oktopus_ryu.formats.source import CUT_SHORT, Source
 from oktopus_ryu.formats.text import counted, shown
@@ -15,7 +14,7 @@ from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Link, Network, Node
 
 _ADDRESS = "232.0.0.1"
-_COUNTS = {"nodes": MAX_NODES, "edges": MAX_LINKS, "terminals": MAX_NODES}
+_COUNTS = {"nodes": MAX_NODES, "edges": MAX_ENTRIES, "terminals": MAX_NODES}
 
 
 @dataclass
@@ -42,7 +41,7 @@ class SteinerProblem:
         match [words[0].lower(), *words[1:]]:
             case [key, count] if key in _COUNTS and key not in self.declared:
                 self.declared[key] = parse_whole(count, 0 if key == "edges" else 1, _COUNTS[key])
-            case ["e", a, b, weight] if len(self.edges) < MAX_LINKS:
+            case ["e", a, b, weight] if len(self.edges) < MAX_ENTRIES:
                 self.edges.append(Link(self._node(a), self._node(b), cost=parse_number(weight)))
             case ["t", node]:
                 self.terminals.append(self._node(node))
@@ -60,11 +59,11 @@ class SteinerProblem:
 
 
 def read_steiner(source: Source) -> SteinerProblem:
-    source.limit_values("\n")
+    source.limit("\n")
     problem = SteinerProblem()
     section = ""
     line = 0
-    for line, text in enumerate(io.StringIO(source.text), 1):
+    for line, text in enumerate(source.lines(), 1):
         words = text.split(maxsplit=5)
         if not words or words[0].startswith("#"):
             continue

@@ -1,14 +1,13 @@
 """CSV as spreadsheets and people save it: any delimiter, a title above the header, loose names."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import chain, islice
 
-from oktopus_ryu.formats.limits import MAX_COLUMNS
+from oktopus_ryu.formats.limits import MAX_CELLS, MAX_COLUMNS, MAX_ENTRIES
 from oktopus_ryu.formats.quantities import TWO_READINGS, ambiguity
 from oktopus_ryu.formats.source import CUT_SHORT, Source
 from oktopus_ryu.formats.text import counted, from_spreadsheet, shown, some
@@ -18,6 +17,7 @@ Row = tuple[int, dict[str, str]]
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
+_LONGEST_HEADER = 20_000
 _END = "\0"
 """Stands on a line after the last. No file holds it, so only an open quote can swallow it."""
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|[_ ]([kmg]?(?:bps|bit/s)|ms|us|km)$", re.IGNORECASE)
@@ -29,6 +29,8 @@ class Columns:
     names: Mapping[str, str]
     """Each column, with the other headings that it may have, separated by spaces."""
     required: Sequence[str]
+    instead: Mapping[str, str] = field(default_factory=dict)
+    """For a required column, another that will do in its place."""
     numeric: Sequence[str] = ()
     unused: str = ""
     """Headings that are passed over without a notice."""
@@ -46,10 +48,11 @@ def fold(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading).casefold()
 
 
-def read_table(source: Source, columns: Columns, most_rows: int) -> list[Row]:
+def read_table(source: Source, columns: Columns) -> list[Row]:
     """The rows under the header. Rows that are out of shape are noted as faults and left out."""
     delimiter, header_line, header = _find_header(source, columns)
-    source.limit_values(delimiter + "\n")
+    source.limit("\n", 2 * MAX_ENTRIES, "lines")
+    source.limit(delimiter, MAX_CELLS, "cells")
     named = _name_columns(source, columns, header_line, header)
     last_line = 0 if source.text.endswith("\n") else source.text.count("\n") + 1
     rows: list[Row] = []
@@ -58,15 +61,15 @@ def read_table(source: Source, columns: Columns, most_rows: int) -> list[Row]:
         if line <= header_line or not any(cells) or cells == header or _is_comment(cells, header):
             continue
         shape = f"the row has {counted(len(cells), 'cell')}, but the header has {len(header)}."
-        if any(cells[len(header) :]) or (any(cells[max(named) + 1 :]) and _spills(cells, header)):
+        if any(cells[len(header) :]):
             source.fault(line, f"{shape} Put quotes around a value that holds {shown(delimiter)}.")
         elif len(cells) <= max(named) and line == last_line:
             source.fault(line, f"{shape} {CUT_SHORT}")
         else:
             short += [line] if len(cells) <= max(named) else []
             rows.append((line, _named_cells(cells, named)))
-        if len(rows) > most_rows:
-            source.stop(line, f"there are more than the limit of {most_rows:,} rows.")
+        if len(rows) > MAX_ENTRIES:
+            source.stop(line, f"there are more than the limit of {MAX_ENTRIES:,} rows.")
     if short:
         source.warn(
             f"cells are missing at the end of {counted(len(short), 'row')}, first on line "
@@ -76,15 +79,9 @@ def read_table(source: Source, columns: Columns, most_rows: int) -> list[Row]:
     return rows
 
 
-def _spills(cells: list[str], header: list[str]) -> bool:
-    """Whether a row reaches into the empty headings that a trailing delimiter makes."""
-    return not header[-1] and len(cells) > len(header)
-
-
 def _is_comment(cells: list[str], header: list[str]) -> bool:
-    return cells[0].startswith("#") and (
-        cells[0].startswith("# ") or len(cells) < len(header) or not any(cells[1:])
-    )
+    """A whole row that starts with # is data, since a name may start so."""
+    return cells[0].startswith("#") and (len(cells) < len(header) or not any(cells[1:]))
 
 
 def _named_cells(cells: list[str], named: Mapping[int, tuple[str, str]]) -> dict[str, str]:
@@ -97,7 +94,7 @@ def _named_cells(cells: list[str], named: Mapping[int, tuple[str, str]]) -> dict
 
 
 def _rows(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    lines = chain(io.StringIO(source.text), [_END])
+    lines = chain(source.lines(), [_END])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -120,10 +117,12 @@ def _find_header(source: Source, columns: Columns) -> tuple[str, int, list[str]]
     """The delimiter and the line that give the most known headings."""
     headings = columns.headings()
     best, found = 0, ("", 0, [""])
-    for number, line in enumerate(islice(io.StringIO(source.text[: 2**20]), _HEADER_WITHIN), 1):
+    for number, line in enumerate(islice(source.lines(), _HEADER_WITHIN), 1):
         for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line[: 2**16]], delimiter=delimiter, skipinitialspace=True))
-            cells = [cell.strip() for cell in cells]
+            cells = next(
+                csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True)
+            )
+            cells = [cell.strip() for cell in cells[:MAX_COLUMNS]]
             known = {headings.get(fold(_split_unit(cell)[0])) for cell in cells} - {None}
             if len(known) > best:
                 best, found = len(known), (delimiter, number, cells)
@@ -159,18 +158,19 @@ def _name_columns(
             others.append(heading)
     # An extra column is harmless, but a misspelt one would drop a limit or a chain in silence.
     absent = {heading: name for heading, name in headings.items() if name not in first}
-    for heading in others[:MAX_COLUMNS]:
+    for heading in others:
         if near := get_close_matches(fold(_split_unit(heading)[0][:100]), absent, 1, cutoff=0.8):
             first[absent[near[0]]] = heading
             faults.append(f'column {shown(heading)} is unknown. Did you mean "{absent[near[0]]}"?')
+    required = [name for name in columns.required if columns.instead.get(name) not in first]
     faults += [
         f'there is no column "{name}" among {some(header, 12)}.'
-        for name in columns.required
+        for name in required
         if name not in first
     ]
     for fault in faults:
         source.fault(line, fault)
-    if any(name not in {each for each, _ in named.values()} for name in columns.required):
+    if not {name for name, _ in named.values()}.issuperset(required):
         source.finish()
     if others:
         source.warn(f"ignored {counted(len(others), 'column')}: {some(others)}.")

@@ -1,0 +1,70 @@
+import json
+import math
+
+from oktopus_ryu.formats.plan import plan_to_json
+from oktopus_ryu.formats.route import node_title, route_lines
+from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.network import Network, Node
+from oktopus_ryu.model.outcome import Admitted, Bound, Plan, Refused
+from tests import builders
+
+
+def test_a_plan_as_json():
+    graph = DistributionGraph((Hop("a", "b", 0), Hop("b", "c", 1, 2)), (Visit("b", "fw", 0),))
+    admitted = Admitted(
+        builders.session("a", "c", "fw", value=3), graph, 2e6, Bound(1e6, "cost"), 1
+    )
+    refused = Refused(builders.session("a", "c", address="x"), "no_capacity", "Full.", {"free": 0})
+    plan = Plan("opt", (admitted, refused), 0.5, 0.25, Bound(3.5, "value"), gap=math.inf)
+    expected = {
+        "algorithm": "opt",
+        "summary": {
+            "requested": 2,
+            "admitted": 1,
+            "admitted_bandwidth": 1_000_000,
+            "admitted_value": 3,
+            "routing_cost": 2_000_000,
+            "mean_links": 2,
+            "max_link_load": 0.5,
+            "solve_seconds": 0.25,
+            "upper_bound": {"value": 3.5, "of": "value"},
+        },
+        "sessions": [
+            {
+                "address": "232.1.1.1",
+                "admitted": True,
+                "routing_cost": 2_000_000,
+                "lower_bound": {"value": 1_000_000, "of": "cost"},
+                "gap": 1.0,
+                "links": [
+                    {"from": "a", "to": "b", "class": 0},
+                    {"from": "b", "to": "c", "class": 1, "parallel": 2},
+                ],
+                "services": [{"node": "b", "service": "fw", "class": 0}],
+            },
+            {
+                "address": "x",
+                "admitted": False,
+                "reason": {"code": "no_capacity", "message": "Full.", "details": {"free": 0}},
+            },
+        ],
+    }
+    assert json.dumps(plan_to_json(plan)) == json.dumps(expected)
+
+
+def test_a_route_as_text():
+    hops = [("a", "b", 0), ("b", "c", 1), ("b", "a", 1, 1), ("c", "d", 1), ("c", "e", 1)]
+    graph = DistributionGraph(tuple(Hop(*hop) for hop in hops), (Visit("b", "fw", 0),))
+    network = builders.network("a-b a-b b-c c-d c-e")
+    assert route_lines(builders.session("a", "a b d e", "fw"), graph, network) == [
+        "a → b [fw]*",
+        "├─ c",
+        "│  ├─ d*",
+        "│  └─ e*",
+        "└─ a (parallel link 1)*",
+    ]
+
+
+def test_a_label_is_shown_only_if_it_names_its_node():
+    network = Network([Node("1", "Bern"), Node("2", "Hub"), Node("3", "Hub"), Node("4", "1")])
+    assert [node_title(network, name) for name in "1234"] == ["Bern", "2", "3", "4"]

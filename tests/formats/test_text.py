@@ -1,0 +1,47 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oktopus_ryu.formats.names import parse_name, split_names
+from oktopus_ryu.formats.text import from_spreadsheet, printable, shown, spreadsheet_safe
+
+
+def test_printable_escapes_controls_and_keeps_scripts():
+    assert printable("a\x1b[2J\nb\u202e\ud800 東京") == r"a\x1b[2J\nb\u202e\ud800 東京"
+
+
+@pytest.mark.parametrize("cell", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\tx"])
+def test_a_formula_is_made_text(cell):
+    assert spreadsheet_safe(cell) == f"'{cell}"
+
+
+@given(st.text("'=+-@ \ta1"))
+def test_a_safe_cell_reads_back(cell):
+    assert not spreadsheet_safe(cell).startswith(tuple("=+-@\t"))
+    assert from_spreadsheet(spreadsheet_safe(cell)) == cell
+
+
+def test_a_message_cuts_a_long_value():
+    assert len(shown("x" * 10_000)) < 80
+
+
+@pytest.mark.parametrize(
+    ("typed", "name"),
+    [(1, "1"), ("01", "01"), ("Zu\u0308rich", "Zürich"), (" New\u00a0York\u200b", "New York")],
+)
+def test_spellings_of_one_name(typed, name):
+    assert parse_name(typed) == name
+
+
+@given(
+    st.lists(st.sampled_from(["a", "b-c", "New York", "Washington, DC", "1"]), min_size=1),
+    st.sampled_from([",", ", ", ";", " | ", " -> ", "\n"]),
+)
+def test_a_list_in_one_cell_splits_into_its_names(names, separator):
+    assert split_names(separator.join(names), set(names)) == names
+
+
+def test_spaces_separate_only_known_names():
+    assert split_names("a b", {"a", "b"}) == ["a", "b"]
+    assert split_names("a b", {"a"}) == ["a b"]
+    assert split_names("['a', 'b']") == ["a", "b"]
