@@ -1,14 +1,16 @@
 import os
+from contextlib import closing
 
 import pytest
 
 from mininet_scripts.requirements import require_emulation
 from oktopus_ryu.model.errors import OktopusError
+from tests.emulation.commands import Machine
 from tests.emulation.harness import TAGS
 
 
 @pytest.fixture(scope="session", autouse=True)
-def machine():
+def requirements():
     """Skips these tests where they cannot run, except in CI, where that is a failure."""
     try:
         require_emulation()
@@ -21,3 +23,9 @@ def machine():
 @pytest.fixture(scope="module", params=TAGS)
 def tags(request):
     return request.param
+
+
+@pytest.fixture
+def machine(tmp_path):
+    with closing(Machine(tmp_path)) as made:
+        yield made

@@ -74,7 +74,12 @@ class Lab(Bed):
         """Between tests that share a lab: remove every session, and check the log."""
         for each in self.client.sessions():
             self.client.remove(each["address"])
+        self.purge_cache()
         self.check_log()
+
+    def purge_cache(self):
+        """For some milliseconds after a barrier, Open vSwitch still forwards by what it cached."""
+        self.run("ovs-appctl", "revalidator/purge")
 
     def ofctl(self, command, node, *arguments, stdin=""):
         """ofctl("dump-flows", "a")"""
@@ -91,6 +96,7 @@ class Lab(Bed):
 
     def send(self, address, source, receivers, count=20, **options):
         """Send so many probes, and return them when they have arrived or are given up."""
+        self.purge_cache()
         with self.probes(address, source, receivers, count=count, **options) as probes:
             probes.wait_until_sent()
         return probes

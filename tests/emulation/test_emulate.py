@@ -1,0 +1,111 @@
+"""`oktopus emulate` and `oktopus demo`: what they report, and their exit status."""
+
+import json
+import re
+import sys
+
+import pytest
+
+from mininet_scripts import iperf, trial
+from oktopus_ryu.cli.main import main
+from tests.emulation.commands import TRIANGLE
+
+
+def assert_delivered(session, destinations):
+    assert [each["node"] for each in session["receivers"]] == destinations
+    for each in session["receivers"]:
+        assert each["sent"] >= each["received"] >= 0.99 * each["sent"] > 0
+        assert each["duplicates"] == 0
+
+
+def test_the_demo_shows_routes_and_counts(machine):
+    done = machine.oktopus("demo")
+    assert done.returncode == 0, done
+    assert all(f"[{service}]" in done.stdout for service in ("ids", "firewall", "transcoder"))
+    assert len(re.findall(r"^  \w +([1-9]\d+) +\1 +0$", done.stdout, re.MULTILINE)) == 10
+    assert "Passed: 10 of 10 receivers" in done.stdout
+
+
+def test_odd_names_parallel_links_labels_and_a_refusal(machine):
+    names = ["São Paulo", "東京", "a-name-far-too-long-for-an-interface", "$(touch x); `id`", "lo"]
+    first, second, third, fourth, fifth = names
+    service = "-deep inspection; é"
+    pairs = [(first, second), (first, second), (second, third), (third, fourth), (third, fifth)]
+    request = {"source": first, "destinations": names[2:], "bandwidth": 2e6, "chain": [service]}
+    document = {
+        "nodes": {name: {"services": [service] if name == fourth else []} for name in names},
+        "links": [{"between": pair, "capacity": 2e6 if first in pair else 1e9} for pair in pairs],
+        "sessions": [{"address": f"10.1.0.{n}", **request} for n in (1, 2, 3)],
+    }
+    (machine.home / "odd.json").write_text(json.dumps(document))
+
+    done = machine.oktopus("emulate", "odd.json", "--tags", "nsh", "--algorithm", "msa", "--json")
+
+    assert done.returncode == 0, done
+    report = json.loads(done.stdout)
+    assert (report["tags"], report["algorithm"], report["strays"]) == ("nsh", "msa", 0)
+    one, other, refused = report["sessions"]
+    assert (one["address"], one["group"]) == ("10.1.0.1", "239.192.0.1")
+    assert_delivered(one, names[2:])
+    assert_delivered(other, names[2:])
+    assert not refused["admitted"] and refused["reason"]["message"]
+    assert list(report["switches"]) == names
+    assert not (machine.home / "x").exists()
+
+
+def test_attmpls_is_delivered(machine, data):
+    folder = data / "workloads" / "AttMpls"
+    done = machine.oktopus(
+        *("emulate", folder / "topology.graphml", "--json"),
+        *("--services", folder / "10/nodes_services.csv", "--sessions", folder / "10/sessions.csv"),
+    )
+    report = json.loads(done.stdout)
+    assert done.returncode == 0, report["notices"]
+    assert len(report["sessions"]) == 10 and report["strays"] == 0
+    for session in report["sessions"]:
+        assert len(session["receivers"]) >= 5
+        assert_delivered(session, [each["node"] for each in session["receivers"]])
+    assert any(f"in {report['turns']} turns" in notice for notice in report["notices"])
+
+
+@pytest.fixture
+def emulate_with_fault(tmp_path, monkeypatch, capsys):
+    """Runs the command, with a flow of our own ahead of the controller's. It must exit with 1."""
+
+    def run(switch, actions, *options):
+        def send_turn(bed, *arguments):
+            flow = f"priority=999,vlan_tci=0x1000/0x1000,udp,nw_dst=232.1.1.1,actions={actions}"
+            bed.run("ovs-ofctl", "-O", "OpenFlow13", "add-flow", switch, flow)
+            iperf.send_turn(bed, *arguments)
+
+        (tmp_path / "triangle.yaml").write_text(TRIANGLE)
+        monkeypatch.setattr(trial, "send_turn", send_turn)
+        monkeypatch.setattr(iperf, "SECONDS", 0.5)
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["oktopus", "emulate", "triangle.yaml", *options])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        assert ending.value.code == 1
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_duplicates_fail_a_run(emulate_with_fault):
+    report = json.loads(emulate_with_fault("s3", "pop_vlan,1,1", "--json"))
+    [receiver] = report["sessions"][0]["receivers"]
+    assert receiver["duplicates"] == receiver["received"] == receiver["sent"] > 0
+    assert report["strays"] == 0
+
+
+def test_strays_fail_a_run(emulate_with_fault):
+    report = json.loads(emulate_with_fault("s2", "1,goto_table:1", "--json"))
+    [session] = report["sessions"]
+    assert_delivered(session, ["s3"])
+    assert report["strays"] == session["strays"]["h2"] >= session["receivers"][0]["sent"]
+
+
+def test_loss_fails_a_run(emulate_with_fault):
+    output = emulate_with_fault("s2", "drop")
+    assert re.search(r"^  s3 +[1-9]\d* +0 +0$", output, re.MULTILINE)
+    assert "Failed: 0 of 1 receivers" in output

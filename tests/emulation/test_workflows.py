@@ -1,0 +1,140 @@
+"""The ways of working in docs/emulation.md, typed at terminals."""
+
+import json
+import re
+import sys
+import termios
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from mininet_scripts.openvswitch import OpenVSwitch
+from mininet_scripts.waiting import wait_for
+from tests.emulation.commands import OKTOPUS
+
+SESSION = "/api/v1/sessions/232.1.1.1"
+
+needs_ryu = pytest.mark.skipif(not find_spec("ryu"), reason="ryu-manager needs the extra `ryu`")
+
+
+def ryu_manager(machine, *arguments):
+    (machine.home / "oktopus.conf").write_text("[oktopus]\nnetwork = triangle.yaml\n")
+    program = Path(sys.executable).with_name("ryu-manager")
+    return machine.terminal(program, "--config-file", "oktopus.conf", *arguments)
+
+
+def iperf_by_hand(mininet):
+    mininet.enter("h3 iperf -s -u -B 232.1.1.1 > received.txt &")
+    wait_for(lambda: "232.1.1.1" in mininet.enter("h3 ip maddress"), "iperf to join")
+    mininet.enter("h1 iperf -c 232.1.1.1 -u -b 1M -t 1")
+    counts = re.compile(r"(\d+)/ *(\d+) \(")
+    lost, total = wait_for(lambda: counts.findall(mininet.enter("sh cat received.txt")), "iperf")[0]
+    assert int(lost) == 0 and int(total) > 10
+
+
+@needs_ryu
+@pytest.mark.parametrize(
+    "arguments",
+    ["oktopus_ryu.app", "--observe-links oktopus_ryu.app ryu.topology.switches ryu.app.ofctl_rest"],
+)
+def test_ryu_manager_and_mn(machine, arguments):
+    OpenVSwitch(machine)
+    assert machine.oktopus("emulate", "triangle.yaml", "--write-custom", "net.py").returncode == 0
+    # After an exception, mn would delete files in the /tmp that we share with the real machine.
+    (machine.home / "careful.py").write_text("def cleanup():\n    pass\n")
+    mn = ("mn", "--custom", "net.py,careful.py", "--topo", "oktopus", "--controller", "remote")
+
+    with ryu_manager(machine, *arguments.split()) as ryu:
+        ryu.expect("running on ryu")
+        with machine.terminal(*mn) as mininet:
+            mininet.expect("mininet> ")
+            wait_for(lambda: machine.get_json("/healthz").get("complete"), "discovery")
+            assert machine.oktopus("session", "add", "--sessions", "triangle.yaml").returncode == 0
+            iperf_by_hand(mininet)
+            if "ofctl_rest" in arguments:
+                assert sorted(machine.get_json("/stats/switches")) == [1, 2, 3]
+            mininet.type("exit\n")
+            assert mininet.wait() == 0
+        assert "eth" not in machine.run("ip", "link")
+        assert "vnf_stubs" not in machine.run("sh", "-c", "cat /proc/[0-9]*/cmdline || true")
+        ryu.type("\x03")
+        assert ryu.wait() == 0
+
+
+@needs_ryu
+def test_ryu_manager_and_emulate(machine):
+    def emulate(network, *options):
+        return machine.oktopus("emulate", network, "--controller", "127.0.0.1:6653", *options)
+
+    absent = emulate("triangle.yaml")
+    assert absent.returncode == 1 and "--api" in absent.stderr
+
+    with ryu_manager(machine, "--observe-links", "oktopus_ryu.app") as ryu:
+        ryu.expect("running on ryu")
+        for done, status, words in (
+            (emulate("ring"), 2, "has another network"),
+            (emulate("triangle.yaml", "--tags", "nsh"), 2, "runs with vlan"),
+            (emulate("triangle.yaml", "--controller", ":6699"), 1, "no controller at"),
+        ):
+            assert done.returncode == status and words in done.stderr
+
+        done = emulate("triangle.yaml", "--json")
+        assert done.returncode == 0, done
+        [receiver] = json.loads(done.stdout)["sessions"][0]["receivers"]
+        assert receiver["received"] == receiver["sent"] > 0
+        assert machine.get_json("/api/v1/sessions")["sessions"] == []
+
+        command = (*OKTOPUS, "emulate", "triangle.yaml", "--controller", "127.0.0.1:6653", "--keep")
+        with machine.terminal(*command) as mininet:
+            mininet.expect("mininet> ")
+            iperf_by_hand(mininet)
+            second = emulate("triangle.yaml")
+            assert second.returncode == 1 and "already has switches" in second.stderr
+            mininet.type("exit\n")
+            assert mininet.wait() == 0
+        ryu.type("\x03")
+        assert ryu.wait() == 0
+
+
+def test_keep_opens_a_prompt_that_shows_a_repair(machine):
+    def route():
+        return {(hop["from"], hop["to"]) for hop in machine.get_json(SESSION)["links"]}
+
+    before = machine.state()
+    with machine.terminal(*OKTOPUS, "emulate", "triangle.yaml", "--keep") as mininet:
+        assert "s2: switch s2, host h2 (10.0.0.2), VNF hosts s2_fw" in mininet.expect("mininet> ")
+        assert "<html" in machine.get("/")
+        assert ("s1", "s2") in route()
+
+        mininet.type("link s1 s2 down\n")
+        mininet.expect(r"controller: .*232\.1\.1\.1.*rerouted")
+        assert ("s1", "s2") not in route()
+
+        mininet.type("h1 sh -c 'echo $((6 * 7)); exec sleep 1000'\n")
+        mininet.expect("42")
+        mininet.type("\x03")
+        mininet.expect("mininet> ")
+        iperf_by_hand(mininet)
+
+        with machine.terminal(*OKTOPUS, "emulate", "triangle.yaml", "--keep") as second:
+            address = re.search(r"http://(\S+)/", second.expect("mininet> "))[1]
+            assert address != "127.0.0.1:8080" and machine.get_json("/healthz", address)["complete"]
+            second.process.terminate()
+            assert second.wait() == 143
+            assert termios.tcgetattr(second.descriptor)[3] & termios.ECHO
+
+        mininet.type("exit\n")
+        assert mininet.wait() == 0
+    assert machine.state() == before
+
+
+def test_doctor_finds_no_fault_but_notes_a_port_in_use(machine):
+    listen = "import socket, signal; s = socket.create_server(('127.0.0.1', 8080)); signal.pause()"
+    machine.popen(sys.executable, "-c", listen)
+    wait_for(lambda: "8080" in machine.run("ss", "-ltn"), "the listener")
+    done = machine.oktopus("doctor", "--json")
+    checks = {check["subject"]: check for check in json.loads(done.stdout)["checks"]}
+    assert done.returncode == 0
+    assert checks["Namespaces"]["state"] == checks["OpenFlow port"]["state"] == "ok"
+    assert checks["API port"]["state"] == "note" and "--api" in checks["API port"]["found"]
