@@ -7,7 +7,7 @@ in the environment. So a network file alone never runs code.
 import os
 import sys
 from collections.abc import Mapping
-from importlib.util import module_from_spec, spec_from_file_location
+from types import ModuleType
 from typing import Any
 
 from vnf_stubs.firewall import Firewall
@@ -75,13 +75,14 @@ def _plugin(name: object) -> type[Vnf]:
 
 
 def _run(path: str, module_name: str) -> Mapping[str, object]:
-    """Import a file and return its names."""
-    spec = spec_from_file_location(module_name, path)
-    if not (spec and spec.loader and os.path.isfile(path)):
+    """Run a file and return its names. An import would leave root's bytecode in the folder."""
+    if not os.path.isfile(path):
         raise SettingsError(f"there is no file {path}. {PLUGIN_FOLDER} names the folder.")
-    module = sys.modules[module_name] = module_from_spec(spec)
+    module = sys.modules[module_name] = ModuleType(module_name)
+    module.__file__ = path
     try:
-        spec.loader.exec_module(module)
+        with open(path, "rb") as source:
+            exec(compile(source.read(), path, "exec"), vars(module))
     except Exception as error:
         raise SettingsError(f"{path} does not load: {type(error).__name__}: {error}") from None
     return vars(module)

@@ -86,6 +86,7 @@ def test_bad_settings_name_their_fault(service, settings, message, folder):
 def test_a_plugin_takes_its_settings_and_replaces_a_built_in_vnf(folder):
     bench = Bench("fw", plugin="mine:Short", most=3)
     assert [bench.passes(udp(payload)) for payload in (b"abc", b"abcd")] == [True, False]
+    assert (folder / "ran").exists() and not (folder / "__pycache__").exists()
 
 
 def test_a_plugin_that_gives_no_verdict_is_told_so(folder):
