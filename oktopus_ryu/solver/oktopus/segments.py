@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Set
 from functools import cached_property
 from heapq import heappop, heappush
-from itertools import count, islice
+from itertools import count
 
 from oktopus_ryu.solver.tree import Topology
 
@@ -68,8 +68,8 @@ class SegmentStore:
         if n == m:
             yield ()
             return
-        known = []
-        for segment in islice(self._breadth_first(n, m, full), self._k):  # line 7
+        known = []  # line 7
+        for _, segment in zip(range(self._k), self._breadth_first(n, m, full), strict=False):
             known.append(segment)
             yield segment
         for segment in edge_disjoint(self._topology, n, m, full):  # line 8

@@ -22,8 +22,7 @@ _TIE_BREAK = 1e-9
 class Weigher:
     def __init__(self, network: Network, w1: float, w2: float) -> None:
         self._network = network
-        self._w1 = w1
-        self._w2 = w2
+        self._w1, self._w2 = (w / (max(w1, w2) or 1.0) for w in (w1, w2))
         # An unlimited link would weigh nothing whatever its cost, so it counts as the widest.
         capacity = network.link_capacity
         self._capacity = np.minimum(capacity, capacity[np.isfinite(capacity)].max(initial=1.0))

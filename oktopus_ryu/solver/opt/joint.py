@@ -3,7 +3,7 @@
 import copy
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger
@@ -20,27 +20,44 @@ def solve_jointly(
     single: SingleSolver, problems: Sequence[Problem], ledger: Ledger, deadline: float
 ) -> Standing:
     """Requests that do not compete need no joint model: each one's own optimum settles it."""
-    halfway = (time.monotonic() + deadline) / 2
-    alone = [single.solve(problem, halfway) for problem in problems]
+    alone = [single.solve(problem, _halfway_to(deadline)) for problem in problems]
+    own_graphs = {own.problems[0].session.address: own.choice[0] for own in alone}
+
+    def exactly(books: Ledger, problem: Problem) -> DistributionGraph | None:
+        own = own_graphs[problem.session.address]
+        if own is None or (PEAK_LOAD not in standing.goals and _fits(books, problem, own)):
+            return own
+        return single.solve(problem, _halfway_to(deadline)).choice[0]
+
+    def sparingly(books: Ledger, problem: Problem) -> DistributionGraph | None:
+        route = single.heuristic.solve(problem)
+        return route.graph if route else None
+
     standing = Standing(problems, (LOST_VALUE, *GOALS[problems[0].objective]))
-    standing.offer(_in_turn(single, alone, ledger, halfway))
-    _set_floors(standing, alone)
-    if not standing.optimal:
-        _solve_model(single, standing, ledger, deadline)
+    for choose in (exactly, sparingly):
+        standing.offer(_in_turn(problems, ledger, choose))
+        _set_floors(standing, alone)
+        if standing.optimal:
+            return standing
+    _solve_model(single, standing, ledger, deadline)
     return standing
 
 
+def _halfway_to(deadline: float) -> float:
+    """One hard request must leave time for the others."""
+    return (time.monotonic() + deadline) / 2
+
+
 def _in_turn(
-    single: SingleSolver, alone: Sequence[Standing], ledger: Ledger, deadline: float
+    problems: Sequence[Problem],
+    ledger: Ledger,
+    choose: Callable[[Ledger, Problem], DistributionGraph | None],
 ) -> Choice:
-    """A plan that fits: each request takes its own best graph, or else the best that is left."""
+    """A plan that fits, as each request chooses from what the earlier ones have left."""
     books = copy.deepcopy(ledger, {id(ledger.network): ledger.network})
     choice = []
-    for own in alone:
-        problem, graph = own.problems[0], own.choice[0]
-        if graph is not None and (PEAK_LOAD in own.goals or not _fits(books, problem, graph)):
-            later = Problem.of(books, problem.session, problem.terms, problem.objective)
-            graph = single.solve(later, deadline).choice[0]
+    for problem in problems:
+        graph = choose(books, Problem.of(books, problem.session, problem.terms, problem.objective))
         if graph is not None:
             books.reserve(problem.session, graph, problem.terms)
         choice.append(graph)
@@ -79,13 +96,12 @@ def _solve_model(single: SingleSolver, standing: Standing, ledger: Ledger, deadl
     parts, flows = [], 0
     for problem in standing.problems:
         layers = Layers(single.topology, problem)
-        useful = layers.useful()
-        parts.append((layers, useful))
-        flows += int(useful.sum()) + len(layers.steps)
+        flows += layers.flows
         if flows > model.MAX_FLOWS or time.monotonic() >= deadline:
             return
+        parts.append(layers)
     program = Program()
-    members = [model.Member(program, layers, useful) for layers, useful in parts]
+    members = [model.Member(program, layers, layers.useful()) for layers in parts]
     model.share_capacity(program, members, ledger)
     model.keep_rivals_apart(program, members)
     standing.improve(program, members, deadline)

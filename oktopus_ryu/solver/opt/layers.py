@@ -49,6 +49,11 @@ class Layers:
         return values
 
     @property
+    def flows(self) -> int:
+        """The size of the model before any reduction."""
+        return len(self.terminals) * len(self.steps)
+
+    @property
     def limits(self) -> list[tuple[Floats, float]]:
         """For each limit on paths, the arcs' lengths and the longest path allowed."""
         session, limits = self.problem.session, []

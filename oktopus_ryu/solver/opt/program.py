@@ -2,6 +2,7 @@
 
 import math
 import time
+from threading import Thread
 from typing import NamedTuple
 
 import highspy
@@ -81,7 +82,10 @@ class Program:
         if start is not None:
             highs.setSolution(len(start.columns), start.columns, start.coefficients)
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))
-        highs.run()
+        # HiGHS would hold back Ctrl-C until its time is up, so this thread only waits for it.
+        solving = Thread(target=highs.run, daemon=True)
+        solving.start()
+        solving.join()
 
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kInfeasible:

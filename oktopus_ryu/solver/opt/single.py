@@ -15,6 +15,8 @@ from oktopus_ryu.solver.opt.reduction import Reduction
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.tree import Topology
 
+_MAX_FLOWS_TO_REDUCE = 10 * MAX_FLOWS
+
 
 class SingleSolver:
     """A heuristic gives a first graph, so that there is an answer whenever the time runs out."""
@@ -35,6 +37,8 @@ class SingleSolver:
             return standing
 
         layers = Layers(self.topology, problem)
+        if layers.flows > _MAX_FLOWS_TO_REDUCE:
+            return standing
         useful = layers.useful()
         if not layers.connects(useful.any(axis=0)):
             standing.raise_floor(goal, math.inf)

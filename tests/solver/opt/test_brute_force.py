@@ -10,8 +10,10 @@ from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.ledger import Ledger, Terms
 from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Avoid
+from oktopus_ryu.solver import opt
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Objective
+from oktopus_ryu.solver.spt import Spt
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
 from tests.builders import random_network, random_session
 from tests.solver.cases import MBIT, with_instances, worst_delay
@@ -135,6 +137,12 @@ def check_batch(seed, objective):
     assert score(ledger, [request.address for request in requests], objective) == expected, seed
     assert (plan.upper_bound.value, plan.gap) == (-expected[0], 0), seed
     return len(plan.admitted)
+
+
+@pytest.fixture(autouse=True)
+def poor_first_graphs(monkeypatch):
+    """A good heuristic would leave the model little to find, and so hide its faults."""
+    monkeypatch.setattr(opt, "OktopusPlus", Spt)
 
 
 @pytest.mark.parametrize("objective", Objective)
