@@ -21,6 +21,7 @@ from oktopus_ryu.formats.quantities import (
     parse_number,
     parse_whole,
 )
+from oktopus_ryu.formats.request import SessionRequest
 from oktopus_ryu.formats.services import Instances, parse_port
 from oktopus_ryu.formats.source import Keys, Source
 from oktopus_ryu.formats.text import shown
@@ -120,8 +121,13 @@ def read_native(source: Source, document: object, name: str) -> Network:
     if top.nodes is None:
         ends = dict.fromkeys(end for link in links for end in (link.source, link.target))
         nodes = [Node(end) for end in ends]
+    network = Network(nodes, links, instances.found.values(), top.name or name)
+    if source.faulty:
+        # The file's requests will never be read, so their faults are listed now.
+        for keys, request in listed(source, top.sessions, ("sessions",)):
+            SessionRequest.read(request, source, keys, network if top.nodes else None)
     source.finish()
-    return Network(nodes, links, instances.found.values(), top.name or name)
+    return network
 
 
 def listed(

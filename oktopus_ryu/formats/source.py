@@ -92,8 +92,12 @@ class Source:
         self._faults[place, (), message] = None
         raise self._error()
 
+    @property
+    def faulty(self) -> bool:
+        return bool(self._faults)
+
     def finish(self) -> None:
-        if self._faults:
+        if self.faulty:
             raise self._error()
 
     def lines(self) -> Iterator[str]:

@@ -103,6 +103,7 @@ links:
   - {between: [Berln, 1], capacity: 0}
   - {between: [1, 1], delay: -1, cost: .nan}
 link: []
+sessions: [{address: x, source: 1, destinations: [Berlin], bandwidth: 0}]
 """
     assert files.faults(files.network, "n.yaml", text) == [
         'n.yaml, line 2, nodes.Berlin: key "tablesize" is unknown. Did you mean "table_size"?',
@@ -116,6 +117,7 @@ link: []
         'n.yaml, line 7, links[1]: delay "-1" must not be negative.',
         'n.yaml, line 7, links[1]: cost ".nan" is not a finite number.',
         'n.yaml, line 8: key "link" is unknown. Did you mean "links"?',
+        'n.yaml, line 9, sessions[0]: bandwidth "0" must be above zero.',
     ]
 
 
