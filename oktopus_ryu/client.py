@@ -3,6 +3,7 @@
 import json
 import ssl
 from collections.abc import Mapping
+from contextlib import suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from pathlib import Path
@@ -166,7 +167,8 @@ class Client:
     def _exchange(self, method: str, path: str, payload: bytes | None) -> tuple[int, bytes]:
         reused = self._connection.sock is not None
         try:
-            self._connection.request(method, self._prefix + path, payload, self._headers)
+            with suppress(BrokenPipeError):  # A server may refuse a body before it has all of it.
+                self._connection.request(method, self._prefix + path, payload, self._headers)
             response = self._connection.getresponse()
             return response.status, response.read()
         except (OSError, HTTPException) as error:

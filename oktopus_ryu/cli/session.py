@@ -132,11 +132,11 @@ def add(
         network = _network(client)
         if file is not None:
             answers = _add_all(client, _read(file, network))
-            return _print({"sessions": answers}) if as_json else print_added(answers, network)
+            return _print_json({"sessions": answers}) if as_json else print_added(answers, network)
         for key, known in (("destinations", node_names(network)), ("chain", network.instances_of)):
             request[key] = [n for text in request.get(key, ()) for n in split_names(text, known)]
         answer = client.add(request)
-        return _print(answer) if as_json else print_session(answer, network)
+        return _print_json(answer) if as_json else print_session(answer, network)
 
 
 @session.command("list")
@@ -161,7 +161,7 @@ def list_sessions(
 
     with _connect(api, token, ca_file) as client:
         found = client.sessions(state, search)
-        return _print({"sessions": found}) if as_json else print_list(found, _network(client))
+        return _print_json({"sessions": found}) if as_json else print_list(found, _network(client))
 
 
 @session.command()
@@ -251,7 +251,7 @@ def remove(
     with _connect(api, token, ca_file) as client:
         client.remove(address)
     if as_json:
-        _print({"address": address, "removed": True})
+        _print_json({"address": address, "removed": True})
     else:
         print(f"{printable(address)} removed.")
 
@@ -262,7 +262,7 @@ def _connect(api: str, token: str | None, ca_file: Path | None) -> "Client":
     return Client(api, token, ca_file)
 
 
-def _print(document: "Json") -> None:
+def _print_json(document: "Json") -> None:
     print(json.dumps(document))
 
 
@@ -278,7 +278,7 @@ def _report(client: "Client", call: "Callable[[Client], Json]", as_json: bool) -
             if error.refusal is None:
                 raise
             answer = error.refusal
-        return _print(answer) if as_json else print_session(answer, _network(client))
+        return _print_json(answer) if as_json else print_session(answer, _network(client))
 
 
 def _network(client: "Client") -> "Network":

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from oktopus_ryu.cli.tables import _aligned, _amount
+from oktopus_ryu.cli.tables import _aligned, _amount, _print
 from oktopus_ryu.client import Json
 from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
 from oktopus_ryu.formats.text import counted, printable
@@ -17,7 +17,7 @@ _HEADER = ("Session", "State", "Source", "Receivers", "Bandwidth", "Links", "Cos
 
 def print_list(sessions: Sequence[Json], network: Network) -> None:
     rows = [_HEADER, *(_row(session, network) for session in sessions)]
-    print("\n".join(_aligned(rows, right=range(3, 7))) if sessions else "No sessions.")
+    _print("\n".join(_aligned(rows, right=range(3, 7))) if sessions else "No sessions.")
 
 
 def print_added(answers: Sequence[Json], network: Network) -> None:
@@ -28,13 +28,13 @@ def print_added(answers: Sequence[Json], network: Network) -> None:
     for answer in refused[:_MOST_ROWS]:
         print_session(answer, network)
     if len(refused) > _MOST_ROWS:
-        print(f"... and {len(refused) - _MOST_ROWS:,} more refusals; --json prints every one.")
-    print(f"Admitted {len(admitted):,} of {counted(len(answers), 'session')}.")
+        _print(f"... and {len(refused) - _MOST_ROWS:,} more refusals; --json prints every one.")
+    _print(f"Admitted {len(admitted):,} of {counted(len(answers), 'session')}.")
 
 
 def print_session(session: Json, network: Network) -> None:
     if not session["admitted"]:
-        print(printable(f"{session['address']} refused: {session['reason']['message']}"))
+        _print(printable(f"{session['address']} refused: {session['reason']['message']}"))
         return
 
     def titles(key: str) -> str:
@@ -49,14 +49,14 @@ def print_session(session: Json, network: Network) -> None:
         "IGMP members": session.get("igmp") and (titles("members") or "none yet"),
         "Not reached": titles("unserved"),
         "Bandwidth": format_rate(session["bandwidth"]),
-        "Chain": " → ".join(session["chain"]),
+        "Chain": ", ".join(session["chain"]),
         "Delay limit": "max_delay" in session and f"{session['max_delay']:g} ms",
         "Hop limit": str(session.get("max_hops", "")),
         "Routing cost": _amount(session["routing_cost"]),
         "Lower bound": bound and f"{_amount(bound['value'])} ({bound['of']})",
     }
-    print(*_aligned([fact for fact in facts.items() if fact[1]]), sep="\n")
-    print("", *_route(session, network), ROUTE_LEGEND, sep="\n")
+    table = _aligned([fact for fact in facts.items() if fact[1]])
+    _print("\n".join([*table, "", *_route(session, network), ROUTE_LEGEND]))
 
 
 def _receivers(session: Json) -> tuple[str, ...]:

@@ -11,15 +11,14 @@ from oktopus_ryu.model.outcome import Admitted
 def session_document(view: SessionView) -> dict[str, Any]:
     plan = Admitted(view.session, view.graph, view.routing_cost, view.lower_bound)
     return {
-        "chain": [],
-        "lower_bound": None,
-        **outcome_to_json(plan),
         **session_to_json(view.session),
         "state": view.state,
         "version": view.version,
         "members": view.members,
         "unserved": view.unserved,
         "cause": view.cause,
+        "lower_bound": None,
+        **outcome_to_json(plan),
     }
 
 

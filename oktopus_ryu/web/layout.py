@@ -194,7 +194,7 @@ def _sums(index: Ints, values: Points, count: int) -> Points:
 
 def _directions(count: int) -> Points:
     """Unit steps, no two alike, to part nodes that stand on one spot."""
-    return np.exp(1j * _GOLDEN_ANGLE * np.arange(count))
+    return np.asarray(np.exp(1j * _GOLDEN_ANGLE * np.arange(count)), dtype=np.complex128)
 
 
 def _let_others_run() -> None:

@@ -52,7 +52,8 @@ class Panel:
         widest = max((place.x for place in places.values()), default=0) * scale
         corner = complex((self._width - widest) / 2, _HEADER + _MARGIN)
         self._points = {name: corner + complex(p.x, p.y) * scale for name, p in places.items()}
-        self._radius = 8.0 if len(places) <= 40 else 4.5
+        self.roomy = len(places) <= 40
+        self._radius = 8.0 if self.roomy else 4.5
         self._taken = [_box(point, self._radius, self._radius) for point in self._points.values()]
         self._arrows: list[_Box] = []
 

@@ -83,7 +83,8 @@ def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
     for node in network.nodes:
         panel.node(node.name, "white", MUTED, square=node.name in hosted)
     for node in sorted(network.nodes, key=lambda node: -len(hosted[node.name])):
-        tags = [Tag(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if hosted[node.name] else []
+        listed = hosted[node.name] and panel.roomy
+        tags = [Tag(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if listed else []
         title = node_title(network, node.name)
         if not panel.label(node.name, title, tags):
             panel.label(node.name, title)

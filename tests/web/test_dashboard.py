@@ -82,6 +82,13 @@ def test_failures_and_repairs_show_live(page, url, rig, http):
     page.wait_for("#events", "is degraded")
     assert "is active" not in page.all("#events")[0]
 
+    page.click("#close-session")
+    page.wait_for("#network-details", "ids on b✕ down")
+    rig.vnf_counters["b", "fw"] = {"passed": 1234}
+    rig.advance(1)
+    page.click("#map [data-node=b]")
+    page.wait_for("#network-details", "passed1,234")
+
 
 def test_repeated_crossings_lie_side_by_side_and_bear_their_class(page):
     rig = Rig(network("a-b", {"a": "ids", "b": "fw"}))
@@ -111,7 +118,7 @@ def test_a_lost_controller_and_an_empty_one_in_its_place(page, rig):
     assert "does not answer" in page.find("#lost").text
     assert len(page.all("#map .node")) == 5
     with serving(app_of(Rig(Network())), int(url.rpartition(":")[2])):
-        assert "no nodes yet" in page.find("#empty").text
+        assert "No switch has connected" in page.find("#empty").text
         assert page.all("#lost", "hidden") == [""]
         assert not page.all("#map .node")
         assert GROUP not in page.all("#events")[0]

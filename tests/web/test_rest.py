@@ -17,13 +17,15 @@ def problem(response, status, code):
     return response.json
 
 
-def test_a_session_is_installed_and_reads_back_with_its_plan(http, rig):
+def test_a_session_is_installed_and_reads_back_with_its_plan():
+    rig = Rig(square(), algorithm="opt")
+    http = Client(app_of(rig))
     created = http.post(SESSIONS, json=request(max_delay="30ms"))
     assert (created.status_code, created.headers["Location"]) == (201, ONE)
     assert rig.net.trace("a", "232.1.1.1") == {"c": [("fw",)]}
     session = http.get(ONE).json
     assert session == created.json
-    assert 0 < session.pop("lower_bound")["value"] <= 2_000_000
+    assert session.pop("lower_bound")["value"] == pytest.approx(2_000_000)
     assert session == {
         **request(bandwidth=1_000_000, max_delay=30),
         "admitted": True,

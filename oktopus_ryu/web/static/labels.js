@@ -64,9 +64,9 @@ export class Labels {
     for (const distance of always ? DISTANCES : DISTANCES.slice(0, 1)) {
       for (const [x, y] of point.sides) {
         const gap = (this.radius + distance) / Math.hypot(x, y);
-        const box = { x: point.x + x * (across + gap), y: point.y + y * (down + gap), across, down };
-        const cost = this.#cost(box) + (distance - DISTANCES[0]) / 10;
         const edge = { x: point.x + x * gap, y: point.y + y * gap };
+        const box = { x: edge.x + x * across, y: edge.y + y * down, across, down };
+        const cost = this.#cost(box) + (distance - DISTANCES[0]) / 10;
         if (cost < best.cost) best = { cost, box, far: distance > DISTANCES[0], edge };
         if (!cost) return best;
       }
@@ -80,7 +80,8 @@ export class Labels {
       Math.abs(other.y - box.y) < other.down + box.down;
     const hidden = new Set(this.#cellsOf(box).flatMap((cell) => cell.filter(hides)));
     const outside =
-      Math.abs(box.x) + box.across > this.frame.across || Math.abs(box.y) + box.down > this.frame.down;
+      Math.abs(box.x) + box.across > this.frame.across ||
+      Math.abs(box.y) + box.down > this.frame.down;
     return [...hidden].reduce((sum, { cost = SOLID }) => sum + cost, outside ? 3 * SOLID : 0);
   }
 

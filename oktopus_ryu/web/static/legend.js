@@ -15,7 +15,7 @@ function sessionEntries({ session, layout }) {
   const meanings = ["from the source", ...session.chain.map((service) => `after “${service}”`)];
   const classEntry = (meaning, k) => {
     const style = { colour: classColour(layout, k), packetClass: k, inset: 0 };
-    return entry(42, arrow(across(42), style), meaning);
+    return entry(35, arrow(across(35), style), meaning);
   };
   return [
     html("li", { class: "hint" }, "Class"),
@@ -35,5 +35,5 @@ function networkEntries({ layout }) {
 
 export const legend = (world) => [
   ...(world.session ? sessionEntries(world) : networkEntries(world)),
-  entry(38, cable(across(38), { failed: true, width: 1.6 }), "out of order"),
+  entry(32, cable(across(32), { failed: true, width: 1.6 }), "out of order"),
 ];

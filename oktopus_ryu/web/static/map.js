@@ -4,7 +4,7 @@ import { byId, svg, update } from "./dom.js";
 import { legend } from "./legend.js";
 import { scene } from "./scene.js";
 
-const MARGIN = 64;
+const MARGIN = 72;
 const STRETCH = 1.35; // How far the map may be distorted to fill its frame.
 const STEP = 1.4;
 const PAN = 60;
@@ -124,7 +124,9 @@ export function setUpMap(chooseNode) {
 
 export function showMap(latest) {
   world = latest;
-  byId("empty").hidden = world.nodes.length > 0;
+  const waiting = world.nodes.every(({ state }) => state === "missing");
+  byId("empty").hidden = !waiting;
+  map.classList.toggle("waiting", waiting);
   update(byId("legend"), legend(world));
   draw();
 }

@@ -29,9 +29,9 @@ export function cross(point, size) {
 
 export function cable({ length, point }, { colour, width, failed, tip }) {
   const kind = failed ? "cable failed" : "cable";
-  const stroke = line(point(0), point(length), { class: kind, stroke: colour, "stroke-width": width });
+  const style = { class: kind, stroke: colour, "stroke-width": width };
   const mark = failed && length > 24 && cross(point(length / 2), 4);
-  return svg("g", { "data-tip": tip }, stroke, mark);
+  return svg("g", { "data-tip": tip }, line(point(0), point(length), style), mark);
 }
 
 // An arrow that stops `inset` short of both ends, and bears its class if it has room.
@@ -50,7 +50,8 @@ export function arrow({ length, point }, { colour, packetClass, inset, crowded, 
 }
 
 // A square has services, a ring is the source, and a filled shape is a receiver.
-export function node(point, r, { name, tip, kind = "", fill = "#fff", square, ring, crossed, marked }) {
+export function node(point, r, look) {
+  const { name, tip, kind = "", fill = "#fff", square, ring, crossed, marked } = look;
   const box = { x: -r, y: -r, width: 2 * r, height: 2 * r, rx: r / 3 };
   const shape = square && !ring ? svg("rect", box) : svg("circle", { r: ring ? r / 2 + 1 : r });
   return svg(

@@ -47,7 +47,7 @@ function summary(session, titles) {
       tile("Routing cost", amount(session.routing_cost)),
       tile("Lower bound", bound ? amount(bound.value) : "none"),
     ),
-    bound && hint(`The bound is on ${bound.of}.`),
+    hint(bound ? `The bound is on ${bound.of}.` : "No bound is proven for the present graph."),
   ];
 }
 
@@ -86,8 +86,8 @@ function entries({ node, flows, groups }, titles) {
   const counted = flows.every((flow) => flow.packets !== null);
   const total = counted ? flows.reduce((sum, flow) => sum + flow.packets, 0) : null;
   const line = (title, text) => html("li", {}, title, html("code", {}, text));
-  const flowLine = (flow) =>
-    line(`Class ${flow.packet_class}: ${packets(flow.packets)}`, `${flow.match} → ${flow.actions}`);
+  const flowLine = ({ packet_class: k, packets: seen, match, actions }) =>
+    line(`Class ${k}: ${packets(seen)}`, `${match} actions=${actions}`);
   const sizes = plural(flows.length, "flow");
   return html(
     "details",
