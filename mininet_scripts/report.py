@@ -76,7 +76,7 @@ def _verdict(results: Results) -> str:
     )
     admitted = sum(session.admitted for session in results.sessions)
     head = f"{admitted} of {len(results.sessions)} sessions admitted ({setting})."
-    if not receptions:
+    if not admitted:
         return f"{head} Nothing was sent."
     served = sum(reception.has_enough for reception in receptions)
     duplicates = sum(reception.duplicates for reception in receptions)

@@ -14,6 +14,8 @@ from mininet.log import warn
 from mininet.node import Host, OVSSwitch
 from mininet.topo import Topo
 
+BURST_MS = 100
+"""How much traffic a link passes at once, as when its switch has had to wait for a core."""
 QUEUE_MS = 250
 """How much traffic above its rate a link holds before it drops."""
 
@@ -152,16 +154,20 @@ def shape(ports: list[Any]) -> None:
         warn("Link delays are not applied: the kernel has no netem queue (module sch_netem).\n")
 
 
+def rate_of(port: Any) -> int:
+    """In bit/s, within what tc can express. No software switch reaches the upper bound."""
+    return int(min(max(port.params["rate"], 8e3), 40e9))
+
+
 def bucket(port: Any) -> str:
-    rate = int(min(max(port.params["rate"], 8e3), 100e9))
-    burst = max(rate // 800, 10 * port.params["mtu"])  # 10 ms of traffic, or ten frames.
-    return f"tbf rate {rate}bit burst {burst} latency {QUEUE_MS}ms"
+    burst = max(rate_of(port) * BURST_MS // 8000, 10 * port.params["mtu"])
+    return f"tbf rate {rate_of(port)}bit burst {burst} latency {QUEUE_MS}ms"
 
 
 def delay_line(port: Any) -> str:
     """The line takes the place of the bucket's queue, so it holds that too, in full frames."""
-    rate, delay = min(port.params["rate"], 100e9), port.params["delay"]
-    frames = rate * (delay + QUEUE_MS) / 1000 / (8 * port.params["mtu"])
+    delay = port.params["delay"]
+    frames = rate_of(port) * (delay + QUEUE_MS) / 1000 / (8 * port.params["mtu"])
     return f"netem delay {delay:.3f}ms limit {max(int(frames), 100)}"
 
 

@@ -59,7 +59,8 @@ def _measure(
             for result, sending in zip(sent_now, turn, strict=True):
                 result.turn, result.rate = number, sending.rate
                 result.receptions = receptions_of(sending.stream)
-                sending.stream.arrivals.clear()
+                sending.stream.arrivals.clear()  # Thousands of sessions would fill the memory.
+                sending.stream.sent.clear()
     for result, sending in zip(admitted, sendings, strict=True):
         # A repair may have moved the session to other instances, which then saw no strays.
         result.answer = controller.client.session(result.session.address)

@@ -34,7 +34,7 @@ def test_odd_names_parallel_links_labels_and_a_refusal(machine):
     request = {"source": first, "destinations": names[2:], "bandwidth": 2e6, "chain": [service]}
     document = {
         "nodes": {name: {"services": [service] if name == fourth else []} for name in names},
-        "links": [{"between": pair, "capacity": 2e6 if first in pair else 1e9} for pair in pairs],
+        "links": [{"between": pair, "capacity": 3e6 if first in pair else 1e9} for pair in pairs],
         "sessions": [{"address": f"10.1.0.{n}", **request} for n in (1, 2, 3)],
     }
     (machine.home / "odd.json").write_text(json.dumps(document))

@@ -10,7 +10,9 @@ def relayed(connect):
 
 
 def test_each_direction_is_carried_and_ends_by_itself():
-    ours, theirs = socket.socketpair()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        theirs = socket.create_connection(server.getsockname())
+        ours, _ = server.accept()
     relay, client = relayed(lambda: theirs)
     with relay, client, ours:
         client.sendall(b"question")
