@@ -38,7 +38,7 @@ class Oktopus(runtime.SwitchSide):
         runner = Runner(core, store)
         desk = FrontDesk(core, runner.call, runtime.RUNTIME)
         web = create_app(desk, settings.token(), api.host, runtime.take_over_web(api))
-        serve(web, api, settings.api_cert, settings.api_key, green=runtime.RUNTIME == "ryu")
+        serve(web, api, settings, green=runtime.RUNTIME == "ryu")
         self.attach(runner)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: runner.stop())

@@ -5,9 +5,9 @@ handed to the runner as they are.
 """
 
 import json
-import logging
 import os
 import socket
+import ssl
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -35,6 +35,7 @@ _parser = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
 
 _App: Any = _apps.RyuApp if RUNTIME == "ryu" else _apps.OSKenApp
 _on: Callable[..., Callable[[Callable[..., None]], Callable[..., None]]] = _handler.set_ev_cls
+_HANDSHAKE_TIMEOUT = 10.0
 _SECTION = "oktopus"
 _NUMBERS = {
     "place_services": float,
@@ -105,8 +106,13 @@ def read_settings() -> Settings:
     if HANDOVER in os.environ:
         return Settings(**json.loads(os.environ[HANDOVER]))
     known = [field.name for field in fields(Settings)]
-    given: dict[str, Any] = {}
-    for path in _cfg.CONF.config_file:
+    conf = _cfg.CONF
+    given = {
+        "openflow_cert": conf.ctl_cert,
+        "openflow_key": conf.ctl_privkey,
+        "openflow_ca": conf.ca_certs,
+    }
+    for path in conf.config_file:
         sections: dict[str, dict[str, list[str]]] = {}
         import_module("oslo_config.cfg").ConfigParser(path, sections).parse()
         for written, values in sections.get(_SECTION, {}).items():
@@ -131,30 +137,37 @@ def listen_for_switches(settings: Settings) -> Endpoint:
     """Set where the framework will listen. Unless told otherwise, that is on loopback."""
     conf = _cfg.CONF
     conf.set_default("ofp_listen_host", "127.0.0.1")
-    if settings.openflow_cert:
-        conf.set_override("ctl_cert", settings.openflow_cert)
-        conf.set_override("ctl_privkey", settings.openflow_key)
-        conf.set_override("ca_certs", settings.openflow_ca)
-    logging.getLogger(f"{_PACKAGE}.lib.hub").addFilter(_shorten_failed_handshakes)
-    port_option = "ofp_ssl_listen_port" if conf.ctl_cert else "ofp_tcp_listen_port"
+    port = conf.ofp_ssl_listen_port if conf.ctl_cert else conf.ofp_tcp_listen_port
     if settings.openflow is None:
-        wanted = Endpoint(conf.ofp_listen_host, conf[port_option] or 6653)
+        wanted = Endpoint(conf.ofp_listen_host, port or 6653)
     else:
         wanted = Endpoint.parse(settings.openflow, "the OpenFlow address")
     endpoint = wanted.claim("OpenFlow address")
     conf.set_override("ofp_listen_host", endpoint.host)
-    if settings.openflow or conf.ofp_tcp_listen_port or conf.ofp_ssl_listen_port:
-        conf.set_override(port_option, endpoint.port)
+    if settings.openflow or port:
+        conf.set_override("ofp_tcp_listen_port", endpoint.port)
+    if context := settings.openflow_tls():
+        conf.set_override("ctl_cert", None)
+        _require_tls(context)
     return endpoint
 
 
-def _shorten_failed_handshakes(record: logging.LogRecord) -> bool:
-    """The frameworks log a switch that TLS turns away as a crash, with a traceback."""
-    text = record.getMessage()
-    if "wrap_and_handle" not in text or "do_handshake" not in text:
-        return True
-    log.warning("a switch failed the TLS handshake: %s", text.strip().splitlines()[-1])
-    return False
+def _require_tls(context: ssl.SSLContext) -> None:
+    """Ryu's own TLS loses its certificate after the first connection, so we wrap the sockets."""
+    listener: Any = import_module(f"{_PACKAGE}.controller.controller")
+    serve = listener.datapath_connection_factory
+
+    def serve_if_certified(plain: socket.socket, address: tuple[str, int]) -> None:
+        plain.settimeout(_HANDSHAKE_TIMEOUT)
+        try:
+            secure = context.wrap_socket(plain, server_side=True)
+        except OSError as error:
+            plain.close()
+            log.warning("a switch at %s failed the TLS handshake: %s", address[0], error)
+        else:
+            serve(secure, address)
+
+    listener.datapath_connection_factory = serve_if_certified
 
 
 def take_over_web(api: Endpoint) -> WSGIApplication | None:

@@ -71,11 +71,15 @@ class Settings:
             raise InputError("the audit interval must be from 0.5 to 86400 seconds.")
         if not 1 <= self.igmp_interval <= 127:
             raise InputError("the IGMP interval must be from 1 to 127 seconds.")
-        _check_tls("the API", {"certificate": self.api_cert, "key": self.api_key})
-        _check_tls(
-            "OpenFlow",
-            {"certificate": self.openflow_cert, "key": self.openflow_key, "CA": self.openflow_ca},
-        )
+        self.api_tls()
+        self.openflow_tls()
+
+    def api_tls(self) -> ssl.SSLContext | None:
+        return _tls("the API", {"certificate": self.api_cert, "key": self.api_key})
+
+    def openflow_tls(self) -> ssl.SSLContext | None:
+        files = {"certificate": self.openflow_cert, "key": self.openflow_key}
+        return _tls("OpenFlow", files | {"CA": self.openflow_ca})
 
     def token(self) -> str | None:
         if self.token_file is None:
@@ -91,9 +95,10 @@ class Settings:
         return token
 
 
-def _check_tls(what: str, files: Mapping[str, str | None]) -> None:
+def _tls(what: str, files: Mapping[str, str | None]) -> ssl.SSLContext | None:
+    """With a CA, each client must show a certificate from it."""
     if not any(files.values()):
-        return
+        return None
     if lacking := [name for name, path in files.items() if not path]:
         raise InputError(f"TLS for {what} also needs its {' and '.join(lacking)}.")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -101,9 +106,11 @@ def _check_tls(what: str, files: Mapping[str, str | None]) -> None:
         context.load_cert_chain(str(files["certificate"]), files["key"], password="")
         if "CA" in files:
             context.load_verify_locations(files["CA"])
+            context.verify_mode = ssl.CERT_REQUIRED
     except OSError as error:
         named = ", ".join(map(str, files.values()))
         raise InputError(
             f"TLS for {what}: cannot use {named}: {error.strerror}. "
             "They must be PEM files, and the key must fit the certificate and have no password."
         ) from None
+    return context

@@ -2,10 +2,13 @@
 
 import logging
 import socket
+import ssl
 import threading
+from contextlib import suppress
+from typing import Any
 from wsgiref.types import WSGIApplication
 
-from oktopus_ryu.controller.settings import Endpoint
+from oktopus_ryu.controller.settings import Endpoint, Settings
 
 _BACKLOG = 256
 _IDLE = 60
@@ -13,29 +16,30 @@ _IDLE = 60
 _NATIVE_THREADS = 32
 
 
-def serve(
-    app: WSGIApplication, endpoint: Endpoint, cert: str | None, key: str | None, green: bool
-) -> None:
+def serve(app: WSGIApplication, endpoint: Endpoint, settings: Settings, green: bool) -> None:
     """Listen at once, and answer in the background. With a certificate, speak HTTPS only."""
-    (_serve_green if green else _serve_native)(app, endpoint, cert, key)
+    (_serve_green if green else _serve_native)(app, endpoint, settings)
 
 
-def _serve_green(
-    app: WSGIApplication, endpoint: Endpoint, cert: str | None, key: str | None
-) -> None:
+def _serve_green(app: WSGIApplication, endpoint: Endpoint, settings: Settings) -> None:
     import eventlet.wsgi
+
+    def converse(*arguments: Any) -> None:
+        with suppress(ssl.SSLError):  # A client that fails the handshake is no fault of ours.
+            eventlet.wsgi.HttpProtocol(*arguments)
 
     family = socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET
     listener = eventlet.listen(tuple(endpoint), family, _BACKLOG, reuse_port=False)
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    if cert:
-        listener = eventlet.wrap_ssl(listener, certfile=cert, keyfile=key, server_side=True)
+    if context := settings.api_tls():
+        listener = context.wrap_socket(listener, server_side=True, do_handshake_on_connect=False)
     quiet = logging.getLogger("oktopus.http")
     quiet.setLevel(logging.WARNING)
     eventlet.spawn(
         eventlet.wsgi.server,
         listener,
         app,
+        protocol=converse,
         log=quiet,
         log_output=False,
         debug=False,
@@ -43,9 +47,7 @@ def _serve_green(
     )
 
 
-def _serve_native(
-    app: WSGIApplication, endpoint: Endpoint, cert: str | None, key: str | None
-) -> None:
+def _serve_native(app: WSGIApplication, endpoint: Endpoint, settings: Settings) -> None:
     from cheroot.ssl.builtin import BuiltinSSLAdapter
     from cheroot.wsgi import Server
 
@@ -54,7 +56,7 @@ def _serve_native(
     )
     server.keep_alive_conn_limit = _BACKLOG
     server.max_request_header_size = 64 * 1024
-    if cert:
-        server.ssl_adapter = BuiltinSSLAdapter(cert, key)
+    if settings.api_cert:
+        server.ssl_adapter = BuiltinSSLAdapter(settings.api_cert, settings.api_key)
     server.prepare()
     threading.Thread(target=server.serve, name="api", daemon=True).start()
