@@ -160,33 +160,30 @@ again_as_root() {
     OKTOPUS_VENV=$venv as_root "to make network namespaces" "$BASH" "$script" "$@"
 }
 
-# pytest_part ARGS...: status 5 says that ARGS select no test of this part.
-pytest_part() { "$venv/bin/python" -m pytest "$@" || (($? == 5)); }
-
-run_tests() {
-    local path others=() status=0
-    cd "$root"
-    say "ruff, mypy and the import rules"
-    "$venv/bin/ruff" check || status=1
-    "$venv/bin/ruff" format --check || status=1
-    "$venv/bin/mypy" || status=1
-    "$venv/bin/lint-imports" || status=1
-    ((status == 0)) || die "a check failed, as it says above."
-    if ((EUID == 0)); then
-        "$venv/bin/python" -m pytest "$@"
-        return
-    fi
-
-    # Only the emulation tests run as root.
+# Only the emulation tests run as root, and sudo is not asked if the arguments select none.
+run_pytest() {
+    local pytest=("$venv/bin/python" -m pytest) path others=() status=0
     for path in tests/*; do
         [[ $path == tests/emulation ]] || others+=("--deselect=$path")
     done
-    if "$venv/bin/python" -m pytest --collect-only "${others[@]}" "$@" &> /dev/null; then
-        pytest_part --deselect=tests/emulation/ "$@" || status=1
-        again_as_root --pytest "${others[@]}" "$@" || status=1
-        return $status
+    if ((EUID == 0)) || ! "${pytest[@]}" --collect-only "${others[@]}" "$@" &> /dev/null; then
+        "${pytest[@]}" "$@"
+        return
     fi
-    "$venv/bin/python" -m pytest "$@"
+    # Status 5 says that the arguments select no other test.
+    "${pytest[@]}" --deselect=tests/emulation/ "$@" || (($? == 5)) || status=1
+    again_as_root --pytest "${others[@]}" "$@" && return $status
+}
+
+run_checks() {
+    local failed=()
+    cd "$root"
+    "$venv/bin/ruff" check || failed+=("ruff check")
+    "$venv/bin/ruff" format --check || failed+=("ruff format")
+    "$venv/bin/mypy" || failed+=(mypy)
+    "$venv/bin/lint-imports" --no-logo || failed+=(lint-imports)
+    run_pytest "$@" || failed+=(pytest)
+    ((${#failed[@]} == 0)) || die "failed:$(printf ' [%s]' "${failed[@]}")"
 }
 
 if ((EUID == 0 && ${SUDO_UID:-0} != 0)); then
@@ -211,7 +208,7 @@ case ${1:-} in
         need_tools "${EMULATION_TOOLS[@]}" "${TEST_TOOLS[@]}"
         need_packages ryu,dev
         compile_solver
-        run_tests "${@:2}"
+        run_checks "${@:2}"
         ;;
     --pytest) # The part of `test` that runs as root.
         "$venv/bin/python" -m pytest "${@:2}"
