@@ -71,16 +71,30 @@ def _end(tree: Tree, chain: list[Step]) -> int:
     return chain[-1].head if chain else tree.root
 
 
+def _add_chain(tree: Tree, weights: Weights, chain: list[Step]) -> bool:
+    """Add a chain. If it crosses a link too often, visit the same instances by other ways."""
+    if tree.add(chain):
+        return True
+    start = tree.root
+    for visit in (step for step in chain if not step.is_hop):
+        search = Search(tree, weights, start, start // tree.topology.size)
+        reached = any(vertex == visit.tail for _, vertex in search)
+        if not reached or not tree.add([*search.path_to(visit.tail), visit]):
+            return False
+        start = visit.head
+    return True
+
+
 def _add_cheapest(tree: Tree) -> bool:
     """Add the cheapest chain and Steiner tree that fit together."""
-    steiner = _Steiner(tree)
+    steiner, costs = _Steiner(tree), by_cost(tree.problem)
     weight, totals = steiner.arc_weights(), []
-    for cost, chain in _chains(tree, by_cost(tree.problem)):
+    for cost, chain in _chains(tree, costs):
         if (arcs := steiner.grow(_end(tree, chain), weight)) is not None:
             totals.append((cost + weight[arcs[arcs != NONE]].sum(), chain))
     for _, chain in sorted(totals, key=lambda total: total[0]):
         # The chain may use up a link or a table, so the tree is grown again on what it leaves.
-        if tree.add(chain) and steiner.add(_end(tree, chain)):
+        if _add_chain(tree, costs, chain) and steiner.add(_end(tree, chain)):
             return True
         tree.cut_back(0)
     return False
@@ -89,7 +103,8 @@ def _add_cheapest(tree: Tree) -> bool:
 def _add_fastest(tree: Tree, weights: Weights) -> bool:
     """Where every Steiner tree breaks a limit, a shortest-path tree in its measure may not."""
     for _, chain in _chains(tree, weights):
-        if tree.add(chain) and add_shortest_paths(tree, weights, _end(tree, chain)):
+        end = _end(tree, chain)
+        if _add_chain(tree, weights, chain) and add_shortest_paths(tree, weights, end):
             return True
         tree.cut_back(0)
     return False

@@ -56,6 +56,11 @@ def test_each_crossing_of_one_link_is_charged(algorithm):
     assert crossed(solve(algorithm, tight, request)) == "ab ac ba cb"
 
 
+def test_a_link_is_not_crossed_too_often_within_the_chain(algorithm):
+    net = network("a-b a-c c-b", {"b": "fw nat", "a": "ids"}, capacity=MBIT)
+    assert crossed(solve(algorithm, net, session("a", "b", "fw ids nat"))) == "ab ac ba cb"
+
+
 def test_each_pass_through_one_instance_is_charged(algorithm):
     net, request = network("a-b b-c", {"a": "fw", "c": "fw"}), session("a", "b", "fw fw")
     assert visited(solve(algorithm, net, request)) == "a a"
