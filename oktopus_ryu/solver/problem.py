@@ -53,6 +53,8 @@ class Problem:
     """Where the costs and usage above came from, for booking a graph in a trial ledger."""
     installed: DistributionGraph = _NOTHING
     """Arcs that the answer must keep. Only oktopus-plus is given any."""
+    surcharge: Floats | None = None
+    """Advice from priced admission: how scarce each link, then instance, then table is."""
 
     @classmethod
     def of(
@@ -73,10 +75,7 @@ class Problem:
             table_room[network.node_ids[node]] = 0
 
         link_room = _room(network.link_capacity - ledger.link_used, usage, classes) * ledger.link_up
-        pairs = list(session.avoid.links)
-        pairs += [hop.link[:2] for rival in ledger.rivals(session) for hop in rival.graph.hops]
-        for pair in pairs:
-            link_room[network.links_between[frozenset(pair)]] = 0
+        link_room[avoided_links(ledger, session)] = 0
 
         free = network.instance_capacity - ledger.instance_used
         instance_room = _room(free, float(session.bandwidth), classes) * ledger.instance_up
@@ -100,6 +99,13 @@ class Problem:
             node_up=ledger.node_up,
             terms=terms,
         )
+
+
+def avoided_links(ledger: Ledger, session: Session) -> list[int]:
+    """The links that a session avoids by name, or because a rival uses them."""
+    pairs = list(session.avoid.links)
+    pairs += [hop.link[:2] for rival in ledger.rivals(session) for hop in rival.graph.hops]
+    return [i for pair in pairs for i in ledger.network.links_between[frozenset(pair)]]
 
 
 def _room(free: Floats, each: Floats | float, most: int) -> Ints:

@@ -23,7 +23,6 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_SOURCES = ("arrays", "ascent", "compiling", "exchange", "heap", "paths", "trees")
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -46,8 +45,9 @@ def helper(function: Function) -> Function:
 def _cache_folder() -> Path | None:
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.glob("*.py")):
-        if path.stem in _SOURCES:
-            digest.update(path.read_bytes())
+        text = path.read_bytes()
+        if path.stem == "arrays" or b"@kernel" in text or b"@helper" in text:
+            digest.update(text)
     for place in _places():
         folder = place / f"kernels-{digest.hexdigest()[:16]}"
         with suppress(OSError):

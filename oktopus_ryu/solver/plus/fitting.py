@@ -1,9 +1,10 @@
 """Finds a tree that keeps within room and limits, or proves that there is none.
 
 A growing tree knows neither that several classes share a link, an instance or a table, nor the
-limits. Late branches are moved onto fast paths. Any fault that is left is a set of arcs or
-vertices that cannot all stay, so the search bans each in turn and grows again. That misses no
-tree: a search that ends within its budget has proved that none exists.
+limits. If it overuses a part, a careful growth is tried, and late branches are moved onto fast
+paths. Any fault that is left is a set of arcs or vertices that cannot all stay, so the search bans
+each in turn and grows again. That misses no tree: a search that ends within its budget has proved
+that none exists.
 """
 
 import heapq
@@ -23,7 +24,8 @@ Ban = tuple[int, int]
 """A range of arcs: one arc, or all arcs into one vertex."""
 
 _ARCS_SEARCHED = 400_000
-_FEWEST_TRIES, _MOST_TRIES = 60, 1000
+_FEWEST_TRIES, _MOST_TRIES = 60, 300
+_RISE = 1.1
 
 
 @dataclass(order=True)
@@ -39,19 +41,20 @@ class _Attempt:
 class Fitting:
     """One search. Afterwards, `proved` and `contested` explain a failure."""
 
-    def __init__(self, task: Task, weight: Floats) -> None:
+    def __init__(self, task: Task, weight: Floats, tries: int | None = None) -> None:
         self.task = task
         self.weight = weight
         self.proved = False
         self.contested: Counter[int] = Counter()
         """The parts that trees used more often than there is room for."""
         self._survey = new_survey(task.rules)
-        self._tries = min(max(_ARCS_SEARCHED // (len(weight) + 1), _FEWEST_TRIES), _MOST_TRIES)
+        affordable = _ARCS_SEARCHED // (len(weight) + 1)
+        self._tries = tries or min(max(affordable, _FEWEST_TRIES), _MOST_TRIES)
 
     def search(self, start: Ints | None = None) -> Ints | None:
         """Return a tree without faults, grown afresh or mended from `start`."""
         first = self._attempt((), frozenset(), start) if self.task.source_has_room else None
-        waiting = [first] if first else []
+        waiting = [self._negotiate(first)] if first else []
         while waiting and waiting[0].faults:
             if self._tries <= 0:
                 return None
@@ -65,6 +68,27 @@ class Fitting:
         self.proved = not waiting
         return waiting[0].tree if waiting else None
 
+    def _negotiate(self, best: _Attempt) -> _Attempt:
+        """Make overused parts heavier, round after round. That can mend many faults at once."""
+        if best.faults < 2:
+            return best
+        graph, rules = self.task.graph, self.task.rules
+        step = (best.weight or 1.0) / np.count_nonzero(best.tree != NONE)
+        latest, best_weight = best, self.weight
+        for _ in range(self._tries // 3):
+            measure(graph, rules, latest.tree, self._survey)
+            over = self._survey.uses > rules.room
+            if not over.any():
+                break
+            in_tree = latest.tree[graph.head] != NONE
+            self.weight = self.weight + step * (in_tree & (over[rules.part] | over[rules.table]))
+            step *= _RISE
+            latest = self._attempt((), frozenset()) or latest
+            if latest.faults < best.faults:
+                best, best_weight = latest, self.weight
+        self.weight = best_weight
+        return best
+
     def _attempt(
         self, banned: tuple[Ban, ...], spared: frozenset[Ban], tree: Ints | None = None
     ) -> _Attempt | None:
@@ -73,17 +97,26 @@ class Fitting:
         graph, rules, weight = self.task.graph, self.task.rules, self.weight.copy()
         for start, stop in banned:
             weight[start:stop] = np.inf
+
+        def rate(tree: Ints) -> _Attempt:
+            faults = measure(graph, rules, tree, self._survey)
+            return _Attempt(faults, weigh(tree, weight), tree, banned, spared)
+
         if tree is None and (tree := grow(graph, rules, weight)) is None:
             return None
-        faults = measure(graph, rules, tree, self._survey)
-        tries = [(faults, tree)]
-        if faults and self._late().size:
-            if (least_delays(graph, rules, weight)[rules.wanted] >= rules.limit[DELAY]).any():
-                return None
-            tries = [
-                (measure(graph, rules, t, self._survey), t) for t in self._hastened(tree, weight)
-            ]
-        return min(_Attempt(n, weigh(t, weight), t, banned, spared) for n, t in tries)
+        best = rate(tree)
+        if not best.faults:
+            return best
+        overused = (self._survey.uses > rules.room).any()
+        if overused and (careful := grow(graph, rules, weight, careful=True)) is not None:
+            best = min(best, rate(careful))
+            measure(graph, rules, best.tree, self._survey)
+        if not self._late().size:
+            return best
+        least = least_delays(graph, rules, weight)[rules.wanted].max()
+        if least == np.inf or least > rules.limit[DELAY]:
+            return None
+        return min(map(rate, self._hastened(best.tree, weight)))
 
     def _hastened(self, tree: Ints, weight: Floats) -> Iterator[Ints]:
         graph, rules = self.task.graph, self.task.rules
@@ -128,3 +161,8 @@ class Fitting:
 
 def weigh(tree: Ints, weight: Floats) -> float:
     return float(weight[tree[tree != NONE]].sum())
+
+
+def any_tree(task: Task, tries: int | None = None) -> Ints | None:
+    """A valid tree of few links, whatever it costs."""
+    return Fitting(task, task.hop_weights, tries).search()

@@ -8,7 +8,7 @@ without room, for a service that a node does not host, and one with endless room
 arcs that are installed already.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -17,7 +17,7 @@ import numpy as np
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.solver.plus.arrays import NONE, Adjacency, Flags, Graph, Rules, nones
+from oktopus_ryu.solver.plus.arrays import DELAY, HOPS, NONE, Adjacency, Flags, Graph, Rules, nones
 from oktopus_ryu.solver.problem import Problem
 
 ABSENT, INSTALLED = -2, -1
@@ -54,8 +54,8 @@ class Layers:
         opposite = nones(len(tail))
         opposite[self.hop_arcs] = np.where(back == NONE, NONE, self.hop_arcs[:, back])
         length = np.zeros((2, len(tail)))
-        length[0, self.hop_arcs] = network.link_delay
-        length[1, self.hop_arcs] = 1.0
+        length[DELAY, self.hop_arcs] = network.link_delay
+        length[HOPS, self.hop_arcs] = 1.0
 
         out_arcs = np.argsort(tail, kind="stable")
         first_in = np.searchsorted(head, np.arange(size + 1))
@@ -77,7 +77,7 @@ _shapes: WeakKeyDictionary[Network, dict[int, Layers]] = WeakKeyDictionary()
 def _layers(network: Network, classes: int) -> Layers:
     """The layers, from a cache of those used last."""
     kept = _shapes.setdefault(network, {})
-    kept[classes] = kept.pop(classes, None) or Layers(network, classes)
+    kept[classes] = kept.pop(classes) if classes in kept else Layers(network, classes)
     if len(kept) > _SHAPES_KEPT:
         del kept[next(iter(kept))]
     return kept[classes]
@@ -125,15 +125,28 @@ class Task:
     @cached_property
     def usable(self) -> Flags:
         """The arcs that have room for one use."""
-        rules = self.rules
-        has_room = rules.room > 0
-        usable: Flags = has_room[rules.part] & has_room[rules.table]
-        usable[self.barred] = False
-        return usable
+        return self.passable(self.rules.room[:ABSENT] > 0)
+
+    @property
+    def hop_weights(self) -> Floats:
+        return np.where(self.usable, self.graph.length[HOPS], np.inf)
 
     @property
     def source_has_room(self) -> bool:
         return bool(self.rules.room[self.layers.first_table + self.rules.root] >= 0)
+
+    def passable(self, is_open: Flags) -> Flags:
+        """The arcs whose parts are all open."""
+        padded = np.concatenate([is_open, _SPECIAL_ROOM > 0])
+        passable: Flags = padded[self.rules.part] & padded[self.rules.table]
+        passable[self.barred] = False
+        return passable
+
+    def limited(self, metric: int, limit: float) -> "Task":
+        """The same task with another limit on DELAY or HOPS."""
+        limits = self.rules.limit.copy()
+        limits[metric] = limit
+        return replace(self, rules=self.rules._replace(limit=limits))
 
     def weights(self, price: Floats) -> Floats:
         """Each arc's weight, from the price of one use of each part."""
@@ -149,7 +162,7 @@ class Task:
 
     def to_graph(self, tree: Ints) -> DistributionGraph:
         arcs = tree[tree != NONE]
-        is_hop = self.graph.length[1, arcs] > 0
+        is_hop = self.graph.length[HOPS, arcs] > 0
         visits = []
         for vertex in self.graph.tail[arcs[~is_hop]].tolist():
             k, node = divmod(vertex, self.layers.nodes)

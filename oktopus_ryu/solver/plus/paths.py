@@ -13,7 +13,7 @@ from oktopus_ryu.solver.plus.arrays import (
     Rules,
     nones,
 )
-from oktopus_ryu.solver.plus.compiling import kernel
+from oktopus_ryu.solver.plus.compiling import helper, kernel
 from oktopus_ryu.solver.plus.heap import Heap, new_heap, pop, push
 
 
@@ -31,12 +31,20 @@ def shortest_paths(
     return distance, via
 
 
-def grow(graph: Graph, rules: Rules, weight: Floats) -> Ints | None:
-    """Join the nearest destination to the tree, again and again. Ignores room and limits."""
+def reachable(adjacency: Adjacency, passable: Flags, starts: int | Flags) -> Flags:
+    distance, _ = shortest_paths(adjacency, np.where(passable, 0.0, np.inf), starts)
+    return distance < np.inf
+
+
+def grow(graph: Graph, rules: Rules, weight: Floats, careful: bool = False) -> Ints | None:
+    """Join the nearest destination to the tree, again and again. Ignores room and limits.
+
+    A careful growth tries to keep within the room, and may therefore miss a tree that exists.
+    """
     size = len(rules.wanted)
-    tree = nones(size)
+    tree, spare = nones(size), rules.room.copy()
     scratch = np.full(size, np.inf), nones(size), new_heap(size)
-    return tree if _grow(graph, rules.root, rules.wanted, weight, tree, *scratch) else None
+    return tree if _grow(graph, rules, weight, careful, tree, spare, *scratch) else None
 
 
 def least_delays(graph: Graph, rules: Rules, weight: Floats) -> Floats:
@@ -73,37 +81,59 @@ def _dijkstra(
 @kernel
 def _grow(
     graph: Graph,
-    root: int,
-    wanted: Flags,
+    rules: Rules,
     weight: Floats,
+    careful: bool,
     tree: Ints,
+    spare: Ints,
     distance: Floats,
     via: Ints,
     heap: Heap,
 ) -> bool:
     # One Dijkstra search serves all destinations: `distance` is from the tree as it now stands,
     # and a vertex that joins the tree goes back into the heap at distance zero.
-    missing = -int(wanted[root])
+    root, wanted, missing = rules.root, rules.wanted, 0
     for vertex in range(len(wanted)):
-        missing += wanted[vertex]
+        if wanted[vertex] and vertex != root:
+            missing += 1
+            # Its entry is certain, so it is set aside now.
+            if graph.first_in[vertex] < graph.first_in[vertex + 1]:
+                spare[rules.table[graph.first_in[vertex]]] -= 1
     distance[root] = 0.0
     push(heap, root, 0.0)
     while missing and heap.items[0]:
         vertex = pop(heap)
         if wanted[vertex] and tree[vertex] == NONE and vertex != root:
             while tree[vertex] == NONE and vertex != root:
+                arc = via[vertex]
                 missing -= wanted[vertex]
-                tree[vertex], distance[vertex] = via[vertex], 0.0
+                spare[rules.part[arc]] -= 1
+                spare[rules.table[arc]] -= not wanted[vertex]
+                tree[vertex], distance[vertex] = arc, 0.0
                 push(heap, vertex, 0.0)
-                vertex = graph.tail[via[vertex]]
+                vertex = graph.tail[arc]
             continue
         for i in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
             arc = graph.out_arcs[i]
             head, there = graph.head[arc], distance[vertex] + weight[arc]
             if there < distance[head]:
+                if careful and not _has_room(graph, rules, tree, spare, via, arc):
+                    continue
                 distance[head], via[head] = there, arc
                 push(heap, head, there)
     return missing == 0
+
+
+@helper
+def _has_room(graph: Graph, rules: Rules, tree: Ints, spare: Ints, via: Ints, arc: int) -> bool:
+    """Whether an arc fits beside the tree and the path that leads from the tree to the arc."""
+    part, table, vertex = rules.part[arc], rules.table[arc], graph.tail[arc]
+    crossings, entries = spare[part], spare[table] + rules.wanted[graph.head[arc]]
+    while tree[vertex] == NONE and vertex != rules.root:
+        crossings -= rules.part[via[vertex]] == part
+        entries -= rules.table[via[vertex]] == table
+        vertex = graph.tail[via[vertex]]
+    return bool(crossings > 0 and entries > 0)
 
 
 @kernel

@@ -1,0 +1,64 @@
+"""What a tree is weighed by: the price of one use of each link, instance and table.
+
+A price is the part's cost plus a *surcharge* for scarcity. Surcharges count in typical links, so
+that the unit in which a network gives its costs does not matter.
+"""
+
+import numpy as np
+
+from oktopus_ryu.model.network import Floats
+from oktopus_ryu.solver.problem import Problem
+
+_LIGHT_LOAD, _HEAVY_LOAD = 0.1, 0.25
+"""Surcharges set in as the fullest part's load goes from the first to the second."""
+
+_STEEPNESS = np.log(1e5)
+"""The logarithm of the fullest part's surcharge."""
+
+_SPARED = 0.3
+"""A part with less than this share of the fullest one's load has no surcharge."""
+
+_TIE_BREAK = 1e-6
+
+
+def routing_costs(problem: Problem) -> Floats:
+    """Prices that weigh a tree by its routing cost per bit/s."""
+    network = problem.network
+    return np.concatenate(
+        [problem.link_cost, np.zeros(len(network.instances) + len(network.nodes))]
+    )
+
+
+def prices(problem: Problem, surcharge: Floats | float) -> Floats:
+    cost = problem.link_cost
+    paid = cost[cost > 0]
+    if len(paid) < len(cost):
+        # A free link still takes bandwidth, so of two free routes the shorter is better.
+        cost = np.maximum(cost, _TIE_BREAK * paid.min(initial=1.0))
+    paid = paid[paid < np.inf]
+    typical = paid.sum() / len(paid) if len(paid) else 1.0
+    own = np.concatenate([cost, problem.instance_cost, np.zeros(len(problem.table_used))])
+    total: Floats = own + typical * surcharge
+    return total
+
+
+def load_surcharge(problem: Problem) -> Floats:
+    """Steer round the fullest links, instances and tables, long before they fill."""
+    network = problem.network
+    return np.concatenate(
+        [
+            _surcharge(problem.link_used, network.link_capacity),
+            _surcharge(problem.instance_used, network.instance_capacity),
+            _surcharge(problem.table_used, network.table_size),
+        ]
+    )
+
+
+def _surcharge(used: Floats, capacity: Floats) -> Floats:
+    load = used / np.maximum(capacity, 1e-9)
+    peak = load.max(initial=0.0)
+    if peak <= _LIGHT_LOAD:
+        return np.zeros(len(load))
+    steepness = _STEEPNESS * min((peak - _LIGHT_LOAD) / (_HEAVY_LOAD - _LIGHT_LOAD), 1.0)
+    surcharge: Floats = np.expm1(steepness * np.maximum(load / peak - _SPARED, 0) / (1 - _SPARED))
+    return surcharge
