@@ -2,7 +2,7 @@
 
 import inspect
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,9 @@ from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.solver.algorithm import Algorithm, Route
+from oktopus_ryu.solver.admission import Pricing
+from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
+from oktopus_ryu.solver.diagnosis import diagnose
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
@@ -37,28 +39,32 @@ class Planner:
         self.name = algorithm.lower()
         self.objective = objective
         self.algorithm = _create(algorithm, ledger, settings or {}, objective)
+        self._pricing = None if forecast is None else Pricing(ledger, forecast)
 
     def warm_up(self) -> None:
         """Compile or load everything that a request, a join or a refusal can need."""
-        self.algorithm.warm_up()
-        self._extender.warm_up()
+        for algorithm in dict.fromkeys([self.algorithm, self._extender]):
+            algorithm.warm_up()
 
     def admit(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
         """Decide on a new request, and reserve its graph if it is admitted."""
-        session.check(self.ledger.network)
-        if session.address in self.ledger.holdings:
-            raise InputError(f"{session.address}: another session has this address.")
-        outcome = self.route(session, terms)
+        self._check_new([session])
+        if self._pricing and session.destinations:
+            outcome = self._pricing.decide(self._problem(session, terms), self._solve)
+        else:
+            outcome = self.route(session, terms)
         if isinstance(outcome, Admitted):
             self.ledger.reserve(session, outcome.graph, terms)
         return outcome
 
     def route(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
-        """Find and verify a graph for a session that the ledger does not hold; reserve nothing."""
+        """Find and verify a graph for a session that the ledger does not hold; reserve nothing.
+
+        This is no arrival, and never refuses by price.
+        """
         if not session.destinations:
             return Admitted(session, DistributionGraph(), 0.0)
-        problem = Problem.of(self.ledger, session, terms, self.objective)
-        return self._judge(problem, self.algorithm.solve(problem))
+        return self._solve(self._problem(session, terms))
 
     def extend(
         self, session: Session, graph: DistributionGraph, terms: Terms = NO_TERMS
@@ -69,9 +75,8 @@ class Planner:
         """
         if not graph.arcs:
             return self.route(session, terms)
-        problem = Problem.of(self.ledger, session, terms, self.objective)
-        problem = replace(problem, installed=graph)
-        return self._judge(problem, self._extender.solve(problem))
+        problem = replace(self._problem(session, terms), installed=graph)
+        return self._judge(problem, self._extender.solve(problem), DEFAULT_ALGORITHM)
 
     def plan(
         self,
@@ -81,32 +86,25 @@ class Planner:
         terms: Callable[[Session], Terms] = lambda session: NO_TERMS,
     ) -> Plan:
         """Admit sessions in their order, or all at once. Calls `progress` after each."""
+        if batch and self._pricing:
+            raise InputError("a batch knows all its requests, so it takes no priced admission.")
+        self._check_new(sessions)
         self.warm_up()
         start = time.perf_counter()
-        outcomes, joint = [], None
         if batch:
-            for session in sessions:
-                session.check(self.ledger.network)
-            problems = [Problem.of(self.ledger, s, terms(s), self.objective) for s in sessions]
+            problems = [self._problem(session, terms(session)) for session in sessions]
             joint = self.algorithm.solve_batch(problems, self.ledger)
-            for problem, route in zip(problems, joint.routes, strict=True):
-                outcome = self._judge(problem, route)
-                if isinstance(outcome, Admitted):
-                    self.ledger.reserve(outcome.session, outcome.graph, problem.terms)
-                outcomes.append(outcome)
-                progress()
+            decisions = self._commit(problems, joint.routes)
         else:
-            for session in sessions:
-                outcomes.append(self.admit(session, terms(session)))
-                progress()
-        return Plan(
-            self.name,
-            tuple(outcomes),
-            self.ledger.max_link_load,
-            time.perf_counter() - start,
-            joint.upper_bound if joint else None,
-            joint.gap if joint else None,
-        )
+            joint = Batch(())
+            decisions = (self.admit(session, terms(session)) for session in sessions)
+        outcomes = []
+        for outcome in decisions:
+            outcomes.append(outcome)
+            progress()
+        seconds = time.perf_counter() - start
+        load = self.ledger.max_link_load
+        return Plan(self.name, tuple(outcomes), load, seconds, joint.upper_bound, joint.gap)
 
     @cached_property
     def _extender(self) -> Algorithm:
@@ -114,18 +112,55 @@ class Planner:
             return self.algorithm
         return find_algorithm(DEFAULT_ALGORITHM)(self.ledger.network)
 
-    def _judge(self, problem: Problem, route: Route | None) -> Outcome:
+    def _check_new(self, sessions: Sequence[Session]) -> None:
+        seen = set()
+        for session in sessions:
+            session.check(self.ledger.network)
+            if session.address in self.ledger.holdings or session.address in seen:
+                raise InputError(f"{session.address}: another session has this address.")
+            seen.add(session.address)
+
+    def _problem(self, session: Session, terms: Terms) -> Problem:
+        return Problem.of(self.ledger, session, terms, self.objective)
+
+    def _solve(self, problem: Problem) -> Outcome:
+        return self._judge(problem, self.algorithm.solve(problem), self.name)
+
+    def _judge(self, problem: Problem, route: Route | None, maker: str) -> Outcome:
         session, network = problem.session, problem.network
         if route is None:
-            return Refused(session, "no_capacity", f"{self.name} found no graph that fits.")
+            return diagnose(self.ledger, problem, maker)
         installed = problem.installed if problem.installed.arcs else None
         try:
             verify(self.ledger, session, route.graph, problem.terms, installed)
         except InvalidGraph as fault:
-            return Refused(session, "invalid_graph", f"{self.name} made an invalid graph: {fault}.")
+            return Refused(session, "invalid_graph", f"{maker} made an invalid graph: {fault}.")
         links = [network.link_ids[hop.link] for hop in route.graph.hops]
         cost = session.bandwidth * float(problem.link_cost[links].sum())
         return Admitted(session, route.graph, cost, route.lower_bound, route.gap)
+
+    def _commit(
+        self, problems: Sequence[Problem], routes: Sequence[Route | None]
+    ) -> Iterator[Outcome]:
+        """Reserve a batch's graphs, and then say what stood in the way of the others."""
+        decided: dict[int, Outcome] = {}
+        for i, (problem, route) in enumerate(zip(problems, routes, strict=True)):
+            if route is None:
+                alone = diagnose(self.ledger, problem, self.name)
+                if alone.details["proved"]:
+                    decided[i] = alone
+        for i, (problem, route) in enumerate(zip(problems, routes, strict=True)):
+            if route is not None:
+                decided[i] = self._judge(problem, route, self.name)
+                if isinstance(decided[i], Admitted):
+                    self.ledger.reserve(problem.session, route.graph, problem.terms)
+        for i, problem in enumerate(problems):
+            yield decided.get(i) or self._left_out(problem)
+
+    def _left_out(self, problem: Problem) -> Refused:
+        cause = diagnose(self.ledger, self._problem(problem.session, problem.terms), self.name)
+        message = f"left out of the batch. Beside the sessions chosen, {cause.message}"
+        return Refused(cause.session, "left_out", message, {"cause": cause.code, **cause.details})
 
 
 def _check_admission(admission: str, forecast: int | None) -> None:
