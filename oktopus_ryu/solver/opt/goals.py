@@ -115,12 +115,12 @@ class Standing:
         return Bound(abs(value), goal.name)
 
     @property
-    def gap(self) -> float:
-        """At the first goal still open, the distance to its floor as a share of the larger."""
+    def gap(self) -> float | None:
+        """At the first goal still open, the distance to its floor as a share of that floor."""
         for goal in self.goals:
             if not self.settled(goal):
                 reached, floor = self.reached[goal], self.floors[goal]
-                return (reached - floor) / max(abs(reached), abs(floor))
+                return (reached - floor) / abs(floor) if floor else None
         return 0.0
 
     def improve(self, program: Program, members: Sequence[Member], deadline: float) -> None:

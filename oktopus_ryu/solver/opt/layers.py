@@ -35,11 +35,10 @@ class Layers:
         self.cost = self.per_arc(problem.link_cost, problem.instance_cost)
         self.delay = self.per_arc(problem.network.link_delay)
         self._leaving: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
-        self.entering: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
-        """For each vertex, the arcs into it and their tails."""
+        self._entering: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
         for arc, step in enumerate(self.steps):
             self._leaving[step.tail].append((arc, step.head))
-            self.entering[step.head].append((arc, step.tail))
+            self._entering[step.head].append((arc, step.tail))
 
     def per_arc(self, of_link: Floats, of_instance: Floats | None = None) -> Floats:
         values = np.zeros(len(self.steps))
@@ -72,7 +71,7 @@ class Layers:
     def through(self, length: Floats) -> Floats:
         """For each terminal and arc, the length of the shortest way there over that arc."""
         before, lengths = self.from_root(length)[self.tail] + length, length.tolist()
-        after = [_distances(self.entering, lengths, end, float.__add__) for end in self.terminals]
+        after = [_distances(self._entering, lengths, end, float.__add__) for end in self.terminals]
         return np.array(after).reshape(-1, self.vertices)[:, self.head] + before
 
     def useful(self) -> Mask:
@@ -83,9 +82,9 @@ class Layers:
             useful &= self.through(length) <= limit
         return useful
 
-    def connects(self, arcs: Mask) -> bool:
-        """Whether some arcs lead from the root to every terminal."""
-        return not self.from_root(np.where(arcs, 0.0, np.inf))[self.terminals].any()
+    def connects(self, useful: Mask) -> bool:
+        """Whether the arcs that are useful to any terminal lead from the root to all of them."""
+        return not self.from_root(np.where(useful.any(axis=0), 0.0, np.inf))[self.terminals].any()
 
     def graph(self, chosen: Mask) -> DistributionGraph | None:
         """The paths that the chosen arcs give to the terminals, if they make a graph that fits."""

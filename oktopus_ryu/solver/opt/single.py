@@ -40,10 +40,10 @@ class SingleSolver:
         if layers.flows > _MAX_FLOWS_TO_REDUCE:
             return standing
         useful = layers.useful()
-        if not layers.connects(useful.any(axis=0)):
+        if not layers.connects(useful):
             standing.raise_floor(goal, math.inf)
         elif goal is COST:
-            useful &= _reduce(layers, useful, standing, deadline)
+            useful &= _reduce(layers, useful, standing)
         else:
             self._try_the_ideal(layers, standing, deadline)
         if not standing.settled(goal):
@@ -61,12 +61,12 @@ class SingleSolver:
             standing.raise_floor(COST, cheapest.floors[COST])
 
 
-def _reduce(layers: Layers, useful: Mask, standing: Standing, deadline: float) -> Mask:
+def _reduce(layers: Layers, useful: Mask, standing: Standing) -> Mask:
     """Raise the floor under the cost, and say which flows a cheaper graph could have."""
     bandwidth = layers.problem.session.bandwidth
-    reduction = Reduction(layers, useful.any(axis=0), deadline)
+    reduction = Reduction(layers, useful)
     standing.raise_floor(COST, reduction.floor * bandwidth)
-    if standing.settled(COST) or time.monotonic() >= deadline:
+    if standing.settled(COST):
         return np.zeros_like(useful)
     return reduction.may_beat(standing.reached[COST] / bandwidth)
 

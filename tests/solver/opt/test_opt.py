@@ -42,7 +42,7 @@ def test_a_proven_answer_meets_its_bound(triangle):
 def test_with_no_time_the_first_graph_comes_with_no_claim(triangle):
     net, request = triangle
     outcome = Planner(Ledger(net), "opt", INSTANT).admit(request)
-    assert (outcome.routing_cost, outcome.lower_bound.value, outcome.gap) == (2.5 * MBIT, 0, 1)
+    assert (outcome.routing_cost, outcome.lower_bound.value, outcome.gap) == (2.5 * MBIT, 0, None)
 
 
 def test_a_model_too_large_to_build_leaves_the_gap_to_the_proven_floor(triangle, monkeypatch):
@@ -50,7 +50,7 @@ def test_a_model_too_large_to_build_leaves_the_gap_to_the_proven_floor(triangle,
     net, request = triangle
     outcome = Planner(Ledger(net), "opt").admit(request)
     assert (outcome.routing_cost, outcome.lower_bound.value) == (2.5 * MBIT, 2 * MBIT)
-    assert outcome.gap == pytest.approx(0.2)
+    assert outcome.gap == pytest.approx(0.25)
 
 
 def test_a_solver_that_runs_out_of_time_proves_nothing(triangle, monkeypatch):
@@ -58,7 +58,7 @@ def test_a_solver_that_runs_out_of_time_proves_nothing(triangle, monkeypatch):
     monkeypatch.setattr(single.Program, "minimise", lambda *args: minimise(*args[:-1], deadline=0))
     net, request = triangle
     outcome = Planner(Ledger(net), "opt").admit(request)
-    assert (outcome.lower_bound.value, outcome.gap) == (2 * MBIT, pytest.approx(0.2))
+    assert (outcome.lower_bound.value, outcome.gap) == (2 * MBIT, pytest.approx(0.25))
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
