@@ -34,6 +34,9 @@ from oktopus_ryu.model.network import InstanceKey, Network
 Place = str | InstanceKey
 """A host: that of a node, or that of an instance."""
 
+_START_SECONDS = 300
+"""A controller's first start compiles the solver."""
+
 
 class Bed:
     def __init__(self, network: Network) -> None:
@@ -87,7 +90,7 @@ class Bed:
     def connect(self, controller: Controller) -> None:
         """Hand the switches to a controller, and wait until it has seen the whole network."""
         # A switch that finds no controller at first waits up to 8 s between tries.
-        wait_for(controller.health, f"the controller to answer at {controller.url}", 120)
+        wait_for(controller.health, f"the controller to answer at {controller.url}", _START_SECONDS)
         self.connect_switches(*self.layout.switches)
         controller.wait_until_complete()
 

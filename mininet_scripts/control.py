@@ -16,7 +16,7 @@ from mininet_scripts.waiting import TimedOut, wait_for
 from oktopus_ryu.client import Client, Unreachable
 from oktopus_ryu.controller.settings import Endpoint
 from oktopus_ryu.formats.networks import network_to_json
-from oktopus_ryu.model.errors import OktopusError
+from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
@@ -137,7 +137,8 @@ class OwnController(Controller):
     def health(self) -> dict[str, Any]:
         if self.process and self.process.poll() is not None:
             last_words = "\n".join(self.log.splitlines()[-_LOG_LINES:])
-            raise OktopusError(f"The controller has stopped:\n{last_words}")
+            error = InputError if self.process.returncode == 2 else OktopusError
+            raise error(f"The controller has stopped:\n{last_words}")
         return super().health()
 
 

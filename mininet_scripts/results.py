@@ -62,6 +62,7 @@ class SessionResult:
             return head | {"reason": self.answer["reason"], "receivers": []}
         return head | {
             "turn": self.turn,
+            "bandwidth": self.session.bandwidth,
             "rate": self.rate,
             "strays": self.strays,
             "links": self.answer["links"],

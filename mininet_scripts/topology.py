@@ -130,6 +130,11 @@ class ShapedSwitch(OVSSwitch):
         params.update(protocols="OpenFlow13", failMode="secure", inband=False, listenPort=None)
         super().__init__(name, datapath=datapath(), **params)
 
+    def start(self, controllers: Any) -> None:
+        super().start(controllers)
+        if not self.batch:  # It was started again, at the prompt.
+            shape(self.intfList())
+
     @classmethod
     def batchStartup(cls, switches: Any, **options: Any) -> Any:
         ports = [port for each in switches for port in each.intfList() if isinstance(port, Port)]
@@ -139,12 +144,13 @@ class ShapedSwitch(OVSSwitch):
         ip([f"link set dev {port} up" for port in ports])
         started = super().batchStartup(switches, **options)
         # Only now, as Open vSwitch resets the queue of a port that it takes over.
-        shape([port for port in ports if "rate" in port.params])
+        shape(ports)
         return started
 
 
 def shape(ports: list[Any]) -> None:
     """Limit each port's rate with a token bucket, and delay what leaves it."""
+    ports = [port for port in ports if "rate" in port.params]
     limited = tc([f"qdisc replace dev {port} root handle 1: {bucket(port)}" for port in ports])
     if not limited:
         warn("Link rates are not applied: the kernel has no tbf queue (module sch_tbf).\n")

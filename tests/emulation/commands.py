@@ -105,6 +105,7 @@ class Terminal:
     def enter(self, line):
         """Run a line at Mininet's prompt, and return what it prints."""
         self.type(f"{line}\n")
+        self.expect(re.escape(line[:20]))  # Its echo, which comes after any earlier prompt.
         return self.expect("mininet> ")
 
     def wait(self):

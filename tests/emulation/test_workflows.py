@@ -19,7 +19,7 @@ needs_ryu = pytest.mark.skipif(not find_spec("ryu"), reason="ryu-manager needs t
 
 
 def ryu_manager(machine, *arguments):
-    (machine.home / "oktopus.conf").write_text("[oktopus]\nnetwork = triangle.yaml\n")
+    (machine.home / "oktopus.conf").write_text("[oktopus]\nnetwork = ring\n")
     program = Path(sys.executable).with_name("ryu-manager")
     return machine.terminal(program, "--config-file", "oktopus.conf", *arguments)
 
@@ -40,7 +40,7 @@ def iperf_by_hand(mininet):
 )
 def test_ryu_manager_and_mn(machine, arguments):
     OpenVSwitch(machine)
-    assert machine.oktopus("emulate", "triangle.yaml", "--write-custom", "net.py").returncode == 0
+    assert machine.oktopus("emulate", "ring", "--write-custom", "net.py").returncode == 0
     # After an exception, mn would delete files in the /tmp that we share with the real machine.
     (machine.home / "careful.py").write_text("def cleanup():\n    pass\n")
     mn = ("mn", "--custom", "net.py,careful.py", "--topo", "oktopus", "--controller", "remote")
@@ -50,10 +50,10 @@ def test_ryu_manager_and_mn(machine, arguments):
         with machine.terminal(*mn) as mininet:
             mininet.expect("mininet> ")
             wait_for(lambda: machine.get_json("/healthz").get("complete"), "discovery")
-            assert machine.oktopus("session", "add", "--sessions", "triangle.yaml").returncode == 0
+            assert machine.oktopus("session", "add", "--sessions", "ring").returncode == 0
             iperf_by_hand(mininet)
             if "ofctl_rest" in arguments:
-                assert sorted(machine.get_json("/stats/switches")) == [1, 2, 3]
+                assert sorted(machine.get_json("/stats/switches")) == [1, 2, 3, 4]
             mininet.type("exit\n")
             assert mininet.wait() == 0
         assert "eth" not in machine.run("ip", "link")
@@ -67,29 +67,29 @@ def test_ryu_manager_and_emulate(machine):
     def emulate(network, *options):
         return machine.oktopus("emulate", network, "--controller", "127.0.0.1:6653", *options)
 
-    absent = emulate("triangle.yaml")
+    absent = emulate("ring")
     assert absent.returncode == 1 and "--api" in absent.stderr
 
     with ryu_manager(machine, "--observe-links", "oktopus_ryu.app") as ryu:
         ryu.expect("running on ryu")
         for done, status, words in (
-            (emulate("ring"), 2, "has another network"),
-            (emulate("triangle.yaml", "--tags", "nsh"), 2, "runs with vlan"),
-            (emulate("triangle.yaml", "--controller", ":6699"), 1, "no controller at"),
+            (emulate("triangle.yaml"), 2, "has another network"),
+            (emulate("ring", "--tags", "nsh"), 2, "runs with vlan"),
+            (emulate("ring", "--controller", ":6699"), 1, "no controller at"),
         ):
             assert done.returncode == status and words in done.stderr
 
-        done = emulate("triangle.yaml", "--json")
+        done = emulate("ring", "--json")
         assert done.returncode == 0, done
-        [receiver] = json.loads(done.stdout)["sessions"][0]["receivers"]
-        assert receiver["received"] == receiver["sent"] > 0
+        receivers = json.loads(done.stdout)["sessions"][0]["receivers"]
+        assert [each["received"] == each["sent"] > 0 for each in receivers] == [True, True]
         assert machine.get_json("/api/v1/sessions")["sessions"] == []
 
-        command = (*OKTOPUS, "emulate", "triangle.yaml", "--controller", "127.0.0.1:6653", "--keep")
+        command = (*OKTOPUS, "emulate", "ring", "--controller", "127.0.0.1:6653", "--keep")
         with machine.terminal(*command) as mininet:
             mininet.expect("mininet> ")
             iperf_by_hand(mininet)
-            second = emulate("triangle.yaml")
+            second = emulate("ring")
             assert second.returncode == 1 and "already has switches" in second.stderr
             mininet.type("exit\n")
             assert mininet.wait() == 0
@@ -102,14 +102,21 @@ def test_keep_opens_a_prompt_that_shows_a_repair(machine):
         return {(hop["from"], hop["to"]) for hop in machine.get_json(SESSION)["links"]}
 
     before = machine.state()
-    with machine.terminal(*OKTOPUS, "emulate", "triangle.yaml", "--keep") as mininet:
-        assert "s2: switch s2, host h2 (10.0.0.2), VNF hosts s2_fw" in mininet.expect("mininet> ")
+    with machine.terminal(*OKTOPUS, "emulate", "ring", "--keep") as mininet:
+        assert "s2: switch s2, host h2 (10.0.0.2), VNF hosts s2_firewall" in mininet.expect(
+            "mininet> "
+        )
         assert "<html" in machine.get("/")
         assert ("s1", "s2") in route()
 
         mininet.type("link s1 s2 down\n")
-        mininet.expect(r"controller: .*232\.1\.1\.1.*rerouted")
+        mininet.expect("controller: 232.1.1.1 is rerouted, on 3 links")
         assert ("s1", "s2") not in route()
+
+        mininet.enter("link s1 s2 up")
+        mininet.type("link s2 s2_firewall down\n")
+        mininet.expect('controller: "firewall" on s2 is down')
+        assert "232.1.1.1" in mininet.enter("sh ovs-ofctl -O OpenFlow13 dump-flows s1")
 
         mininet.type("h1 sh -c 'echo $((6 * 7)); exec sleep 1000'\n")
         mininet.expect("42")
@@ -117,7 +124,11 @@ def test_keep_opens_a_prompt_that_shows_a_repair(machine):
         mininet.expect("mininet> ")
         iperf_by_hand(mininet)
 
-        with machine.terminal(*OKTOPUS, "emulate", "triangle.yaml", "--keep") as second:
+        mininet.enter("switch s1 stop")
+        mininet.enter("switch s1 start")
+        assert "tbf" in mininet.enter("sh tc qdisc show dev s1-eth3")
+
+        with machine.terminal(*OKTOPUS, "emulate", "ring", "--keep") as second:
             address = re.search(r"http://(\S+)/", second.expect("mininet> "))[1]
             assert address != "127.0.0.1:8080" and machine.get_json("/healthz", address)["complete"]
             second.process.terminate()
