@@ -66,7 +66,7 @@ class FrontDesk:
         return self._read(lambda core: readouts.sessions(core, offset, limit, state, search))
 
     def rules(self, address: str) -> Sequence[RulesView]:
-        return self._run(readouts.rules(self._core, address), address)
+        return self._run(readouts.rules(self._core, address), None)
 
     def topology(self) -> TopologyView:
         return self._read(readouts.topology)

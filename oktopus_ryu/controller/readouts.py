@@ -1,6 +1,6 @@
 """Makes the views of a core's state."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from oktopus_ryu.controller.core import Core
@@ -51,25 +51,27 @@ def sessions(
 
 
 def rules(core: Core, address: str) -> Job[list[RulesView]]:
-    """A session's entries, with the counters of those switches that answer."""
+    """A session's entries, with the counters of those switches that answer.
+
+    It does not wait its turn among the session's jobs, so a slow switch holds up no repair.
+    """
     record = core.sessions.find(address)
     switches = list({core.switches.by_node[node]: None for node, _ in record.rules})
     exchange = core.switches.ask(switches, Part.FLOWS, record.owner.cookie)
     yield exchange
     found = {(s, flow.key): flow for s, reply in exchange.replies for flow in decode.flows(reply)}
-    views = []
-    for switch in switches:
-        ids, flows, groups = switch.table.group_ids, [], {}
-        for (node, packet_class), flow in sorted(record.rules.items()):
-            if node == switch.node:
-                real = found.get((switch, flow.key))
-                counts = (real.packets, real.octets) if real else (None, None)
-                text = (ofctl.match_text(flow), ofctl.actions_text(flow, ids))
-                flows.append(FlowView(*text, packet_class, flow.cookie, *counts))
-                if group := flow.group:
-                    groups[group] = ofctl.group_text(ids[group], group)
-        views.append(RulesView(switch.node, switch.dpid, flows, list(groups.values())))
-    return views
+    flows: dict[Switch, list[FlowView]] = {}
+    groups: defaultdict[Switch, dict[str, None]] = defaultdict(dict)
+    for (node, packet_class), compiled in sorted(record.rules.items(), key=lambda r: r[0][1]):
+        switch = core.switches.by_node[node]
+        if flow := switch.table.flows.get(compiled.key):
+            ids, real = switch.table.group_ids, found.get((switch, flow.key))
+            counts = (real.packets, real.octets) if real else (None, None)
+            text = (ofctl.match_text(flow), ofctl.actions_text(flow, ids))
+            flows.setdefault(switch, []).append(FlowView(*text, packet_class, flow.cookie, *counts))
+            if group := flow.group:
+                groups[switch][ofctl.group_text(ids[group], group)] = None
+    return [RulesView(s.node, s.dpid, flows[s], list(groups[s])) for s in flows]
 
 
 def topology(core: Core) -> TopologyView:

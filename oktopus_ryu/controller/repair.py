@@ -76,6 +76,8 @@ class Repair:
             return answer
         if max_cost is None or answer.routing_cost < max_cost:
             yield from self._installer.swap(record, answer, version)
+        else:
+            record.lower_bound = answer.lower_bound
         return None
 
     def obstacle(self, record: Record, node: str) -> str | None:

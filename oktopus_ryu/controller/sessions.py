@@ -128,8 +128,8 @@ class Sessions:
         job = self._repair.replace(record, record.served, max_cost=cost)
         if refusal := (yield from self._guard(record, job)):
             raise self._refuse(refusal)
+        self._installer.save(record)
         if record.owner.version != version:
-            self._installer.save(record)
             self._note(
                 record, "reoptimised", f"has a cheaper graph, on {len(record.graph.hops)} links"
             )
