@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from oktopus_ryu.cli.tables import _aligned, _amount, _print
+from oktopus_ryu.cli.tables import aligned, amount, print_text
 from oktopus_ryu.client import Json
+from oktopus_ryu.formats.plan import graph_from_json
 from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
 from oktopus_ryu.formats.text import counted, printable
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
@@ -17,7 +17,7 @@ _HEADER = ("Session", "State", "Source", "Receivers", "Bandwidth", "Links", "Cos
 
 def print_list(sessions: Sequence[Json], network: Network) -> None:
     rows = [_HEADER, *(_row(session, network) for session in sessions)]
-    _print("\n".join(_aligned(rows, right=range(3, 7))) if sessions else "No sessions.")
+    print_text("\n".join(aligned(rows, right=range(3, 7))) if sessions else "No sessions.")
 
 
 def print_added(answers: Sequence[Json], network: Network) -> None:
@@ -28,13 +28,13 @@ def print_added(answers: Sequence[Json], network: Network) -> None:
     for answer in refused[:_MOST_ROWS]:
         print_session(answer, network)
     if len(refused) > _MOST_ROWS:
-        _print(f"... and {len(refused) - _MOST_ROWS:,} more refusals; --json prints every one.")
-    _print(f"Admitted {len(admitted):,} of {counted(len(answers), 'session')}.")
+        print_text(f"... and {len(refused) - _MOST_ROWS:,} more refusals; --json prints every one.")
+    print_text(f"Admitted {len(admitted):,} of {counted(len(answers), 'session')}.")
 
 
 def print_session(session: Json, network: Network) -> None:
     if not session["admitted"]:
-        _print(printable(f"{session['address']} refused: {session['reason']['message']}"))
+        print_text(printable(f"{session['address']} refused: {session['reason']['message']}"))
         return
 
     def titles(key: str) -> str:
@@ -52,11 +52,11 @@ def print_session(session: Json, network: Network) -> None:
         "Chain": ", ".join(session["chain"]),
         "Delay limit": "max_delay" in session and f"{session['max_delay']:g} ms",
         "Hop limit": str(session.get("max_hops", "")),
-        "Routing cost": _amount(session["routing_cost"]),
-        "Lower bound": bound and f"{_amount(bound['value'])} ({bound['of']})",
+        "Routing cost": amount(session["routing_cost"]),
+        "Lower bound": bound and f"{amount(bound['value'])} ({bound['of']})",
     }
-    table = _aligned([fact for fact in facts.items() if fact[1]])
-    _print("\n".join([*table, "", *_route(session, network), ROUTE_LEGEND]))
+    table = aligned([fact for fact in facts.items() if fact[1]])
+    print_text("\n".join([*table, "", *_route(session, network), ROUTE_LEGEND]))
 
 
 def _receivers(session: Json) -> tuple[str, ...]:
@@ -71,16 +71,13 @@ def _row(session: Json, network: Network) -> tuple[str, ...]:
         f"{len(_receivers(session)):,}",
         format_rate(session["bandwidth"]),
         f"{len(session['links']):,}",
-        _amount(session["routing_cost"]),
+        amount(session["routing_cost"]),
         ",".join(session["chain"]),
     )
 
 
 def _route(session: Json, network: Network) -> list[str]:
-    graph = DistributionGraph(
-        tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in session["links"]),
-        tuple(Visit(v["node"], v["service"], v["class"]) for v in session["services"]),
-    )
+    graph = graph_from_json(session)
     request = Session(
         session["address"],
         session["source"],

@@ -26,13 +26,13 @@ def print_plan(network: Network, plan: Plan, show_all: bool) -> None:
     if len(routes) > _MOST_ROUTE_LINES and not show_all:
         routes = []
     header = ("Session", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Gap")
-    table = _aligned([header, *(_row(network, each) for each in rows)], right=range(2, 7))
+    table = aligned([header, *(_row(network, each) for each in rows)], right=range(2, 7))
     if not whole:
         table.append(f"... and {len(plan.outcomes) - len(rows):,} more; --all prints every one.")
     elif plan.admitted and not routes:
         table.append("--all prints the routes too.")
-    blocks = (routes, table if rows else [], _refusals(plan, whole), _aligned(_summary(plan)))
-    _print("\n\n".join("\n".join(block) for block in blocks if block))
+    blocks = (routes, table if rows else [], _refusals(plan, whole), aligned(_summary(plan)))
+    print_text("\n\n".join("\n".join(block) for block in blocks if block))
 
 
 def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequence[str]) -> None:
@@ -52,10 +52,10 @@ def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequen
         slowest, fastest = network.link_capacity.min(), network.link_capacity.max()
         rates = dict.fromkeys((format_rate(slowest), format_rate(fastest)))
         rows.insert(3, ("Link capacity", " to ".join(rates)))
-    _print("\n".join([*_aligned(rows), *(f"note: {each}" for each in warnings), "No faults."]))
+    print_text("\n".join([*aligned(rows), *(f"note: {each}" for each in warnings), "No faults."]))
 
 
-def _print(text: str) -> None:
+def print_text(text: str) -> None:
     """Print what the output's encoding can hold, and escape the rest."""
     encoding = sys.stdout.encoding
     if not encoding.lower().startswith("utf"):
@@ -82,7 +82,7 @@ def _row(network: Network, outcome: Outcome) -> tuple[str, ...]:
     if isinstance(outcome, Refused):
         return (*request, "", "refused", "")
     gap = "" if outcome.gap is None else f"{outcome.gap:.1%}"
-    return (*request, f"{len(outcome.graph.hops):,}", _amount(outcome.routing_cost), gap)
+    return (*request, f"{len(outcome.graph.hops):,}", amount(outcome.routing_cost), gap)
 
 
 def _refusals(plan: Plan, every: bool) -> list[str]:
@@ -109,24 +109,24 @@ def _summary(plan: Plan) -> list[tuple[str, str]]:
     ]
     if any(outcome.session.value != 1 for outcome in plan.outcomes):
         offered = sum(outcome.session.value for outcome in plan.outcomes)
-        rows.append(("Value", f"{_amount(plan.admitted_value)} of {_amount(offered)}"))
+        rows.append(("Value", f"{amount(plan.admitted_value)} of {amount(offered)}"))
     if plan.upper_bound:
-        rows.append(("Upper bound", f"{_amount(plan.upper_bound.value)} ({plan.upper_bound.of})"))
+        rows.append(("Upper bound", f"{amount(plan.upper_bound.value)} ({plan.upper_bound.of})"))
     if plan.gap is not None:
         rows.append(("Proven gap", f"{plan.gap:.2%}"))
     return [
         *rows,
-        ("Routing cost", f"{_amount(plan.routing_cost)}, {plan.mean_links:.1f} links a session"),
+        ("Routing cost", f"{amount(plan.routing_cost)}, {plan.mean_links:.1f} links a session"),
         ("Busiest link", f"{plan.max_link_load:.2%} full"),
         ("Solved", f"by {plan.algorithm} in {plan.solve_seconds:.3f} s"),
     ]
 
 
-def _amount(value: float) -> str:
+def amount(value: float) -> str:
     return f"{value:,.2f}".removesuffix(".00")
 
 
-def _aligned(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
     """Columns that are never wrapped or cut, so that a row can be found with grep."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]

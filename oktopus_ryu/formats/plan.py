@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from oktopus_ryu.model.graph import DistributionGraph, Hop
+from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound, Outcome, Plan, Refused
 
 
@@ -15,6 +15,13 @@ def graph_to_json(graph: DistributionGraph) -> dict[str, Any]:
             for visit in graph.visits
         ],
     }
+
+
+def graph_from_json(answer: dict[str, Any]) -> DistributionGraph:
+    return DistributionGraph(
+        tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in answer["links"]),
+        tuple(Visit(v["node"], v["service"], v["class"]) for v in answer["services"]),
+    )
 
 
 def outcome_to_json(outcome: Outcome) -> dict[str, Any]:

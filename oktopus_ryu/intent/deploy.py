@@ -10,11 +10,11 @@ from contextlib import suppress
 from typing import Any
 
 from oktopus_ryu.client import Client, Json
+from oktopus_ryu.formats.plan import graph_from_json
 from oktopus_ryu.intent.freeze import Frozen
 from oktopus_ryu.intent.solution import Solution
 from oktopus_ryu.intent.usage import open_ledger
 from oktopus_ryu.model.errors import InputError, OktopusError
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.network import Instance, Link, Network, Node, link_name
 from oktopus_ryu.model.outcome import Admitted, Bound, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session, with_groups
@@ -147,9 +147,6 @@ def _outcome(session: Session, answer: Json) -> Outcome:
     if not answer["admitted"]:
         reason = answer["reason"]
         return Refused(session, reason["code"], reason["message"], reason.get("details", {}))
-    graph = DistributionGraph(
-        tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in answer["links"]),
-        tuple(Visit(v["node"], v["service"], v["class"]) for v in answer["services"]),
-    )
+    graph = graph_from_json(answer)
     bound = answer["lower_bound"] and Bound(**answer["lower_bound"])
     return Admitted(session, graph, answer["routing_cost"], bound)
