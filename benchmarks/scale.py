@@ -1,0 +1,85 @@
+"""How time and memory grow with the network, and with the number of requests.
+
+    .venv/bin/python benchmarks/scale.py DATA [--only size length]
+
+Requests come from the thesis's generator, so a quarter of the nodes receive each session. Times
+are CPU time. Each row runs in a process of its own, whose peak memory it shows.
+"""
+
+import math
+import random
+import resource
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import mean
+
+from workloads import heading, load, parser_for, row, timed, warm_planner
+
+from oktopus_ryu.evaluation.generator import Parameters, generate, with_capacity
+from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.model.network import Link, Network, Node
+
+SAMPLE = 20
+
+
+def synthetic(size: int) -> Network:
+    """A grid with two thirds of its upright links left out, and random costs from 1 to 10."""
+    rng, width = random.Random(size), math.isqrt(size)
+    pairs = [(i - 1, i) for i in range(1, size) if i % width]
+    pairs += [(i - width, i) for i in range(width, size) if i % width == 0 or rng.random() < 1 / 3]
+    links = [Link(str(a), str(b), cost=rng.randint(1, 10)) for a, b in pairs]
+    nodes = [Node(str(i)) for i in range(size)]
+    return Network(nodes, links + [link.reversed() for link in links], name="synthetic")
+
+
+def peak_memory() -> str:
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}"
+
+
+def size_row(network: Network) -> None:
+    workload = generate(network, 2 * SAMPLE, Parameters(), seed=0)
+    planner = warm_planner(with_capacity(workload.network, 1e12))
+    timed(planner, workload.sessions[:SAMPLE])
+    plan, milliseconds = timed(planner, workload.sessions[SAMPLE:])
+    arcs = len(network.links) * mean(len(each.session.chain) + 1 for each in plan.admitted)
+    above = plan.routing_cost / sum(each.lower_bound.value for each in plan.admitted) - 1
+    times = f"{milliseconds:.1f}", f"{1000 * milliseconds / arcs:.2f}"
+    row(network.name, len(network.nodes), f"{arcs:,.0f}", *times, f"{above:.2%}", peak_memory())
+
+
+def length_row(network: Network, capacity: float) -> None:
+    workload = generate(with_capacity(network, capacity), 40_000, Parameters(), seed=0)
+    planner = warm_planner(workload.network)
+    thousands = [timed(planner, workload.sessions[i : i + 1000]) for i in range(0, 40_000, 1000)]
+    admitted = sum(len(plan.admitted) for plan, _ in thousands)
+    times = [f"{thousands[i][1]:.2f}" for i in (0, 19, 39)]
+    load_at_end = f"{planner.ledger.max_link_load:.0%}"
+    row(f"{capacity / 1e9:,.0f} Gbit/s", f"{admitted:,}", load_at_end, *times, peak_memory())
+
+
+def apart(measure: Callable[..., None], *arguments: object) -> None:
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(measure, *arguments).result()
+
+
+def size(data: Path) -> None:
+    heading("Network", "Nodes", "Arcs", "ms per request", "µs per arc", "Above its bound", "MB")
+    for name in ("Colt", "Kdl"):
+        apart(size_row, load_network(data / "zoo" / f"{name}.gml"))
+    for nodes in (150, 600, 1250, 2500, 5000):
+        apart(size_row, synthetic(nodes))
+
+
+def length(data: Path) -> None:
+    columns = [f"ms, {which} thousand" for which in ("first", "20th", "last")]
+    heading("Colt's links", "Admitted of 40,000", "Highest load", *columns, "MB")
+    for capacity in (10e9, 10e12):
+        apart(length_row, load(data, "Colt", 10)[0], capacity)
+
+
+if __name__ == "__main__":
+    parts = {"size": size, "length": length}
+    options = parser_for(__doc__, parts).parse_args()
+    for part in options.only:
+        parts[part](options.data)
