@@ -5,11 +5,14 @@ Problem that they are given, so a mistake there cannot hide itself here.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
 
 from oktopus_ryu.model.graph import DistributionGraph, Vertex
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
-from oktopus_ryu.model.network import link_name
+from oktopus_ryu.model.network import Ints, link_name
 from oktopus_ryu.model.session import Session
 
 _DELAY_TOLERANCE = 1e-9
@@ -34,68 +37,96 @@ def verify(
         if graph.hops or graph.visits:
             raise InvalidGraph("a session with no destination has a graph")
         return
+    links = _find_links(ledger, graph)
     vertices = _check_tree(ledger, session, graph)
-    _check_links(ledger, session, graph, terms)
+    _check_limits(ledger, session, graph, links, vertices)
+    _check_links(ledger, session, links, terms)
     _check_instances(ledger, session, graph, terms)
     _check_nodes(ledger, session, graph, vertices, installed)
 
 
+def _find_links(ledger: Ledger, graph: DistributionGraph) -> list[int]:
+    ids = ledger.network.link_ids
+    try:
+        return [ids[source, target, parallel] for source, target, _, parallel in graph.hops]
+    except KeyError as missing:
+        raise InvalidGraph(f"there is no link {link_name(missing.args[0])}") from None
+
+
 def _check_tree(ledger: Ledger, session: Session, graph: DistributionGraph) -> list[Vertex]:
-    network = ledger.network
-    leaving: defaultdict[Vertex, list[tuple[Vertex, float, int]]] = defaultdict(list)
-    for source, target, packet_class, parallel in graph.hops:
-        link_id = network.link_ids.get((source, target, parallel))
-        if link_id is None:
-            raise InvalidGraph(f"there is no link {link_name((source, target, parallel))}")
-        delay = network.links[link_id].delay
-        leaving[source, packet_class].append(((target, packet_class), delay, 1))
+    """Return the vertices, each after its parent."""
+    leaving: dict[Vertex, list[Vertex]] = {}
+    for source, target, packet_class, _ in graph.hops:
+        leaving.setdefault((source, packet_class), []).append((target, packet_class))
     for node, service, packet_class in graph.visits:
         if packet_class < 0 or session.chain[packet_class : packet_class + 1] != (service,):
             raise InvalidGraph(f'"{service}" does not come next for class {packet_class}')
-        if (node, service) not in network.instance_ids:
+        if (node, service) not in ledger.network.instance_ids:
             raise InvalidGraph(f'node {node} does not host "{service}"')
-        leaving[node, packet_class].append(((node, packet_class + 1), 0.0, 0))
+        leaving.setdefault((node, packet_class), []).append((node, packet_class + 1))
 
-    wanted = {(node, len(session.chain)) for node in session.destinations}
+    last_class, forwarding = len(session.chain), set(leaving)
     order = [(session.source, 0)]
-    distance = {order[0]: (0.0, 0)}
     for vertex in order:
-        if vertex not in leaving and vertex not in wanted:
-            raise InvalidGraph(f"class {vertex[1]} ends at node {vertex[0]} for no receiver")
-        delay, hops = distance[vertex]
-        for head, more_delay, more_hops in leaving.pop(vertex, ()):
-            if head in distance:
-                raise InvalidGraph(f"node {head[0]} receives class {head[1]} twice")
-            distance[head] = (delay + more_delay, hops + more_hops)
-            order.append(head)
+        order += leaving.pop(vertex, ())
+    reached = set(order)
+    if len(reached) < len(order):
+        node, packet_class = Counter(order).most_common(1)[0][0]
+        raise InvalidGraph(f"node {node} receives class {packet_class} twice")
+    wanted = {(node, last_class) for node in session.destinations}
+    if idle := reached - forwarding - wanted:
+        node, packet_class = min(idle)
+        raise InvalidGraph(f"class {packet_class} ends at node {node} for no receiver")
     if leaving:
         raise InvalidGraph("part of the graph is cut off from the source")
+    if unserved := wanted - reached:
+        raise InvalidGraph(f"destination {min(unserved)[0]} is not served")
+    return order
 
+
+def _check_limits(
+    ledger: Ledger,
+    session: Session,
+    graph: DistributionGraph,
+    links: list[int],
+    vertices: list[Vertex],
+) -> None:
+    if session.max_delay is None and session.max_hops is None:
+        return
+    entering = {visit.head: (visit.tail, 0.0, 0) for visit in graph.visits}
+    for hop, i in zip(graph.hops, links, strict=True):
+        entering[hop.head] = (hop.tail, ledger.network.links[i].delay, 1)
+    distance = {vertices[0]: (0.0, 0)}
+    for vertex in vertices[1:]:
+        tail, delay, hops = entering[vertex]
+        distance[vertex] = (distance[tail][0] + delay, distance[tail][1] + hops)
     for node in session.destinations:
-        if (node, len(session.chain)) not in distance:
-            raise InvalidGraph(f"destination {node} is not served")
         delay, hops = distance[node, len(session.chain)]
         if session.max_delay is not None and delay > session.max_delay + _DELAY_TOLERANCE:
             raise InvalidGraph(f"destination {node} is {delay:g} ms away, over the limit")
         if session.max_hops is not None and hops > session.max_hops:
             raise InvalidGraph(f"destination {node} is {hops} hops away, over the limit")
-    return order
 
 
-def _check_links(ledger: Ledger, session: Session, graph: DistributionGraph, terms: Terms) -> None:
+def _check_links(ledger: Ledger, session: Session, links: list[int], terms: Terms) -> None:
     network = ledger.network
+
+    def reject(faulty: Sequence[int] | Ints, fault: str) -> None:
+        if len(faulty):
+            raise InvalidGraph(f"link {link_name(network.links[faulty[0]].key)} {fault}")
+
     banned = {frozenset(pair) for pair in session.avoid.links}
     for rival in ledger.rivals(session):
         banned |= {frozenset((hop.source, hop.target)) for hop in rival.graph.hops}
-    for key, times in Counter(hop.link for hop in graph.hops).items():
-        i = network.link_ids[key]
-        each = session.bandwidth if terms.link_usage is None else terms.link_usage[i]
-        if not ledger.link_up[i]:
-            raise InvalidGraph(f"link {link_name(key)} is down")
-        if banned and frozenset(key[:2]) in banned:
-            raise InvalidGraph(f"link {link_name(key)} is to be avoided")
-        if ledger.link_used[i] + times * each > network.links[i].capacity:
-            raise InvalidGraph(f"link {link_name(key)} would be over capacity")
+    if banned:
+        avoided = [i for i in links if frozenset(network.links[i].key[:2]) in banned]
+        reject(avoided, "is to be avoided")
+
+    ids = np.array(links, dtype=np.int64)
+    each = float(session.bandwidth) if terms.link_usage is None else terms.link_usage[ids]
+    total = ledger.link_used[ids] + np.bincount(ids)[ids] * each
+    reject(ids[~ledger.link_up[ids]], "is down")
+    reject(ids[total > network.link_capacity[ids]], "would be over capacity")
 
 
 def _check_instances(
@@ -124,14 +155,16 @@ def _check_nodes(
     installed: DistributionGraph | None,
 ) -> None:
     network = ledger.network
-    for node, entries in Counter(node for node, _ in vertices).items():
-        i = network.node_ids[node]
-        size = network.nodes[i].table_size
-        if node in session.avoid.nodes:
-            raise InvalidGraph(f"node {node} is to be avoided")
-        if size is not None and ledger.table_used[i] + entries > size:
-            raise InvalidGraph(f"the table of node {node} would overflow")
-        if not ledger.node_up[i]:
-            changed = set(graph.arcs) ^ set(installed.arcs if installed else ())
-            if installed is None or any(node in (arc.tail[0], arc.head[0]) for arc in changed):
-                raise InvalidGraph(f"node {node} is out of reach")
+    names = [node for node, _ in vertices]
+    if avoided := set(session.avoid.nodes).intersection(names):
+        raise InvalidGraph(f"node {min(avoided)} is to be avoided")
+    ids = np.array([network.node_ids[node] for node in names])
+    overflowing = ledger.table_used[ids] + np.bincount(ids)[ids] > network.table_size[ids]
+    if overflowing.any():
+        raise InvalidGraph(f"the table of node {names[overflowing.argmax()]} would overflow")
+    if down := {network.nodes[i].name for i in ids[~ledger.node_up[ids]]}:
+        if installed is not None:
+            changed = set(graph.arcs) ^ set(installed.arcs)
+            down &= {node for arc in changed for node, _ in (arc.tail, arc.head)}
+        if down:
+            raise InvalidGraph(f"node {min(down)} is out of reach")
