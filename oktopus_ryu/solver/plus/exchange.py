@@ -20,6 +20,9 @@ from oktopus_ryu.solver.plus.trees import measure
 _LEAST_GAIN = 1e-9
 """As a share of the weight taken out. Less may be a rounding error."""
 
+_MOST_TURNS = 24
+"""How many arcs one search may think of turning round. Without a limit, time is quadratic."""
+
 _UNCHANGED = -2
 
 
@@ -178,6 +181,7 @@ def _find_path(
     distance, via, reach, loose, seen, heap = search
     distance[orphan], seen[0], count, start = 0.0, orphan, 1, NONE
     reach[0, orphan], reach[1, orphan] = survey.height[0, orphan], survey.height[1, orphan]
+    turns = _MOST_TURNS
     push(heap, orphan, 0.0)
     while heap.items[0] and start == NONE:
         vertex = top = pop(heap)
@@ -195,7 +199,8 @@ def _find_path(
             tail, extra = graph.tail[arc], weight[arc]
             if arc == tree[vertex]:
                 extra = 0.0
-            elif tree[tail] != NONE and tree[tail] == graph.opposite[arc]:
+            elif turns and tree[tail] != NONE and tree[tail] == graph.opposite[arc]:
+                turns -= 1
                 extra = max(extra - weight[tree[tail]], 0.0)
             there = distance[vertex] + extra
             if there < budget and there < distance[tail]:

@@ -29,7 +29,7 @@ def routing_costs(problem: Problem) -> Floats:
     )
 
 
-def prices(problem: Problem, surcharge: Floats | float) -> Floats:
+def prices(problem: Problem, surcharge: Floats) -> Floats:
     cost = problem.link_cost
     paid = cost[cost > 0]
     if len(paid) < len(cost):

@@ -47,12 +47,18 @@ class Search:
             guide = hopeful * (1 + shake * _WEIGHT_NOISE * _noise(len(hopeful), turn))
             self._try(guide if turn % 2 else guide + _GUIDANCE * dual.reduced)
             if turn == 0 and self.tree is first:
-                self._polish(first.copy())
+                self.polish(first)
             if self._proves(dual) or turn == rounds - 1:
                 return
             # What is left holds every tree that is lighter than the best one.
             useless = useless_arcs(self.task, dual, self._worthwhile)
             hopeful = np.where(useless, np.inf, hopeful)
+
+    def polish(self, valid: Ints) -> None:
+        """Improve a valid tree by local search alone."""
+        tree = valid.copy()
+        improve(self.task.graph, self.task.rules, self.weight, tree, checked=True)
+        self._keep(tree)
 
     @property
     def _worthwhile(self) -> float:
@@ -76,13 +82,9 @@ class Search:
         if measure(graph, rules, tree, self._survey):
             if (tree := Fitting(self.task, self.weight, _MENDING_TRIES).search(tree)) is None:
                 return
-            self._polish(tree)
+            self.polish(tree)
         else:
             self._keep(tree)
-
-    def _polish(self, valid: Ints) -> None:
-        improve(self.task.graph, self.task.rules, self.weight, valid, checked=True)
-        self._keep(valid)
 
     def _keep(self, tree: Ints) -> None:
         if (found := weigh(tree, self.weight)) < self.best:

@@ -1,5 +1,6 @@
 """The algorithm's entry point: prices, a first valid tree, the search, and the bound."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,10 +26,7 @@ from oktopus_ryu.solver.settings import check_number, check_switch
 _BOUNDED = "the routing cost of any graph for this session in the capacity that was free"
 _BOUNDED_EXTENSION = f"{_BOUNDED}, if it keeps the installed branches"
 
-_ROUNDS_UNDER_LOAD = 1
-"""Surcharges are estimates, so the last fraction of a percent is not worth a long search."""
-
-_FULL_EFFORT_ARCS = 5000
+_FULL_EFFORT_ARCS = 2500
 """Larger layered graphs get fewer rounds."""
 
 
@@ -54,12 +52,9 @@ class OktopusPlus(Algorithm):
     def solve(self, problem: Problem) -> Route | None:
         task = Task.of(problem)
         surcharge = self._surcharge(problem)
-        weight = task.weights(prices(problem, surcharge))
-        fitting = Fitting(task, weight)
-        tree = fitting.search()
-        if tree is None and not fitting.proved:
-            tree = any_tree(task)
-        if tree is None:
+        price = prices(problem, surcharge)
+        weight = task.weights(price)
+        if (tree := _first_tree(task, weight)) is None:
             return None
 
         narrowed = task
@@ -68,11 +63,15 @@ class OktopusPlus(Algorithm):
         elif problem.objective is Objective.MAX_LINK_LOAD:
             narrowed, tree = least_load(problem, task, tree)
         if narrowed is not task:
-            weight = narrowed.weights(prices(problem, surcharge))
+            weight = narrowed.weights(price)
 
         search = Search(narrowed, _without_late_arcs(narrowed, weight), tree)
-        rounds = self.rounds * min(1.0, _FULL_EFFORT_ARCS / (len(weight) + 1))
-        search.run(_ROUNDS_UNDER_LOAD if np.any(surcharge) else max(round(rounds), 1))
+        if surcharge[task.uses(tree)].any():
+            # Surcharges are estimates, so the last fraction of a percent is not worth a search.
+            search.polish(tree)
+        else:
+            effort = min(1.0, _FULL_EFFORT_ARCS / (len(weight) + 1))
+            search.run(math.ceil(self.rounds * effort))
 
         cost = task.weights(routing_costs(problem))
         if narrowed is task and np.array_equal(cost, weight):
@@ -95,10 +94,16 @@ class OktopusPlus(Algorithm):
         if (tree := Fitting(task, weight).search()) is not None:
             improve(task.graph, task.rules, weight, tree, checked=True)
 
-    def _surcharge(self, problem: Problem) -> Floats | float:
+    def _surcharge(self, problem: Problem) -> Floats:
         if problem.surcharge is not None:
             return problem.surcharge
-        return load_surcharge(problem) if self.load_aware else 0.0
+        return load_surcharge(problem) * self.load_aware
+
+
+def _first_tree(task: Task, weight: Floats) -> Ints | None:
+    fitting = Fitting(task, weight)
+    tree = fitting.search()
+    return any_tree(task) if tree is None and not fitting.proved else tree
 
 
 def _without_late_arcs(task: Task, weight: Floats) -> Floats:
