@@ -9,9 +9,14 @@ FIREWALLED = {"required_services": ["fw"], "res": {"fw": {"cpu": 10}}}
 
 
 @pytest.fixture(params=ALGORITHMS)
-def app(request):
+def algorithm(request):
+    return request.param
+
+
+@pytest.fixture
+def app(algorithm):
     app = two_ways()
-    app.set_algorithm(request.param)
+    app.set_algorithm(algorithm)
     return app
 
 
@@ -185,25 +190,41 @@ def test_load_from_outside_stays_through_every_solve(app):
         ("min_max_link_load", [UPPER, LOWER]),
     ],
 )
-def test_an_objective_is_honoured_or_declined(app, request, objective, expected):
+def test_an_objective_is_honoured_or_declined(app, algorithm, objective, expected):
     streams(app, 2)
     routing = Routing()
     routing.add_objective(objective)
     app.set_routes(routing)
-    try:
-        solution = app.solve()
-    except InputError as error:
-        assert "cannot honour the objective" in str(error)
-        assert request.node.callspec.params["app"] != "opt"
+    if algorithm in ("msa", "spt") and objective != "minRoutingCost":
+        with pytest.raises(InputError, match="cannot honour the objective"):
+            app.solve()
     else:
-        assert sorted(ways(solution)) == sorted(expected)
+        assert sorted(ways(app.solve())) == sorted(expected)
 
 
-def test_a_batch_admits_more_than_arrival_order():
+@pytest.mark.parametrize("name", ["oktopus-plus", "opt"])
+def test_a_batch_admits_more_than_arrival_order(name):
     app = App()
     app.add_link(app.add_node(1), app.add_node(2), cap=Mb(10))
     app.add_sessions(Session(f"s{i}", 1, 2, Mb(rate)) for i, rate in enumerate([10, 5, 5]))
-    assert len(app.solve("opt").admitted) == 1
-    assert [result.address for result in app.solve("opt", batch=True).admitted] == ["s1", "s2"]
+    assert len(app.solve(name).admitted) == 1
+    assert [result.address for result in app.solve(name, batch=True).admitted] == ["s1", "s2"]
     app.get_session("s0").value = 3
-    assert [result.address for result in app.solve("opt", batch=True).admitted] == ["s0"]
+    assert [result.address for result in app.solve(name, batch=True).admitted] == ["s0"]
+
+
+def test_priced_admission_keeps_room_for_small_sessions():
+    app = App()
+    app.add_link(app.add_node(1), app.add_node(2), cap=Mb(200))
+    app.add_sessions(Session(f"s{i}", 1, 2, Mb(10 if i % 2 else 1)) for i in range(300))
+    greedy, priced = app.solve(), app.solve(admission="priced", forecast=300)
+    assert len(priced.admitted) > 1.5 * len(greedy.admitted)
+
+
+@pytest.mark.parametrize("name", ["oktopus-plus", "opt"])
+def test_a_batch_honours_limits_and_load_from_outside(name):
+    app = two_ways()
+    streams(app, 6)
+    app.routing.add_link_constraint(("a", "b"), "load", 0.2)
+    app.get_link("a", "c").used_cap = Mb(90)
+    assert sorted(filter(None, ways(app.solve(name, batch=True)))) == [UPPER, UPPER, LOWER]
