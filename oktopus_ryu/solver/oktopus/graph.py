@@ -4,10 +4,13 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass
 
+import numpy as np
+
+from oktopus_ryu.model.network import Floats
 from oktopus_ryu.solver.oktopus.paths import Path, PathFinder
 from oktopus_ryu.solver.oktopus.segments import SegmentStore
 from oktopus_ryu.solver.search import Search, Weights, by_cost
-from oktopus_ryu.solver.tree import Tree
+from oktopus_ryu.solver.tree import Step, Tree
 
 
 @dataclass
@@ -23,7 +26,15 @@ class Calculation:
     compose_services: bool
 
     def __post_init__(self) -> None:
-        self._finder = PathFinder(self.tree, self.store, self.weights, self.compose_services)
+        self._finder = PathFinder(
+            self.tree, self.store, self.weights, self.compose_services, self._hops_left
+        )
+        size = self.tree.topology.size
+        self._hops = np.array(
+            [self.store.hops_to(dst % size) for dst in self.tree.destinations], float
+        )
+        self._nearest = np.full(len(self._hops), float(size))
+        """The hops to each destination from each node, and from the graph's last class."""
         self._branches: dict[int, tuple[float, int]] = {self.tree.root: (0, 0)}
         """For each vertex, the weight that a branch there starts with, and its age."""
 
@@ -57,26 +68,36 @@ class Calculation:
         return sorted(within_reach, key=lambda d: (direct[d % tree.topology.size], chained[d], d))
 
     def _best_branch(self, dst: int) -> Path | None:
-        """Lines 7-15: the lightest paths from any vertex; of equal ones, from the newest vertex.
+        """Lines 7-15: the lightest paths from any vertex of the graph.
 
         A search back from `dst` meets the vertices in the order of a floor under their paths, so
         FindPaths is called only for those that could still win.
         """
-        best, best_rank = None, (math.inf, 0)
+        best, best_rank = None, (math.inf, 0.0, 0)
         for floor, vertex in Search(self.tree, self.weights, dst, 0, backward=True):
             if floor > best_rank[0]:
                 break
             if vertex not in self._branches:
                 continue
             start, age = self._branches[vertex]
-            if (start + floor, age) < best_rank:
-                paths = self._finder.find_paths(vertex, dst, floor)
-                if paths and (start + paths.weight, age) < best_rank:
-                    best, best_rank = paths, (start + paths.weight, age)
+            if start + floor <= best_rank[0] and (paths := self._finder.find_paths(vertex, dst)):
+                rank = (start + paths.weight, self._hops_left(paths.steps), age)
+                if rank < best_rank:
+                    best, best_rank = paths, rank
         return best
+
+    def _hops_left(self, steps: list[Step]) -> float:
+        """Breaks ties: how far the destinations would be from the graph, with these steps in it."""
+        return float(self._nearest_with(steps).sum())
+
+    def _nearest_with(self, steps: list[Step]) -> Floats:
+        first = self.tree.last_class * self.tree.topology.size
+        nodes = [step.head - first for step in steps if step.head >= first]
+        return np.minimum(self._nearest, self._hops[:, nodes].min(axis=1, initial=math.inf))
 
     def _update_graph(self, paths: Path) -> None:
         self.tree.add(paths.steps)
+        self._nearest = self._nearest_with(paths.steps)
         for step in paths.steps:
             start = (
                 self._branches[step.tail][0] + self.weights.of([step]) if self.from_source else 0

@@ -5,6 +5,7 @@ to that of `dst`. The parent path is in the tree, which is what IsValidPath is c
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from oktopus_ryu.solver.oktopus.segments import Segment, SegmentStore
@@ -20,7 +21,15 @@ class Path(NamedTuple):
 
 
 class PathFinder:
-    def __init__(self, tree: Tree, store: SegmentStore, weights: Weights, compose: bool) -> None:
+    def __init__(
+        self,
+        tree: Tree,
+        store: SegmentStore,
+        weights: Weights,
+        compose: bool,
+        hops_left: Callable[[list[Step]], float],
+    ) -> None:
+        self._hops_left = hops_left
         self._tree = tree
         self._store = store
         self._weights = weights
@@ -32,9 +41,9 @@ class PathFinder:
         ]
         """What a segment is charged for each service that it lacks, so that lacking is no gain."""
 
-    def find_paths(self, src: int, dst: int, floor: float = 0) -> Path | None:
-        """Paths from a vertex of the tree to `dst`. No path can weigh less than `floor`."""
-        steps = self._step_a(src, dst, floor)
+    def find_paths(self, src: int, dst: int) -> Path | None:
+        """Paths from a vertex of the tree to `dst`."""
+        steps = self._step_a(src, dst)
         if (steps[-1].head if steps else src) == dst:  # line 16
             return Path(steps, self._weights.of(steps))
         if not self._compose or src // self._size == dst // self._size:
@@ -44,13 +53,13 @@ class PathFinder:
         self._tree.cut_back(before)
         return Path(steps, self._weights.of(steps)) if steps else None
 
-    def _step_a(self, src: int, dst: int, floor: float) -> list[Step]:
-        """Lines 3-15: the lightest valid path, and of equal ones that with the most services."""
+    def _step_a(self, src: int, dst: int) -> list[Step]:
+        """Lines 3-15: the lightest valid path; of equal ones, the one with the most services."""
         first_class, n = divmod(src, self._size)
         last_class, m = divmod(dst, self._size)
         link_weight = self._weights.link.__getitem__
         best: list[Step] = []
-        best_rank = (math.inf, 0)
+        best_rank = (math.inf, 0, 0.0)
         for segment in self._store.between(n, m):
             weight = sum(map(link_weight, segment))
             if weight > best_rank[0]:
@@ -58,13 +67,12 @@ class PathFinder:
             visits = self._services_along_segment(src, segment, last_class)
             missing = self._heaviest[first_class + len(visits) : last_class]
             rank = (weight + self._weights.of(visits) + sum(missing), len(missing))
-            if rank >= best_rank or (missing and not self._compose):
+            if rank > best_rank[:2] or (missing and not self._compose):
                 continue
             scp = self._create_path(src, segment, visits)
-            if self._tree.fits(scp):  # IsValidPath
-                best, best_rank = scp, rank
-                if first_class == last_class and weight <= floor:
-                    break
+            full_rank = (*rank, self._hops_left(scp))
+            if full_rank < best_rank and self._tree.fits(scp):  # IsValidPath
+                best, best_rank = scp, full_rank
         return best
 
     def _step_b(self, src: int, dst: int, scp: list[Step]) -> list[Step]:
@@ -91,7 +99,7 @@ class PathFinder:
             if floor > best_rank[0]:
                 break
             visit = self._tree.visit(vertex)
-            if visit and (path := self.find_paths(src, vertex, floor)):
+            if visit and (path := self.find_paths(src, vertex)):
                 steps = [*path.steps, visit]
                 rank = (self._weights.of(steps), hops_left[vertex % self._size])
                 if rank < best_rank and self._tree.fits(steps):
