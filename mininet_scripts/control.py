@@ -68,13 +68,22 @@ class Controller:
         """Wait until the controller has seen every switch, link and VNF."""
         timeout = 30 + len(self._network.nodes) / 2
         try:
-            wait_for(lambda: self.health().get("complete"), "the controller", timeout)
+            wait_for(self._has_seen_all, "the controller", timeout)
         except TimedOut as error:
             raise TimedOut(f"{error} {self._what_is_missing()}") from None
 
     def close(self) -> None:
         self.client.close()
         self._relay.close()
+
+    def _has_seen_all(self) -> bool:
+        """A controller without a network file is always complete, so count as well."""
+        health = self.health()
+        return bool(
+            health.get("complete", False)
+            and health["switches"] >= len(self._network.nodes)
+            and health["links"] >= len(self._network.links)
+        )
 
     def _what_is_missing(self) -> str:
         if not self.health():

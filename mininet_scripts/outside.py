@@ -77,7 +77,9 @@ def _check_is_ours(client: Client, network: Network) -> None:
     if difference:
         raise InputError(
             f"The controller at {client.url} has another network: {printable(difference)} is "
-            "missing there, or wired otherwise. Start it with the same network and services."
+            "missing there, or wired otherwise. Start it with the same network and services, as "
+            "`oktopus controller NETWORK`, or with `network = NETWORK` in the [oktopus] section of "
+            "ryu-manager's --config-file."
         )
     if client.health()["switches"]:
         raise OktopusError(
@@ -89,6 +91,8 @@ def _check_is_ours(client: Client, network: Network) -> None:
 def _first_difference(network: Network, client: Client) -> str | None:
     """A part of the network that the controller lacks, or expects elsewhere."""
     wiring, topology = Wiring.of(network), client.topology()
+    if not topology["nodes"]:
+        return _first_undiscoverable(network, wiring)
     nodes = {node["name"]: (node["dpid"], node["host_port"]) for node in topology["nodes"]}
     for name, dpid in wiring.dpids.items():
         if nodes.get(name) != (dpid, wiring.host_ports[name]):
@@ -99,3 +103,11 @@ def _first_difference(network: Network, client: Client) -> str | None:
             return f'service "{service}" on node "{node}"'
     links = {(link["from"], link["to"], link["parallel"]) for link in topology["links"]}
     return next((f"link {link_name(key)}" for key in network.link_ids if key not in links), None)
+
+
+def _first_undiscoverable(network: Network, wiring: Wiring) -> str | None:
+    """A controller without a network learns no services, and names switches by their dpid."""
+    for name, dpid in wiring.dpids.items():
+        if (name, wiring.host_ports[name]) != (f"s{dpid}", 1):
+            return f'node "{name}"'
+    return next((f'service "{each.service}"' for each in network.instances), None)

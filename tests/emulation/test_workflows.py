@@ -11,8 +11,9 @@ import pytest
 
 from mininet_scripts.openvswitch import OpenVSwitch
 from mininet_scripts.waiting import wait_for
-from tests.emulation.commands import OKTOPUS
+from tests.emulation.commands import OKTOPUS, TRIANGLE
 
+RYU_MANAGER = Path(sys.executable).with_name("ryu-manager")
 SESSION = "/api/v1/sessions/232.1.1.1"
 
 needs_ryu = pytest.mark.skipif(not find_spec("ryu"), reason="ryu-manager needs the extra `ryu`")
@@ -20,8 +21,7 @@ needs_ryu = pytest.mark.skipif(not find_spec("ryu"), reason="ryu-manager needs t
 
 def ryu_manager(machine, *arguments):
     (machine.home / "oktopus.conf").write_text("[oktopus]\nnetwork = ring\n")
-    program = Path(sys.executable).with_name("ryu-manager")
-    return machine.terminal(program, "--config-file", "oktopus.conf", *arguments)
+    return machine.terminal(RYU_MANAGER, "--config-file", "oktopus.conf", *arguments)
 
 
 def iperf_by_hand(mininet):
@@ -95,6 +95,18 @@ def test_ryu_manager_and_emulate(machine):
             assert mininet.wait() == 0
         ryu.type("\x03")
         assert ryu.wait() == 0
+
+
+@needs_ryu
+def test_a_bare_ryu_manager_serves_what_it_can_discover(machine):
+    plain = TRIANGLE.replace("services: [fw]", "").replace(", chain: [fw]", "")
+    (machine.home / "plain.yaml").write_text(plain)
+    with machine.terminal(RYU_MANAGER, "oktopus_ryu.app") as ryu:
+        ryu.expect("running on ryu")
+        refused = machine.oktopus("emulate", "ring", "--controller", "127.0.0.1:6653")
+        assert refused.returncode == 2 and "--config-file" in refused.stderr
+        done = machine.oktopus("emulate", "plain.yaml", "--controller", "127.0.0.1:6653")
+        assert done.returncode == 0 and "Passed: 1 of 1 receivers" in done.stdout
 
 
 def test_keep_opens_a_prompt_that_shows_a_repair(machine):
