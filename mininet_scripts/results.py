@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mininet_scripts.meter import Stream
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.formats.plan import graph_from_json
+from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.session import Session
 
 ENOUGH = 0.99
@@ -48,13 +49,7 @@ class SessionResult:
 
     @property
     def graph(self) -> DistributionGraph:
-        return DistributionGraph(
-            tuple(
-                Hop(hop["from"], hop["to"], hop["class"], hop.get("parallel", 0))
-                for hop in self.answer["links"]
-            ),
-            tuple(Visit(v["node"], v["service"], v["class"]) for v in self.answer["services"]),
-        )
+        return graph_from_json(self.answer)
 
     def to_json(self) -> dict[str, Any]:
         head = {"address": self.address, "group": self.session.address, "admitted": self.admitted}

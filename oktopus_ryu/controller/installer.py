@@ -23,6 +23,9 @@ from oktopus_ryu.rules.tags import Tags
 
 DRAIN = 1.0
 """Seconds that packets of an old version get to leave the network."""
+_SETTLE = 0.1
+"""Open vSwitch may drop by a cached decision for some milliseconds after a barrier. A stream that
+still works waits this long before it is moved."""
 
 _Placed = list[tuple[str, Flow]]
 
@@ -93,6 +96,8 @@ class Installer:
         capacity = self._ledger.hold(old_session, _surplus(record.graph, answer.graph), ())
         try:
             yield from _confirm(self._switches.change(write=_placed(inner)), reach_all=True)
+            if all(map(self._topology.works, record.graph.arcs)):
+                yield self._scheduler.after(_SETTLE)
             # Saved first: after a crash, the stored version is complete and can be switched in.
             self.unsaved[record.address] = before._replace(
                 owner=owner, graph=answer.graph, served=answer.session.destinations

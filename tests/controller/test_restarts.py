@@ -62,6 +62,7 @@ def test_a_crash_after_any_step_leaves_all_of_a_change_or_none(change, tags, tmp
         rig.after_each_message = still_served
         ended = rig.start(job, other.address if change == "add" else GROUP)
         for _ in range(turns):
+            rig.now += 0.03
             rig.turn()
         rig.boot()
         for node in "fedcba":  # The ingress comes last, and late.

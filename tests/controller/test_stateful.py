@@ -77,6 +77,7 @@ class Chaos:
         for event in self.rng.choices(events, [12, 3, 1, 1, 1], k=self.rng.randint(1, 5)):
             event()
             for _ in range(self.rng.choice([0, 1, 2, 3, 5, 8])):
+                self.rig.now += 0.02
                 self.rig.turn()
         if self.rng.random() < 0.3:
             self.rig.advance(3)

@@ -93,7 +93,8 @@ class Calculation:
     def _nearest_with(self, steps: list[Step]) -> Floats:
         first = self.tree.last_class * self.tree.topology.size
         nodes = [step.head - first for step in steps if step.head >= first]
-        return np.minimum(self._nearest, self._hops[:, nodes].min(axis=1, initial=math.inf))
+        from_steps: Floats = self._hops[:, nodes].min(axis=1, initial=math.inf)
+        return np.minimum(self._nearest, from_steps)
 
     def _update_graph(self, paths: Path) -> None:
         self.tree.add(paths.steps)
