@@ -1,5 +1,6 @@
 import random
 from collections import deque
+from dataclasses import replace
 
 import pytest
 
@@ -45,6 +46,13 @@ def test_a_high_value_outbids_a_small_size():
     ]
     plan = priced(LINK, 300).plan(requests)
     assert sum(each.session.bandwidth > MBIT for each in plan.admitted) >= 14
+
+
+@pytest.mark.parametrize("outlier", [{"value": 1e12}, {"bandwidth": 10**15}])
+def test_one_outlier_does_not_upset_the_prices(outlier):
+    requests = mixed(300)
+    requests[100] = replace(requests[100], **outlier)
+    assert len(priced(LINK, 300).plan(requests).admitted) > 100
 
 
 def test_a_services_other_resources_are_priced_too():

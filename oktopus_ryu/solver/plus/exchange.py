@@ -12,7 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.plus.arrays import NONE, Graph, Rules, Survey, new_survey, nones
+from oktopus_ryu.solver.plus.arrays import (
+    DELAY,
+    HOPS,
+    NONE,
+    Graph,
+    Rules,
+    Survey,
+    new_survey,
+    nones,
+)
 from oktopus_ryu.solver.plus.compiling import helper, kernel
 from oktopus_ryu.solver.plus.heap import Heap, new_heap, pop, push
 from oktopus_ryu.solver.plus.trees import measure
@@ -180,7 +189,8 @@ def _find_path(
     """Return where a path to the orphan leaves the tree, or NONE if none is within the budget."""
     distance, via, reach, loose, seen, heap = search
     distance[orphan], seen[0], count, start = 0.0, orphan, 1, NONE
-    reach[0, orphan], reach[1, orphan] = survey.height[0, orphan], survey.height[1, orphan]
+    for metric in range(2):
+        reach[metric, orphan] = survey.height[metric, orphan]
     turns = _MOST_TURNS
     push(heap, orphan, 0.0)
     while heap.items[0] and start == NONE:
@@ -189,9 +199,9 @@ def _find_path(
             top = graph.tail[tree[top]]
         if top == rules.root:
             # An estimate, since the orphan may change shape. `measure` has the last word.
-            delay = survey.arrival[0, vertex] + reach[0, vertex]
-            hops = survey.arrival[1, vertex] + reach[1, vertex]
-            if delay <= rules.limit[0] and hops <= rules.limit[1]:
+            delay = survey.arrival[DELAY, vertex] + reach[DELAY, vertex]
+            hops = survey.arrival[HOPS, vertex] + reach[HOPS, vertex]
+            if delay <= rules.limit[DELAY] and hops <= rules.limit[HOPS]:
                 start = vertex
             continue
         loose[vertex] = 1

@@ -113,10 +113,19 @@ class Fitting:
             measure(graph, rules, best.tree, self._survey)
         if not self._late().size:
             return best
-        least = least_delays(graph, rules, weight)[rules.wanted].max()
-        if least == np.inf or least > rules.limit[DELAY]:
-            return None
-        return min(map(rate, self._hastened(best.tree, weight)))
+        best = min(map(rate, self._hastened(best.tree, weight)))
+        return None if best.faults and self._is_too_far(weight) else best
+
+    def _is_too_far(self, weight: Floats) -> bool:
+        """Whether some destination has no path within both limits."""
+        graph, rules = self.task.graph, self.task.rules
+        if rules.limit[HOPS] < np.inf:
+            delays = least_delays(graph, rules, weight)
+        else:
+            length = np.where(weight < np.inf, graph.length[DELAY], np.inf)
+            delays, _ = shortest_paths(self.task.layers.forward, length, rules.root)
+        worst = delays[rules.wanted].max()
+        return bool(worst == np.inf or worst > rules.limit[DELAY])
 
     def _hastened(self, tree: Ints, weight: Floats) -> Iterator[Ints]:
         graph, rules = self.task.graph, self.task.rules

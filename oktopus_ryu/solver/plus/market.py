@@ -67,8 +67,9 @@ class Market:
         self._demand = np.zeros_like(self._level)
         self._supply = np.ones_like(self._level)
         self._bids = 0
-        self._amounts = np.zeros_like(self._level)
-        self._values = 0.0
+        self._amounts = _Typical(len(self._limited))
+        self._values = _Typical(1)
+        self._link_worth = 1.0
         self._base = np.zeros_like(self._level)
 
     def enter(self, problem: Problem) -> Bid:
@@ -134,8 +135,7 @@ class Market:
 
     def surcharge(self, part_prices: Floats) -> Floats:
         """Turn units of value into typical links."""
-        typical = _LINK_WORTH * self._values / self._bids
-        return part_prices / typical if typical > 0 else part_prices
+        return part_prices / self._link_worth
 
     def parts_of(self, session: Session, graph: DistributionGraph) -> Ints:
         network = self._ledger.network
@@ -156,8 +156,25 @@ class Market:
 
     def _count(self, bid: Bid, sign: int) -> None:
         self._bids += sign
-        self._amounts += sign * bid.amount
-        self._values = max(self._values + sign * bid.problem.session.value, 0.0)
+        self._amounts.count(bid.amount, sign)
+        self._values.count(np.array([bid.problem.session.value]), sign)
+        self._link_worth = _LINK_WORTH * float(self._values.mean()[0])
         # At this price per unit, a typical use of a stock is worth as much as a typical link.
-        wanted = self._amounts > 1e-9
-        self._base = wanted * (_LINK_WORTH * self._values) / np.where(wanted, self._amounts, 1.0)
+        self._base = self._link_worth / self._amounts.mean()
+
+
+class _Typical:
+    """Geometric means of the numbers above zero, so that one huge request cannot upset prices."""
+
+    def __init__(self, size: int) -> None:
+        self._logs = np.zeros(size)
+        self._counts = np.zeros(size)
+
+    def count(self, numbers: Floats, sign: int) -> None:
+        positive = numbers > 0
+        self._logs += sign * np.log(np.where(positive, numbers, 1.0))
+        self._counts += sign * positive
+
+    def mean(self) -> Floats:
+        mean: Floats = np.exp(self._logs / np.maximum(self._counts, 1))
+        return mean

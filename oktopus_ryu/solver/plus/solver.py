@@ -17,7 +17,7 @@ from oktopus_ryu.solver.plus.exchange import improve
 from oktopus_ryu.solver.plus.fitting import Fitting, any_tree, weigh
 from oktopus_ryu.solver.plus.layers import Task
 from oktopus_ryu.solver.plus.objectives import least_load, tightest
-from oktopus_ryu.solver.plus.paths import shortest_paths
+from oktopus_ryu.solver.plus.paths import least_delays, shortest_paths
 from oktopus_ryu.solver.plus.prices import load_surcharge, prices, routing_costs
 from oktopus_ryu.solver.plus.search import Search, round_up, weight_step
 from oktopus_ryu.solver.problem import Objective, Problem
@@ -91,6 +91,7 @@ class OktopusPlus(Algorithm):
         task = Task.of(problem)
         weight = task.weights(routing_costs(problem))
         ascend(task, weight)
+        least_delays(task.graph, task.rules, weight)
         if (tree := Fitting(task, weight).search()) is not None:
             improve(task.graph, task.rules, weight, tree, checked=True)
 

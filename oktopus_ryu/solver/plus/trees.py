@@ -1,7 +1,7 @@
 """Measuring a tree against the rules, and speeding up its late branches."""
 
 from oktopus_ryu.model.network import Ints
-from oktopus_ryu.solver.plus.arrays import NONE, Graph, Rules, Survey
+from oktopus_ryu.solver.plus.arrays import DELAY, HOPS, NONE, Graph, Rules, Survey
 from oktopus_ryu.solver.plus.compiling import kernel
 
 
@@ -54,14 +54,14 @@ def hasten(graph: Graph, rules: Rules, tree: Ints, fastest: Ints, children: Ints
         while top != rules.root:
             vertex, total_delay, total_hops = top, delay, hops
             while tree[vertex] != NONE:
-                total_delay += graph.length[0, tree[vertex]]
-                total_hops += graph.length[1, tree[vertex]]
+                total_delay += graph.length[DELAY, tree[vertex]]
+                total_hops += graph.length[HOPS, tree[vertex]]
                 vertex = graph.tail[tree[vertex]]
-            punctual = total_delay <= rules.limit[0] and total_hops <= rules.limit[1]
+            punctual = total_delay <= rules.limit[DELAY] and total_hops <= rules.limit[HOPS]
             if vertex == rules.root and punctual:
                 break
-            delay += graph.length[0, fastest[top]]
-            hops += graph.length[1, fastest[top]]
+            delay += graph.length[DELAY, fastest[top]]
+            hops += graph.length[HOPS, fastest[top]]
             # Cut loose for now, so that no path is taken that runs through this stretch.
             tree[top] = NONE
             top = graph.tail[fastest[top]]
