@@ -1,0 +1,136 @@
+"""The throughput of one VNF hop, beside that of the same path without it. Needs root.
+
+    sudo .venv/bin/python benchmarks/vnf.py [--tags nsh] [--seconds 5] [SERVICE ...]
+
+iperf sends 1,470-byte datagrams from a to b, over two switches. The rate rises in steps until
+0.1% are lost twice in a row, or the sender can go no faster. A datagram that is still queued 50 ms
+after the sender has ended counts as lost, so that deep queues cannot hide an overload.
+"""
+
+import argparse
+import json
+import os
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from mininet_scripts.bed import Bed
+from mininet_scripts.layout import HOST_INTERFACE
+from mininet_scripts.meter import PORT
+from mininet_scripts.requirements import require_emulation
+from mininet_scripts.sockets import deepen
+from oktopus_ryu.model.network import Instance, Link, Network, Node
+from oktopus_ryu.model.session import Session
+
+GROUP = "232.1.1.1"
+SIZE = 1470
+STEP = 100
+"""In Mbit/s."""
+MAX_RATE = 3000
+MAX_LOSS = 0.001
+GRACE = 0.05
+SERVICES = ["pass", "firewall", "ids", "monitor", "transcoder"]
+
+
+class Trial(NamedTuple):
+    rate: float
+    """What the sender achieved, in Mbit/s of payload."""
+    loss: float
+    vnf_microseconds: float
+    """The VNF's CPU time per datagram, the kernel's share included."""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("services", nargs="*", default=SERVICES)
+    parser.add_argument("--tags", choices=("vlan", "nsh"), default="vlan")
+    parser.add_argument("--seconds", type=float, default=5, help="the length of each step")
+    options = parser.parse_args()
+    require_emulation()
+
+    link = Link("a", "b", delay=0)
+    instances = [Instance("b", service) for service in options.services]
+    with Bed(Network([Node("a"), Node("b")], [link, link.reversed()], instances)) as bed:
+        controller = bed.own_controller("--tags", options.tags)
+        controller.start()
+        bed.start()
+        bed.connect(controller)
+        print("| Chain | Mbit/s | Loss | Share of no VNF | VNF's CPU per datagram |")
+        print("| --- | --- | --- | --- | --- |")
+        bare = 0.0
+        for service in [None, *options.services]:
+            controller.client.add(Session(GROUP, "a", ("b",), 1, (service,) if service else ()))
+            best = max(climb(bed, service, options.seconds), default=Trial(0, 1, 0))
+            controller.client.remove(GROUP)
+            bare = bare if service else best.rate
+            share = f"{best.rate / bare:.2f}" if bare else ""
+            cpu = f"{best.vnf_microseconds:.1f} µs" if service else ""
+            row = (service or "no VNF", f"{best.rate:.0f}", f"{best.loss:.3%}", share, cpu)
+            print("|", " | ".join(row), "|", flush=True)
+
+
+def climb(bed: Bed, service: str | None, seconds: float) -> Iterator[Trial]:
+    """The trials that lose little enough, at rising rates."""
+    for rate in range(STEP, MAX_RATE, STEP):
+        trial = measure(bed, service, rate, seconds)
+        if trial.loss >= MAX_LOSS:
+            trial = measure(bed, service, rate, seconds)
+        if trial.loss >= MAX_LOSS:
+            return
+        yield trial
+        if trial.rate < rate - STEP:
+            return
+
+
+def measure(bed: Bed, service: str | None, rate: int, seconds: float) -> Trial:
+    with bed.open_socket("b", socket.AF_INET, socket.SOCK_DGRAM) as receiver:
+        deepen(receiver)
+        receiver.bind((GROUP, PORT))
+        membership = socket.inet_aton(GROUP) + bytes(4)
+        receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        receiver.setblocking(False)
+        sent, cpu = frames_sent(bed), cpu_seconds(bed, service)
+        sender = bed.sandbox.popen(
+            *("iperf", "-u", "-c", GROUP, "-p", PORT, "-l", SIZE, "-t", seconds),
+            *("-b", rate * 10**6, "--no-udp-fin"),
+            host=bed.hosts["a"],
+            stdout=subprocess.DEVNULL,
+        )
+        received = 0
+        while sender.poll() is None:
+            received += drain(receiver, 0.005)
+        received += drain(receiver, GRACE)
+        sent, cpu = frames_sent(bed) - sent, cpu_seconds(bed, service) - cpu
+        while drain(receiver, 0.2):  # Leave empty queues to the next trial.
+            pass
+    return Trial(sent * SIZE * 8 / seconds / 1e6, 1 - received / sent, cpu / sent * 1e6)
+
+
+def drain(receiver: socket.socket, wait: float) -> int:
+    """Wait, then take all datagrams that have come. Returns how many."""
+    time.sleep(wait)
+    buffer, taken = bytearray(SIZE), 0
+    with suppress(BlockingIOError):
+        while receiver.recv_into(buffer):
+            taken += 1
+    return taken
+
+
+def frames_sent(bed: Bed) -> int:
+    (interface,) = json.loads(bed.run("ip", "-j", "-s", "link", "show", HOST_INTERFACE, on="a"))
+    return int(interface["stats64"]["tx"]["packets"])
+
+
+def cpu_seconds(bed: Bed, service: str | None) -> float:
+    if service is None:
+        return 0.0
+    fields = Path(f"/proc/{bed.vnfs['b', service].pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+if __name__ == "__main__":
+    main()
