@@ -95,7 +95,7 @@ def measure(bed: Bed, service: str | None, rate: int, seconds: float) -> Trial:
         receiver.setblocking(False)
         sent, cpu = frames_sent(bed), cpu_seconds(bed, service)
         sender = bed.sandbox.popen(
-            *("iperf", "-u", "-c", GROUP, "-p", PORT, "-l", SIZE, "-t", seconds),
+            *("iperf", "-u", "-c", GROUP, "-p", PORT, "-l", SIZE, "-t", str(seconds)),
             *("-b", rate * 10**6, "--no-udp-fin"),
             host=bed.hosts["a"],
             stdout=subprocess.DEVNULL,
