@@ -9,22 +9,14 @@ import socket
 from pathlib import Path
 
 from mininet_scripts.sandbox import Sandbox
-from oktopus_ryu.formats.text import shown
+from oktopus_ryu.formats.vnf_settings import setting_faults
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import Network
-from vnf_stubs.catalog import create
-from vnf_stubs.settings import SettingsError
 
 
 def check_settings(network: Network) -> None:
     """Raise InputError for each instance whose VNF would refuse to start."""
-    faults = []
-    for instance in network.instances:
-        try:
-            create(instance.service, instance.settings)
-        except SettingsError as error:
-            faults.append(f"node {shown(instance.node)}, {error}")
-    if faults:
+    if faults := list(setting_faults(network.instances)):
         raise InputError(*faults)
 
 

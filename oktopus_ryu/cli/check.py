@@ -31,6 +31,7 @@ def check(
     """
     from oktopus_ryu.formats.networks import load_network
     from oktopus_ryu.formats.sessions import load_own_sessions, load_sessions
+    from oktopus_ryu.formats.vnf_settings import setting_faults
 
     warnings: list[str] = []
     try:
@@ -44,6 +45,9 @@ def check(
         for warning in warnings:
             notice(warning)
         raise
+    # Only warnings, as the settings may be meant for another program's VNFs.
+    built_in = (i for i in loaded.instances if i.settings and "plugin" not in i.settings)
+    warnings += setting_faults(built_in)
     warnings = list(dict.fromkeys(warnings))
     if as_json:
         counts = {"nodes": len(loaded.nodes), "linked_pairs": len(loaded.links_between)}

@@ -148,3 +148,13 @@ def test_a_terminal_gets_a_progress_bar_and_an_ascii_pipe_gets_the_plan():
         assert b"s1 -> " in run.stdout.read()
     assert run.returncode == 0
     assert b"Planning" in shown
+
+
+def test_check_warns_of_vnf_settings_and_runs_no_plugin(oktopus, monkeypatch):
+    monkeypatch.setenv("OKTOPUS_VNF_PLUGINS", ".")
+    Path("mine.py").write_text("open('ran', 'w')")
+    services = "{fw: {settings: {defualt: drop}}, x: {settings: {plugin: 'mine:X'}}}"
+    Path("n.yaml").write_text(f"nodes: {{a: {{services: {services}}}}}")
+    (warning,) = json.loads(oktopus("check n.yaml --json")[1])["warnings"]
+    assert "defualt" in warning
+    assert not Path("ran").exists()

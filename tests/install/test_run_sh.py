@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 NOBODY = 65534
 REAL = "bash cat chmod cksum cp dirname find flock grep ls mkdir realpath rm sed sh tee touch"
 EMULATION = "mnexec ovs-vswitchd iperf ethtool ip sysctl"
-TESTING = "tshark chromium chromedriver nft shellcheck"
+TESTING = "tshark chromium chromedriver curl openssl shellcheck"
 
 # Any tool: notes its call, and fails if that holds the word in $FAIL.
 FAKE = r"""#!/bin/sh
