@@ -15,6 +15,7 @@ from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Floats
 from oktopus_ryu.model.outcome import Admitted, Outcome, Refused
 from oktopus_ryu.solver.plus.market import Bid, Market
+from oktopus_ryu.solver.plus.prices import load_surcharge
 from oktopus_ryu.solver.problem import Problem
 from oktopus_ryu.solver.scarcity import Parts, rounded_up
 
@@ -32,6 +33,12 @@ _MEMORY = 2000
 
 _LIFETIMES = 1.0
 """Where sessions end, the horizon is at most this many of their mean lifetimes away."""
+
+_HEDGE = 0.7
+"""The power to which greedy admission's surcharges count beside the prices."""
+
+_OVERTIME = 0.1
+"""Each request past the forecast makes this many more expected."""
 
 _DEAREST = 4
 
@@ -53,7 +60,9 @@ class Pricing:
         """Learn from a request, have it routed at today's prices, and charge it for its graph."""
         self._horizon.arrive(len(self._ledger.holdings))
         price = self._market.quote(self._learn(problem))
-        outcome = route(replace(problem, surcharge=self._market.surcharge(price)))
+        # Sparing the fullest parts too is a hedge against a forecast that is too low.
+        surcharge = self._market.surcharge(price) + (1 + load_surcharge(problem)) ** _HEDGE - 1
+        outcome = route(replace(problem, surcharge=surcharge))
         if isinstance(outcome, Admitted):
             outcome = self._charge(problem, outcome, price)
         if isinstance(outcome, Admitted):
@@ -118,8 +127,8 @@ class _Horizon:
 
     def outlook(self) -> tuple[float, float]:
         """At the horizon: how many coming requests would be live, and what share of today's."""
-        # A forecast that has been passed is taken to be short by as much again.
-        ahead = min(abs(self._forecast - self._arrivals), self._forecast) + 1.0
+        left = self._forecast - self._arrivals
+        ahead = 1.0 + (left if left >= 0 else min(-left * _OVERTIME, self._forecast))
         rate = self._ended / self._exposure if self._exposure else 0.0
         if rate * ahead < 1e-6:
             return ahead, 1.0
