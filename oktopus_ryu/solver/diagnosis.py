@@ -5,6 +5,7 @@ certain that no graph exists. Everything under `details["would_fit"]` was tried 
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from oktopus_ryu.model.errors import suggestion
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Ints
 from oktopus_ryu.model.outcome import Refused
-from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.solver.plus.arrays import DELAY, HOPS, Flags
 from oktopus_ryu.solver.plus.fitting import Fitting, any_tree
@@ -79,7 +79,7 @@ class _Case:
         lost = rules.wanted & ~reached
         if not lost.any():
             return None
-        in_order = self._in_order()
+        in_order = self._in_order
         passable = task.passable(in_order)
         beyond_reach = lost & ~reachable(task.layers.forward, passable, rules.root)
         if beyond_reach.any():
@@ -158,6 +158,7 @@ class _Case:
             return self._refuse(_LIMITS[metrics[0]][0], message, None, fits)
         return None
 
+    @cached_property
     def _in_order(self) -> Flags:
         """The parts that are neither down nor avoided."""
         ledger, first_table = self.ledger, self.task.layers.first_table
@@ -182,9 +183,10 @@ class _Case:
         task = self.task
         links = network.link_capacity - problem.link_used
         instances = network.instance_capacity - problem.instance_used
-        free = np.concatenate([links, instances, (0.0, 0.0)])[task.rules.part]
-        thin = self._task_for(replace(self.session, bandwidth=1))
-        narrowness = np.where(thin.usable, -free, np.inf)
+        free = np.concatenate([links, instances, np.full(len(network.nodes), np.inf)])
+        too_narrow = self._in_order & (free < self.session.bandwidth)
+        passable = task.passable(too_narrow | (task.rules.room[: len(free)] > 0))
+        narrowness = np.where(passable, -free[task.rules.part], np.inf)
         widest, _ = shortest_paths(
             task.layers.forward, narrowness, task.rules.root, bottleneck=True
         )
@@ -192,7 +194,10 @@ class _Case:
         for shares in sorted({1, 2, len(self.session.chain) + 1}):
             if 1 <= most / shares < self.session.bandwidth:
                 rate = rounded_down(most / shares)
-                if self._fits(self._task_for(replace(self.session, bandwidth=rate))):
+                slower = Problem.of(
+                    self.ledger, replace(self.session, bandwidth=rate), problem.terms
+                )
+                if self._fits(Task.of(slower)):
                     return {"bandwidth": rate}
         return {}
 
@@ -203,9 +208,6 @@ class _Case:
         wanted[-self.task.layers.nodes :][[self.network.node_ids[node] for node in lost]] = False
         fewer = replace(self.task, rules=self.task.rules._replace(wanted=wanted))
         return {"without": lost} if self._fits(fewer) else {}
-
-    def _task_for(self, session: Session) -> Task:
-        return Task.of(Problem.of(self.ledger, session, self.problem.terms))
 
     @staticmethod
     def _fits(task: Task) -> bool:

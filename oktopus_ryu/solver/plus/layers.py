@@ -9,7 +9,7 @@ arcs that are installed already.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -24,6 +24,8 @@ ABSENT, INSTALLED = -2, -1
 _SPECIAL_ROOM = np.array([0, np.iinfo(np.int64).max])
 _DELAY_TOLERANCE = 5e-10
 _SHAPES_KEPT = 8
+
+_shared_visit = lru_cache(maxsize=1 << 16)(Visit)
 
 
 class Layers:
@@ -166,7 +168,7 @@ class Task:
         visits = []
         for vertex in self.graph.tail[arcs[~is_hop]].tolist():
             k, node = divmod(vertex, self.layers.nodes)
-            visits.append(Visit(self.network.nodes[node].name, self.session.chain[k], k))
+            visits.append(_shared_visit(self.network.nodes[node].name, self.session.chain[k], k))
         return DistributionGraph(tuple(self.layers.hops[arcs[is_hop]].tolist()), tuple(visits))
 
     def _keeping(self, problem: Problem) -> "Task":
