@@ -52,8 +52,10 @@ def _cache_folder() -> Path | None:
         folder = place / f"kernels-{digest.hexdigest()[:16]}"
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            # Another user's folder may hold subfolders that cannot be written.
-            if folder.stat().st_uid == os.geteuid():
+            # Another user's folder may hold subfolders that cannot be written. Root can write
+            # them, and may trust the package's owner, whose code it is running anyway.
+            trusted = (0, _PACKAGE.stat().st_uid) if os.geteuid() == 0 else (os.geteuid(),)
+            if folder.stat().st_uid in trusted:
                 tempfile.TemporaryFile(dir=folder).close()
                 return folder
     return None
