@@ -10,7 +10,7 @@ from oktopus_ryu.controller.jobs import Job, Signal
 from oktopus_ryu.controller.openflow import decode, encode
 from oktopus_ryu.controller.openflow.layout import Part
 from oktopus_ryu.controller.switches import Exchange, Switch, Switches
-from oktopus_ryu.rules.entries import SESSION_TABLE, FlowKey, Owner, Replicate
+from oktopus_ryu.rules.entries import SESSION_TABLE, Flow, FlowKey, Owner, Replicate
 from oktopus_ryu.rules.table import GROUP_IDS, Diff
 
 _SLICE = 500
@@ -30,7 +30,9 @@ class Audit:
     def __init__(self, switch: Switch, switches: Switches, in_use: Callable[[Owner], bool]) -> None:
         self.errors: list[str] = []
         self.changes = 0
-        self.unfinished = False
+        self.spared = 0
+        """Entries of old versions that had to stay for now."""
+        self.refilled: list[Flow] = []
         self._switch = switch
         self._switches = switches
         self._in_use = in_use
@@ -42,7 +44,7 @@ class Audit:
         try:
             surplus_groups = yield from self._mend_groups()
             yield from self._mend_flows()
-            if not self.unfinished:
+            if not self.spared:
                 exchange = self._switches.begin()
                 for group_id in surplus_groups:
                     self._send(exchange, encode.delete_group(exchange.xid, group_id))
@@ -103,11 +105,10 @@ class Audit:
         lacking = [key for key in table.flows if key not in sound]
         for start in range(0, len(lacking), _SLICE):
             keys = [key for key in lacking[start : start + _SLICE] if key not in self._touched]
-            exchange = self._switches.begin()
-            self._switches.apply(
-                exchange, self._switch, Diff(written=[table.flows[k] for k in keys])
-            )
-            self.changes += len(keys)
+            flows, exchange = [table.flows[key] for key in keys], self._switches.begin()
+            self._switches.apply(exchange, self._switch, Diff(written=flows))
+            self.changes += len(flows)
+            self.refilled += flows
             yield from self.confirm(exchange)
 
     def _remove(self, exchange: Exchange, found: decode.FoundFlow) -> None:
@@ -116,7 +117,7 @@ class Audit:
         if found.key in self._touched or (owner is None and table != SESSION_TABLE):
             return
         if owner and self._in_use(owner):
-            self.unfinished = True
+            self.spared += 1
         else:
             self._send(
                 exchange, encode.delete_flow(exchange.xid, table, priority, found.encoded_match)

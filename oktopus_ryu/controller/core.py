@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from oktopus_ryu.controller.discovery import Discovery, News
 from oktopus_ryu.controller.installer import Installer
-from oktopus_ryu.controller.jobs import Job, Scheduler
+from oktopus_ryu.controller.jobs import Job, Priority, Scheduler
 from oktopus_ryu.controller.journal import Journal
 from oktopus_ryu.controller.lldp import Rejected
 from oktopus_ryu.controller.membership import Membership
@@ -36,7 +36,7 @@ from vnf_stubs import heartbeat
 TICK = 0.1
 _TICKS_PER_ROUND = 5
 _PATIENCE = 50
-"""Ticks that a switch may leave a barrier unanswered, in silence, before it counts as lost."""
+"""Ticks that a switch may leave a barrier unanswered before it counts as lost."""
 _CALM = 50
 """Ticks without a new switch before differences from the file are reported."""
 
@@ -88,7 +88,7 @@ class Core:
         self._reported: set[str] = set()
         if stored:
             self._restore(stored)
-        scheduler.start(self._tick(), urgent=True)
+        scheduler.start(self._tick(), priority=Priority.URGENT, done=_crash)
 
     def connect(self, dpid: int) -> None:
         self.disconnect(dpid)
@@ -110,7 +110,6 @@ class Core:
         switch = self.switches.by_dpid[dpid]
         if not switch.connected:
             return
-        switch.silent_ticks = 0
         try:
             _, kind, _, xid = HEADER.unpack_from(message)
             if kind == Type.PACKET_IN:
@@ -118,6 +117,7 @@ class Core:
             elif kind == Type.PORT_STATUS:
                 self._port(switch, *decode.port_status(message))
             else:
+                switch.silent_ticks = 0
                 self.switches.answer(switch, kind, xid, message)
         except Rejected as cause:
             self.journal.dropped.labels(str(cause)).inc()
@@ -130,7 +130,7 @@ class Core:
         news = self.discovery.news
         if news.links or news.instances:
             self.discovery.news = News(better=news.better)
-            self.sessions.on_failures(news)
+            self.sessions.supervisor.on_failures(news)
         self.scheduler.step()
         return self.scheduler.busy
 
@@ -203,7 +203,7 @@ class Core:
                     self.discovery.watch(switch, turn % _TICKS_PER_ROUND == 0)
             self._membership.tick()
             better, self.discovery.news.better = self.discovery.news.better, False
-            self.sessions.tick(better)
+            self.sessions.supervisor.tick(better)
             self._calm_ticks += 1
             if self._calm_ticks % _CALM == 0:
                 self._report_mismatches()
@@ -215,6 +215,11 @@ class Core:
                 if mismatch not in self._reported:
                     self.journal.note("warning", "mismatch", mismatch)
             self._reported = set(found)
+
+
+def _crash(_: object, error: Exception | None) -> None:
+    """Without its tick, a controller would look healthy and notice nothing."""
+    raise RuntimeError("the tick has ended") from error
 
 
 def _log_bug(error: Exception) -> None:

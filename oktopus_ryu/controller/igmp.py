@@ -1,4 +1,4 @@
-"""IGMP frames: reports of versions 1 to 3 in, version 3 queries out (RFC 2236, RFC 3376)."""
+"""IGMP frames: reports of versions 2 and 3 in, version 3 queries out (RFC 2236, RFC 3376)."""
 
 import socket
 import struct
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from oktopus_ryu.controller.lldp import Rejected
 
-_QUERY, _V1_REPORT, _V2_REPORT, _V2_LEAVE, _V3_REPORT = 0x11, 0x12, 0x16, 0x17, 0x22
+_QUERY, _V2_REPORT, _V2_LEAVE, _V3_REPORT = 0x11, 0x16, 0x17, 0x22
 _IS_INCLUDE, _IS_EXCLUDE, _TO_INCLUDE, _TO_EXCLUDE, _ALLOW, _BLOCK = range(1, 7)
 _ALL_HOSTS = "224.0.0.1"
 _ROUTER_ALERT = bytes.fromhex("94040000")
@@ -30,7 +30,7 @@ def read_report(frame: bytes) -> list[tuple[str, bool]]:
             return list(_records(body))
     except struct.error:
         raise Rejected("malformed") from None
-    if body[0] in (_V1_REPORT, _V2_REPORT, _V2_LEAVE):
+    if body[0] in (_V2_REPORT, _V2_LEAVE):
         return [(socket.inet_ntoa(body[4:8]), body[0] != _V2_LEAVE)]
     return []
 

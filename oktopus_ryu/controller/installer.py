@@ -15,6 +15,7 @@ from oktopus_ryu.controller.records import Record, Retired, Stored
 from oktopus_ryu.controller.switches import Exchange, Switches
 from oktopus_ryu.controller.topology import Topology
 from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.ledger import Holding
 from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.rules.compiler import Rules, compile_rules
@@ -43,6 +44,7 @@ class Installer:
         self._switches = switches
         self._scheduler = scheduler
         self._tags = tags
+        self._just_removed: dict[str, int] = {}
 
     def save(self, record: Record) -> None:
         self.unsaved[record.address] = record.stored()
@@ -73,7 +75,12 @@ class Installer:
         if fewer:
             self._book(session, graph)
             record.lower_bound = None
+            self.save(record)  # Or the store would be overbooked once another takes the room.
             self.freed = True
+
+    def first_version(self, address: str) -> int:
+        """Not that of a session just removed, whose packets could enter the new chain half way."""
+        return self._just_removed.get(address, 0) % len(VERSIONS) + 1
 
     def free_version(self, record: Record) -> int | None:
         current = record.owner.version
@@ -82,41 +89,41 @@ class Installer:
 
     def swap(self, record: Record, answer: Admitted, version: int) -> Job[None]:
         """Make before break. The record must have a graph, and the tables room for both."""
-        root = (record.session.source, 0)
-        before, old_session, old_rules = (
-            record.stored(),
-            record.serving(record.served),
-            record.rules,
-        )
-        owner = Owner(record.owner.number, version)
+        source = record.session.source
+        old_session, owner = record.serving(record.served), Owner(record.owner.number, version)
         rules = self._compile(answer.session, answer.graph, owner)
-        old_inner, inner = _without(old_rules, root), _without(rules, root)
+        old_inner, inner = _without(record.rules, (source, 0)), _without(rules, (source, 0))
         self._book(answer.session, answer.graph)
-        entries = self._ledger.hold(old_session, DistributionGraph(), old_inner)
-        capacity = self._ledger.hold(old_session, _surplus(record.graph, answer.graph), ())
+        held = [
+            self._ledger.hold(old_session, DistributionGraph(), old_inner),
+            self._ledger.hold(old_session, _surplus(record.graph, answer.graph), ()),
+        ]
         try:
             yield from _confirm(self._switches.change(write=_placed(inner)), reach_all=True)
-            if all(map(self._topology.works, record.graph.arcs)):
+            if self._topology.intact(record.graph):
                 yield self._scheduler.after(_SETTLE)
+                if not self._topology.intact(answer.graph):
+                    raise InstallFailed("a part of the new graph failed while it was installed")
             # Saved first: after a crash, the stored version is complete and can be switched in.
-            self.unsaved[record.address] = before._replace(
+            self.unsaved[record.address] = record.stored()._replace(
                 owner=owner, graph=answer.graph, served=answer.session.destinations
             )
-            ingress = self._switches.change(write=[(root[0], rules[root])])
-            yield from _confirm(ingress, reach_all=False)
+            flip = self._switches.change(write=[(source, rules[source, 0])])
+            yield from _confirm(flip, reach_all=False)
         except InstallFailed:
             self.save(record)
             self._book(old_session, record.graph)
-            self._ledger.let_go(entries)
-            undo = self._switches.change([(root[0], old_rules[root])], _placed(inner))
-            self._ledger.let_go(capacity)
-            yield undo
+            self._let_go(held)
+            yield self._switches.change([(source, record.rules[source, 0])], _placed(inner))
             raise
-        self._ledger.let_go(capacity)
-        record.retired[before.owner.version] = retired = Retired(old_inner, entries)
+        if flip.lost:
+            record.doubt = f"switch {source} lost its control connection in the middle of a change."
+        else:
+            self._ledger.let_go(held.pop())
+        record.retired[record.owner.version] = Retired(old_inner, held)
+        self._scheduler.start(self._retire(record, record.owner.version, bool(flip.lost)))
         record.owner, record.rules, record.graph = owner, rules, answer.graph
         record.served, record.lower_bound = answer.session.destinations, answer.lower_bound
-        self._scheduler.start(self._retire(record, before.owner.version, retired, ingress))
 
     def remove(self, record: Record) -> Job[None]:
         self.unsaved[record.address] = None
@@ -124,9 +131,11 @@ class Installer:
         while record.retired:
             _, retired = record.retired.popitem()
             flows += _placed(retired.rules)
-            self._ledger.let_go(retired.holding)
+            self._let_go(retired.holdings)
         self._ledger.release(record.address)
         self.freed = True
+        self._just_removed[record.address] = record.owner.version
+        self._scheduler.start(self._forget(record.address, record.owner.version))
         yield self._switches.change(remove=flows)
 
     def ingress_settled(self, record: Record) -> bool:
@@ -156,15 +165,23 @@ class Installer:
             yield self._switches.change(remove=dead)
         record.rules, record.graph, record.served = rules, graph, session.destinations
 
-    def _retire(self, record: Record, version: int, retired: Retired, flip: Exchange) -> Job[None]:
+    def _retire(self, record: Record, version: int, in_doubt: bool) -> Job[None]:
         yield self._scheduler.after(DRAIN)
-        while flip.lost and record.retired and not self.ingress_settled(record):
+        while in_doubt and record.retired and not self.ingress_settled(record):
             yield self._scheduler.after(DRAIN)
-        if record.retired.get(version) is retired:
-            del record.retired[version]
-            self._ledger.let_go(retired.holding)
+        if retired := record.retired.pop(version, None):
+            self._let_go(retired.holdings)
             self._switches.change(remove=_placed(retired.rules))
             self.freed = True
+
+    def _forget(self, address: str, version: int) -> Job[None]:
+        yield self._scheduler.after(DRAIN)
+        if self._just_removed.get(address) == version:
+            del self._just_removed[address]
+
+    def _let_go(self, holdings: list[Holding]) -> None:
+        for holding in holdings:
+            self._ledger.let_go(holding)
 
     def _book(self, session: Session, graph: DistributionGraph) -> None:
         held = self._ledger.holdings.get(session.address)

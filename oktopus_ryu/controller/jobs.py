@@ -6,9 +6,10 @@ key run one after another, so no two ever work on one session or one switch.
 
 import heapq
 import itertools
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -33,44 +34,60 @@ Done = Callable[[Any, Exception | None], None]
 """Called with a job's result, or with what it raised."""
 
 
-@dataclass
+class Priority(IntEnum):
+    URGENT = 0
+    ORDINARY = 1
+    BACKGROUND = 2
+
+
+@dataclass(eq=False)
 class _Task:
     job: Job[Any]
     key: Hashable
-    urgent: bool
+    priority: Priority
     done: Done
 
 
 class Scheduler:
     def __init__(self, on_failure: Callable[[Exception], None]) -> None:
         self.now = 0.0
-        self._on_failure = on_failure
+        self.on_failure = on_failure
         self._lines: dict[Hashable, deque[_Task]] = {}
-        self._urgent: deque[_Task] = deque()
-        self._ordinary: deque[_Task] = deque()
+        self._ready: list[OrderedDict[_Task, None]] = [OrderedDict() for _ in Priority]
         self._timers: list[tuple[float, int, Signal]] = []
         self._order = itertools.count()
 
     @property
     def busy(self) -> bool:
         """Whether a job could take a step now."""
-        return bool(self._urgent or self._ordinary)
+        return any(self._ready)
 
     @property
     def next_timer(self) -> float | None:
         return self._timers[0][0] if self._timers else None
 
-    def running(self, key: Hashable) -> bool:
-        return key in self._lines
-
     def start(
-        self, job: Job[Any], key: Hashable = None, urgent: bool = False, done: Done | None = None
+        self,
+        job: Job[Any],
+        key: Hashable = None,
+        priority: Priority = Priority.ORDINARY,
+        done: Done | None = None,
     ) -> None:
-        task = _Task(job, object() if key is None else key, urgent, done or self._unattended)
+        task = _Task(job, object() if key is None else key, priority, done or self._unattended)
         line = self._lines.setdefault(task.key, deque())
         line.append(task)
         if len(line) == 1:
             self._queue(task)
+        else:
+            self.hurry(task.key, priority)
+
+    def hurry(self, key: Hashable, priority: Priority) -> None:
+        """Raise the jobs with this key to a priority, as one that waits for them has it."""
+        for task in self._lines[key]:
+            if task.priority > priority:
+                if task in self._ready[task.priority]:
+                    self._ready[priority][task] = self._ready[task.priority].pop(task)
+                task.priority = priority
 
     def after(self, seconds: float) -> Signal:
         signal = Signal()
@@ -82,7 +99,7 @@ class Scheduler:
             heapq.heappop(self._timers)[2].fire()
         if not self.busy:
             return
-        task = (self._urgent or self._ordinary).popleft()
+        task, _ = next(filter(None, self._ready)).popitem(last=False)
         try:
             signal = next(task.job)
         except StopIteration as stop:
@@ -98,11 +115,12 @@ class Scheduler:
                 signal.wake = lambda: self._resume(task)
 
     def _queue(self, task: _Task) -> None:
-        (self._urgent if task.urgent else self._ordinary).append(task)
+        self._ready[task.priority][task] = None
 
     def _resume(self, task: _Task) -> None:
         """Work that has begun goes before work that has not."""
-        (self._urgent if task.urgent else self._ordinary).appendleft(task)
+        self._queue(task)
+        self._ready[task.priority].move_to_end(task, last=False)
 
     def _finish(self, task: _Task, result: object, error: Exception | None) -> None:
         line = self._lines[task.key]
@@ -115,4 +133,4 @@ class Scheduler:
 
     def _unattended(self, result: object, error: Exception | None) -> None:
         if error:
-            self._on_failure(error)
+            self.on_failure(error)

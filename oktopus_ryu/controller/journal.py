@@ -43,6 +43,10 @@ class Journal:
         self._events.append(event)
         log.log(_LEVELS[level], "%s", printable(message))
 
+    def tell(self, address: str, kind: str, what: str) -> None:
+        """Note ordinary news of a session."""
+        self.note("info", kind, f"{address} {what}", address)
+
     def events(self, after: int, limit: int) -> list[Event]:
         if after < 0:
             return list(self._events)[max(0, len(self._events) - limit) :]

@@ -47,8 +47,6 @@ class Membership:
     def join(self, group: str, node: str) -> None:
         members = self._expiry.get(group, {})
         if node not in members:
-            if self._groups_on[node] >= MAX_GROUPS:
-                raise Rejected("too_many_groups")
             self._groups_on[node] += 1
             self.changed.add(group)
         members[node] = self._scheduler.now + self._lifetime
@@ -65,11 +63,16 @@ class Membership:
     def report(self, switch: Switch, port: int, frame: bytes) -> None:
         if port != self._wiring.host_ports.get(switch.node):
             raise Rejected("wrong_port")
+        node, full = switch.node, False
         for group, wanted in igmp.read_report(frame):
-            if wanted and is_group(group):
-                self.join(group, switch.node)
-            elif switch.node in self._expiry.get(group, ()):
-                self._doubt(group, switch.node)
+            if node in self._expiry.get(group, ()):
+                (self.join if wanted else self._doubt)(group, node)
+            elif wanted and is_group(group):
+                full = self._groups_on[node] >= MAX_GROUPS
+                if not full:
+                    self.join(group, node)
+        if full:
+            raise Rejected("too_many_groups")
 
     def tick(self) -> None:
         now = self._scheduler.now

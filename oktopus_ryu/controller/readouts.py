@@ -34,7 +34,7 @@ def session(core: Core, address: str) -> SessionView:
         routing_cost=core.sessions.routing_cost(record),
         lower_bound=record.lower_bound,
         members=record.members,
-        unserved=core.sessions.unserved(record) if record.cause else (),
+        unserved=core.sessions.supervisor.unserved(record) if record.cause else (),
         cause=record.cause,
     )
 

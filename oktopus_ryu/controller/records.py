@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Holding
 from oktopus_ryu.model.outcome import Bound
@@ -24,7 +25,7 @@ class Retired(NamedTuple):
     """An old version's entries, which stay until its last packets have left the network."""
 
     rules: Rules
-    holding: Holding
+    holdings: list[Holding]
 
 
 @dataclass(eq=False)
@@ -41,6 +42,8 @@ class Record:
     installing: bool = False
     cause: str | None = None
     """Why some receiver is not served."""
+    doubt: str | None = None
+    """Why it is not known which version packets follow. Until it is, the graph must not change."""
 
     @property
     def address(self) -> str:
@@ -49,6 +52,10 @@ class Record:
     @property
     def wanted(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.session.destinations + self.members))
+
+    @property
+    def size(self) -> str:
+        return counted(len(self.graph.hops), "link")
 
     def serving(self, nodes: tuple[str, ...]) -> Session:
         """The session as a solver sees it, with just these destinations."""

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from oktopus_ryu.controller.journal import Journal
 from oktopus_ryu.controller.records import Record
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger
-from oktopus_ryu.model.outcome import Outcome
+from oktopus_ryu.model.outcome import Outcome, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.planner import Planner
+
+_NAMED = 5
 
 
 class Router:
@@ -30,12 +33,13 @@ class Router:
 
     def admit(self, session: Session) -> Outcome:
         with self._journal.solve_time.time():
-            return self.planner.admit(session)
+            return self._explained(self.planner.admit(session))
 
-    def extend(self, record: Record, nodes: tuple[str, ...]) -> Outcome:
-        """The record's graph with branches added, so that it serves all these nodes."""
+    def extend(self, record: Record, kept: tuple[str, ...], more: tuple[str, ...]) -> Outcome:
+        """The branches of the record's graph to the kept nodes, with new ones to more nodes."""
+        graph = record.graph.pruned(kept, len(record.session.chain))
         with self._set_aside(record):
-            return self.planner.extend(record.serving(nodes), record.graph)
+            return self._explained(self.planner.extend(record.serving(kept + more), graph))
 
     def replace(self, record: Record, nodes: tuple[str, ...]) -> Outcome:
         """A new graph that takes over the old one's capacity, and fits the tables beside it."""
@@ -43,7 +47,7 @@ class Router:
             old = record.serving(record.served)
             entries = self._ledger.hold(old, DistributionGraph(), record.graph.vertices(old)[1:])
             try:
-                return self.planner.route(record.serving(nodes))
+                return self._explained(self.planner.route(record.serving(nodes)))
             finally:
                 self._ledger.let_go(entries)
 
@@ -61,6 +65,16 @@ class Router:
                 found += neighbours.pop(node, ())
             self._reach[source] = set(found)
         return self._reach[source]
+
+    def _explained(self, outcome: Outcome) -> Outcome:
+        """To a solver, a switch that only lacks its control connection is simply down."""
+        if isinstance(outcome, Refused) and outcome.code == "unreachable":
+            nodes = zip(self._ledger.network.nodes, self._ledger.node_up, strict=True)
+            if absent := [node.name for node, up in nodes if not up]:
+                names = ", ".join(absent[:_NAMED]) + (", ..." if len(absent) > _NAMED else "")
+                note = f"No entries can be added on switches without a control connection: {names}."
+                return replace(outcome, message=f"{outcome.message} {note}")
+        return outcome
 
     @contextmanager
     def _set_aside(self, record: Record) -> Iterator[None]:

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 
 from oktopus_ryu.controller.api import Unavailable
 from oktopus_ryu.controller.core import TICK, Core
-from oktopus_ryu.controller.jobs import Job, T
+from oktopus_ryu.controller.jobs import Job, Priority, T
 from oktopus_ryu.controller.store import Store
 
 _SLICE = 0.005
@@ -66,7 +66,8 @@ class Runner:
         try:
             if self._stopped:
                 raise Unavailable("the controller is stopping.")
-            self._inbox.put(partial(self._core.scheduler.start, job, key, key is None, done))
+            priority = Priority.URGENT if key is None else Priority.ORDINARY  # Reads are quick.
+            self._inbox.put(partial(self._core.scheduler.start, job, key, priority, done))
             return future.result()
         finally:
             self._callers.discard(future)

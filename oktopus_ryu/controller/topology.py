@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from oktopus_ryu.controller.health import Health
 from oktopus_ryu.controller.switches import Switch, Switches
-from oktopus_ryu.model.graph import Arc, Hop
+from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import InstanceKey, Link, LinkKey, Network, Node
 from oktopus_ryu.model.wiring import Wiring, reverse
@@ -54,6 +54,9 @@ class Topology:
         else:
             health = self.instance_health.get(arc.instance)
         return health is not None and health.state == "up"
+
+    def intact(self, graph: DistributionGraph) -> bool:
+        return all(map(self.works, graph.arcs))
 
     def switch(self, dpid: int) -> Switch:
         """The switch with this dpid. One that the file lacks becomes node s<dpid>."""

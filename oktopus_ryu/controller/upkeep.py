@@ -49,6 +49,7 @@ class Upkeep:
         self._journal = journal
         self._tags = tags
         self._audit_interval = audit_interval
+        self._spared: dict[Switch, int] = {}
         self._doors: dict[Switch, list[Flow]] = {}
 
     def serve(self, switch: Switch, connection: int) -> Job[None]:
@@ -93,7 +94,7 @@ class Upkeep:
             self._journal.note("error", "switch_unsupported", switch.unsupported)
             return False
         self.set_doors(switch)
-        yield from audit.run()
+        yield from self._run(switch, audit)
         switch.in_service_since = self._scheduler.now
         message = f"switch {switch.node} is in service, after {audit.changes} changes to its tables"
         self._journal.note("info", "switch_up", message)
@@ -109,16 +110,26 @@ class Upkeep:
             if failures == 2:
                 message = f"{audit.errors[0]}. It lacks {len(audit.errors)} of its entries."
                 self._journal.note("error", "audit_failed", message)
+            if failures >= 2:
+                for flow in audit.refilled:
+                    self._sessions.on_rejected(switch.node, flow)
             entries = float(self._topology.ledger.table_used.sum())
             pause = max(self._audit_interval, entries / _AUDIT_RATE) * stagger
-            soon, stagger = audit.unfinished or failures == 1, 1.0
+            soon, stagger = audit.spared or failures == 1, 1.0
             yield from audit.wait(self._scheduler.after(DRAIN if soon else pause))
             audit = self._audit(switch)
-            yield from audit.run()
+            yield from self._run(switch, audit)
             if (mended := audit.changes - len(audit.errors)) > 0:
                 self._journal.mended.inc(mended)
                 message = f"switch {switch.node}: an audit mended {mended} of its entries"
                 self._journal.note("warning", "mended", message)
+
+    def _run(self, switch: Switch, audit: Audit) -> Job[None]:
+        """Entries that an audit must spare take room in the table, which the ledger must know."""
+        yield from audit.run()
+        node = self._topology.network.node_ids[switch.node]
+        self._topology.ledger.table_used[node] += audit.spared - self._spared.get(switch, 0)
+        self._spared[switch] = audit.spared
 
     def _try_tags(self, switch: Switch, audit: Audit) -> Job[None]:
         """Write and remove two entries that push, match and pop a tag, and that no frame meets."""

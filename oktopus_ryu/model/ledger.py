@@ -61,13 +61,14 @@ class Ledger:
         self.instance_up = np.ones(len(network.instances), dtype=np.bool_)
         self.node_up = np.ones(len(network.nodes), dtype=np.bool_)
         """False where no entry can be added or changed."""
+        self._leaving: dict[str, Holding] = {}
         self._avoided_by: defaultdict[str, set[str]] = defaultdict(set)
 
     def reserve(self, session: Session, graph: DistributionGraph, terms: Terms = NO_TERMS) -> None:
         """Book a graph. Whether it fits is the verifier's question."""
         if session.address in self.holdings:
             raise KeyError(f"{session.address} is already in the ledger")
-        self.holdings[session.address] = self.hold(session, graph, graph.vertices(session), terms)
+        self.holdings[session.address] = self._take(session, graph, graph.vertices(session), terms)
         for other in session.avoid.sessions:
             self._avoided_by[other].add(session.address)
 
@@ -81,24 +82,19 @@ class Ledger:
         return holding
 
     def hold(
-        self,
-        session: Session,
-        graph: DistributionGraph,
-        vertices: Iterable[Vertex],
-        terms: Terms = NO_TERMS,
+        self, session: Session, graph: DistributionGraph, vertices: Iterable[Vertex]
     ) -> Holding:
-        """Book arcs and entries under no address, such as those of a graph on its way out."""
-        network = self.network
-        links = [network.link_ids[hop.link] for hop in graph.hops]
-        instances = [network.instance_ids[visit.instance] for visit in graph.visits]
-        nodes = [network.node_ids[node] for node, _ in vertices]
-        holding = Holding(session, graph, terms, _ints(links), _ints(instances), _ints(nodes))
-        self._book(holding, +1)
+        """Book the arcs and entries of a session's old graph, beside its new one."""
+        holding = self._take(session, graph, vertices, NO_TERMS)
+        if graph.hops:
+            self._leaving[session.address] = holding
         return holding
 
     def let_go(self, holding: Holding) -> None:
         """Undo a `hold`."""
         self._book(holding, -1)
+        if self._leaving.get(holding.session.address) is holding:
+            del self._leaving[holding.session.address]
 
     def grow(self, network: Network) -> None:
         """Move to a network that has more nodes or links after the same ones. They start down."""
@@ -112,11 +108,23 @@ class Ledger:
         """The admitted sessions that this one avoids, or that avoid it."""
         addresses = {*session.avoid.sessions, *self._avoided_by.get(session.address, ())}
         addresses.discard(session.address)
-        return [self.holdings[a] for a in sorted(addresses) if a in self.holdings]
+        books = (self.holdings, self._leaving)
+        return [book[a] for a in sorted(addresses) for book in books if a in book]
 
     @property
     def max_link_load(self) -> float:
         return float((self.link_used / self.network.link_capacity).max(initial=0.0))
+
+    def _take(
+        self, session: Session, graph: DistributionGraph, vertices: Iterable[Vertex], terms: Terms
+    ) -> Holding:
+        network = self.network
+        links = [network.link_ids[hop.link] for hop in graph.hops]
+        instances = [network.instance_ids[visit.instance] for visit in graph.visits]
+        nodes = [network.node_ids[node] for node, _ in vertices]
+        holding = Holding(session, graph, terms, _ints(links), _ints(instances), _ints(nodes))
+        self._book(holding, +1)
+        return holding
 
     def _book(self, holding: Holding, sign: int) -> None:
         session, usage = holding.session, holding.terms.link_usage

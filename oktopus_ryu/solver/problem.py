@@ -105,7 +105,7 @@ def avoided_links(ledger: Ledger, session: Session) -> list[int]:
     """The links that a session avoids by name, or because a rival uses them."""
     pairs = list(session.avoid.links)
     pairs += [hop.link[:2] for rival in ledger.rivals(session) for hop in rival.graph.hops]
-    return [i for pair in pairs for i in ledger.network.links_between[frozenset(pair)]]
+    return [i for pair in pairs for i in ledger.network.links_between.get(frozenset(pair), ())]
 
 
 def _room(free: Floats, each: Floats | float, most: int) -> Ints:

@@ -47,7 +47,7 @@ class Rig:
         self.store = Store(self.store_path) if self.store_path else None
         stored = self.store and self.store.contents
         self.core = Core(self.network, find_tags(self.tags), self._plan, stored, self.now)
-        self.core.scheduler._on_failure = self._fail
+        self.core.scheduler.on_failure = self._fail
         self.api = FrontDesk(self.core, self.run, "fake")
         self.connected = {}
         """Each connected node's messages that its switch has yet to read."""
@@ -103,8 +103,10 @@ class Rig:
     def turn(self):
         """One step of the core, then a few messages for each switch. False when all is idle."""
         for node, switch in self.net.switches.items():
+            if node in self.stalled:
+                continue
             replies, switch.replies = switch.replies, []
-            if node in self.connected and node not in self.stalled:
+            if node in self.connected:
                 for reply in replies:
                     self.core.receive(self.net.wiring.dpids[node], reply)
         busy = self.core.step(self.now)

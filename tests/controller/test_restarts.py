@@ -95,7 +95,7 @@ def test_a_stored_graph_that_no_longer_fits_the_file_is_routed_anew(rig):
 
 def test_a_stored_session_for_another_network_stops_the_start(rig):
     rig.network = network("x-y")
-    with pytest.raises(InputError, match=r'stored session 232\.1\.1\.1: source "a"'):
+    with pytest.raises(InputError, match=r'stored session 232\.1\.1\.1: "a" is not a node'):
         rig.boot()
     rig.network = RING
     rig.restart()
@@ -200,3 +200,8 @@ def test_entries_that_a_switch_will_not_take_back_are_reported_once(rig):
     rig.advance(25)
     (message,) = rig.events("audit_failed")
     assert message.startswith("switch c: the flow table is full")
+    assert rig.api.session(GROUP).unserved == ("c",)
+    assert_agreement(rig)
+    switch.flow_limit = None
+    rig.advance(3)
+    assert rig.net.trace("a", GROUP).keys() == {"c", "f"}

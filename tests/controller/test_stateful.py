@@ -5,11 +5,14 @@ import random
 from dataclasses import replace
 
 import pytest
+from os_ken.lib.packet.igmp import CHANGE_TO_EXCLUDE_MODE, CHANGE_TO_INCLUDE_MODE
 
 from oktopus_ryu.model.errors import OktopusError
+from oktopus_ryu.model.session import Avoid
 from tests.builders import random_network, random_session
 from tests.controller.books import assert_agreement, assert_empty, assert_within_limits
 from tests.controller.rig import Rig
+from tests.controller.test_membership import v3
 
 SEEDS = int(os.environ.get("OKTOPUS_TEST_SEEDS", 6))
 ADDRESSES = [f"232.1.1.{i}" for i in range(6)]
@@ -32,6 +35,8 @@ class Chaos:
         session = random_session(rng, self.network, address)
         if rng.random() < 0.2:
             session = replace(session, max_hops=rng.randint(2, 6))
+        if rng.random() < 0.3:
+            session = replace(session, igmp=True, avoid=Avoid(sessions=(rng.choice(ADDRESSES),)))
         kind = rng.choice(["add", "add", "add", "remove", "join", "join", "leave", "reoptimise"])
         arguments = {"add": [session], "join": [address, node], "leave": [address, node]}
         job = getattr(sessions, kind)(*arguments.get(kind, [address]))
@@ -54,6 +59,19 @@ class Chaos:
             self.rig.net.switches[node].flows.clear()
             self.rig.net.switches[node].groups.clear()
 
+    def igmp(self):
+        kind = self.rng.choice([CHANGE_TO_EXCLUDE_MODE, CHANGE_TO_INCLUDE_MODE])
+        report = v3(kind, group=self.rng.choice(ADDRESSES))
+        self.rig.host_sends(self.rng.choice(self.nodes), report)
+
+    def stall(self):
+        """A control connection hangs during a request and a failure, for good or for a while."""
+        self.rig.stalled.add(self.rng.choice(self.nodes))
+        self.request()
+        self.link()
+        self.rig.advance(self.rng.choice([0.3, 1, 9]))
+        self.rig.stalled.clear()
+
     def crash(self):
         self.collect()
         self.rig.boot()
@@ -73,8 +91,16 @@ class Chaos:
 
     def step(self):
         """A burst of events that interrupt each other; then calm, and everything must agree."""
-        events = [self.request, self.link, self.vnf, self.reconnect, self.crash]
-        for event in self.rng.choices(events, [12, 3, 1, 1, 1], k=self.rng.randint(1, 5)):
+        events = [
+            self.request,
+            self.link,
+            self.vnf,
+            self.igmp,
+            self.reconnect,
+            self.stall,
+            self.crash,
+        ]
+        for event in self.rng.choices(events, [12, 3, 1, 2, 1, 1, 1], k=self.rng.randint(1, 5)):
             event()
             for _ in range(self.rng.choice([0, 1, 2, 3, 5, 8])):
                 self.rig.now += 0.02
@@ -89,6 +115,12 @@ class Chaos:
         self.collect()
         assert_agreement(self.rig)
         assert_within_limits(self.rig)
+        views = self.rig.api.sessions(0, 100)[0]
+        self.rig.core.sessions.supervisor.tick(better=True)
+        self.rig.advance(0.3)
+        assert [v.unserved for v in self.rig.api.sessions(0, 100)[0]] == [
+            v.unserved for v in views
+        ], "one could have healed"
         existing = self.rig.core.sessions.records
         assert all((address in existing) == there for address, there in self.promised.items())
 
@@ -114,7 +146,8 @@ def test_tables_ledger_and_store_agree_after_every_step(seed, tmp_path):
         chaos.step()
     chaos.mend_everything()
     views, _ = chaos.rig.api.sessions(0, 100)
-    assert chaos.tight or all(v.state == "active" or v.session.max_hops for v in views)
+    avoiding = any(view.session.avoid.sessions for view in views)
+    assert chaos.tight or all(v.state == "active" or v.session.max_hops or avoiding for v in views)
     assert chaos.admitted
     for address in list(chaos.rig.core.sessions.records):
         chaos.rig.api.remove(address)
