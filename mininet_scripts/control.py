@@ -34,8 +34,8 @@ class PortTaken(OktopusError):
     """We cannot listen there."""
 
 
-def client_of(url: str) -> Client:
-    return Client(url, os.environ.get("OKTOPUS_TOKEN"))
+def client_of(url: str, timeout: float = 120.0) -> Client:
+    return Client(url, os.environ.get("OKTOPUS_TOKEN"), timeout=timeout)
 
 
 class Controller:

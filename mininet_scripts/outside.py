@@ -24,7 +24,7 @@ class OutsideController(Controller):
     def __init__(
         self, sandbox: Sandbox, network: Network, openflow: Endpoint, api: Endpoint
     ) -> None:
-        with client_of(str(api)) as client:
+        with client_of(str(api), _CONNECT_SECONDS) as client:
             _check_is_ours(client, network)
             self._found = {session["address"] for session in client.sessions()}
         self._added: list[str] = []

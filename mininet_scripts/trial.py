@@ -32,6 +32,11 @@ def run_trial(
         for event in controller.client.events(last_event)
         if event["level"] != "info"
     ]
+    crashes = [
+        printable(f'The VNF "{service}" on {node} crashed: {crash}')
+        for (node, service), vnf in bed.vnfs.items()
+        if (crash := vnf.crash())
+    ]
     health = controller.client.health()
     return Results(
         runtime=health["runtime"],
@@ -41,7 +46,7 @@ def run_trial(
         switches=bed.layout.switches,
         hosts=bed.layout.hosts,
         sessions=results,
-        notices=[*bed.notices, *_notices(admitted), *troubles[:_MOST_TROUBLES]],
+        notices=[*bed.notices, *_notices(admitted), *(crashes + troubles)[:_MOST_TROUBLES]],
     )
 
 

@@ -38,6 +38,12 @@ class VnfProcess:
             raise OktopusError(f"A VNF has stopped: {self.log.read_text(errors='replace')}")
         return b"ready" in self.log.read_bytes().splitlines()
 
+    def crash(self) -> str | None:
+        """The end of its traceback, if it has died of an exception."""
+        _, found, traceback = self.log.read_text(errors="replace").rpartition("Traceback")
+        frames = re.findall(r'File ".*?", line \d+', traceback)
+        return f"{traceback.splitlines()[-1]} ({frames[-1]})" if found and frames else None
+
     def send_signal(self, number: signal.Signals) -> None:
         signal.pidfd_send_signal(self._handle, number)
 

@@ -22,6 +22,21 @@ class _Hook:
 
             # Ryu returns it as the body of a WebSocket's response, where eventlet now wants none.
             vars(wsgi).setdefault("ALREADY_HANDLED", ())
+            if hub := sys.modules.get("ryu.lib.hub"):
+                vars(hub)["patch"] = _patch_quietly
+
+
+def _patch_quietly(**modules: bool) -> None:
+    """eventlet reports the locks of Ryu's own imports as an error, which no user can mend."""
+    import logging
+
+    import eventlet
+
+    logging.disable(logging.ERROR)
+    try:
+        eventlet.monkey_patch(**modules)
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 sys.meta_path.insert(0, _Hook())

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from oktopus_ryu.cli.options import JsonOpt, NetworkArg, SeedOpt, notice
-from oktopus_ryu.formats.text import counted, printable, shown
+from oktopus_ryu.cli.options import JsonOpt, NetworkArg, SeedOpt, notice, read_share
+from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.errors import InputError
 
 CapacityOpt = Annotated[
@@ -62,10 +62,10 @@ def generate(
 
     usual = generator.Parameters()
     parameters = generator.Parameters(
-        _weights("--receivers", receivers, _share) or usual.receivers,
+        _weights("--receivers", receivers, read_share) or usual.receivers,
         _weights("--bandwidth", bandwidth, parse_rate) or usual.bandwidths,
         _weights("--chain-length", chain_length, parse_whole) or usual.chain_lengths,
-        read_option("--auxiliary", auxiliary, _share),
+        read_option("--auxiliary", auxiliary, read_share),
         ordering,
     )
     loaded = generator.with_capacity(load_network(network, warn=notice), read_capacity(capacity))
@@ -105,12 +105,3 @@ def _weights(option: str, text: str | None, parse: Callable[[str], float]) -> di
             option, weight if colon else "1", lambda each: above_zero(each, parse_number(each))
         )
     return weights
-
-
-def _share(text: str) -> float:
-    from oktopus_ryu.formats.quantities import parse_number
-
-    share = parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    if not 0 < share <= 1:
-        raise InputError(f"{shown(text)} is not a share of the nodes, such as 25% or 0.25.")
-    return share

@@ -13,6 +13,23 @@ if TYPE_CHECKING:
     from oktopus_ryu.model.network import Network
     from oktopus_ryu.model.session import Session
 
+
+def read_share(text: str) -> float:
+    from oktopus_ryu.formats.quantities import parse_number
+
+    share = parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 0 < share <= 1:
+        raise InputError(f"{shown(text)} is not a share of the nodes, such as 25% or 0.25.")
+    return share
+
+
+def _share_option(text: str) -> float:
+    try:
+        return read_share(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 NetworkArg = Annotated[
     str,
     typer.Argument(
@@ -39,6 +56,7 @@ PlaceServicesOpt = Annotated[
     typer.Option(
         "--place-services",
         metavar="SHARE",
+        parser=_share_option,
         help="For a network without services: put services 1 and 2 on every node, and each of "
         "3 to 6 on this share of the nodes, such as 0.25.",
     ),

@@ -70,9 +70,15 @@ def plan(
     from oktopus_ryu.model.ledger import Ledger
     from oktopus_ryu.solver.planner import Planner
 
+    if picture:
+        from oktopus_ryu.web.picture import check_picture_name, save_picture
+
+        check_picture_name(picture)
     chosen, goal = read_settings(settings), _objective(objective)
     loaded = load_network(network, services, place_services, seed, notice)
     requests = read_sessions(sessions, network, loaded)
+    if admission == "priced" and forecast is None:
+        forecast = max(len(requests), 1)
     planner = Planner(Ledger(loaded), algorithm, chosen, goal, admission, forecast)
     with _progress(len(requests)) as advance:
         result = planner.plan(requests, batch, advance)
@@ -83,8 +89,6 @@ def plan(
 
         print_plan(loaded, result, show_all)
     if picture:
-        from oktopus_ryu.web.picture import save_picture
-
         save_picture(loaded, result, picture)
 
 

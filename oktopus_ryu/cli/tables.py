@@ -12,8 +12,13 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
+from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
 _PLAIN_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
+_GAP_LEGEND = (
+    "Gap is the most by which a cost exceeds the least possible. "
+    "It includes detours round busy links, unless --set load_aware=false."
+)
 _MOST_ROWS = 20
 _MOST_ROUTE_LINES = 60
 
@@ -31,6 +36,8 @@ def print_plan(network: Network, plan: Plan, show_all: bool) -> None:
         table.append(f"... and {len(plan.outcomes) - len(rows):,} more; --all prints every one.")
     elif plan.admitted and not routes:
         table.append("--all prints the routes too.")
+    if plan.algorithm == DEFAULT_ALGORITHM and any(each.gap for each in plan.admitted):
+        table.append(_GAP_LEGEND)
     blocks = (routes, table if rows else [], _refusals(plan, whole), aligned(_summary(plan)))
     print_text("\n\n".join("\n".join(block) for block in blocks if block))
 

@@ -23,7 +23,8 @@ class Journal:
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
         self._events: deque[Event] = deque(maxlen=KEPT_EVENTS)
-        self._ids = itertools.count(1)
+        # Starting from the time keeps ids rising across restarts.
+        self._ids = itertools.count(int(scheduler.now * 1e4) + 1)
         self.registry = CollectorRegistry()
         self.refusals = self._counter("refusals", "Requests refused.", "cause")
         self.dropped = self._counter("dropped_frames", "Control frames not believed.", "cause")

@@ -109,12 +109,17 @@ class Repair:
         source = record.session.source
         if node not in self._router.reach(source):
             return f"no working link leads from {source} to {node}."
-        if not self._in_service(node):
-            return f"switch {node} is not in service."
         for end in (source, node):
             if end not in self._topology.wiring.host_ports:
                 return f"switch {end} has no port for hosts. Give it one in the network file."
-        return None
+        return self.absence(node)
+
+    def absence(self, node: str) -> str | None:
+        switch = self._switches.by_node[node]
+        if switch.in_service:
+            return None
+        detail = "" if switch.connected else ": it is not connected"
+        return f"switch {node} is not in service{detail}."
 
     def _stuck(
         self, record: Record, alive: tuple[str, ...], missing: tuple[str, ...]

@@ -68,6 +68,8 @@ class Sessions:
                 )
             return False
         self._check(session)
+        if session.destinations and (obstacle := self._repair.absence(session.source)):
+            raise self._refuse(Refused(session, "unreachable", obstacle))
         answer = self._router.admit(session)
         if isinstance(answer, Refused):
             raise self._refuse(answer)

@@ -10,6 +10,7 @@ from oktopus_ryu.controller.runner import clock
 from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.store import Store
 from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.rules.tags import find_tags
 from oktopus_ryu.solver.planner import Planner
@@ -44,7 +45,7 @@ def build(settings: Settings) -> tuple[Core, Store | None]:
     )
     core.router.planner.warm_up()
     if store:
-        log.info("%d sessions are restored from %s", len(core.sessions.records), settings.store)
+        log.info("%s holds %s", settings.store, counted(len(core.sessions.records), "session"))
     else:
         log.info("no store is set, so the sessions end when the controller restarts")
     gc.collect()

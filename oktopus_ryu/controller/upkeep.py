@@ -117,9 +117,9 @@ class Upkeep:
             pause = max(self._audit_interval, entries / _AUDIT_RATE) * stagger
             soon, stagger = audit.spared or failures == 1, 1.0
             yield from audit.wait(self._scheduler.after(DRAIN if soon else pause))
-            audit = self._audit(switch)
+            leftovers, audit = audit.spared, self._audit(switch)
             yield from self._run(switch, audit)
-            if (mended := audit.changes - len(audit.errors)) > 0:
+            if (mended := audit.changes - len(audit.errors)) > 0 and not leftovers:
                 self._journal.mended.inc(mended)
                 message = f"switch {switch.node}: an audit mended {mended} of its entries"
                 self._journal.note("warning", "mended", message)

@@ -1,6 +1,7 @@
 """Finds a network by file, example or topohub name, and reads it in whichever format it has."""
 
 import os
+from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 from random import Random
@@ -119,6 +120,9 @@ def _tell_oddities(source: Source, network: Network) -> None:
             f"the network is in {len(parts):,} unconnected parts. "
             f"Outside the largest: {some(outside)}."
         )
+    spellings = Counter(node.name.casefold() for node in network.nodes)
+    if alike := [node.name for node in network.nodes if spellings[node.name.casefold()] > 1]:
+        source.warn(f"these differ only in letter case, and are separate nodes: {some(alike)}.")
     if slow := {frozenset(link.key[:2]) for link in network.links if link.capacity < 1000}:
         source.warn(
             f"links carry under 1 kbit/s between {counted(len(slow), 'pair')} of nodes. "

@@ -1,6 +1,7 @@
 """Plans as JSON: the output of `oktopus plan --json`, whose parts REST shares."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
@@ -17,7 +18,7 @@ def graph_to_json(graph: DistributionGraph) -> dict[str, Any]:
     }
 
 
-def graph_from_json(answer: dict[str, Any]) -> DistributionGraph:
+def graph_from_json(answer: Mapping[str, Any]) -> DistributionGraph:
     return DistributionGraph(
         tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in answer["links"]),
         tuple(Visit(v["node"], v["service"], v["class"]) for v in answer["services"]),

@@ -1,5 +1,6 @@
 """Files of requests: CSV, YAML, JSON, or the one request of a .gr file."""
 
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from oktopus_ryu.formats.tables import Columns, read_table
 from oktopus_ryu.formats.text import Warn, counted, ignore, shown, some
 from oktopus_ryu.model.errors import suggestion
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.session import Session, is_group
 
 _Requests = Iterable[tuple[Place, object]]
 
@@ -23,8 +24,8 @@ _COLUMNS = Columns(
         "source": "src",
         "destinations": "dsts destination dst receivers",
         "bandwidth": "bw rate bitrate",
-        "chain": "required_services services service_chain",
-        "max_delay": "delay",
+        "chain": "required_services services service_chain vnfs sfc",
+        "max_delay": "delay latency max_latency",
         "max_hops": "hops",
         "avoid_nodes": "",
         "avoid_links": "",
@@ -131,15 +132,25 @@ def _tell_oddities(source: Source, sessions: list[Session], network: Network) ->
     avoided = dict.fromkeys(other for session in sessions for other in session.avoid.sessions)
     if unknown := [address for address in avoided if address not in addresses]:
         source.warn(f"avoided, but not among these sessions: {some(unknown)}.")
-    limited = {resource for instance in network.instances for resource in instance.resources}
-    needed = {name for s in sessions for needs in s.resources.values() for name in needs}
-    for resource in sorted(needed - limited)[:_MOST_NOTICES]:
-        source.warn(
-            f"no instance limits resource {shown(resource)}.{suggestion(resource, limited)}"
-        )
+    for message in unlimited_resources(sessions, network):
+        source.warn(message)
+    if typos := [s.address for s in sessions if _is_mistyped_group(s.address)]:
+        source.warn(f"no multicast groups, so taken as labels: {some(typos)}.")
     slow = sum(session.bandwidth < 1000 for session in sessions)
     if slow and kind_of(source) is not Kind.STEINER:
         source.warn(
             f"the bandwidth of {counted(slow, 'session')} is under 1 kbit/s. "
             "Without a unit, it is in bit/s."
         )
+
+
+def unlimited_resources(sessions: Iterable[Session], network: Network) -> Iterator[str]:
+    """A notice for each resource that is asked for but limited nowhere, as if misspelt."""
+    limited = {resource for instance in network.instances for resource in instance.resources}
+    needed = {name for s in sessions for needs in s.resources.values() for name in needs}
+    for resource in sorted(needed - limited)[:_MOST_NOTICES]:
+        yield f"no instance limits resource {shown(resource)}.{suggestion(resource, limited)}"
+
+
+def _is_mistyped_group(address: str) -> bool:
+    return bool(re.fullmatch(r"2(2[4-9]|3\d)\.[\d.]+", address)) and not is_group(address)

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from oktopus_ryu.formats.sessions import unlimited_resources
 from oktopus_ryu.intent import usage
 from oktopus_ryu.intent.freeze import Frozen
 from oktopus_ryu.intent.functions import terms_of
+from oktopus_ryu.intent.loading import notice
 from oktopus_ryu.intent.solution import Solution
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.ledger import NO_TERMS, Terms
@@ -35,7 +37,13 @@ def solve(
             f"cost functions count for nothing under {policy.objective.value}. "
             "Choose minRoutingCost, which minimises their sum."
         )
+    if "objective" in settings:
+        raise InputError("the objective is set by Routing.add_objective, not in solve().")
     _check_avoided(frozen)
+    if not frozen.requests:
+        notice("this App has no sessions. Call add_sessions, or load_sessions for a file's.")
+    for message in unlimited_resources(frozen.requests, frozen.network):
+        notice(message)
     ledger = usage.open_ledger(frozen)
     planner = Planner(ledger, algorithm, settings, policy.objective, admission, forecast)
     sessions = {session.addr: session for session in frozen.sessions}

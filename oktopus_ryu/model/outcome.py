@@ -24,7 +24,7 @@ class Admitted:
     """Bandwidth times the sum of the costs of the links crossed."""
     lower_bound: Bound | None = None
     gap: float | None = None
-    """The share by which the algorithm's own objective may exceed its optimum, if it proves one."""
+    """The share by which the graph may exceed the objective's optimum, if that is proven."""
 
 
 @dataclass(frozen=True)

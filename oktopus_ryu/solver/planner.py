@@ -168,7 +168,7 @@ def _check_admission(admission: str, forecast: int | None) -> None:
         hint = suggestion(admission, ADMISSIONS)
         raise InputError(f'admission is "greedy" or "priced", not "{admission}".{hint}')
     if admission == "priced" and (forecast is None or forecast < 1):
-        raise InputError("priced admission needs a forecast: how many requests to expect, from 1.")
+        raise InputError("priced admission needs a forecast (--forecast N) of how many will ask.")
     if admission == "greedy" and forecast is not None:
         raise InputError('a forecast is only for priced admission. Set admission to "priced".')
 

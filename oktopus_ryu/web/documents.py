@@ -11,6 +11,7 @@ from oktopus_ryu.model.outcome import Admitted
 def session_document(view: SessionView) -> dict[str, Any]:
     plan = Admitted(view.session, view.graph, view.routing_cost, view.lower_bound)
     return {
+        "avoid": {"nodes": [], "links": [], "sessions": []},
         **session_to_json(view.session),
         "state": view.state,
         "version": view.version,

@@ -29,11 +29,15 @@ _LOADS = ("idle", "up to 25%", "up to 50%", "up to 75%", "over 75%")
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "oktopus", "text.usetex": False}
 
 
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in .svg or .png.")
+
+
 def save_picture(network: Network, plan: Plan, path: str | Path) -> None:
     """Write the picture in the format that the file's suffix names."""
     path = Path(path)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a picture's name must end in .svg or .png.")
+    check_picture_name(path)
     content = BytesIO()
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")

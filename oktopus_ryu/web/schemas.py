@@ -52,6 +52,12 @@ class Bound(BaseModel):
     of: str = Field(description="The quantity that is bounded.")
 
 
+class Avoid(BaseModel):
+    nodes: list[str]
+    links: list[list[str]]
+    sessions: list[str]
+
+
 class Session(BaseModel):
     """The request's fields (optional ones where they were given), its plan and its state."""
 
@@ -60,6 +66,7 @@ class Session(BaseModel):
     destinations: list[str]
     bandwidth: int = Field(description="In bit/s.")
     chain: list[str]
+    avoid: Avoid
     admitted: Literal[True]
     routing_cost: float
     lower_bound: Bound | None

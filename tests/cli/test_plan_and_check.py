@@ -158,3 +158,28 @@ def test_check_warns_of_vnf_settings_and_runs_no_plugin(oktopus, monkeypatch):
     (warning,) = json.loads(oktopus("check n.yaml --json")[1])["warnings"]
     assert "defualt" in warning
     assert not Path("ran").exists()
+
+
+def test_likely_typos_get_a_notice(oktopus):
+    Path("n.csv").write_text("source,target\ns1,s2\nS2,s3\ns3,s1\n")
+    Path("s.csv").write_text("address,source,destinations,bandwidth\n232.1.1.300,s1,s2,1M\n")
+    status, out, _ = oktopus("check n.csv --sessions s.csv --place-services 25%")
+    assert status == 0
+    assert 'separate nodes: "s2", "S2"' in out
+    assert 'taken as labels: "232.1.1.300"' in out
+
+
+def test_a_detour_shows_in_the_gap_and_is_explained(oktopus):
+    Path("n.yaml").write_text("links: [{between: [a, b], capacity: 10M}, [a, c], [c, b]]")
+    Path("s.csv").write_text("address,source,destinations,bandwidth\nx,a,b,4M\ny,a,b,4M\n")
+    _, out, _ = oktopus("plan n.yaml --sessions s.csv")
+    assert "100.0%" in out
+    assert "load_aware=false" in out
+    assert "Gap is" not in oktopus("plan n.yaml --sessions s.csv --set load_aware=false")[1]
+
+
+def test_the_forecast_defaults_to_the_number_of_requests(oktopus):
+    write_requests(4)
+    command = "plan n.yaml --sessions s.csv --json --admission priced"
+    plans = [json.loads(oktopus(command + more)[1]) for more in ("", " --forecast 4")]
+    assert plans[0]["sessions"] == plans[1]["sessions"]

@@ -205,3 +205,9 @@ def test_entries_that_a_switch_will_not_take_back_are_reported_once(rig):
     switch.flow_limit = None
     rig.advance(3)
     assert rig.net.trace("a", GROUP).keys() == {"c", "f"}
+
+
+def test_event_ids_go_on_rising(rig):
+    last = rig.api.events(-1, 1)[0].id
+    rig.restart()
+    assert rig.api.events(last, 1000) == rig.api.events(0, 1000) != []

@@ -195,3 +195,8 @@ def test_rules_come_with_their_counters():
     assert [(flow.packet_class, flow.packets) for flow in rules["b"].flows] == [(0, 3), (1, 3)]
     assert len(rules["b"].groups) == 1
     assert rules["d"].flows[0].packets is None
+
+
+def test_a_request_before_its_source_has_connected_says_so():
+    with pytest.raises(RequestRefused, match="switch a is not in service: it is not connected"):
+        Rig(STAR, start=False).api.add(session("a", "c", "fw"))

@@ -109,3 +109,15 @@ def test_loss_fails_a_run(emulate_with_fault):
     output = emulate_with_fault("s2", "drop")
     assert re.search(r"^  s3 +[1-9]\d* +0 +0$", output, re.MULTILINE)
     assert "Failed: 0 of 1 receivers" in output
+
+
+def test_a_vnf_that_crashes_is_reported_with_its_error(machine):
+    plugin = "from vnf_stubs import Vnf\nclass Bad(Vnf):\n def process(self, packet): packet.typo\n"
+    (machine.home / "bad.py").write_text(plugin)
+    services = "services: {fw: {settings: {plugin: 'bad:Bad'}}}"
+    (machine.home / "bad.yaml").write_text(TRIANGLE.replace("services: [fw]", services))
+    done = machine.oktopus("emulate", "bad.yaml", "--json", OKTOPUS_VNF_PLUGINS=str(machine.home))
+    assert done.returncode == 1
+    (crash,) = [notice for notice in json.loads(done.stdout)["notices"] if "crashed" in notice]
+    assert "AttributeError" in crash
+    assert 'bad.py", line 3' in crash

@@ -102,7 +102,7 @@ def test_a_bare_ryu_manager_serves_what_it_can_discover(machine):
     plain = TRIANGLE.replace("services: [fw]", "").replace(", chain: [fw]", "")
     (machine.home / "plain.yaml").write_text(plain)
     with machine.terminal(RYU_MANAGER, "oktopus_ryu.app") as ryu:
-        ryu.expect("running on ryu")
+        assert "RLock" not in ryu.expect("running on ryu")
         refused = machine.oktopus("emulate", "ring", "--controller", "127.0.0.1:6653")
         assert refused.returncode == 2 and "--config-file" in refused.stderr
         done = machine.oktopus("emulate", "plain.yaml", "--controller", "127.0.0.1:6653")

@@ -28,6 +28,7 @@ def test_a_session_is_installed_and_reads_back_with_its_plan():
     assert session.pop("lower_bound")["value"] == pytest.approx(2_000_000)
     assert session == {
         **request(bandwidth=1_000_000, max_delay=30),
+        "avoid": {"nodes": [], "links": [], "sessions": []},
         "admitted": True,
         "routing_cost": 2_000_000,
         "links": [{"from": "a", "to": "b", "class": 0}, {"from": "b", "to": "c", "class": 1}],

@@ -93,8 +93,9 @@ class Calculation:
     def _nearest_with(self, steps: list[Step]) -> Floats:
         first = self.tree.last_class * self.tree.topology.size
         nodes = [step.head - first for step in steps if step.head >= first]
-        from_steps: Floats = self._hops[:, nodes].min(axis=1, initial=math.inf)
-        return np.minimum(self._nearest, from_steps)
+        from_steps = self._hops[:, nodes].min(axis=1, initial=math.inf)
+        nearest: Floats = np.minimum(self._nearest, from_steps)
+        return nearest
 
     def _update_graph(self, paths: Path) -> None:
         self.tree.add(paths.steps)

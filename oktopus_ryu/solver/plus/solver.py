@@ -75,10 +75,15 @@ class OktopusPlus(Algorithm):
 
         cost = task.weights(routing_costs(problem))
         if narrowed is task and np.array_equal(cost, weight):
-            gap = search.best / search.bound - 1 if search.bound else None
-            return _route(problem, task, search.tree, search.bound, gap if search.best else 0.0)
-        bound = round_up(ascend(task, _without_late_arcs(task, cost)).bound, weight_step(cost))
-        return _route(problem, task, search.tree, min(bound, weigh(search.tree, cost)), None)
+            least, paid = search.bound, search.best
+        else:
+            paid = weigh(search.tree, cost)
+            bound = ascend(task, _without_late_arcs(task, cost)).bound
+            least = min(round_up(bound, weight_step(cost)), paid)
+        gap = None
+        if problem.objective is Objective.ROUTING_COST and (least or not paid):
+            gap = paid / least - 1 if paid else 0.0
+        return _route(problem, task, search.tree, least, gap)
 
     def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
         return solve_together(problems, ledger, self.solve)
