@@ -13,6 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
 from importlib import import_module
+from io import BytesIO
 from typing import Any
 from wsgiref.types import WSGIApplication
 
@@ -36,6 +37,7 @@ _parser = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
 _App: Any = _apps.RyuApp if RUNTIME == "ryu" else _apps.OSKenApp
 _on: Callable[..., Callable[[Callable[..., None]], Callable[..., None]]] = _handler.set_ev_cls
 _HANDSHAKE_TIMEOUT = 10.0
+_READ_SIZE = 65536
 _SECTION = "oktopus"
 _NUMBERS = {
     "place_services": float,
@@ -46,8 +48,26 @@ _NUMBERS = {
 }
 
 
+class _ReadAhead:
+    """A socket for the framework, which would otherwise make a system call for every header."""
+
+    def __init__(self, inner: socket.socket) -> None:
+        self._inner = inner
+        self._read = BytesIO()
+
+    def recv(self, size: int) -> bytes:
+        if data := self._read.read(size):
+            return data
+        self._read = BytesIO(self._inner.recv(_READ_SIZE))
+        return self._read.read(size)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+
 class _Connection:
     def __init__(self, datapath: Any) -> None:
+        datapath.socket = _ReadAhead(datapath.socket)
         self.dpid: int = datapath.id
         self._datapath = datapath
 

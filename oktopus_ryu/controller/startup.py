@@ -48,6 +48,12 @@ def build(settings: Settings) -> tuple[Core, Store | None]:
         log.info("%s holds %s", settings.store, counted(len(core.sessions.records), "session"))
     else:
         log.info("no store is set, so the sessions end when the controller restarts")
-    gc.collect()
-    gc.freeze()  # Otherwise each full collection walks all of Numba, and stalls the switches.
+    _calm_the_collector()
     return core, store
+
+
+def _calm_the_collector() -> None:
+    """A full collection walks all of Numba and every entry, and nothing is repaired meanwhile."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 100)
