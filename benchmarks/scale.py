@@ -49,13 +49,27 @@ def size_row(network: Network) -> None:
 
 
 def length_row(network: Network, capacity: float) -> None:
+    """The first and last thousand take turns, so that drift in the machine's speed cancels."""
     workload = generate(with_capacity(network, capacity), 40_000, Parameters(), seed=0)
-    planner = warm_planner(workload.network)
-    thousands = [timed(planner, workload.sessions[i : i + 1000]) for i in range(0, 40_000, 1000)]
-    admitted = sum(len(plan.admitted) for plan, _ in thousands)
-    times = [f"{thousands[i][1]:.2f}" for i in (0, 19, 39)]
-    load_at_end = f"{planner.ledger.max_link_load:.0%}"
-    row(f"{capacity / 1e9:,.0f} Gbit/s", f"{admitted:,}", load_at_end, *times, peak_memory())
+    old, new, sessions = (
+        warm_planner(workload.network),
+        warm_planner(workload.network),
+        workload.sessions,
+    )
+    old.plan(sessions[:39_000])
+    first = last = 0.0
+    for i in range(0, 1000, 100):
+        first += timed(new, sessions[i : i + 100])[1] / 10
+        last += timed(old, sessions[39_000 + i : 39_100 + i])[1] / 10
+    admitted, fullest = f"{len(old.ledger.holdings):,}", f"{old.ledger.max_link_load:.0%}"
+    row(
+        f"{capacity / 1e9:,.0f} Gbit/s",
+        admitted,
+        fullest,
+        f"{first:.2f}",
+        f"{last:.2f}",
+        peak_memory(),
+    )
 
 
 def apart(measure: Callable[..., None], *arguments: object) -> None:
@@ -72,7 +86,7 @@ def size(data: Path) -> None:
 
 
 def length(data: Path) -> None:
-    columns = [f"ms, {which} thousand" for which in ("first", "20th", "last")]
+    columns = [f"ms, {which} thousand" for which in ("first", "last")]
     heading("Colt's links", "Admitted of 40,000", "Highest load", *columns, "MB")
     for capacity in (10e9, 10e12):
         apart(length_row, load(data, "Colt", 10)[0], capacity)
