@@ -20,7 +20,7 @@ from oktopus_ryu.controller.router import Router
 from oktopus_ryu.controller.supervisor import Supervisor
 from oktopus_ryu.controller.topology import Topology
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.graph import DistributionGraph, cost_per_bit
 from oktopus_ryu.model.outcome import Refused
 from oktopus_ryu.model.session import Session, is_group
 from oktopus_ryu.rules.entries import SESSION_NUMBERS, Flow, Owner
@@ -169,8 +169,7 @@ class Sessions:
 
     def routing_cost(self, record: Record) -> float:
         network = self._topology.network
-        links = [network.link_ids[hop.link] for hop in record.graph.hops]
-        return record.session.bandwidth * float(network.link_cost[links].sum())
+        return record.session.bandwidth * cost_per_bit(record.graph, network, network.link_cost)
 
     def _changeable(self, address: str) -> Record:
         record = self.find(address)

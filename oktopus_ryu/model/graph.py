@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oktopus_ryu.model.network import InstanceKey, LinkKey
+from oktopus_ryu.model.network import Floats, InstanceKey, LinkKey, Network
 from oktopus_ryu.model.session import Session
 
 Vertex = tuple[str, int]
@@ -107,3 +107,8 @@ class DistributionGraph:
             tuple(hop for hop in self.hops if hop.head not in entering),
             tuple(visit for visit in self.visits if visit.head not in entering),
         )
+
+
+def cost_per_bit(graph: DistributionGraph, network: Network, link_cost: Floats) -> float:
+    """The sum of the links' costs over every crossing."""
+    return float(link_cost[[network.link_ids[hop.link] for hop in graph.hops]].sum())

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.graph import DistributionGraph, cost_per_bit
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
@@ -135,8 +135,7 @@ class Planner:
             verify(self.ledger, session, route.graph, problem.terms, installed)
         except InvalidGraph as fault:
             return Refused(session, "invalid_graph", f"{maker} made an invalid graph: {fault}.")
-        links = [network.link_ids[hop.link] for hop in route.graph.hops]
-        cost = session.bandwidth * float(problem.link_cost[links].sum())
+        cost = session.bandwidth * cost_per_bit(route.graph, network, problem.link_cost)
         return Admitted(session, route.graph, cost, route.lower_bound, route.gap)
 
     def _commit(

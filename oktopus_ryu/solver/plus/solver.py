@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from oktopus_ryu.model.graph import cost_per_bit
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Floats, Ints, Link, Network, Node
 from oktopus_ryu.model.outcome import Bound
@@ -127,7 +128,7 @@ def _without_late_arcs(task: Task, weight: Floats) -> Floats:
 
 def _route(problem: Problem, task: Task, tree: Ints, bound: float, gap: float | None) -> Route:
     """`bound` is per bit/s, and leaves out the installed arcs."""
-    kept = [problem.network.link_ids[hop.link] for hop in problem.installed.hops]
-    value = problem.session.bandwidth * (bound + float(problem.link_cost[kept].sum()))
+    kept = cost_per_bit(problem.installed, problem.network, problem.link_cost)
+    value = problem.session.bandwidth * (bound + kept)
     of = _BOUNDED_EXTENSION if problem.installed.arcs else _BOUNDED
     return Route(task.to_graph(tree), Bound(value, of), gap)
