@@ -15,8 +15,8 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # The tests' fake switches serve here too.
 
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from tests.controller.rig import Rig
 
 LIVE = 50

@@ -23,8 +23,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))  # The emulation tests' lab s
 
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.waiting import wait_for
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.session import Session, with_groups
 from tests.emulation import faults
 from tests.emulation.harness import Lab, running

@@ -17,7 +17,7 @@ from statistics import mean
 from workloads import heading, load, parser_for, row, timed, warm_planner
 
 from oktopus_ryu.evaluation.generator import Parameters, generate, with_capacity
-from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.model.network import Link, Network, Node
 
 SAMPLE = 20
@@ -61,7 +61,7 @@ def length_row(network: Network, capacity: float) -> None:
     for i in range(0, 1000, 100):
         first += timed(new, sessions[i : i + 100])[1] / 10
         last += timed(old, sessions[39_000 + i : 39_100 + i])[1] / 10
-    admitted, fullest = f"{len(old.ledger.holdings):,}", f"{old.ledger.max_link_load:.0%}"
+    admitted, fullest = f"{len(old.ledger.reservations):,}", f"{old.ledger.max_link_load:.0%}"
     row(
         f"{capacity / 1e9:,.0f} Gbit/s",
         admitted,

@@ -16,8 +16,8 @@ from statistics import mean
 import networkx as nx
 from workloads import expected, heading, load, parser_for, row, timed, warm_planner
 
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.registry import algorithm_names

@@ -18,11 +18,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from mininet_scripts.bed import Bed
-from mininet_scripts.layout import HOST_INTERFACE
-from mininet_scripts.meter import PORT
+from mininet_scripts.network.blueprint import HOST_INTERFACE
 from mininet_scripts.requirements import require_emulation
-from mininet_scripts.sockets import deepen
+from mininet_scripts.sandbox.sockets import deepen
+from mininet_scripts.testbed import Testbed
+from mininet_scripts.traffic.traffic_counter import PORT
 from oktopus_ryu.model.network import Instance, Link, Network, Node
 from oktopus_ryu.model.session import Session
 
@@ -54,17 +54,17 @@ def main() -> None:
 
     link = Link("a", "b", delay=0)
     instances = [Instance("b", service) for service in options.services]
-    with Bed(Network([Node("a"), Node("b")], [link, link.reversed()], instances)) as bed:
-        controller = bed.own_controller("--tags", options.tags)
+    with Testbed(Network([Node("a"), Node("b")], [link, link.reversed()], instances)) as testbed:
+        controller = testbed.local_controller("--tags", options.tags)
         controller.start()
-        bed.start()
-        bed.connect(controller)
+        testbed.start()
+        testbed.connect(controller)
         print("| Chain | Mbit/s | Loss | Share of no VNF | VNF's CPU per datagram |")
         print("| --- | --- | --- | --- | --- |")
         bare = 0.0
         for service in [None, *options.services]:
             controller.client.add(Session(GROUP, "a", ("b",), 1, (service,) if service else ()))
-            best = max(climb(bed, service, options.seconds), default=Trial(0, 1, 0))
+            best = max(climb(testbed, service, options.seconds), default=Trial(0, 1, 0))
             controller.client.remove(GROUP)
             bare = bare if service else best.rate
             share = f"{best.rate / bare:.2f}" if bare else ""
@@ -73,12 +73,12 @@ def main() -> None:
             print("|", " | ".join(row), "|", flush=True)
 
 
-def climb(bed: Bed, service: str | None, seconds: float) -> Iterator[Trial]:
+def climb(testbed: Testbed, service: str | None, seconds: float) -> Iterator[Trial]:
     """The trials that lose little enough, at rising rates."""
     for rate in range(STEP, MAX_RATE, STEP):
-        trial = measure(bed, service, rate, seconds)
+        trial = measure(testbed, service, rate, seconds)
         if trial.loss >= MAX_LOSS:
-            trial = measure(bed, service, rate, seconds)
+            trial = measure(testbed, service, rate, seconds)
         if trial.loss >= MAX_LOSS:
             return
         yield trial
@@ -86,25 +86,25 @@ def climb(bed: Bed, service: str | None, seconds: float) -> Iterator[Trial]:
             return
 
 
-def measure(bed: Bed, service: str | None, rate: int, seconds: float) -> Trial:
-    with bed.open_socket("b", socket.AF_INET, socket.SOCK_DGRAM) as receiver:
+def measure(testbed: Testbed, service: str | None, rate: int, seconds: float) -> Trial:
+    with testbed.open_socket("b", socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         deepen(receiver)
         receiver.bind((GROUP, PORT))
         membership = socket.inet_aton(GROUP) + bytes(4)
         receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
         receiver.setblocking(False)
-        sent, cpu = frames_sent(bed), cpu_seconds(bed, service)
-        sender = bed.sandbox.popen(
+        sent, cpu = frames_sent(testbed), cpu_seconds(testbed, service)
+        sender = testbed.sandbox.popen(
             *("iperf", "-u", "-c", GROUP, "-p", PORT, "-l", SIZE, "-t", str(seconds)),
             *("-b", rate * 10**6, "--no-udp-fin"),
-            host=bed.hosts["a"],
+            host=testbed.hosts["a"],
             stdout=subprocess.DEVNULL,
         )
         received = 0
         while sender.poll() is None:
             received += drain(receiver, 0.005)
         received += drain(receiver, GRACE)
-        sent, cpu = frames_sent(bed) - sent, cpu_seconds(bed, service) - cpu
+        sent, cpu = frames_sent(testbed) - sent, cpu_seconds(testbed, service) - cpu
         while drain(receiver, 0.2):  # Leave empty queues to the next trial.
             pass
     return Trial(sent * SIZE * 8 / seconds / 1e6, 1 - received / sent, cpu / sent * 1e6)
@@ -120,15 +120,17 @@ def drain(receiver: socket.socket, wait: float) -> int:
     return taken
 
 
-def frames_sent(bed: Bed) -> int:
-    (interface,) = json.loads(bed.run("ip", "-j", "-s", "link", "show", HOST_INTERFACE, on="a"))
+def frames_sent(testbed: Testbed) -> int:
+    (interface,) = json.loads(testbed.run("ip", "-j", "-s", "link", "show", HOST_INTERFACE, on="a"))
     return int(interface["stats64"]["tx"]["packets"])
 
 
-def cpu_seconds(bed: Bed, service: str | None) -> float:
+def cpu_seconds(testbed: Testbed, service: str | None) -> float:
     if service is None:
         return 0.0
-    fields = Path(f"/proc/{bed.vnfs['b', service].pid}/stat").read_text().rpartition(")")[2].split()
+    fields = (
+        Path(f"/proc/{testbed.vnfs['b', service].pid}/stat").read_text().rpartition(")")[2].split()
+    )
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Plan

@@ -7,13 +7,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from mininet_scripts.bed import Bed
-from mininet_scripts.control import ANY_PORT, DEFAULT_API, Controller, PortTaken
+from mininet_scripts.controllers.local_controller import (
+    ANY_PORT,
+    DEFAULT_API,
+    Controller,
+    PortTaken,
+)
 from mininet_scripts.prompt import open_prompt
-from mininet_scripts.report import names, print_results
+from mininet_scripts.reports.report import names, print_results
 from mininet_scripts.requirements import require_emulation
-from mininet_scripts.trial import run_trial
-from oktopus_ryu.controller.settings import Endpoint
+from mininet_scripts.testbed import Testbed
+from mininet_scripts.traffic.trial import run_trial
+from oktopus_ryu.controller.settings import SocketAddress
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
@@ -28,9 +33,9 @@ class Options:
     algorithm: str | None = None
     keep: bool = False
     as_json: bool = False
-    openflow: Endpoint | None = None
+    openflow: SocketAddress | None = None
     """Of a controller that is already running."""
-    api: Endpoint | None = None
+    api: SocketAddress | None = None
 
     @property
     def settings(self) -> dict[str, str]:
@@ -41,42 +46,42 @@ class Options:
 def run_emulation(network: Network, sessions: Sequence[Session], options: Options) -> bool:
     """Run the emulation and print its results. Returns whether every stream was delivered."""
     require_emulation()
-    with _ending_on_signals(), Bed(network) as bed:
-        controller = _outside(bed, options) if options.openflow else _own(bed, options)
+    with _ending_on_signals(), Testbed(network) as testbed:
+        controller = _outside(testbed, options) if options.openflow else _own(testbed, options)
         nodes, vnfs = counted(len(network.nodes), "node"), counted(len(network.instances), "VNF")
         _say(f"Starting {nodes} and {vnfs}")
-        bed.start()
+        testbed.start()
         _say("Waiting for the controller to discover them")
-        bed.connect(controller)
-        results = run_trial(bed, controller, sessions, _say)
+        testbed.connect(controller)
+        results = run_trial(testbed, controller, sessions, _say)
         if options.as_json:
             print(json.dumps(results.to_json(), indent=2), flush=True)
         else:
             print_results(results, network)
         if options.keep:
-            _say(f"\n{names(bed.layout)}")
+            _say(f"\n{names(testbed.blueprint)}")
             _say(f"The dashboard and the API are at {controller.url}/. Leave with `exit`.")
-            open_prompt(bed, controller)
+            open_prompt(testbed, controller)
     return results.passed
 
 
-def _own(bed: Bed, options: Options) -> Controller:
+def _own(testbed: Testbed, options: Options) -> Controller:
     arguments = [f"--{name}={value}" for name, value in options.settings.items()]
     api = options.api or (DEFAULT_API if options.keep else ANY_PORT)
     try:
-        controller = bed.own_controller(*arguments, api=api)
+        controller = testbed.local_controller(*arguments, api=api)
     except PortTaken:
         if options.api:
             raise
         _say(f"{DEFAULT_API} is taken, so the API gets another port.")
-        controller = bed.own_controller(*arguments)
+        controller = testbed.local_controller(*arguments)
     controller.start()
     return controller
 
 
-def _outside(bed: Bed, options: Options) -> Controller:
+def _outside(testbed: Testbed, options: Options) -> Controller:
     assert options.openflow
-    controller = bed.outside_controller(options.openflow, options.api or DEFAULT_API)
+    controller = testbed.external_controller(options.openflow, options.api or DEFAULT_API)
     health = controller.client.health()
     for name, value in options.settings.items():
         if health[name] != value:

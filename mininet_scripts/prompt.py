@@ -8,8 +8,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from mininet_scripts.bed import Bed
-from mininet_scripts.control import Controller
+from mininet_scripts.controllers.local_controller import Controller
+from mininet_scripts.testbed import Testbed
 from oktopus_ryu.client import Client
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.errors import OktopusError
@@ -17,10 +17,10 @@ from oktopus_ryu.model.errors import OktopusError
 _EVENT_INTERVAL = 0.2
 
 
-def open_prompt(bed: Bed, controller: Controller) -> None:
+def open_prompt(testbed: Testbed, controller: Controller) -> None:
     """Returns when the user leaves. The prompt writes to standard error, to leave JSON alone."""
     with _terminal_lent(), _events_shown(controller):
-        bed.prompt([sys.stdin.fileno(), sys.stderr.fileno(), sys.stderr.fileno()])
+        testbed.prompt([sys.stdin.fileno(), sys.stderr.fileno(), sys.stderr.fileno()])
 
 
 @contextmanager

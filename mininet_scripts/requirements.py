@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from mininet_scripts.loader import find_mininet
-from mininet_scripts.sandbox import search_path
+from mininet_scripts.network.mininet_import import find_mininet
+from mininet_scripts.sandbox.namespaces import search_path
 from oktopus_ryu.model.errors import OktopusError
 
 State = Literal["ok", "note", "fault"]

@@ -7,18 +7,18 @@ import sys
 import threading
 from typing import Any, NoReturn
 
-from oktopus_ryu.controller import runtime
-from oktopus_ryu.controller.frontdesk import FrontDesk
 from oktopus_ryu.controller.journal import log, log_with_times
 from oktopus_ryu.controller.runner import Runner
-from oktopus_ryu.controller.settings import Endpoint
+from oktopus_ryu.controller.service import ControllerService
+from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.controller.southbound import adapter
 from oktopus_ryu.controller.startup import build
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.web.listener import serve
 from oktopus_ryu.web.server import create_app
 
 
-class Oktopus(runtime.SwitchSide):
+class Oktopus(adapter.SwitchSide):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         log_with_times()
@@ -29,23 +29,23 @@ class Oktopus(runtime.SwitchSide):
             _exit(2 if isinstance(error, InputError) else 1)
 
     def _start_up(self) -> None:
-        settings = runtime.read_settings()
-        openflow = runtime.listen_for_switches(settings)
-        api = Endpoint.parse(settings.api, "the API address").claim("API address")
+        settings = adapter.read_settings()
+        openflow = adapter.listen_for_switches(settings)
+        api = SocketAddress.parse(settings.api, "the API address").claim("API address")
         if api == openflow:
             raise InputError(f"OpenFlow and the API cannot share {api}.")
         core, store = build(settings)
         runner = Runner(core, store)
-        desk = FrontDesk(core, runner.call, runtime.RUNTIME)
-        web = create_app(desk, settings.token(), api.host, runtime.take_over_web(api))
-        serve(web, api, settings, green=runtime.RUNTIME == "ryu")
+        desk = ControllerService(core, runner.call, adapter.RUNTIME)
+        web = create_app(desk, settings.token(), api.host, adapter.take_over_web(api))
+        serve(web, api, settings, green=adapter.RUNTIME == "ryu")
         self.attach(runner)
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: runner.stop())
         threading.Thread(target=_run, args=(runner,), name="core").start()
         url = f"{'https' if settings.api_cert else 'http'}://{api}/"
         log.info(
-            "running on %s: OpenFlow at %s, API and dashboard at %s", runtime.RUNTIME, openflow, url
+            "running on %s: OpenFlow at %s, API and dashboard at %s", adapter.RUNTIME, openflow, url
         )
 
 

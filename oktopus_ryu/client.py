@@ -83,7 +83,7 @@ class Client:
     def add(self, session: "Session | Mapping[str, Any]") -> Json:
         """Request a session. A refusal is a result, with `admitted` false and a `reason`."""
         if not isinstance(session, Mapping):
-            from oktopus_ryu.formats.request import session_to_json
+            from oktopus_ryu.formats.requests.request import session_to_json
 
             session = session_to_json(session)
         try:

@@ -29,9 +29,9 @@ def check(
       oktopus check topozoo/Abilene
       oktopus check lab.yaml --sessions requests.csv --json
     """
-    from oktopus_ryu.formats.networks import load_network
-    from oktopus_ryu.formats.sessions import load_own_sessions, load_sessions
-    from oktopus_ryu.formats.vnf_settings import setting_faults
+    from oktopus_ryu.formats.networks.loading import load_network
+    from oktopus_ryu.formats.networks.vnf_settings import setting_faults
+    from oktopus_ryu.formats.requests.session_files import load_own_sessions, load_sessions
 
     warnings: list[str] = []
     try:

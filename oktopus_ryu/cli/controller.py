@@ -106,7 +106,7 @@ def controller(
     if _use_ryu():
         manager = [sys.executable, "-P", "-m", "ryu.cmd.manager", "--default-log-level", "30"]
         os.execv(sys.executable, [*manager, _APP])
-    from oktopus_ryu.controller.runtime import run_os_ken
+    from oktopus_ryu.controller.southbound.adapter import run_os_ken
 
     run_os_ken(_APP)
 

@@ -21,10 +21,12 @@ def doctor(
 
     Exits with 1 if there is a fault. A note is about something that Oktopus can do without.
     """
-    from mininet_scripts.checkup import check_machine
-    from oktopus_ryu.controller.settings import Endpoint
+    from mininet_scripts.machine_checks import check_machine
+    from oktopus_ryu.controller.settings import SocketAddress
 
-    findings = check_machine(Endpoint.parse(openflow, "--openflow"), Endpoint.parse(api, "--api"))
+    findings = check_machine(
+        SocketAddress.parse(openflow, "--openflow"), SocketAddress.parse(api, "--api")
+    )
     if as_json:
         print(json.dumps({"checks": [finding._asdict() for finding in findings]}, indent=2))
     else:

@@ -77,9 +77,9 @@ def emulate(
       oktopus emulate ring --controller 127.0.0.1:6653
     """
     from mininet_scripts.emulation import Options, run_emulation
-    from oktopus_ryu.controller.settings import Endpoint
-    from oktopus_ryu.formats.networks import load_network
-    from oktopus_ryu.formats.sessions import load_own_sessions
+    from oktopus_ryu.controller.settings import SocketAddress
+    from oktopus_ryu.formats.networks.loading import load_network
+    from oktopus_ryu.formats.requests.session_files import load_own_sessions
     from oktopus_ryu.rules.tags import find_tags
 
     loaded = load_network(network, services, place_services, seed, notice)
@@ -95,8 +95,8 @@ def emulate(
         algorithm=algorithm and algorithm.lower(),
         keep=keep,
         as_json=as_json,
-        openflow=None if controller is None else Endpoint.parse(controller, "--controller"),
-        api=None if api is None else Endpoint.parse(api, "--api"),
+        openflow=None if controller is None else SocketAddress.parse(controller, "--controller"),
+        api=None if api is None else SocketAddress.parse(api, "--api"),
     )
     if keep and sessions is None:
         requests = load_own_sessions(network, loaded, notice) or []
@@ -109,13 +109,13 @@ def emulate(
 def _write_custom(network: "Network", path: Path) -> None:
     import shlex
 
-    from mininet_scripts.custom import custom_file
-    from mininet_scripts.layout import Layout
-    from mininet_scripts.report import names
-    from mininet_scripts.vnfs import check_settings
+    from mininet_scripts.network.blueprint import Blueprint
+    from mininet_scripts.network.custom_file import custom_file
+    from mininet_scripts.network.vnf_processes import check_settings
+    from mininet_scripts.reports.report import names
 
     check_settings(network)
-    layout = Layout(network)
+    layout = Blueprint(network)
     try:
         path.write_text(custom_file(layout), encoding="utf-8")
     except OSError as error:

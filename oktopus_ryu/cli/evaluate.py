@@ -127,7 +127,7 @@ def _contender(text: str) -> "Contender":
 
 
 def _count(text: str) -> int:
-    from oktopus_ryu.formats.quantities import parse_whole
+    from oktopus_ryu.formats.parsing.quantities import parse_whole
 
     return int(read_option("--requests", text, lambda each: parse_whole(each, least=1)))
 

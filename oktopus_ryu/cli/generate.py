@@ -56,8 +56,8 @@ def generate(
       oktopus generate lab.yaml --requests 1000 --receivers 10%:3,50%:1
     """
     from oktopus_ryu.evaluation import generator
-    from oktopus_ryu.formats.networks import load_network
-    from oktopus_ryu.formats.quantities import parse_rate, parse_whole
+    from oktopus_ryu.formats.networks.loading import load_network
+    from oktopus_ryu.formats.parsing.quantities import parse_rate, parse_whole
     from oktopus_ryu.formats.workload import write_workload
 
     usual = generator.Parameters()
@@ -90,13 +90,13 @@ def read_option(option: str, text: str, parse: Callable[[str], float]) -> float:
 
 
 def read_capacity(text: str | None) -> float | None:
-    from oktopus_ryu.formats.quantities import parse_rate
+    from oktopus_ryu.formats.parsing.quantities import parse_rate
 
     return None if text is None else float(read_option("--capacity", text, parse_rate))
 
 
 def _weights(option: str, text: str | None, parse: Callable[[str], float]) -> dict[float, float]:
-    from oktopus_ryu.formats.quantities import above_zero, parse_number
+    from oktopus_ryu.formats.parsing.quantities import above_zero, parse_number
 
     weights: dict[float, float] = defaultdict(float)
     for item in [] if text is None else text.split(","):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def read_share(text: str) -> float:
-    from oktopus_ryu.formats.quantities import parse_number
+    from oktopus_ryu.formats.parsing.quantities import parse_number
 
     share = parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     if not 0 < share <= 1:
@@ -104,7 +104,7 @@ def read_sessions(
     sessions: str | None, network_spec: str, network: "Network", warn: Warn = notice
 ) -> "list[Session]":
     """The requests that --sessions names, or else those that come with the network."""
-    from oktopus_ryu.formats.sessions import load_own_sessions, load_sessions
+    from oktopus_ryu.formats.requests.session_files import load_own_sessions, load_sessions
 
     if sessions is not None:
         return load_sessions(sessions, network, warn)
@@ -119,7 +119,7 @@ def read_sessions(
 
 def read_settings(pairs: list[str] | None) -> dict[str, Any]:
     """The values of --set, as numbers, true, false and null where they look like those."""
-    from oktopus_ryu.formats.documents import Bare, json_value
+    from oktopus_ryu.formats.parsing.documents import Bare, json_value
 
     settings = {}
     for pair in pairs or ():

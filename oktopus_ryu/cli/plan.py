@@ -65,13 +65,13 @@ def plan(
       oktopus plan topozoo/Abilene --place-services 0.25 --sessions requests.csv
       oktopus plan europe --algorithm opt --batch --picture plan.svg
     """
-    from oktopus_ryu.formats.networks import load_network
+    from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.formats.plan import plan_to_json
     from oktopus_ryu.model.ledger import Ledger
     from oktopus_ryu.solver.planner import Planner
 
     if picture:
-        from oktopus_ryu.web.picture import check_picture_name, save_picture
+        from oktopus_ryu.render.picture import check_picture_name, save_picture
 
         check_picture_name(picture)
     chosen, goal = read_settings(settings), _objective(objective)

@@ -45,7 +45,7 @@ def rules(
       oktopus rules ring --tags nsh
       oktopus rules ring --switch s1 | sudo ovs-ofctl -O OpenFlow13 bundle s1 -
     """
-    from oktopus_ryu.formats.networks import load_network
+    from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.model.ledger import Ledger
     from oktopus_ryu.model.outcome import Refused
     from oktopus_ryu.model.session import with_groups

@@ -113,7 +113,7 @@ def add(
       oktopus session add --sessions requests.csv
     """
     from oktopus_ryu.cli.session_tables import print_added, print_session
-    from oktopus_ryu.formats.names import node_names, split_names
+    from oktopus_ryu.formats.parsing.names import node_names, split_names
 
     with _connect(api, token, ca_file) as client:
         given = {
@@ -294,7 +294,7 @@ def _network(client: "Client") -> "Network":
 
 
 def _read(file: str, network: "Network") -> "list[Session]":
-    from oktopus_ryu.formats.sessions import load_sessions
+    from oktopus_ryu.formats.requests.session_files import load_sessions
     from oktopus_ryu.model.session import with_groups
 
     written = load_sessions(file, network, notice)

@@ -1,6 +1,6 @@
 """The controller without its I/O: events and the time go in, messages and things to store come out.
 
-One thread owns a Core. It must carry out each Output in the order of its fields, so that nothing
+One thread owns a Core. It must carry out each Effects in the order of its fields, so that nothing
 is sent or answered before what it depends on has been stored.
 """
 
@@ -10,25 +10,25 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from oktopus_ryu.controller.discovery import Discovery, News
-from oktopus_ryu.controller.installer import Installer
-from oktopus_ryu.controller.jobs import Job, Priority, Scheduler
+from oktopus_ryu.controller.discovery.links import Discovery, News
+from oktopus_ryu.controller.discovery.live_topology import LiveTopology, SwitchPort
+from oktopus_ryu.controller.discovery.mismatches import mismatches
 from oktopus_ryu.controller.journal import Journal
-from oktopus_ryu.controller.lldp import Rejected
-from oktopus_ryu.controller.membership import Membership
-from oktopus_ryu.controller.mismatches import mismatches
-from oktopus_ryu.controller.openflow import decode
-from oktopus_ryu.controller.openflow.layout import HEADER, MAX_PORT, Type
-from oktopus_ryu.controller.repair import Repair
-from oktopus_ryu.controller.router import Router
-from oktopus_ryu.controller.sessions import Sessions
-from oktopus_ryu.controller.store import Cabling, Changes, Contents
-from oktopus_ryu.controller.switches import Switch, Switches
-from oktopus_ryu.controller.topology import Place, Topology
-from oktopus_ryu.controller.upkeep import Upkeep
+from oktopus_ryu.controller.scheduler import Job, Priority, Scheduler
+from oktopus_ryu.controller.sessions.installer import Installer
+from oktopus_ryu.controller.sessions.manager import Sessions
+from oktopus_ryu.controller.sessions.membership import Membership
+from oktopus_ryu.controller.sessions.path_computer import PathComputer
+from oktopus_ryu.controller.sessions.repair import Repair
+from oktopus_ryu.controller.southbound.switch_manager import SwitchManager
+from oktopus_ryu.controller.southbound.switches import Switch, Switches
+from oktopus_ryu.controller.store.sqlite import Cabling, Changes, Contents
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.rules.doors import FRAME_BURST, FRAME_RATE, LLDP
+from oktopus_ryu.protocols.lldp import Rejected
+from oktopus_ryu.protocols.openflow import decode
+from oktopus_ryu.protocols.openflow.wire import HEADER, MAX_PORT, Type
+from oktopus_ryu.rules.classifier import FRAME_BURST, FRAME_RATE, LLDP
 from oktopus_ryu.rules.tags import IPV4, Tags
 from oktopus_ryu.solver.planner import Planner
 from vnf_stubs import heartbeat
@@ -42,7 +42,7 @@ _CALM = 50
 
 
 @dataclass(frozen=True)
-class Output:
+class Effects:
     changes: Changes
     hang_up: list[int]
     messages: dict[int, bytearray]
@@ -64,14 +64,14 @@ class Core:
         scheduler.now = now
         self.journal = journal = Journal(scheduler)
         self.switches = switches = Switches(scheduler)
-        self.topology = topology = Topology(network, switches)
+        self.topology = topology = LiveTopology(network, switches)
         self.discovery = Discovery(topology, switches, scheduler, journal)
         self._membership = members = Membership(topology.wiring, switches, scheduler, igmp_interval)
         self._installer = installer = Installer(topology, switches, scheduler, tags)
-        self.router = router = Router(topology.ledger, plan, journal)
+        self.router = router = PathComputer(topology.ledger, plan, journal)
         repair = Repair(topology, switches, router, installer)
         self.sessions = Sessions(topology, router, installer, repair, members, scheduler, journal)
-        self.upkeep = Upkeep(
+        self.upkeep = SwitchManager(
             topology,
             switches,
             self.discovery,
@@ -83,7 +83,7 @@ class Core:
             audit_interval,
         )
         self._hang_up: list[int] = []
-        self._allowance: dict[Place, float] = {}
+        self._allowance: dict[SwitchPort, float] = {}
         self._calm_ticks = 0
         self._reported: set[str] = set()
         if stored:
@@ -134,12 +134,12 @@ class Core:
         self.scheduler.step()
         return self.scheduler.busy
 
-    def take_output(self) -> Output:
+    def take_output(self) -> Effects:
         cabling = None
         if self.topology.changed:
             seen = [s.dpid for s in self.switches.by_dpid.values() if self._is_unlisted(s)]
             cabling, self.topology.changed = Cabling(seen, self.topology.cables()), False
-        output = Output(
+        output = Effects(
             Changes(self._installer.unsaved, cabling), self._hang_up, self.switches.outbox
         )
         self._installer.unsaved, self._hang_up, self.switches.outbox = {}, [], {}

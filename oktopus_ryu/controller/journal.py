@@ -7,7 +7,7 @@ from typing import Literal
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-from oktopus_ryu.controller.jobs import Scheduler
+from oktopus_ryu.controller.scheduler import Scheduler
 from oktopus_ryu.controller.views import Event
 from oktopus_ryu.formats.text import printable
 

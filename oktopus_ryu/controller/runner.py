@@ -13,8 +13,8 @@ from typing import Any, Protocol
 
 from oktopus_ryu.controller.api import Unavailable
 from oktopus_ryu.controller.core import TICK, Core
-from oktopus_ryu.controller.jobs import Job, Priority, T
-from oktopus_ryu.controller.store import Store
+from oktopus_ryu.controller.scheduler import Job, Priority, T
+from oktopus_ryu.controller.store.sqlite import Store
 
 _SLICE = 0.005
 """Seconds of work after which output is sent and other threads get their turn."""

@@ -15,12 +15,12 @@ HANDOVER = "_OKTOPUS_SETTINGS"
 """The variable in which `oktopus controller` passes its flags to the app, as JSON."""
 
 
-class Endpoint(NamedTuple):
+class SocketAddress(NamedTuple):
     host: str
     port: int
 
     @classmethod
-    def parse(cls, text: str, what: str) -> "Endpoint":
+    def parse(cls, text: str, what: str) -> "SocketAddress":
         host, _, port = text.rpartition(":")
         if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
             raise InputError(f'{what} must be HOST:PORT, such as 127.0.0.1:8080, not "{text}".')
@@ -29,7 +29,7 @@ class Endpoint(NamedTuple):
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
-    def claim(self, what: str) -> "Endpoint":
+    def claim(self, what: str) -> "SocketAddress":
         """Resolve the host and see that the port is free, which eventlet would silently share."""
         try:
             family, _, _, _, address = socket.getaddrinfo(*self, type=socket.SOCK_STREAM)[0]
@@ -39,7 +39,7 @@ class Endpoint(NamedTuple):
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", error)
             raise InputError(f"cannot listen on {self}: {cause}. Choose another {what}.") from None
-        return Endpoint(str(address[0]), self.port)
+        return SocketAddress(str(address[0]), self.port)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.journal import log
 from oktopus_ryu.controller.runner import clock
 from oktopus_ryu.controller.settings import Settings
-from oktopus_ryu.controller.store import Store
-from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.controller.store.sqlite import Store
+from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.rules.tags import find_tags

@@ -12,7 +12,7 @@ from ipaddress import IPv4Address
 
 import networkx as nx
 
-from oktopus_ryu.formats.placement import AUXILIARY, ESSENTIAL, place_services
+from oktopus_ryu.formats.networks.placement import AUXILIARY, ESSENTIAL, place_services
 from oktopus_ryu.formats.workload import Workload
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network

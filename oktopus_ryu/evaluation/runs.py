@@ -20,7 +20,7 @@ from oktopus_ryu.solver.planner import Planner
 _DECISIVE_SOURCE = (
     "model/*.py",
     "solver/**/*.py",
-    "formats/placement.py",
+    "formats/networks/placement.py",
     "evaluation/generator.py",
     "evaluation/sweeps.py",
     "evaluation/runs.py",

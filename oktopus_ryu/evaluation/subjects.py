@@ -12,7 +12,7 @@ from oktopus_ryu.evaluation.generator import (
     short_name,
     with_capacity,
 )
-from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import Warn
 from oktopus_ryu.formats.workload import Workload, read_workloads
 from oktopus_ryu.model.errors import InputError

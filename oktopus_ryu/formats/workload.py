@@ -17,9 +17,9 @@ from pathlib import Path
 
 import networkx as nx
 
-from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.output import csv_text, write_file
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.formats.text import Warn
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network

@@ -58,7 +58,7 @@ def _cannot_travel(frozen: Frozen) -> list[str]:
     ledger = open_ledger(frozen)
     if ledger.link_used.any() or ledger.instance_used.any() or ledger.resources_used:
         faults.append("it knows nothing of a used_cap that the script has set.")
-    if not (ledger.link_up.all() and ledger.instance_up.all()):
+    if not (ledger.availability.link_up.all() and ledger.availability.instance_up.all()):
         faults.append("it knows nothing of a limit of 0 bit/s.")
     return faults
 

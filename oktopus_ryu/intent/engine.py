@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from oktopus_ryu.formats.sessions import unlimited_resources
+from oktopus_ryu.formats.requests.session_files import unlimited_resources
 from oktopus_ryu.intent import usage
 from oktopus_ryu.intent.freeze import Frozen
 from oktopus_ryu.intent.functions import terms_of
@@ -51,12 +51,12 @@ def solve(
     def terms(request: Request) -> Terms:
         if not policy.has_functions:
             return NO_TERMS
-        if ledger.holdings:
-            usage.show(frozen, ledger, next(reversed(ledger.holdings.values())))
+        if ledger.reservations:
+            usage.show(frozen, ledger, next(reversed(ledger.reservations.values())))
         return terms_of(frozen, sessions[request.address], request)
 
     plan = planner.plan(frozen.requests, batch, terms=terms)
-    for holding in ledger.holdings.values():
+    for holding in ledger.reservations.values():
         usage.show(frozen, ledger, holding)
     usage.show_tables(frozen, ledger)
     # The ledger's own figure is a share of what the limits leave, not of the links' capacity.

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from oktopus_ryu.formats import sessions
-from oktopus_ryu.formats.drawing import Drawing, DrawnEdge, DrawnNode
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.placement import place_services
-from oktopus_ryu.formats.services import read_services
-from oktopus_ryu.formats.source import Source
+from oktopus_ryu.formats.networks.attributed_graph import Drawing, DrawnEdge, DrawnNode
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.networks.placement import place_services
+from oktopus_ryu.formats.networks.services import read_services
+from oktopus_ryu.formats.parsing.input_file import Source
+from oktopus_ryu.formats.requests import session_files
 from oktopus_ryu.intent.session import Session, thaw_session
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
@@ -44,11 +44,11 @@ def load_topology(
 
 def load_sessions(source: str | Path) -> list[Session]:
     """The sessions of a file, for App.add_sessions. Their nodes are checked by solve."""
-    return [thaw_session(each) for each in sessions.load_sessions(source, _AnyNetwork())]
+    return [thaw_session(each) for each in session_files.load_sessions(source, _AnyNetwork())]
 
 
 def load_sessions_of(network: Network, source: str | Path) -> list[Session]:
-    return [thaw_session(each) for each in sessions.load_sessions(source, network, notice)]
+    return [thaw_session(each) for each in session_files.load_sessions(source, network, notice)]
 
 
 class _AnyNetwork(Network):

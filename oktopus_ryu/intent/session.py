@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from oktopus_ryu.formats.quantities import parse_delay, parse_rate
+from oktopus_ryu.formats.parsing.quantities import parse_delay, parse_rate
 from oktopus_ryu.intent.elements import (
     Link,
     LinkRef,

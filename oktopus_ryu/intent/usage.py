@@ -8,7 +8,7 @@ from typing import Any
 from oktopus_ryu.intent.elements import BANDWIDTH, Link, Service
 from oktopus_ryu.intent.freeze import Frozen
 from oktopus_ryu.intent.values import amount
-from oktopus_ryu.model.ledger import Holding, Ledger, exact
+from oktopus_ryu.model.ledger import Ledger, Reservation, exact
 
 Readings = dict[Link | Service, Any]
 
@@ -27,9 +27,11 @@ def open_ledger(frozen: Frozen) -> Ledger:
     ledger = Ledger(frozen.network)
     for i, link in enumerate(frozen.links):
         ledger.link_used[i] = math.ceil(amount(link.used_cap, f"{link}: used_cap"))
-        ledger.link_up[i] = frozen.policy.link_capacity(link) > 0
+        ledger.availability.link_up[i] = frozen.policy.link_capacity(link) > 0
     for i, service in enumerate(frozen.services):
-        ledger.instance_up[i] = frozen.policy.service_capacities(service).get(BANDWIDTH) != 0
+        ledger.availability.instance_up[i] = (
+            frozen.policy.service_capacities(service).get(BANDWIDTH) != 0
+        )
         for name, value in service.used_cap.items():
             used = amount(value, f'{service}: the used "{name}"')
             if name == BANDWIDTH:
@@ -39,7 +41,7 @@ def open_ledger(frozen: Frozen) -> Ledger:
     return ledger
 
 
-def show(frozen: Frozen, ledger: Ledger, holding: Holding) -> None:
+def show(frozen: Frozen, ledger: Ledger, holding: Reservation) -> None:
     """Bring up to date what one admitted session uses."""
     for i in holding.links.tolist():
         frozen.links[i].used_cap = float(ledger.link_used[i])

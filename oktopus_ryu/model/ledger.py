@@ -1,7 +1,7 @@
-"""The ledger: what each admitted session holds, and which parts are out of order.
+"""The ledger: the bandwidth, service capacity and flow entries that each session has reserved.
 
 Rates are whole numbers of bit/s and other resources are summed as fractions, so releasing a
-session restores the books exactly.
+session restores the totals exactly.
 """
 
 from collections import defaultdict
@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from oktopus_ryu.model.availability import Availability
 from oktopus_ryu.model.graph import DistributionGraph, Vertex
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
@@ -38,7 +39,7 @@ NO_TERMS = Terms()
 
 
 @dataclass(frozen=True)
-class Holding:
+class Reservation:
     """One session's entry in the ledger. An id stands once for each time that it is used."""
 
     session: Session
@@ -50,66 +51,68 @@ class Holding:
 
 
 class Ledger:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, availability: Availability | None = None) -> None:
         self.network = network
-        self.holdings: dict[str, Holding] = {}
+        self.availability = availability or Availability(network)
+        """Goes with the ledger to whoever must know what is free. The ledger never changes it."""
+        self.reservations: dict[str, Reservation] = {}
         self.link_used = np.zeros(len(network.links))
         self.instance_used = np.zeros(len(network.instances))
         self.table_used = np.zeros(len(network.nodes))
         self.resources_used: dict[tuple[int, str], Fraction] = {}
-        self.link_up = np.ones(len(network.links), dtype=np.bool_)
-        self.instance_up = np.ones(len(network.instances), dtype=np.bool_)
-        self.node_up = np.ones(len(network.nodes), dtype=np.bool_)
-        """False where no entry can be added or changed."""
-        self._leaving: dict[str, Holding] = {}
+        self._old_graphs: dict[str, Reservation] = {}
+        self._stale_entries: dict[str, int] = {}
         self._avoided_by: defaultdict[str, set[str]] = defaultdict(set)
 
     def reserve(self, session: Session, graph: DistributionGraph, terms: Terms = NO_TERMS) -> None:
-        """Book a graph. Whether it fits is the verifier's question."""
-        if session.address in self.holdings:
+        """Reserve a graph. Whether it fits is the verifier's question."""
+        if session.address in self.reservations:
             raise KeyError(f"{session.address} is already in the ledger")
-        self.holdings[session.address] = self._take(session, graph, graph.vertices(session), terms)
+        vertices = graph.vertices(session)
+        self.reservations[session.address] = self._take(session, graph, vertices, terms)
         for other in session.avoid.sessions:
             self._avoided_by[other].add(session.address)
 
-    def release(self, address: str) -> Holding:
-        holding = self.holdings.pop(address)
-        self._book(holding, -1)
-        for other in set(holding.session.avoid.sessions):
+    def release(self, address: str) -> Reservation:
+        reservation = self.reservations.pop(address)
+        self._book(reservation, -1)
+        for other in set(reservation.session.avoid.sessions):
             self._avoided_by[other].discard(address)
             if not self._avoided_by[other]:
                 del self._avoided_by[other]
-        return holding
+        return reservation
 
-    def hold(
+    def reserve_transitional(
         self, session: Session, graph: DistributionGraph, vertices: Iterable[Vertex]
-    ) -> Holding:
-        """Book the arcs and entries of a session's old graph, beside its new one."""
-        holding = self._take(session, graph, vertices, NO_TERMS)
+    ) -> Reservation:
+        """During a make-before-break change, reserve parts of the old graph beside the new one."""
+        reservation = self._take(session, graph, vertices, NO_TERMS)
         if graph.hops:
-            self._leaving[session.address] = holding
-        return holding
+            self._old_graphs[session.address] = reservation
+        return reservation
 
-    def let_go(self, holding: Holding) -> None:
-        """Undo a `hold`."""
-        self._book(holding, -1)
-        if self._leaving.get(holding.session.address) is holding:
-            del self._leaving[holding.session.address]
+    def release_transitional(self, reservation: Reservation) -> None:
+        self._book(reservation, -1)
+        if self._old_graphs.get(reservation.session.address) is reservation:
+            del self._old_graphs[reservation.session.address]
+
+    def set_stale_entries(self, node: str, count: int) -> None:
+        """Count entries that belong to no reservation but still take room in a node's table."""
+        self.table_used[self.network.node_ids[node]] += count - self._stale_entries.get(node, 0)
+        self._stale_entries[node] = count
 
     def grow(self, network: Network) -> None:
-        """Move to a network that has more nodes or links after the same ones. They start down."""
-        links = (0, len(network.links) - len(self.network.links))
-        nodes = (0, len(network.nodes) - len(self.network.nodes))
-        self.link_used, self.link_up = np.pad(self.link_used, links), np.pad(self.link_up, links)
-        self.table_used, self.node_up = np.pad(self.table_used, nodes), np.pad(self.node_up, nodes)
+        """Move to a network that has more nodes or links after the same ones."""
+        self.link_used = np.pad(self.link_used, (0, len(network.links) - len(self.link_used)))
+        self.table_used = np.pad(self.table_used, (0, len(network.nodes) - len(self.table_used)))
         self.network = network
 
-    def rivals(self, session: Session) -> list[Holding]:
-        """The admitted sessions that this one avoids, or that avoid it."""
+    def rivals(self, session: Session) -> list[Reservation]:
+        """The admitted sessions that this one must be link-disjoint from, by either's wish."""
         addresses = {*session.avoid.sessions, *self._avoided_by.get(session.address, ())}
         addresses.discard(session.address)
-        books = (self.holdings, self._leaving)
-        return [book[a] for a in sorted(addresses) for book in books if a in book]
+        graphs = (self.reservations, self._old_graphs)
+        return [held[a] for a in sorted(addresses) for held in graphs if a in held]
 
     @property
     def max_link_load(self) -> float:
@@ -117,25 +120,27 @@ class Ledger:
 
     def _take(
         self, session: Session, graph: DistributionGraph, vertices: Iterable[Vertex], terms: Terms
-    ) -> Holding:
+    ) -> Reservation:
         network = self.network
         links = [network.link_ids[hop.link] for hop in graph.hops]
         instances = [network.instance_ids[visit.instance] for visit in graph.visits]
         nodes = [network.node_ids[node] for node, _ in vertices]
-        holding = Holding(session, graph, terms, _ints(links), _ints(instances), _ints(nodes))
-        self._book(holding, +1)
-        return holding
+        reservation = Reservation(
+            session, graph, terms, _ints(links), _ints(instances), _ints(nodes)
+        )
+        self._book(reservation, +1)
+        return reservation
 
-    def _book(self, holding: Holding, sign: int) -> None:
-        session, usage = holding.session, holding.terms.link_usage
-        rate = float(session.bandwidth) if usage is None else usage[holding.links]
-        np.add.at(self.link_used, holding.links, sign * rate)
-        np.add.at(self.instance_used, holding.instances, sign * float(session.bandwidth))
-        np.add.at(self.table_used, holding.nodes, float(sign))
+    def _book(self, reservation: Reservation, sign: int) -> None:
+        session, usage = reservation.session, reservation.terms.link_usage
+        rate = float(session.bandwidth) if usage is None else usage[reservation.links]
+        np.add.at(self.link_used, reservation.links, sign * rate)
+        np.add.at(self.instance_used, reservation.instances, sign * float(session.bandwidth))
+        np.add.at(self.table_used, reservation.nodes, float(sign))
         for instance_id, visit in zip(
-            holding.instances.tolist(), holding.graph.visits, strict=True
+            reservation.instances.tolist(), reservation.graph.visits, strict=True
         ):
-            needs = holding.terms.resources(session, instance_id, visit.service)
+            needs = reservation.terms.resources(session, instance_id, visit.service)
             for resource, amount in needs.items():
                 key = (instance_id, resource)
                 total = self.resources_used.pop(key, Fraction()) + sign * exact(amount)

@@ -1,7 +1,7 @@
 """The network: nodes, one-way links and the service instances on the nodes.
 
-A network never changes. What is reserved or out of order is in the ledger. The position of a
-node, link or instance in its tuple is its id, which indexes the solvers' arrays.
+A network never changes. What is reserved is in the Ledger, and what is up in the Availability.
+The position of a node, link or instance in its tuple is its id, which indexes the solvers' arrays.
 """
 
 import math

@@ -12,22 +12,22 @@ from oktopus_ryu.rules.entries import (
     Action,
     Flow,
     FlowKey,
+    GraphVersion,
     Output,
-    Owner,
     Replicate,
 )
 from oktopus_ryu.rules.tags import UNTAGGED_IPV4, Tags
 
 PRIORITY = 100
 
-Rules = dict[Vertex, Flow]
+GraphFlows = dict[Vertex, Flow]
 """The entry at (source, 0) is the ingress. Its key is the same in every version, so writing it
 moves the stream from one version to another in one step."""
 
 
 def compile_rules(
-    session: Session, graph: DistributionGraph, owner: Owner, wiring: Wiring, tags: Tags
-) -> Rules:
+    session: Session, graph: DistributionGraph, owner: GraphVersion, wiring: Wiring, tags: Tags
+) -> GraphFlows:
     if not session.destinations:
         return {}
     group = int(IPv4Address(session.address))

@@ -7,7 +7,7 @@ else on. Table 1 holds the sessions, one entry per vertex, and drops what it doe
 from dataclasses import dataclass
 from typing import NamedTuple
 
-DOOR_TABLE = 0
+CLASSIFIER_TABLE = 0
 SESSION_TABLE = 1
 
 IN_PORT = 0xFFFFFFF8
@@ -77,7 +77,7 @@ class Flow(NamedTuple):
         return None
 
 
-class Owner(NamedTuple):
+class GraphVersion(NamedTuple):
     """One version of one session's graph."""
 
     number: int
@@ -88,12 +88,12 @@ class Owner(NamedTuple):
         return _COOKIE_MARK | self.number << 8 | self.version
 
     @classmethod
-    def of(cls, cookie: int) -> "Owner | None":
+    def of(cls, cookie: int) -> "GraphVersion | None":
         """None for an entry that Oktopus did not make."""
         if cookie >> 48 << 48 != _COOKIE_MARK:
             return None
         return cls((cookie ^ _COOKIE_MARK) >> 8, cookie & 0xFF)
 
 
-FIXED = Owner(0, 0)
+FIXED = GraphVersion(0, 0)
 """Owns the entries of table 0."""

@@ -6,9 +6,9 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Plan
 from oktopus_ryu.model.wiring import Wiring
 from oktopus_ryu.rules import ofctl
+from oktopus_ryu.rules.classifier import PASS_ON
 from oktopus_ryu.rules.compiler import compile_rules
-from oktopus_ryu.rules.doors import PASS_ON
-from oktopus_ryu.rules.entries import VERSIONS, Owner
+from oktopus_ryu.rules.entries import VERSIONS, GraphVersion
 from oktopus_ryu.rules.table import Table
 from oktopus_ryu.rules.tags import Tags
 
@@ -29,7 +29,7 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
     for table in tables.values():
         table.update([PASS_ON])
     for number, admitted in enumerate(plan.admitted, 1):
-        owner = Owner(number, VERSIONS[0])
+        owner = GraphVersion(number, VERSIONS[0])
         rules = compile_rules(admitted.session, admitted.graph, owner, wiring, tags)
         for (node, _), flow in rules.items():
             tables[node].update([flow])

@@ -3,7 +3,7 @@
 from typing import ClassVar, Protocol
 
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.rules.entries import Action, Match, Owner, Pop, Push, SetField
+from oktopus_ryu.rules.entries import Action, GraphVersion, Match, Pop, Push, SetField
 
 IPV4 = 0x0800
 NSH = 0x894F
@@ -15,10 +15,10 @@ class Tags(Protocol):
     name: ClassVar[str]
     pop: ClassVar[tuple[Action, ...]]
 
-    def push(self, owner: Owner) -> tuple[Action, ...]:
+    def push(self, owner: GraphVersion) -> tuple[Action, ...]:
         """Tag a plain frame as class 0."""
 
-    def match(self, group: int, owner: Owner, packet_class: int) -> Match: ...
+    def match(self, group: int, owner: GraphVersion, packet_class: int) -> Match: ...
 
 
 class VlanTags:
@@ -27,10 +27,10 @@ class VlanTags:
     name: ClassVar[str] = "vlan"
     pop: ClassVar[tuple[Action, ...]] = (Pop("vlan"),)
 
-    def push(self, owner: Owner) -> tuple[Action, ...]:
+    def push(self, owner: GraphVersion) -> tuple[Action, ...]:
         return (Push("vlan"), SetField("vlan_vid", VID_PRESENT | owner.version << 8))
 
-    def match(self, group: int, owner: Owner, packet_class: int) -> Match:
+    def match(self, group: int, owner: GraphVersion, packet_class: int) -> Match:
         vid = VID_PRESENT | owner.version << 8 | packet_class
         return (("vlan_vid", vid), ("eth_type", IPV4), ("ip_dst", group))
 
@@ -41,7 +41,7 @@ class NshTags:
     name: ClassVar[str] = "nsh"
     pop: ClassVar[tuple[Action, ...]] = (Pop("ethernet"), Pop("nsh"))
 
-    def push(self, owner: Owner) -> tuple[Action, ...]:
+    def push(self, owner: GraphVersion) -> tuple[Action, ...]:
         return (
             Push("nsh"),
             SetField("nsh_spi", _path_id(owner)),
@@ -51,11 +51,11 @@ class NshTags:
             SetField("eth_src", 0x024F4B540002),
         )
 
-    def match(self, group: int, owner: Owner, packet_class: int) -> Match:
+    def match(self, group: int, owner: GraphVersion, packet_class: int) -> Match:
         return (("eth_type", NSH), ("nsh_spi", _path_id(owner)), ("nsh_si", 255 - packet_class))
 
 
-def _path_id(owner: Owner) -> int:
+def _path_id(owner: GraphVersion) -> int:
     return owner.number << 4 | owner.version
 
 

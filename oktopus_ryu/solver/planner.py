@@ -12,9 +12,9 @@ from oktopus_ryu.model.graph import DistributionGraph, cost_per_bit
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.solver.admission import Pricing
+from oktopus_ryu.solver.admission.diagnosis import diagnose
+from oktopus_ryu.solver.admission.priced import Pricing
 from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
-from oktopus_ryu.solver.diagnosis import diagnose
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
@@ -116,7 +116,7 @@ class Planner:
         seen = set()
         for session in sessions:
             session.check(self.ledger.network)
-            if session.address in self.ledger.holdings or session.address in seen:
+            if session.address in self.ledger.reservations or session.address in seen:
                 raise InputError(f"{session.address}: another session has this address.")
             seen.add(session.address)
 

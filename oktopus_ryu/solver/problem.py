@@ -70,15 +70,23 @@ class Problem:
         if usage is None:
             usage = np.full(len(network.links), float(session.bandwidth))
 
-        table_room = _room(network.table_size - ledger.table_used, 1.0, classes) * ledger.node_up
+        table_room = (
+            _room(network.table_size - ledger.table_used, 1.0, classes)
+            * ledger.availability.node_up
+        )
         for node in session.avoid.nodes:
             table_room[network.node_ids[node]] = 0
 
-        link_room = _room(network.link_capacity - ledger.link_used, usage, classes) * ledger.link_up
+        link_room = (
+            _room(network.link_capacity - ledger.link_used, usage, classes)
+            * ledger.availability.link_up
+        )
         link_room[avoided_links(ledger, session)] = 0
 
         free = network.instance_capacity - ledger.instance_used
-        instance_room = _room(free, float(session.bandwidth), classes) * ledger.instance_up
+        instance_room = (
+            _room(free, float(session.bandwidth), classes) * ledger.availability.instance_up
+        )
         if session.resources or terms.instance_usage:
             _limit_by_resources(instance_room, ledger, session, terms)
 
@@ -96,7 +104,7 @@ class Problem:
             instance_room=instance_room,
             table_used=ledger.table_used,
             table_room=table_room,
-            node_up=ledger.node_up,
+            node_up=ledger.availability.node_up,
             terms=terms,
         )
 

@@ -41,5 +41,5 @@ def find_algorithm(name: str) -> "type[Algorithm]":
             f'"{name}" is not an algorithm; they are {", ".join(names)}.{suggestion(name, names)}'
         )
     module, attribute = _BUILT_IN[key]
-    found: type[Algorithm] = getattr(import_module(f"oktopus_ryu.solver.{module}"), attribute)
+    found: type[Algorithm] = getattr(import_module(f"{__package__}.algorithms.{module}"), attribute)
     return found

@@ -125,7 +125,7 @@ def _check_links(ledger: Ledger, session: Session, links: list[int], terms: Term
     ids = np.array(links, dtype=np.int64)
     each = float(session.bandwidth) if terms.link_usage is None else terms.link_usage[ids]
     total = ledger.link_used[ids] + np.bincount(ids)[ids] * each
-    reject(ids[~ledger.link_up[ids]], "is down")
+    reject(ids[~ledger.availability.link_up[ids]], "is down")
     reject(ids[total > network.link_capacity[ids]], "would be over capacity")
 
 
@@ -136,7 +136,7 @@ def _check_instances(
     for (node, service), times in Counter(visit.instance for visit in graph.visits).items():
         i = network.instance_ids[node, service]
         instance = network.instances[i]
-        if not ledger.instance_up[i]:
+        if not ledger.availability.instance_up[i]:
             raise InvalidGraph(f'"{service}" on node {node} is down')
         if ledger.instance_used[i] + times * session.bandwidth > instance.capacity:
             raise InvalidGraph(f'"{service}" on node {node} would be over capacity')
@@ -162,7 +162,7 @@ def _check_nodes(
     overflowing = ledger.table_used[ids] + np.bincount(ids)[ids] > network.table_size[ids]
     if overflowing.any():
         raise InvalidGraph(f"the table of node {names[overflowing.argmax()]} would overflow")
-    if down := {network.nodes[i].name for i in ids[~ledger.node_up[ids]]}:
+    if down := {network.nodes[i].name for i in ids[~ledger.availability.node_up[ids]]}:
         if installed is not None:
             changed = set(graph.arcs) ^ set(installed.arcs)
             down &= {node for arc in changed for node, _ in (arc.tail, arc.head)}

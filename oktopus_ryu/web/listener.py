@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 from wsgiref.types import WSGIApplication
 
-from oktopus_ryu.controller.settings import Endpoint, Settings
+from oktopus_ryu.controller.settings import Settings, SocketAddress
 
 _BACKLOG = 256
 _IDLE = 60
@@ -16,12 +16,12 @@ _IDLE = 60
 _NATIVE_THREADS = 32
 
 
-def serve(app: WSGIApplication, endpoint: Endpoint, settings: Settings, green: bool) -> None:
+def serve(app: WSGIApplication, endpoint: SocketAddress, settings: Settings, green: bool) -> None:
     """Listen at once, and answer in the background. With a certificate, speak HTTPS only."""
     (_serve_green if green else _serve_native)(app, endpoint, settings)
 
 
-def _serve_green(app: WSGIApplication, endpoint: Endpoint, settings: Settings) -> None:
+def _serve_green(app: WSGIApplication, endpoint: SocketAddress, settings: Settings) -> None:
     import eventlet.wsgi
 
     def converse(*arguments: Any) -> None:
@@ -47,7 +47,7 @@ def _serve_green(app: WSGIApplication, endpoint: Endpoint, settings: Settings) -
     )
 
 
-def _serve_native(app: WSGIApplication, endpoint: Endpoint, settings: Settings) -> None:
+def _serve_native(app: WSGIApplication, endpoint: SocketAddress, settings: Settings) -> None:
     from cheroot.ssl.builtin import BuiltinSSLAdapter
     from cheroot.wsgi import Server
 

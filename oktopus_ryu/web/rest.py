@@ -11,12 +11,12 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from oktopus_ryu.controller.api import ControllerApi
-from oktopus_ryu.formats.request import SessionRequest, parse_session
+from oktopus_ryu.formats.requests.request import SessionRequest, parse_session
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.web import schemas
-from oktopus_ryu.web.documents import instance_document, session_document, topology_document
 from oktopus_ryu.web.problems import answer
+from oktopus_ryu.web.serializers import instance_document, session_document, topology_document
 
 PREFIX = "/api/v1"
 

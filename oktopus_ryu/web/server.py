@@ -24,9 +24,9 @@ from oktopus_ryu.formats.plan import outcome_to_json
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.web.doors import AUTHORISED, Doors
-from oktopus_ryu.web.layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
+from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
 from oktopus_ryu.web.metrics import exposition
+from oktopus_ryu.web.middleware import AUTHORISED, AccessControl
 from oktopus_ryu.web.openapi import describe
 from oktopus_ryu.web.problems import answer, problem
 from oktopus_ryu.web.rest import OPERATIONS, PREFIX
@@ -82,7 +82,7 @@ def create_app(
             environ["PATH_INFO"] = unquote(environ["REQUEST_URI"].partition("?")[0], "latin-1")
         return ours(environ, start_response)
 
-    return Doors(dispatch, token, listen_host, _is_public)
+    return AccessControl(dispatch, token, listen_host, _is_public)
 
 
 def _is_public(path: str) -> bool:

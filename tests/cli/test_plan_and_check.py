@@ -10,7 +10,7 @@ import pytest
 
 from oktopus_ryu.cli.main import main
 from oktopus_ryu.cli.options import read_settings
-from tests.formats.test_drawings import STEINER
+from tests.formats.networks.test_attributed_graph import STEINER
 
 PAIR = "links: [{between: [a, b], capacity: 10M}, {between: [a, b], capacity: 5M}]"
 

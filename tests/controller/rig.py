@@ -11,8 +11,8 @@ from collections import deque
 from functools import partial
 
 from oktopus_ryu.controller.core import TICK, Core
-from oktopus_ryu.controller.frontdesk import FrontDesk
-from oktopus_ryu.controller.store import Store
+from oktopus_ryu.controller.service import ControllerService
+from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.rules.tags import find_tags
 from oktopus_ryu.solver.planner import Planner
 from tests.controller.fake_network import FakeNetwork
@@ -48,7 +48,7 @@ class Rig:
         stored = self.store and self.store.contents
         self.core = Core(self.network, find_tags(self.tags), self._plan, stored, self.now)
         self.core.scheduler.on_failure = self._fail
-        self.api = FrontDesk(self.core, self.run, "fake")
+        self.api = ControllerService(self.core, self.run, "fake")
         self.connected = {}
         """Each connected node's messages that its switch has yet to read."""
 

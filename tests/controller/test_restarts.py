@@ -7,7 +7,7 @@ import pytest
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from tests.builders import network, session
-from tests.controller.books import assert_agreement, assert_empty
+from tests.controller.consistency import assert_agreement, assert_empty
 from tests.controller.fake_switch import Entry
 from tests.controller.rig import Rig
 

@@ -10,13 +10,13 @@ import pytest
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.controller.api import RequestRefused, Unavailable
 from oktopus_ryu.controller.core import Core
-from oktopus_ryu.controller.frontdesk import FrontDesk
 from oktopus_ryu.controller.runner import Runner, clock
-from oktopus_ryu.controller.store import Store
+from oktopus_ryu.controller.service import ControllerService
+from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.rules.tags import VlanTags
 from tests.builders import network, session
-from tests.controller.books import read_store
+from tests.controller.consistency import read_store
 from tests.controller.fake_network import FakeNetwork
 from tests.controller.fake_switch import records
 
@@ -58,7 +58,7 @@ def running(path):
     wires += [Wire(node, net, runner, wires) for node in net.switches]
     for wire in wires:
         runner.connected(wire)
-    api = FrontDesk(core, runner.call, "fake")
+    api = ControllerService(core, runner.call, "fake")
     with ThreadPoolExecutor(1) as thread:
         ending = thread.submit(runner.run)
         try:

@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from oktopus_ryu.controller.settings import Endpoint, Settings
+from oktopus_ryu.controller.settings import Settings, SocketAddress
 from oktopus_ryu.model.errors import InputError
 
 
@@ -11,18 +11,18 @@ from oktopus_ryu.model.errors import InputError
     [("127.0.0.1:80", ("127.0.0.1", 80)), ("[::1]:80", ("::1", 80)), (":80", ("127.0.0.1", 80))],
 )
 def test_endpoints(text, expected):
-    assert Endpoint.parse(text, "--api") == expected
+    assert SocketAddress.parse(text, "--api") == expected
 
 
 @pytest.mark.parametrize("text", ["localhost", "a:0", "a:65536", "a:²", ""])
 def test_a_bad_endpoint_is_named(text):
     with pytest.raises(InputError, match="--api must be HOST:PORT"):
-        Endpoint.parse(text, "--api")
+        SocketAddress.parse(text, "--api")
 
 
 def test_a_port_in_use_is_not_shared():
     with socket.create_server(("127.0.0.1", 0), reuse_port=True) as taken:
-        endpoint = Endpoint(*taken.getsockname())
+        endpoint = SocketAddress(*taken.getsockname())
         with pytest.raises(InputError, match="Address already in use"):
             endpoint.claim("port")
 

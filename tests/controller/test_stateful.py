@@ -10,9 +10,9 @@ from os_ken.lib.packet.igmp import CHANGE_TO_EXCLUDE_MODE, CHANGE_TO_INCLUDE_MOD
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.session import Avoid
 from tests.builders import random_network, random_session
-from tests.controller.books import assert_agreement, assert_empty, assert_within_limits
+from tests.controller.consistency import assert_agreement, assert_empty, assert_within_limits
 from tests.controller.rig import Rig
-from tests.controller.test_membership import v3
+from tests.controller.sessions.test_membership import v3
 
 SEEDS = int(os.environ.get("OKTOPUS_TEST_SEEDS", 6))
 ADDRESSES = [f"232.1.1.{i}" for i in range(6)]

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from contextlib import closing, contextmanager, suppress
 
-from mininet_scripts.sandbox import Sandbox
+from mininet_scripts.sandbox.namespaces import Sandbox
 from mininet_scripts.waiting import TimedOut, wait_for
 from oktopus_ryu.model.errors import OktopusError
 

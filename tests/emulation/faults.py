@@ -15,7 +15,7 @@ def link_down(lab, a, b):
 @contextmanager
 def link_silent(lab, a, b):
     """Both ends stay up, and a queue of no length drops every frame."""
-    ends = [lab.layout.link_interface(key) for key in ((a, b, 0), (b, a, 0))]
+    ends = [lab.blueprint.link_interface(key) for key in ((a, b, 0), (b, a, 0))]
     for end in ends:
         lab.run("tc", "qdisc", "replace", "dev", end, "root", "pfifo", "limit", "0")
     yield
@@ -42,7 +42,7 @@ def switch_mute(lab, node):
 @contextmanager
 def switch_gone(lab, node):
     """Its neighbours' ports stay up. It comes back with empty tables."""
-    name = lab.layout.switches[node]
+    name = lab.blueprint.switches[node]
     columns = ("datapath_type", "other_config", "protocols", "fail_mode")
     settings = [f"{c}={lab.run('ovs-vsctl', 'get', 'Bridge', name, c).strip()}" for c in columns]
     words = ["add-br", name, "--", "set", "Bridge", name, *settings]

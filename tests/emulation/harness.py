@@ -7,7 +7,7 @@
             lab.set_link("a", "b", "down")
         probes.missing("c"), probes.duplicates("c"), probes.arrivals["c"], probes.strays
 
-A lab is a Bed, so it also has kill_vnf, start_vnfs, set_link, connect_switches, run, sandbox
+A lab is a Testbed, so it also has kill_vnf, start_vnfs, set_link, connect_switches, run, sandbox
 and layout.
 """
 
@@ -18,8 +18,8 @@ import time
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 
-from mininet_scripts.bed import Bed
-from mininet_scripts.meter import PORT, Meter, Stream
+from mininet_scripts.testbed import Testbed
+from mininet_scripts.traffic.traffic_counter import PORT, Stream, TrafficCounter
 from mininet_scripts.waiting import TimedOut, wait_for
 from vnf_stubs import probe
 
@@ -44,11 +44,11 @@ def running(network, tags="vlan", *arguments, env=None, controller=True):
         lab.check_log()
 
 
-class Lab(Bed):
+class Lab(Testbed):
     def __init__(self, network, tags):
         super().__init__(network)
         self.tags = tags
-        self.controller = self.own_controller(f"--tags={tags}")
+        self.controller = self.local_controller(f"--tags={tags}")
         """Has start(*arguments), kill(), wait_until_complete(), health(), log and url."""
         self.client = self.controller.client
         self._expected = []
@@ -83,12 +83,12 @@ class Lab(Bed):
 
     def ofctl(self, command, node, *arguments, stdin=""):
         """ofctl("dump-flows", "a")"""
-        switch = self.layout.switches[node]
+        switch = self.blueprint.switches[node]
         return self.run("ovs-ofctl", "-O", "OpenFlow13", command, switch, *arguments, stdin=stdin)
 
     def vsctl(self, command, node, *arguments):
         """vsctl("del-controller", "a"); for other shapes, use run("ovs-vsctl", ...)."""
-        return self.run("ovs-vsctl", command, self.layout.switches[node], *arguments)
+        return self.run("ovs-vsctl", command, self.blueprint.switches[node], *arguments)
 
     def probes(self, address, source, receivers, **options):
         """A continuous stream to the nodes in "b c"; see Probes for the options."""
@@ -120,7 +120,7 @@ class Probes(Stream):
         self._stop = threading.Event()
 
     def __enter__(self):
-        self._meter = Meter(self._lab, [self])
+        self._meter = TrafficCounter(self._lab, [self])
         for node in list(self.receivers):
             self.listen(node)
         self._socket = self._lab.open_socket(self.source, socket.AF_INET, socket.SOCK_DGRAM)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mininet_scripts.layout import HOST_INTERFACE
+from mininet_scripts.network.blueprint import HOST_INTERFACE
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.client import ApiError
 from tests.builders import network, session

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from mininet_scripts import iperf, trial
+from mininet_scripts.traffic import iperf, trial
 from oktopus_ryu.cli.main import main
 from tests.emulation.commands import TRIANGLE
 
@@ -73,10 +73,10 @@ def emulate_with_fault(tmp_path, monkeypatch, capsys):
     """Runs the command, with a flow of our own ahead of the controller's. It must exit with 1."""
 
     def run(switch, actions, *options):
-        def send_turn(bed, *arguments):
+        def send_turn(testbed, *arguments):
             flow = f"priority=999,vlan_tci=0x1000/0x1000,udp,nw_dst=232.1.1.1,actions={actions}"
-            bed.run("ovs-ofctl", "-O", "OpenFlow13", "add-flow", switch, flow)
-            iperf.send_turn(bed, *arguments)
+            testbed.run("ovs-ofctl", "-O", "OpenFlow13", "add-flow", switch, flow)
+            iperf.send_turn(testbed, *arguments)
 
         (tmp_path / "triangle.yaml").write_text(TRIANGLE)
         monkeypatch.setattr(trial, "send_turn", send_turn)

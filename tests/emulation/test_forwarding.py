@@ -89,7 +89,7 @@ def test_only_the_source_can_send_to_a_session(lab):
 
 def test_parallel_links_each_carry_their_share(lab):
     def frames(index):
-        interface = lab.layout.link_interface(("c", "d", index))
+        interface = lab.blueprint.link_interface(("c", "d", index))
         return int(lab.run("cat", f"/sys/class/net/{interface}/statistics/tx_packets"))
 
     answers = [
@@ -112,7 +112,7 @@ def test_tshark_decodes_the_tags_on_an_inner_link(lab):
     }[lab.tags]
     with lab.probes(GROUP, "a", "c", rate=100):
         tshark = lab.sandbox.popen(
-            *("tshark", "-n", "-i", lab.layout.link_interface(("b", "e", 0)), "-c", 40),
+            *("tshark", "-n", "-i", lab.blueprint.link_interface(("b", "e", 0)), "-c", 40),
             *("-Tjson", "-eip.dst", *(f"-e{field}" for field in fields)),
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

@@ -11,7 +11,7 @@ import pytest
 from mininet_scripts.waiting import TimedOut, wait_for
 from oktopus_ryu.client import ApiError, Unreachable
 from tests.builders import network, random_session, session
-from tests.controller.books import read_store
+from tests.controller.consistency import read_store
 from tests.emulation import faults
 from tests.emulation.harness import running
 

@@ -5,8 +5,8 @@ import json
 from typer.testing import CliRunner
 
 from oktopus_ryu.cli.main import app
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from tests.emulation import faults
 from tests.emulation.harness import running
 

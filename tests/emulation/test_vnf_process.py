@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from mininet_scripts.sandbox import Sandbox
-from mininet_scripts.sockets import deepen
+from mininet_scripts.sandbox.namespaces import Sandbox
+from mininet_scripts.sandbox.sockets import deepen
 from mininet_scripts.waiting import wait_for
 from tests.vnf_stubs.frames import fragments, tagged, udp
 from vnf_stubs import heartbeat

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from mininet_scripts.meter import PORT
+from mininet_scripts.traffic.traffic_counter import PORT
 from mininet_scripts.waiting import wait_for
-from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.model.network import Instance, Network
 from tests.builders import session
 from tests.emulation.harness import running

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from mininet_scripts.openvswitch import OpenVSwitch
+from mininet_scripts.network.openvswitch import OpenVSwitch
 from mininet_scripts.waiting import wait_for
 from tests.emulation.commands import OKTOPUS, TRIANGLE
 

@@ -6,7 +6,7 @@ import pytest
 
 from oktopus_ryu.evaluation.generator import Parameters, generate
 from oktopus_ryu.evaluation.sweeps import Point
-from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import ignore
 from oktopus_ryu.formats.workload import Workload, read_workloads, write_workload
 from oktopus_ryu.model.network import Network

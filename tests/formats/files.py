@@ -2,8 +2,8 @@
 
 import pytest
 
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Instance, Link, Network, Node
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oktopus_ryu.formats.names import parse_name, split_names
+from oktopus_ryu.formats.parsing.names import parse_name, split_names
 from oktopus_ryu.formats.text import from_spreadsheet, printable, shown, spreadsheet_safe
 
 

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from oktopus_ryu import App, InputError, Mb, OktopusError, Session
-from oktopus_ryu.formats.networks import network_to_json
+from oktopus_ryu.formats.networks.loading import network_to_json
 from tests.builders import session
 from tests.controller.rig import Rig
 from tests.web.serving import TOKEN, app_of, serving, square

@@ -1,4 +1,4 @@
-from oktopus_ryu.rules.entries import Flow, FlowKey, Owner, Replicate
+from oktopus_ryu.rules.entries import Flow, FlowKey, GraphVersion, Replicate
 from oktopus_ryu.rules.table import GROUP_IDS, Diff, Table
 
 
@@ -34,5 +34,5 @@ def test_adopting_keeps_a_switchs_ids_and_avoids_those_that_it_uses_otherwise():
 
 
 def test_a_cookie_names_its_owner():
-    assert Owner.of(Owner(2**20 - 1, 15).cookie) == (2**20 - 1, 15)
-    assert Owner.of(0x1234) is None
+    assert GraphVersion.of(GraphVersion(2**20 - 1, 15).cookie) == (2**20 - 1, 15)
+    assert GraphVersion.of(0x1234) is None

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from oktopus_ryu.controller.api import RequestRefused
 from tests.builders import random_network, random_session
-from tests.controller.books import assert_empty, assert_within_limits
+from tests.controller.consistency import assert_empty, assert_within_limits
 from tests.controller.rig import Rig
 
 

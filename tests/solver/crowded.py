@@ -13,7 +13,11 @@ def crowded_case(seed):
     ledger = Ledger(net)
     for i in range(rng.randint(0, 2)):
         Planner(ledger).admit(random_session(rng, net, f"earlier-{i}"))
-    for flags in (ledger.link_up, ledger.instance_up, ledger.node_up):
+    for flags in (
+        ledger.availability.link_up,
+        ledger.availability.instance_up,
+        ledger.availability.node_up,
+    ):
         if rng.random() < 0.1:
             flags[rng.randrange(len(flags))] = False
     limits = {"max_delay": rng.choice([None, 12, 18, 25]), "max_hops": rng.choice([None, 4, 6, 8])}
@@ -23,4 +27,4 @@ def crowded_case(seed):
 def books(ledger):
     """All that a ledger holds, in a form that can be compared."""
     arrays = (ledger.link_used, ledger.instance_used, ledger.table_used)
-    return [each.tolist() for each in arrays], dict(ledger.resources_used), set(ledger.holdings)
+    return [each.tolist() for each in arrays], dict(ledger.resources_used), set(ledger.reservations)

@@ -47,7 +47,7 @@ def test_an_invalid_graph_is_not_committed(monkeypatch):
     registry.register_algorithm("careless", Careless)
     ledger = Ledger(network("a-b b-c c-d"))
     assert Planner(ledger, "careless").admit(session("a", "c d")).code == "invalid_graph"
-    assert not ledger.holdings
+    assert not ledger.reservations
 
 
 @pytest.mark.parametrize("batch", [False, True])
@@ -55,7 +55,7 @@ def test_a_plan_with_a_repeated_address_reserves_nothing(batch):
     ledger = Ledger(network("a-b"))
     with pytest.raises(InputError, match="another session has this address"):
         Planner(ledger).plan([session("a", "b")] * 2, batch)
-    assert not ledger.holdings
+    assert not ledger.reservations
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_an_extension_counts_hops_from_the_source():
 def test_an_extension_passes_a_node_that_is_down_but_does_not_branch_there():
     net = network("a-b b-c b-d c-e e-d b-f")
     ledger = Ledger(net)
-    ledger.node_up[[net.node_ids["a"], net.node_ids["b"]]] = False
+    ledger.availability.node_up[[net.node_ids["a"], net.node_ids["b"]]] = False
     assert crossed(Planner(ledger).extend(session("a", "c d"), LINE).graph) == "ab bc ce ed"
     assert Planner(ledger).extend(session("a", "c f"), LINE).code == "unreachable"
 

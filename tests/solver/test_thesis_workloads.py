@@ -5,8 +5,8 @@ from statistics import mean
 
 import pytest
 
-from oktopus_ryu.formats.networks import load_network
-from oktopus_ryu.formats.sessions import load_sessions
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.solver.planner import Planner
 

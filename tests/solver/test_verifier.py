@@ -64,13 +64,13 @@ def test_a_graph_that_breaks_the_sessions_terms_is_rejected(change, fault):
 )
 def test_a_part_that_is_down_is_rejected(flags, index, fault):
     ledger = Ledger(NET)
-    getattr(ledger, flags)[index] = False
+    getattr(ledger.availability, flags)[index] = False
     rejects(fault, ledger)
 
 
 def test_a_node_that_is_down_may_keep_its_arcs_but_gain_none():
     ledger = Ledger(NET)
-    ledger.node_up[NET.node_ids["b"]] = False
+    ledger.availability.node_up[NET.node_ids["b"]] = False
     onward = DistributionGraph((AB, BC, Hop("c", "d", 1)), (FW,))
     verify(ledger, session("a", "c d", "fw"), onward, installed=GOOD)
     back = DistributionGraph((AB, BC, Hop("b", "a", 1)), (FW,))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from oktopus_ryu.formats.networks import load_network
+from oktopus_ryu.formats.networks.loading import load_network
 from tests.controller.rig import Rig
 from tests.web.serving import app_of, serving
 

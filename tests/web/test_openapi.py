@@ -10,7 +10,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from oktopus_ryu.formats.request import SessionRequest
+from oktopus_ryu.formats.requests.request import SessionRequest
 from oktopus_ryu.web.rest import OPERATIONS, PREFIX
 from tests.web.serving import app_of, request
 

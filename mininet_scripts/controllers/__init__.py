@@ -1,0 +1,1 @@
+"""The controller of an emulated network: one that we start, or one that the user runs."""

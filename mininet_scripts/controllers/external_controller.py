@@ -1,0 +1,118 @@
+"""A controller that the user runs, outside the sandbox."""
+
+import socket
+from contextlib import suppress
+from typing import Any
+
+from mininet_scripts.controllers.local_controller import (
+    LOOPBACK,
+    OPENFLOW_PORT,
+    Controller,
+    client_of,
+)
+from mininet_scripts.sandbox.namespaces import Sandbox
+from mininet_scripts.sandbox.relay import Relay
+from oktopus_ryu.client import Client, Unreachable
+from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.errors import InputError, OktopusError
+from oktopus_ryu.model.network import Network, link_name
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.wiring import Wiring
+
+_CONNECT_SECONDS = 5
+
+
+class ExternalController(Controller):
+    """The switches reach it through a relay. We take back the sessions that we gave it."""
+
+    def __init__(
+        self, sandbox: Sandbox, network: Network, openflow: SocketAddress, api: SocketAddress
+    ) -> None:
+        with client_of(str(api), _CONNECT_SECONDS) as client:
+            _check_is_ours(client, network)
+            self._found = {session["address"] for session in client.sessions()}
+        self._added: list[str] = []
+        self._openflow = openflow
+        self._failure: OSError | None = None
+        self._reached = False
+        listener = sandbox.call(
+            lambda: socket.create_server((LOOPBACK, OPENFLOW_PORT), backlog=socket.SOMAXCONN)
+        )
+        super().__init__(network, api, Relay(listener, self._connect))
+
+    def add(self, session: Session) -> dict[str, Any]:
+        answer = super().add(session)
+        if answer["admitted"] and session.address not in self._found:
+            self._added.append(session.address)
+        return answer
+
+    def health(self) -> dict[str, Any]:
+        if self._failure and not self._reached:
+            raise OktopusError(
+                f"The switches find no controller at {self._openflow}: "
+                f"{self._failure.strerror or self._failure}. Check --controller."
+            )
+        return super().health()
+
+    def close(self) -> None:
+        with self.new_client() as client:  # Ctrl-C may have left the usual one in mid-request.
+            for address in self._added:
+                with suppress(OktopusError):
+                    client.remove(address)
+        super().close()
+
+    def _connect(self) -> socket.socket:
+        try:
+            connection = socket.create_connection(self._openflow, _CONNECT_SECONDS)
+        except OSError as error:
+            self._failure = error
+            raise
+        self._reached = True
+        connection.settimeout(None)
+        return connection
+
+
+def _check_is_ours(client: Client, network: Network) -> None:
+    """Raise unless the controller is free, and knows the network wired as we will wire it."""
+    try:
+        difference = _first_difference(network, client)
+    except Unreachable as error:
+        raise OktopusError(f"{error} Give its API's address to --api.") from None
+    if difference:
+        raise InputError(
+            f"The controller at {client.url} has another network: {printable(difference)} is "
+            "missing there, or wired otherwise. Start it with the same network and services, as "
+            "`oktopus controller NETWORK`, or with `network = NETWORK` in the [oktopus] section of "
+            "ryu-manager's --config-file."
+        )
+    if client.health()["switches"]:
+        raise OktopusError(
+            f"The controller at {client.url} already has switches, which ours would displace. "
+            "Stop the other network, or start another controller."
+        )
+
+
+def _first_difference(network: Network, client: Client) -> str | None:
+    """A part of the network that the controller lacks, or expects elsewhere."""
+    wiring, topology = Wiring.of(network), client.topology()
+    if not topology["nodes"]:
+        return _first_undiscoverable(network, wiring)
+    nodes = {node["name"]: (node["dpid"], node["host_port"]) for node in topology["nodes"]}
+    for name, dpid in wiring.dpids.items():
+        if nodes.get(name) != (dpid, wiring.host_ports[name]):
+            return f'node "{name}"'
+    ports = {(each["node"], each["service"]): each["port"] for each in client.services()}
+    for (node, service), port in wiring.instance_ports.items():
+        if ports.get((node, service)) != port:
+            return f'service "{service}" on node "{node}"'
+    links = {(link["from"], link["to"], link["parallel"]) for link in topology["links"]}
+    return next((f"link {link_name(key)}" for key in network.link_ids if key not in links), None)
+
+
+def _first_undiscoverable(network: Network, wiring: Wiring) -> str | None:
+    """A controller without a network learns no services, and names switches by their dpid."""
+    for name, dpid in wiring.dpids.items():
+        if (name, wiring.host_ports[name]) != (f"s{dpid}", 1):
+            return f'node "{name}"'
+    return next((f'service "{each.service}"' for each in network.instances), None)

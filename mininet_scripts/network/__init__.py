@@ -1,0 +1,1 @@
+"""Builds the emulated switches, hosts, links and VNFs."""

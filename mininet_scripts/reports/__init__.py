@@ -1,0 +1,1 @@
+"""What an emulation measured, as data and as text."""

@@ -1,0 +1,87 @@
+"""An emulation's results for people: each stream's routes and services, and what arrived."""
+
+from collections.abc import Mapping
+
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from mininet_scripts.network.blueprint import Blueprint
+from mininet_scripts.reports.results import ENOUGH, Results, SessionResult
+from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
+from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.units import format_rate
+
+
+def print_results(results: Results, network: Network) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    for session in results.sessions:
+        console.print()
+        console.print(_heading(session, network), soft_wrap=True)
+        if session.receptions:
+            for line in route_lines(session.session, session.graph, network):
+                console.print(f"  {line}", soft_wrap=True)
+            console.print(_table(session, network))
+        for host, count in session.strays.items():
+            console.print(f"  {count:,} strays at {host}", style="red")
+    console.print()
+    if results.receptions:
+        console.print(ROUTE_LEGEND, soft_wrap=True)
+    for notice in results.notices:
+        console.print(f"note: {notice}", soft_wrap=True)
+    console.print(_verdict(results), style="green" if results.passed else "red", soft_wrap=True)
+
+
+def names(layout: Blueprint) -> str:
+    """What the nodes are called in Mininet, one per line."""
+    vnfs: Mapping[str, list[str]] = {node: [] for node in layout.switches}
+    for (node, _), host in layout.vnf_hosts.items():
+        vnfs[node].append(host)
+    return "The nodes in Mininet:\n" + "\n".join(
+        f"  {printable(node)}: switch {switch}, host {layout.hosts[node]} ({layout.address(node)})"
+        + (f", VNF hosts {' '.join(vnfs[node])}" if vnfs[node] else "")
+        for node, switch in layout.switches.items()
+    )
+
+
+def _heading(result: SessionResult, network: Network) -> Text:
+    session = result.session
+    if not result.admitted:
+        rest = f" refused: {result.answer['reason']['message']}"
+    else:
+        group = "" if result.address == session.address else f" (group {session.address})"
+        chain = f" through {', '.join(session.chain)}" if session.chain else ""
+        source = node_title(network, session.source)
+        rest = f"{group}: {format_rate(session.bandwidth)} from {source}{chain}"
+    return Text.assemble((printable(result.address), "bold"), printable(rest))
+
+
+def _table(result: SessionResult, network: Network) -> Table:
+    counts = (Column(name, justify="right") for name in ("Sent", "Received", "Duplicates"))
+    table = Table(Column("Receiver", overflow="fold"), *counts, box=None, padding=(0, 0, 0, 2))
+    for each in result.receptions:
+        table.add_row(
+            node_title(network, each.node),
+            *(f"{count:,}" for count in (each.sent, each.received, each.duplicates)),
+            style=None if each.passed else "red",
+        )
+    return table
+
+
+def _verdict(results: Results) -> str:
+    receptions = results.receptions
+    setting = (
+        f"{results.runtime}, {results.tags} tags, {results.algorithm}, {results.datapath} datapath"
+    )
+    admitted = sum(session.admitted for session in results.sessions)
+    head = f"{admitted} of {len(results.sessions)} sessions admitted ({setting})."
+    if not admitted:
+        return f"{head} Nothing was sent."
+    served = sum(reception.has_enough for reception in receptions)
+    duplicates = sum(reception.duplicates for reception in receptions)
+    return (
+        f"{head}\n{'Passed' if results.passed else 'Failed'}: {served} of {len(receptions)} "
+        f"receivers got at least {ENOUGH:.0%} of their stream, with {duplicates:,} duplicates "
+        f"and {results.strays:,} strays."
+    )

@@ -1,0 +1,1 @@
+"""Private Linux namespaces, which keep an emulation apart from the rest of the machine."""

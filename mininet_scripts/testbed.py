@@ -1,0 +1,157 @@
+"""A testbed: a network on Mininet and a private Open vSwitch, with its VNFs, in a sandbox.
+
+with Testbed(network) as testbed:
+    controller = testbed.local_controller("--tags=nsh")
+    controller.start()
+    testbed.start()
+    testbed.connect(controller)
+    controller.client.add(session)
+"""
+
+import json
+import socket
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Self
+
+from mininet_scripts.controllers.external_controller import ExternalController
+from mininet_scripts.controllers.local_controller import (
+    ANY_PORT,
+    LOOPBACK,
+    OPENFLOW_PORT,
+    Controller,
+    LocalController,
+)
+from mininet_scripts.network.blueprint import Blueprint
+from mininet_scripts.network.openvswitch import OpenVSwitch
+from mininet_scripts.network.vnf_processes import ForkServer, VnfProcess, check_settings
+from mininet_scripts.sandbox.namespaces import Argument, Sandbox
+from mininet_scripts.waiting import wait_for
+from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.model.errors import OktopusError
+from oktopus_ryu.model.network import InstanceKey, Network
+
+Place = str | InstanceKey
+"""A host: that of a node, or that of an instance."""
+
+_START_SECONDS = 300
+"""A controller's first start compiles the solver."""
+
+
+class Testbed:
+    def __init__(self, network: Network) -> None:
+        check_settings(network)
+        self.network = network
+        self.blueprint = Blueprint(network)
+        self.notices: list[str] = []
+        """What the kernel could not do."""
+        self.hosts: dict[Place, int] = {}
+        """Each host's pid in the sandbox, for the sandbox's `host` parameters."""
+        self.vnfs: dict[InstanceKey, VnfProcess] = {}
+        self._cleanup = ExitStack()
+        self.sandbox = Sandbox()
+        self._cleanup.callback(self.sandbox.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def local_controller(self, *arguments: str, api: SocketAddress = ANY_PORT) -> LocalController:
+        """A controller that is not yet started; `arguments` are for each of its starts."""
+        controller = LocalController(self.sandbox, self.network, api, arguments)
+        self._cleanup.callback(controller.close)
+        return controller
+
+    def external_controller(
+        self, openflow: SocketAddress, api: SocketAddress
+    ) -> ExternalController:
+        controller = ExternalController(self.sandbox, self.network, openflow, api)
+        self._cleanup.callback(controller.close)
+        return controller
+
+    @property
+    def datapath(self) -> str:
+        """Open vSwitch's: "kernel" or "userspace"."""
+        kinds = self.run("ovs-vsctl", "--bare", "--columns=datapath_type", "list", "Bridge")
+        return "userspace" if "netdev" in kinds else "kernel"
+
+    def host_name(self, place: Place) -> str:
+        return (
+            self.blueprint.hosts[place]
+            if isinstance(place, str)
+            else self.blueprint.vnf_hosts[place]
+        )
+
+    def start(self) -> None:
+        """Bring up the switches, the hosts and the VNFs."""
+        self._nursery = ForkServer(self.sandbox)
+        self._cleanup.callback(self._nursery.close)
+        self.openvswitch = OpenVSwitch(self.sandbox)
+        self._build()
+        self.openvswitch.deepen_queues()
+        self.start_vnfs(*self.blueprint.vnf_hosts)
+
+    def connect(self, controller: Controller) -> None:
+        """Hand the switches to a controller, and wait until it has seen the whole network."""
+        # A switch that finds no controller at first waits up to 8 s between tries.
+        wait_for(controller.health, f"the controller to answer at {controller.url}", _START_SECONDS)
+        self.connect_switches(*self.blueprint.switches)
+        controller.wait_until_complete()
+
+    def connect_switches(self, *nodes: str) -> None:
+        record = ["Controller", f'target="tcp:{LOOPBACK}:{OPENFLOW_PORT}"', "max_backoff=1000"]
+        words = []
+        for node in nodes:
+            switch = self.blueprint.switches[node]
+            words += ["--", f"--id=@{switch}", "create", *record]
+            words += ["--", "set", "Bridge", switch, f"controller=@{switch}"]
+        self.sandbox.run("ovs-vsctl", *words)
+
+    def start_vnfs(self, *keys: InstanceKey) -> None:
+        """Start these instances' VNFs, and wait until they listen."""
+        for key in keys:
+            self.vnfs[key] = self._nursery.start(
+                self.host_name(key), self.hosts[key], self.blueprint.vnf_arguments(key)
+            )
+        for key in keys:
+            wait_for(self.vnfs[key].listens, f"the VNF {self.host_name(key)} to start")
+
+    def kill_vnf(self, key: InstanceKey) -> None:
+        self.vnfs.pop(key).kill()
+
+    def set_link(self, a: str, b: str, state: str, index: int = 0) -> None:
+        """Set both ends of a cable "down" or "up"."""
+        ends = (self.blueprint.link_interface(key) for key in ((a, b, index), (b, a, index)))
+        lines = "".join(f"link set dev {end} {state}\n" for end in ends)
+        self.sandbox.run("ip", "-batch", "-", stdin=lines)
+
+    def run(self, *command: Argument, on: Place | None = None, stdin: str = "") -> str:
+        """Run a command on a host, or else beside the switches, and return its output."""
+        return self.sandbox.run(*command, host=None if on is None else self.hosts[on], stdin=stdin)
+
+    def open_socket(self, on: Place, family: int, kind: int) -> socket.socket:
+        return self.sandbox.call(lambda: socket.socket(family, kind), self.hosts[on])
+
+    def prompt(self, terminal: Sequence[int]) -> None:
+        """Run Mininet's prompt on these input, output and error descriptors, until it is left."""
+        socket.send_fds(self._builder.channel, [b"\n"], terminal)
+        self._builder.process.wait()
+
+    def _build(self) -> None:
+        layout = self.sandbox.folder / "layout.json"
+        layout.write_text(json.dumps(self.blueprint.describe(start_vnfs=False)))
+        # It stays in our session, as the prompt will need the terminal.
+        self._builder = self.sandbox.start_helper(
+            "network.builder", layout, OPENFLOW_PORT, start_new_session=False
+        )
+        with self._builder.channel.makefile() as answers:
+            answer = answers.readline()
+        if not answer:
+            cause = self._builder.last_words()
+            raise OktopusError(f"Mininet cannot build the network: {cause}\nTry `oktopus doctor`.")
+        self.notices = self._builder.log.read_text(errors="replace").splitlines()
+        pids = json.loads(answer)
+        self.hosts.update((node, pids[name]) for node, name in self.blueprint.hosts.items())
+        self.hosts.update((key, pids[name]) for key, name in self.blueprint.vnf_hosts.items())

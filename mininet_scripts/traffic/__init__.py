@@ -1,0 +1,1 @@
+"""Sends streams through the emulated network, and counts what arrives."""

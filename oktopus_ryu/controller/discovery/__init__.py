@@ -1,0 +1,1 @@
+"""What the live network consists of, and which parts of it work."""

@@ -1,0 +1,95 @@
+"""The ControllerApi: each call becomes a job for the core's thread."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from prometheus_client import CollectorRegistry
+
+from oktopus_ryu.controller import snapshots
+from oktopus_ryu.controller.core import Core
+from oktopus_ryu.controller.scheduler import Job, T
+from oktopus_ryu.controller.views import (
+    Event,
+    InstanceView,
+    RulesView,
+    SessionState,
+    SessionView,
+    Status,
+    TopologyView,
+)
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.session import Session
+
+
+class Run(Protocol):
+    def __call__(self, job: Job[T], key: str | None) -> T:
+        """Run a job on the core's thread, after the others with its key, and wait for it."""
+
+
+class ControllerService:
+    """A generator runs none of its body until the core's thread starts it."""
+
+    def __init__(self, core: Core, run: Run, runtime: str) -> None:
+        self._core = core
+        self._run = run
+        self._runtime = runtime
+
+    @property
+    def network(self) -> Network:
+        return self._core.topology.network
+
+    @property
+    def metrics(self) -> CollectorRegistry:
+        return self._core.journal.registry
+
+    def add(self, session: Session) -> tuple[SessionView, bool]:
+        return self._change(self._core.sessions.add(session), session.address)
+
+    def remove(self, address: str) -> None:
+        self._run(self._core.sessions.remove(address), address)
+
+    def join(self, address: str, node: str) -> SessionView:
+        return self._change(self._core.sessions.join(address, node), address)[0]
+
+    def leave(self, address: str, node: str) -> SessionView:
+        return self._change(self._core.sessions.leave(address, node), address)[0]
+
+    def reoptimise(self, address: str) -> SessionView:
+        return self._change(self._core.sessions.reoptimise(address), address)[0]
+
+    def session(self, address: str) -> SessionView:
+        return self._read(lambda core: snapshots.session(core, address))
+
+    def sessions(
+        self, offset: int, limit: int, state: SessionState | None = None, search: str = ""
+    ) -> tuple[Sequence[SessionView], int]:
+        return self._read(lambda core: snapshots.sessions(core, offset, limit, state, search))
+
+    def rules(self, address: str) -> Sequence[RulesView]:
+        return self._run(snapshots.rules(self._core, address), None)
+
+    def topology(self) -> TopologyView:
+        return self._read(snapshots.topology)
+
+    def instances(self) -> Sequence[InstanceView]:
+        return self._read(snapshots.instances)
+
+    def events(self, after: int, limit: int) -> Sequence[Event]:
+        return self._read(lambda core: core.journal.events(after, limit))
+
+    def status(self) -> Status:
+        return self._read(lambda core: snapshots.status(core, self._runtime))
+
+    def _change(self, change: Job[T], address: str) -> tuple[SessionView, T]:
+        def job() -> Job[tuple[SessionView, T]]:
+            result = yield from change
+            return snapshots.session(self._core, address), result
+
+        return self._run(job(), address)
+
+    def _read(self, read: Callable[[Core], T]) -> T:
+        def job() -> Job[T]:
+            yield from ()
+            return read(self._core)
+
+        return self._run(job(), None)

@@ -1,0 +1,1 @@
+"""The life of a session: admitting, installing, repairing and removing it."""

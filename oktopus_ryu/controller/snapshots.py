@@ -1,0 +1,146 @@
+"""Makes the views of a core's state."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from oktopus_ryu.controller.core import Core
+from oktopus_ryu.controller.scheduler import Job
+from oktopus_ryu.controller.sessions.lifecycle import Record
+from oktopus_ryu.controller.southbound.switches import Switch
+from oktopus_ryu.controller.views import (
+    FlowView,
+    InstanceView,
+    LinkView,
+    NodeView,
+    RulesView,
+    SessionState,
+    SessionView,
+    Status,
+    SwitchState,
+    TopologyView,
+)
+from oktopus_ryu.protocols.openflow import decode
+from oktopus_ryu.protocols.openflow.wire import Part
+from oktopus_ryu.rules import ofctl
+
+
+def session(core: Core, address: str) -> SessionView:
+    record = core.sessions.find(address)
+    return SessionView(
+        session=record.session,
+        state=_state(record),
+        graph=record.graph,
+        version=record.owner.version,
+        routing_cost=core.sessions.routing_cost(record),
+        lower_bound=record.lower_bound,
+        members=record.members,
+        unserved=core.sessions.supervisor.unserved(record) if record.cause else (),
+        cause=record.cause,
+    )
+
+
+def sessions(
+    core: Core, offset: int, limit: int, state: SessionState | None, search: str
+) -> tuple[Sequence[SessionView], int]:
+    matching = [
+        address
+        for address, record in core.sessions.records.items()
+        if search in address and state in (None, _state(record))
+    ]
+    return [session(core, address) for address in matching[offset:][:limit]], len(matching)
+
+
+def rules(core: Core, address: str) -> Job[list[RulesView]]:
+    """A session's entries, with the counters of those switches that answer.
+
+    It does not wait its turn among the session's jobs, so a slow switch holds up no repair.
+    """
+    record = core.sessions.find(address)
+    switches = list({core.switches.by_node[node]: None for node, _ in record.rules})
+    exchange = core.switches.ask(switches, Part.FLOWS, record.owner.cookie)
+    yield exchange
+    found = {(s, flow.key): flow for s, reply in exchange.replies for flow in decode.flows(reply)}
+    flows: dict[Switch, list[FlowView]] = {}
+    groups: defaultdict[Switch, dict[str, None]] = defaultdict(dict)
+    for (node, packet_class), compiled in sorted(record.rules.items(), key=lambda r: r[0][1]):
+        switch = core.switches.by_node[node]
+        if flow := switch.table.flows.get(compiled.key):
+            ids, real = switch.table.group_ids, found.get((switch, flow.key))
+            counts = (real.packets, real.octets) if real else (None, None)
+            text = (ofctl.match_text(flow), ofctl.actions_text(flow, ids))
+            flows.setdefault(switch, []).append(FlowView(*text, packet_class, flow.cookie, *counts))
+            if group := flow.group:
+                groups[switch][ofctl.group_text(ids[group], group)] = None
+    return [RulesView(s.node, s.dpid, flows[s], list(groups[s])) for s in flows]
+
+
+def topology(core: Core) -> TopologyView:
+    live, ledger = core.topology, core.topology.ledger
+    nodes = []
+    for node, used in zip(live.network.nodes, ledger.table_used.tolist(), strict=True):
+        switch, host_port = core.switches.by_node[node.name], live.wiring.host_ports.get(node.name)
+        nodes.append(NodeView(node, switch.dpid, host_port, _switch_state(switch), int(used)))
+    links = []
+    for link, used in zip(live.network.links, ledger.link_used.tolist(), strict=True):
+        port = live.wiring.link_ports[link.key] if live.is_plugged(link.key) else None
+        readable = port is not None and core.switches.by_node[link.source].in_service
+        measured = core.upkeep.rates.get((link.source, port or 0)) if readable else None
+        links.append(LinkView(link, live.link_health[link.key].state, port, used, measured))
+    return TopologyView(live.network.name, nodes, links, core.mismatches())
+
+
+def instances(core: Core) -> list[InstanceView]:
+    live, ledger = core.topology, core.topology.ledger
+    resources: dict[int, dict[str, float]] = {}
+    for (i, resource), amount in ledger.resources_used.items():
+        resources.setdefault(i, {})[resource] = float(amount)
+    return [
+        InstanceView(
+            instance,
+            live.instance_health[instance.key].state,
+            live.wiring.instance_ports[instance.key],
+            float(ledger.instance_used[i]),
+            resources.get(i, {}),
+            core.discovery.counters.get(instance.key, {}),
+        )
+        for i, instance in enumerate(live.network.instances)
+    ]
+
+
+def status(core: Core, runtime: str) -> Status:
+    ledger, listed = core.topology.ledger, core.topology.listed
+    switches = core.switches.by_node.values()
+    being_read = any(s.connected and not s.in_service and not s.unsupported for s in switches)
+    ready = bool(ledger.availability.node_up.any()) and not being_read
+    whole = (
+        ledger.availability.node_up[: len(listed.nodes)].all()
+        and ledger.availability.link_up[: len(listed.links)].all()
+        and ledger.availability.instance_up.all()
+    )
+    states: Counter[SessionState] = Counter({"installing": 0, "active": 0, "degraded": 0})
+    states.update(map(_state, core.sessions.records.values()))
+    return Status(
+        ready=ready,
+        complete=ready and bool(whole),
+        runtime=runtime,
+        tags=core.tags.name,
+        algorithm=core.router.planner.name,
+        switches=int(ledger.availability.node_up.sum()),
+        links=int(ledger.availability.link_up.sum()),
+        instances=int(ledger.availability.instance_up.sum()),
+        sessions=dict(states),
+    )
+
+
+def _state(record: Record) -> SessionState:
+    if record.installing:
+        return "installing"
+    return "degraded" if record.cause else "active"
+
+
+def _switch_state(switch: Switch) -> SwitchState:
+    if switch.unsupported:
+        return "unsupported"
+    if switch.in_service:
+        return "connected"
+    return "disconnected" if switch.connections else "missing"

@@ -1,0 +1,1 @@
+"""The switches: their connections, their tables, and the transactions that change them."""

@@ -1,0 +1,1 @@
+"""Reads networks and their services, in each supported format."""

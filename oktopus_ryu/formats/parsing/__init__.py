@@ -1,0 +1,1 @@
+"""What all readers share: decoding files, tables, names, quantities and size limits."""

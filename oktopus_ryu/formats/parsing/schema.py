@@ -1,0 +1,123 @@
+"""Entries with fixed keys, checked by pydantic and explained in this project's words."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+
+from oktopus_ryu.formats.parsing.documents import is_null
+from oktopus_ryu.formats.parsing.input_file import Keys, Place, Source
+from oktopus_ryu.formats.parsing.limits import MAX_KEYS
+from oktopus_ryu.formats.parsing.names import parse_each, parse_name
+from oktopus_ryu.formats.parsing.quantities import parse_number
+from oktopus_ryu.formats.text import shown
+from oktopus_ryu.model.errors import InputError, suggestion
+from oktopus_ryu.model.network import Network
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a validator knows beside its value."""
+
+    network: Network | None = None
+    from_file: bool = False
+    """In a file any value may be text. A REST body keeps to the types of its schema."""
+
+    @staticmethod
+    def of(info: ValidationInfo) -> "Reading":
+        return info.context or Reading()
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    roles: ClassVar[Mapping[str, str]] = {}
+    """What a fault calls one value of a field, where that is not the field's name."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, data: object, info: ValidationInfo) -> object:
+        """In a file, a key may be in any letter case, and null stands for the default."""
+        if not isinstance(data, dict):
+            return data
+        if len(data) > MAX_KEYS:
+            raise InputError(f"there are {len(data):,} keys; the limit is {MAX_KEYS}.")
+        if not Reading.of(info).from_file:
+            return {_spellable(key): value for key, value in data.items()}
+        fields, tidy = cls.model_fields, {}
+        for key, value in data.items():
+            if key not in fields:
+                folded = key.strip().lower()
+                usable = folded in fields and folded not in data and folded not in tidy
+                key = folded if usable else _spellable(key)
+            if key not in fields or not is_null(value) or (value and fields[key].is_required()):
+                tidy[key] = value
+        return tidy
+
+    @classmethod
+    def read(
+        cls, data: object, source: Source, place: Place, network: Network | None = None
+    ) -> Self | None:
+        """The entry at a place in a file, or None after noting its faults."""
+        try:
+            return cls.model_validate({} if is_null(data) else data, context=Reading(network, True))
+        except ValidationError as error:
+            for inside, message in cls.explain(error):
+                source.fault(place, message, inside)
+            return None
+
+    @classmethod
+    def explain(cls, error: ValidationError) -> Iterator[tuple[Keys, str]]:
+        """Each fault, with the keys that lead to it."""
+        details = error.errors(include_url=False)
+        hints = {
+            each["loc"]: suggestion(str(each["loc"][-1]), cls._keys_at(each["loc"][:-1]))
+            for each in details
+            if each["type"] == "extra_forbidden"
+        }
+        for each in details:
+            keys = each["loc"]
+            name = ".".join(map(str, keys))
+            if keys in hints:
+                hint = hints[keys] or f" The keys are {', '.join(cls._keys_at(keys[:-1]))}."
+                yield keys, f"key {shown(name)} is unknown.{hint}"
+            elif each["type"] == "missing":
+                if not any(f'"{name}"' in hint for hint in hints.values()):
+                    yield keys, f"{name} is missing."
+            elif isinstance(cause := each.get("ctx", {}).get("error"), InputError):
+                for fault in cause.faults:
+                    yield keys, f"{cls.roles.get(name, name)} {fault}".lstrip()
+            else:
+                wanted = f"a mapping with the keys {', '.join(cls._keys_at(keys))}"
+                yield keys, f"{name} {shown(each['input'])} is not {wanted}.".lstrip()
+
+    @classmethod
+    def _keys_at(cls, keys: Keys) -> list[str]:
+        model: Any = cls
+        for key in keys:
+            model = model.model_fields[key].annotation
+        return list(model.model_fields)
+
+
+def parse_mapping(value: object, example: str) -> dict[str, object]:
+    """A small mapping whose keys are names."""
+    if not isinstance(value, dict):
+        raise InputError(f"{shown(value)} is not a mapping, such as {example}.")
+    if len(value) > MAX_KEYS:
+        raise InputError(f"{shown(value)} has {len(value):,} keys; the limit is {MAX_KEYS}.")
+    named = dict(zip(parse_each(value, parse_name), value.values(), strict=True))
+    if len(named) < len(value):
+        raise InputError(f"{shown(value)} has two keys that are spellings of one name.")
+    return named
+
+
+def parse_amounts(value: object) -> dict[str, float]:
+    """Resources by name, such as {cpu: 10}."""
+    amounts = parse_mapping(value, "{cpu: 10}")
+    return dict(zip(amounts, parse_each(amounts.values(), parse_number), strict=True))
+
+
+def _spellable(key: object) -> str:
+    """pydantic cannot report a key that is not valid Unicode text."""
+    return str(key).encode(errors="backslashreplace").decode()

@@ -1,0 +1,1 @@
+"""Reads requests for sessions, from files and from REST bodies."""

@@ -1,0 +1,1 @@
+"""Map layout and pictures, for the command line and the dashboard."""

@@ -1,0 +1,158 @@
+"""Draws a plan as SVG or PNG: the load on the links, and each session's distribution graph."""
+
+import math
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from oktopus_ryu.formats.route import node_title
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.graph import Hop
+from oktopus_ryu.model.network import LinkKey, Network
+from oktopus_ryu.model.outcome import Admitted, Plan
+from oktopus_ryu.model.units import format_rate
+from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
+from oktopus_ryu.render.panel import INK, MUTED, Panel, Tag
+
+_MOST_PANELS = 12
+_MOST_NODES = 1900
+"""In all panels together: more would be too small to read."""
+
+_FORMATS = (".svg", ".png")
+_LOADS = ("idle", "up to 25%", "up to 50%", "up to 75%", "over 75%")
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "oktopus", "text.usetex": False}
+
+
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in .svg or .png.")
+
+
+def save_picture(network: Network, plan: Plan, path: str | Path) -> None:
+    """Write the picture in the format that the file's suffix names."""
+    path = Path(path)
+    check_picture_name(path)
+    content = BytesIO()
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = _figure(network, plan)
+        dpi = min(144, 4000 / figure.get_figwidth())
+        figure.savefig(content, format=path.suffix[1:].lower(), dpi=dpi, metadata={"Date": None})
+    try:
+        path.write_bytes(content.getvalue())
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the picture ({error.strerror}).") from error
+
+
+def _figure(network: Network, plan: Plan) -> Figure:
+    shown = plan.admitted[: _most_sessions(network)]
+    overview = len(plan.outcomes) != 1 or not shown
+    count = len(shown) + overview
+    columns = math.ceil(math.sqrt(count) - 0.5)
+    rows = math.ceil(count / columns)
+    places = lay_out(network)
+    width, height = Panel.size(places)
+    figure = Figure(figsize=(columns * width / 72, rows * height / 72))
+    grid = figure.add_gridspec(rows, columns, left=0, right=1, bottom=0, top=1, wspace=0, hspace=0)
+    panels = (Panel(figure.add_subplot(grid[i]), places) for i in range(count))
+    if overview:
+        _draw_overview(next(panels), network, plan)
+    for panel, admitted in zip(panels, shown, strict=True):
+        _draw_session(panel, network, admitted)
+    return figure
+
+
+def _most_sessions(network: Network) -> int:
+    return max(1, min(_MOST_PANELS, _MOST_NODES // (len(network.nodes) or 1)) - 1)
+
+
+def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
+    summary = f"{len(plan.admitted):,} of {len(plan.outcomes):,} admitted by {plan.algorithm}"
+    if len(plan.admitted) > _most_sessions(network):
+        summary += f", {_most_sessions(network)} drawn"
+    panel.heading(network.name, f"{summary}. Highest link load {plan.max_link_load:.1%}.")
+    panel.legend("Reserved:", list(zip(LOAD_COLOURS, _LOADS, strict=True)))
+    for (a, b), steps in _load_steps(network, plan).items():
+        for lane, step in enumerate(steps.values()):
+            panel.link(a, b, lane - (len(steps) - 1) / 2, LOAD_COLOURS[step], 1.2 + 0.9 * step)
+    hosted = defaultdict(list)
+    for instance in network.instances:
+        hosted[instance.node].append(instance.service)
+    for node in network.nodes:
+        panel.node(node.name, "white", MUTED, square=node.name in hosted)
+    for node in sorted(network.nodes, key=lambda node: -len(hosted[node.name])):
+        listed = hosted[node.name] and panel.roomy
+        tags = [Tag(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if listed else []
+        title = node_title(network, node.name)
+        if not panel.label(node.name, title, tags):
+            panel.label(node.name, title)
+
+
+def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int, int]]:
+    """For each cable between two nodes, the quarter that its fuller direction reaches."""
+    used: Counter[LinkKey] = Counter()
+    for admitted in plan.admitted:
+        for hop in admitted.graph.hops:
+            used[hop.link] += admitted.session.bandwidth
+    steps: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    for link in network.links:
+        cables = steps[_pair(link.source, link.target)]
+        step = min(4, math.ceil(4 * used[link.key] / link.capacity))
+        cables[link.index] = max(step, cables.get(link.index, 0))
+    return steps
+
+
+def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
+    session, graph = admitted.session, admitted.graph
+    panel.heading(session.address, _session_summary(admitted))
+    meanings = ["from the source", *(f"after “{service}”" for service in session.chain)]
+    panel.legend("Class:", [(_colour(k), f"{k}: {text}") for k, text in enumerate(meanings)])
+    for a, b in sorted({_pair(link.source, link.target) for link in network.links}):
+        panel.link(a, b, 0, "#dde2ea", 1.0)
+    _draw_hops(panel, graph.hops)
+
+    tags = defaultdict(list, {session.source: [Tag("source", INK)]})
+    for node, service, k in sorted(graph.visits, key=lambda visit: visit.packet_class):
+        tags[node].append(Tag(f"{service}: {k}→{k + 1}", _colour(k + 1)))
+    crossed = {name for name, _ in graph.vertices(session)}
+    for name in network.node_ids:
+        fill = _colour(len(session.chain)) if name in session.destinations else "white"
+        edge = INK if name in crossed else LOAD_COLOURS[0]
+        panel.node(name, fill, edge, square=name in tags, ring=name == session.source)
+    for name in dict.fromkeys([*tags, *session.destinations, *sorted(crossed), *network.node_ids]):
+        colour = INK if name in crossed else MUTED
+        panel.label(name, node_title(network, name), tags.get(name, []), colour, name in tags)
+
+
+def _draw_hops(panel: Panel, hops: Sequence[Hop]) -> None:
+    """Crossings of one pair of nodes lie side by side, in the order of their classes."""
+    crossings = defaultdict(list)
+    for hop in sorted(hops, key=lambda hop: hop.packet_class):
+        crossings[_pair(hop.source, hop.target)].append(hop)
+    for (first, _), together in crossings.items():
+        for i, (source, target, k, _) in enumerate(together):
+            lane = (i - (len(together) - 1) / 2) * (1 if source == first else -1)
+            panel.arrow(source, target, lane, _colour(k), str(k))
+
+
+def _session_summary(admitted: Admitted) -> str:
+    session, bound = admitted.session, admitted.lower_bound
+    summary = (
+        f"{format_rate(session.bandwidth)}. Receivers (filled): {len(session.destinations)}. "
+        f"Links: {len(admitted.graph.hops)}. Routing cost {admitted.routing_cost:,.0f}."
+    )
+    return f"{summary}\nLower bound {bound.value:,.10g} on {bound.of}." if bound else summary
+
+
+def _pair(a: str, b: str) -> tuple[str, str]:
+    return (a, b) if a < b else (b, a)
+
+
+def _colour(packet_class: int) -> str:
+    return CLASS_COLOURS[packet_class % len(CLASS_COLOURS)]

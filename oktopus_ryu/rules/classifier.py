@@ -1,0 +1,60 @@
+"""The fixed entries of table 0: which control frames each port may send to the controller.
+
+A port's role decides. Hosts may send IGMP, a service's port heartbeats, and any other port LLDP.
+Each port has a meter of its own, so a flood from one cannot drown the others.
+"""
+
+from collections.abc import Iterable
+
+from oktopus_ryu.rules.entries import (
+    CLASSIFIER_TABLE,
+    CONTROLLER,
+    FIXED,
+    IN_PORT,
+    SESSION_TABLE,
+    Flow,
+    FlowKey,
+    Match,
+    Output,
+    SetField,
+)
+from oktopus_ryu.rules.tags import UNTAGGED_IPV4
+from vnf_stubs import heartbeat
+
+LLDP = 0x88CC
+PROBE_ADDRESS = 0x0180C200000E
+ECHO_ADDRESS = 0x0180C2000003
+"""A switch turns LLDP for this address round by itself, even while it has no controller."""
+
+FRAME_RATE = 200
+FRAME_BURST = 400
+"""Control frames per second and port, and how many may come at once."""
+
+_PRIORITY = 100
+_IGMP = 2
+
+PASS_ON = Flow(FlowKey(CLASSIFIER_TABLE, 0, ()), FIXED.cookie, goto=SESSION_TABLE)
+
+
+def classifier_flows(
+    host_port: int | None, service_ports: Iterable[int], other_ports: Iterable[int], meters: int
+) -> list[Flow]:
+    """`meters` is the highest meter id that the switch offers."""
+
+    def key(port: int, match: Match) -> FlowKey:
+        return FlowKey(CLASSIFIER_TABLE, _PRIORITY, (("in_port", port), *match))
+
+    def door(port: int, match: Match) -> Flow:
+        meter = port if port <= meters else None
+        return Flow(key(port, match), FIXED.cookie, (Output(CONTROLLER),), meter=meter)
+
+    flows = [PASS_ON]
+    if host_port is not None:
+        flows.append(door(host_port, (*UNTAGGED_IPV4, ("ip_proto", _IGMP))))
+    flows += [door(port, (("eth_type", heartbeat.ETHERTYPE),)) for port in service_ports]
+    turn_round = (SetField("eth_dst", PROBE_ADDRESS), Output(IN_PORT))
+    for port in other_ports:
+        flows.append(door(port, (("eth_dst", PROBE_ADDRESS), ("eth_type", LLDP))))
+        echo = key(port, (("eth_dst", ECHO_ADDRESS), ("eth_type", LLDP)))
+        flows.append(Flow(echo, FIXED.cookie, turn_round))
+    return flows

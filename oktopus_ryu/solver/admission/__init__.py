@@ -1,0 +1,1 @@
+"""Whether a request is admitted, and why it was refused."""

@@ -1,0 +1,259 @@
+"""Why a session got no graph, and what would have fitted.
+
+The answer does not depend on the algorithm that failed. `details["proved"]` says whether it is
+certain that no graph exists. Everything under `details["would_fit"]` was tried and does fit.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oktopus_ryu.model.errors import suggestion
+from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import Ints
+from oktopus_ryu.model.outcome import Refused
+from oktopus_ryu.model.units import format_rate
+from oktopus_ryu.solver.admission.bottlenecks import (
+    Parts,
+    destinations_in_words,
+    rounded_down,
+    rounded_up,
+)
+from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, Flags
+from oktopus_ryu.solver.algorithms.plus.fitting import Fitting, any_tree
+from oktopus_ryu.solver.algorithms.plus.layers import Task
+from oktopus_ryu.solver.algorithms.plus.objectives import farthest, tightest
+from oktopus_ryu.solver.algorithms.plus.paths import reachable, shortest_paths
+from oktopus_ryu.solver.problem import Problem, avoided_links
+
+_ADVICE_TRIES = 12
+_LIMITS = {DELAY: ("max_delay", "ms"), HOPS: ("max_hops", "hops")}
+
+
+def diagnose(ledger: Ledger, problem: Problem, algorithm: str) -> Refused:
+    """Explain why the algorithm of this name found no graph."""
+    case = _Case(ledger, problem)
+    refusal = case.missing_service() or case.full_source() or case.cut_off()
+    return refusal or case.too_tight(algorithm)
+
+
+class _Case:
+    def __init__(self, ledger: Ledger, problem: Problem) -> None:
+        self.ledger = ledger
+        self.problem = problem
+        self.session = problem.session
+        self.network = problem.network
+        self.task = Task.of(problem)
+
+    def missing_service(self) -> Refused | None:
+        hosted, installed = self.network.instances_of, self.problem.installed.visits
+        for service in dict.fromkeys(self.session.chain):
+            if service not in hosted:
+                message = f'no node hosts "{service}".{suggestion(service, hosted)}'
+                return self._refuse("no_service", message, service=service)
+            instances = hosted[service]
+            if self.problem.instance_room[instances].any():
+                continue
+            if any(visit.service == service for visit in installed):
+                continue
+            up = instances[self.ledger.availability.instance_up[instances]]
+            parts = self._parts(self.task.layers.first_instance + (up if up.size else instances))
+            if not up.size:
+                message = f"every instance of a service is down: {parts.words(False)}."
+                return self._refuse("service_down", message, parts, service=service)
+            message = f'no instance of "{service}" has room for this session: {parts.words()}.'
+            return self._refuse(parts.code, message, parts, self._less_bandwidth(), service=service)
+        return None
+
+    def full_source(self) -> Refused | None:
+        if self.task.source_has_room:
+            return None
+        root = self.task.rules.root
+        parts = self._parts([self.task.layers.first_table + root])
+        if not self.ledger.availability.node_up[root]:
+            message = f"the source, node {self.session.source}, is out of service."
+            return self._refuse("unreachable", message, parts)
+        return self._refuse(parts.code, f"the source has no room: {parts.words()}.", parts)
+
+    def cut_off(self) -> Refused | None:
+        """The cause if some destination lies beyond parts that all lack room."""
+        task, rules = self.task, self.task.rules
+        reached = reachable(task.layers.forward, task.usable, rules.root)
+        lost = rules.wanted & ~reached
+        if not lost.any():
+            return None
+        in_order = self._in_order
+        passable = task.passable(in_order)
+        beyond_reach = lost & ~reachable(task.layers.forward, passable, rules.root)
+        if beyond_reach.any():
+            return self._unreachable(in_order, beyond_reach, lost)
+
+        parts, names = self._cut(rules.room > 0, passable, reached, lost), self._names(lost)
+        message = (
+            f"there is no room for {format_rate(self.session.bandwidth)} to "
+            f"{destinations_in_words(names)}. Every way there is blocked by {parts.words()}."
+        )
+        fits = self._less_bandwidth() | self._without(names)
+        return self._refuse(parts.code, message, parts, fits, destinations=names)
+
+    def too_tight(self, algorithm: str) -> Refused:
+        """The cause where each destination has some path."""
+        fitting = Fitting(self.task, self.task.hop_weights)
+        if fitting.search() is not None:
+            message = f"{algorithm} found no graph, though one fits. Try oktopus-plus."
+            return self._refuse("not_found", message, proved=False)
+        if fitting.proved and (refusal := self._over_limit()):
+            return refusal
+        if fitting.proved and not fitting.contested:
+            # A limit is out of reach, yet lifting it does not help.
+            unlimited = self.task.limited(DELAY, np.inf).limited(HOPS, np.inf)
+            without_limits = Fitting(unlimited, unlimited.hop_weights)
+            if without_limits.search() is None and without_limits.proved:
+                fitting = without_limits
+
+        parts = self._parts([part for part, _ in fitting.contested.most_common()])
+        fits = self._less_bandwidth() if fitting.contested else {}
+        if fitting.proved and fitting.contested:
+            message = f"its classes together need more than there is room for in {parts.words()}."
+            return self._refuse(parts.code, message, parts, fits)
+        if fitting.proved:
+            code = "max_hops" if self.session.max_delay is None else "max_delay"
+            return self._refuse(code, "no graph reaches all destinations within its limits.")
+        message = f"{algorithm} found no graph, nor is it proved that there is none."
+        if fitting.contested:
+            message += f" Room is short in {parts.words()}."
+        return self._refuse("not_found", message, parts, fits, proved=False)
+
+    def _unreachable(self, in_order: Flags, beyond_reach: Flags, lost: Flags) -> Refused:
+        task = self.task
+        reached = reachable(task.layers.forward, task.passable(in_order), task.rules.root)
+        parts = self._cut(in_order, task.passable(np.ones_like(in_order)), reached, beyond_reach)
+        names = self._names(beyond_reach)
+        through = " through its chain" if self.session.chain else ""
+        message = f"no path leads from {self.session.source}{through} to "
+        message += f"{destinations_in_words(names)}."
+        if parts.details():
+            message += f" Down or avoided on the way: {parts.words(False)}."
+        fits = self._without(self._names(lost))
+        return self._refuse("unreachable", message, parts, fits, destinations=names)
+
+    def _over_limit(self) -> Refused | None:
+        """Blame one limit, or else both, if a graph fits without them."""
+        limit = self.task.rules.limit
+        for metrics in ([DELAY], [HOPS], [DELAY, HOPS]):
+            if (limit[metrics] == np.inf).any():
+                continue
+            task = self.task
+            for metric in metrics:
+                task = task.limited(metric, np.inf)
+            if (tree := any_tree(task)) is None:
+                continue
+            for metric in metrics:
+                task, tree = tightest(task, tree, metric)
+            best = {metric: farthest(task, tree, metric) for metric in metrics}
+            message = " and ".join(
+                f"{_LIMITS[m][0]} is {limit[m]:.6g} {_LIMITS[m][1]}" for m in metrics
+            )
+            message += f", but the best that could be had is {_amounts(best)}."
+            fits = {
+                _LIMITS[m][0]: rounded_up(best[m]) if m == DELAY else int(best[m]) for m in best
+            }
+            return self._refuse(_LIMITS[metrics[0]][0], message, None, fits)
+        return None
+
+    @cached_property
+    def _in_order(self) -> Flags:
+        """The parts that are neither down nor avoided."""
+        ledger, first_table = self.ledger, self.task.layers.first_table
+        in_order = np.concatenate(
+            [
+                ledger.availability.link_up,
+                ledger.availability.instance_up,
+                ledger.availability.node_up,
+            ]
+        )
+        in_order[avoided_links(ledger, self.session)] = False
+        in_order[[first_table + self.network.node_ids[n] for n in self.session.avoid.nodes]] = False
+        return in_order
+
+    def _cut(self, good: Flags, passable: Flags, reached: Flags, lost: Flags) -> Parts:
+        """The parts that are not good on passable arcs from the reached vertices to the lost."""
+        graph, rules = self.task.graph, self.task.rules
+        leads_on = reachable(self.task.layers.backward, passable & ~reached[graph.tail], lost)
+        arcs = np.flatnonzero(passable & reached[graph.tail] & leads_on[graph.head])
+        parts = np.concatenate([rules.part[arcs], rules.table[arcs]])
+        return self._parts(sorted(set(parts[~good[parts]].tolist())))
+
+    def _less_bandwidth(self) -> dict[str, Any]:
+        """The widest paths' bandwidth, or a fraction of it where classes must share a link."""
+        problem, network = self.problem, self.network
+        if problem.installed.arcs or problem.terms.link_usage is not None:
+            return {}
+        task = self.task
+        links = network.link_capacity - problem.link_used
+        instances = network.instance_capacity - problem.instance_used
+        free = np.concatenate([links, instances, np.full(len(network.nodes), np.inf)])
+        too_narrow = self._in_order & (free < self.session.bandwidth)
+        passable = task.passable(too_narrow | (task.rules.room[: len(free)] > 0))
+        narrowness = np.where(passable, -free[task.rules.part], np.inf)
+        widest, _ = shortest_paths(
+            task.layers.forward, narrowness, task.rules.root, bottleneck=True
+        )
+        most = -widest[task.rules.wanted].max()
+        for shares in sorted({1, 2, len(self.session.chain) + 1}):
+            if 1 <= most / shares < self.session.bandwidth:
+                rate = rounded_down(most / shares)
+                slower = Problem.of(
+                    self.ledger, replace(self.session, bandwidth=rate), problem.terms
+                )
+                if self._fits(Task.of(slower)):
+                    return {"bandwidth": rate}
+        return {}
+
+    def _without(self, lost: list[str]) -> dict[str, Any]:
+        if len(lost) == len(self.session.destinations):
+            return {}
+        wanted = self.task.rules.wanted.copy()
+        wanted[-self.task.layers.nodes :][[self.network.node_ids[node] for node in lost]] = False
+        fewer = replace(self.task, rules=self.task.rules._replace(wanted=wanted))
+        return {"without": lost} if self._fits(fewer) else {}
+
+    @staticmethod
+    def _fits(task: Task) -> bool:
+        return any_tree(task, _ADVICE_TRIES) is not None
+
+    def _parts(self, parts: Ints | list[int]) -> Parts:
+        return Parts(self.ledger, self.problem, map(int, parts))
+
+    def _names(self, vertices: Flags) -> list[str]:
+        ids = np.flatnonzero(vertices) % self.task.layers.nodes
+        return [self.network.nodes[i].name for i in ids.tolist()]
+
+    def _refuse(
+        self,
+        code: str,
+        message: str,
+        parts: Parts | None = None,
+        would_fit: dict[str, Any] | None = None,
+        **more: Any,
+    ) -> Refused:
+        details = {"proved": True, **more, **(parts.details() if parts else {})}
+        if would_fit:
+            details["would_fit"] = would_fit
+            message += _advice(would_fit)
+        return Refused(self.session, code, message, details)
+
+
+def _amounts(best: dict[int, float]) -> str:
+    return " and ".join(f"{rounded_up(best[m]):g} {_LIMITS[m][1]}" for m in best)
+
+
+def _advice(would_fit: dict[str, Any]) -> str:
+    ways = []
+    if "bandwidth" in would_fit:
+        ways.append(f"at {format_rate(would_fit['bandwidth'])}")
+    if "without" in would_fit:
+        ways.append(f"without {destinations_in_words(would_fit['without'])}")
+    return f" It would fit {', or '.join(ways)}." if ways else ""

@@ -1,0 +1,1 @@
+"""The built-in routing algorithms, one module or folder each, and what they share."""

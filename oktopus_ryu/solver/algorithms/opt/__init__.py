@@ -1,0 +1,62 @@
+"""The exact algorithm, on HiGHS."""
+
+import time
+from collections.abc import Sequence
+from typing import ClassVar
+
+from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.outcome import Bound
+from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
+from oktopus_ryu.solver.algorithms.opt.goals import LOST_VALUE
+from oktopus_ryu.solver.algorithms.opt.joint import solve_jointly
+from oktopus_ryu.solver.algorithms.opt.single import SingleSolver
+from oktopus_ryu.solver.algorithms.partial_graph import Topology
+from oktopus_ryu.solver.algorithms.plus import OktopusPlus
+from oktopus_ryu.solver.algorithms.setting_checks import check_number
+from oktopus_ryu.solver.problem import Objective, Problem
+
+__all__ = ["Opt"]
+
+
+class Opt(Algorithm):
+    """Finds the optimum or, after `time_limit` seconds, the best so far and its proven gap.
+
+    The limit holds for each request, or for a whole batch. The problem is NP-hard, so the time
+    that a proof takes may grow exponentially.
+    """
+
+    objectives: ClassVar[frozenset[Objective]] = frozenset(Objective)
+
+    def __init__(self, network: Network, time_limit: float = 60.0) -> None:
+        super().__init__(network)
+        check_number("time_limit", time_limit, above=0)
+        self._time_limit = time_limit
+        self._single = SingleSolver(Topology(network), OktopusPlus(network))
+
+    def warm_up(self) -> None:
+        self._single.heuristic.warm_up()
+
+    def solve(self, problem: Problem) -> Route | None:
+        standing = self._single.solve(problem, time.monotonic() + self._time_limit)
+        graph = standing.choice[0]
+        if graph is None:
+            return None
+        return Route(graph, standing.bound(standing.goals[0]), standing.gap)
+
+    def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
+        # A session with no destination takes nothing, so it is always admitted.
+        routed = [problem for problem in problems if problem.session.destinations]
+        free_value = sum(p.session.value for p in problems if not p.session.destinations)
+        if not routed:
+            routes = [Route(DistributionGraph())] * len(problems)
+            return Batch(routes, Bound(free_value, LOST_VALUE.name), 0.0)
+        standing = solve_jointly(self._single, routed, ledger, time.monotonic() + self._time_limit)
+        chosen = iter(standing.choice)
+        graphs = [next(chosen) if p.session.destinations else DistributionGraph() for p in problems]
+        return Batch(
+            [None if graph is None else Route(graph) for graph in graphs],
+            Bound(standing.bound(LOST_VALUE).value + free_value, LOST_VALUE.name),
+            standing.gap,
+        )

@@ -1,0 +1,194 @@
+"""The exact model of one or several sessions: a multi-commodity flow in each one's layered graph.
+
+A session takes an arc or not, and takes at most one arc into each vertex. If it is admitted, one
+unit flows from its root to each terminal over the arcs taken. The flow can only follow the one
+path to its terminal, so limits on delay and hops are sums over the flow.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+
+from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.ledger import Ledger, exact
+from oktopus_ryu.model.network import Floats, Ints
+from oktopus_ryu.solver.algorithms.opt.layers import Layers, Mask
+from oktopus_ryu.solver.algorithms.opt.program import Entries, Program, Sum
+
+MAX_FLOWS = 1_000_000
+"""A model with more flow variables takes gigabytes, and is not built."""
+
+
+class Member:
+    """One session's variables, and the rows that concern it alone."""
+
+    def __init__(self, program: Program, layers: Layers, useful: Mask) -> None:
+        self.layers = layers
+        self._program = program
+        self._terminal, self._arc = np.nonzero(useful)
+        self._flow = program.columns(len(self._arc))
+        self.admitted = program.columns(1, whole=True)
+        self.taken = program.columns(len(layers.steps), whole=True)
+
+        each = np.arange(len(self._flow))
+        program.rows((each, self._flow, 1.0), (each, self.taken[self._arc], -1.0), at_most=0)
+        program.rows((0, self.taken[~useful.any(axis=0)], 1.0), at_most=0)
+        entered = np.unique(layers.head)
+        program.rows((layers.head, self.taken, 1.0), (entered, self.admitted, -1.0), at_most=0)
+        self._conserve_flow()
+        self._keep_within_room()
+        for length, limit in layers.limits:
+            unit = limit or 1.0
+            program.rows(self.path_lengths(length / unit), at_most=limit / unit)
+
+    def path_lengths(self, length: Floats) -> Entries:
+        """A row for each terminal: the length of its path."""
+        return (self._terminal, self._flow, length[self._arc])
+
+    @property
+    def crossings(self) -> tuple[Ints, Ints]:
+        """The link and the column of each hop."""
+        return self.layers.id[self.layers.is_hop], self.taken[self.layers.is_hop]
+
+    @property
+    def visits(self) -> tuple[Ints, Ints]:
+        return self.layers.id[~self.layers.is_hop], self.taken[~self.layers.is_hop]
+
+    @property
+    def entries(self) -> tuple[Ints, Ints]:
+        """The node and the column of each flow entry, the root's included."""
+        nodes = np.append(self.layers.head, self.layers.root) % self.layers.topology.size
+        return nodes, np.append(self.taken, self.admitted)
+
+    def admits(self, values: Floats) -> bool:
+        return bool(values[self.admitted[0]] > 0.5)
+
+    def graph(self, values: Floats) -> DistributionGraph | None:
+        return self.layers.graph(values[self.taken] > 0.5) if self.admits(values) else None
+
+    def values(self, graph: DistributionGraph | None) -> Sum:
+        """The values of the whole variables that stand for a graph, or for a refusal."""
+        chosen = np.append(self.layers.chosen(graph or DistributionGraph()), graph is not None)
+        return Sum(np.append(self.taken, self.admitted), chosen.astype(np.float64))
+
+    def _conserve_flow(self) -> None:
+        layers = self.layers
+        first_rows = np.arange(len(layers.terminals)) * layers.vertices
+        self._program.rows(
+            (first_rows[self._terminal] + layers.head[self._arc], self._flow, 1.0),
+            (first_rows[self._terminal] + layers.tail[self._arc], self._flow, -1.0),
+            (first_rows + np.array(layers.terminals, dtype=np.int64), self.admitted, -1.0),
+            (first_rows + layers.root, self.admitted, 1.0),
+            at_most=0,
+            at_least=0,
+        )
+
+    def _keep_within_room(self) -> None:
+        problem = self.layers.problem
+        self._program.rows((*self.crossings, 1.0), at_most=problem.link_room)
+        self._program.rows((*self.visits, 1.0), at_most=problem.instance_room)
+        self._program.rows((*self.entries, 1.0), at_most=problem.table_room)
+
+
+def total(parts: Sequence[Sum]) -> Sum:
+    return Sum(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+def lost_value(members: Sequence[Member]) -> Sum:
+    """The admitted value, negated to be minimised."""
+    return total([Sum(m.admitted, np.array([-m.layers.problem.session.value])) for m in members])
+
+
+def cost(members: Sequence[Member]) -> Sum:
+    return total(
+        [Sum(m.taken, m.layers.cost * m.layers.problem.session.bandwidth) for m in members]
+    )
+
+
+def delay(program: Program, members: Sequence[Member]) -> Sum:
+    """The sum over the sessions of the delay to the farthest destination."""
+    unit = max(float(m.layers.delay.max(initial=0.0)) for m in members) or 1.0
+    worst = program.columns(len(members), upper=math.inf)
+    for member, column in zip(members, worst, strict=True):
+        terminals = np.arange(len(member.layers.terminals))
+        lengths = member.path_lengths(member.layers.delay / unit)
+        program.rows(lengths, (terminals, column, -1.0), at_most=0)
+    return Sum(worst, np.full(len(members), unit))
+
+
+def peak_load(program: Program, members: Sequence[Member]) -> Sum:
+    """The highest load among the links that the sessions cross."""
+    problem = members[0].layers.problem
+    capacity, links = problem.network.link_capacity, np.arange(len(problem.link_used))
+    shares = [member.layers.problem.link_usage / capacity for member in members]
+    unit = max(float(share.max(initial=0.0)) for share in shares) or 1.0
+    peak, crossed = program.columns(1, upper=math.inf), program.columns(len(links), whole=True)
+    loads: list[Entries] = [(links, crossed, problem.link_used / capacity / unit)]
+    for member, share in zip(members, shares, strict=True):
+        link, taken = member.crossings
+        each = np.arange(len(link))
+        program.rows((each, taken, 1.0), (each, crossed[link], -1.0), at_most=0)
+        loads.append((link, taken, share[link] / unit))
+    program.rows(*loads, (links, peak, -1.0), at_most=0)
+    return Sum(peak, np.array([unit]))
+
+
+def share_capacity(program: Program, members: Sequence[Member], ledger: Ledger) -> None:
+    """Keep the sessions together within what the ledger has free."""
+    takers: defaultdict[tuple[object, ...], list[tuple[int, Fraction]]] = defaultdict(list)
+    for member in members:
+        for supply, column, amount in _demands(member, ledger):
+            takers[supply].append((column, amount))
+    for (*_, free), demands in takers.items():
+        columns, amounts = zip(*demands, strict=True)
+        assert isinstance(free, Fraction)
+        if sum(amounts) > max(free, Fraction()):
+            # In whole multiples of the amounts' common divisor, no tolerance lets one too many in.
+            scale = math.lcm(*(amount.denominator for amount in amounts))
+            unit = Fraction(math.gcd(*(int(amount * scale) for amount in amounts)), scale)
+            multiples = [float(amount / unit) for amount in amounts]
+            program.rows((0, columns, multiples), at_most=max(free // unit, 0))
+
+
+def _demands(member: Member, ledger: Ledger) -> Iterator[tuple[tuple[object, ...], int, Fraction]]:
+    """What each column takes from each limited supply. A supply's key ends with what is free."""
+    problem, network = member.layers.problem, ledger.network
+    bandwidth = np.full(len(network.instances), problem.session.bandwidth)
+    entry = np.ones(len(network.nodes))
+    for kind, (ids, columns), amounts, free in (
+        ("link", member.crossings, problem.link_usage, network.link_capacity - ledger.link_used),
+        ("instance", member.visits, bandwidth, network.instance_capacity - ledger.instance_used),
+        ("table", member.entries, entry, network.table_size - ledger.table_used),
+    ):
+        for i, column in zip(ids.tolist(), columns.tolist(), strict=True):
+            if free[i] < math.inf:
+                yield (kind, i, Fraction(free[i])), column, Fraction(float(amounts[i]))
+    for i, column in zip(*(each.tolist() for each in member.visits), strict=True):
+        instance = network.instances[i]
+        needs = problem.terms.resources(problem.session, i, instance.service)
+        for resource, amount in needs.items():
+            if (limit := instance.resources.get(resource, math.inf)) < math.inf:
+                left = exact(limit) - ledger.resources_used.get((i, resource), Fraction())
+                yield ("resource", resource, i, left), column, exact(amount)
+
+
+def keep_rivals_apart(program: Program, members: Sequence[Member]) -> None:
+    """Give each pair of linked nodes to one side, wherever one session avoids another."""
+    network = members[0].layers.problem.network
+    pair_of = np.zeros(len(network.links), dtype=np.int64)
+    for pair, links in enumerate(network.links_between.values()):
+        pair_of[links] = pair
+    for first, second in combinations(members, 2):
+        a, b = first.layers.problem.session, second.layers.problem.session
+        if a.address in b.avoid.sessions or b.address in a.avoid.sessions:
+            is_firsts = program.columns(len(network.links_between))
+            for member, sign, at_most in ((first, -1.0, 0), (second, 1.0, 1)):
+                link, taken = member.crossings
+                each = np.arange(len(link))
+                program.rows(
+                    (each, taken, 1.0), (each, is_firsts[pair_of[link]], sign), at_most=at_most
+                )

@@ -1,0 +1,199 @@
+"""The layered graph: one copy of the network for each class, and a request set in it.
+
+The graph's shape depends only on the number of classes, so it is built once. Every node has an arc
+to the next class; which instance that arc stands for, if any, depends on the request's chain.
+
+Links, instances and tables are all *parts*, numbered in that order. Two more parts follow: one
+without room, for a service that a node does not host, and one with endless room and no price, for
+arcs that are installed already.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.network import Floats, Ints, Network
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.solver.algorithms.plus.arrays import (
+    DELAY,
+    HOPS,
+    NONE,
+    Adjacency,
+    Flags,
+    Graph,
+    Rules,
+    nones,
+)
+from oktopus_ryu.solver.problem import Problem
+
+ABSENT, INSTALLED = -2, -1
+_SPECIAL_ROOM = np.array([0, np.iinfo(np.int64).max])
+_DELAY_TOLERANCE = 5e-10
+_SHAPES_KEPT = 8
+
+_shared_visit = lru_cache(maxsize=1 << 16)(Visit)
+
+
+class Layers:
+    """What all requests with the same number of classes share."""
+
+    def __init__(self, network: Network, classes: int) -> None:
+        self.nodes = nodes = len(network.nodes)
+        links, size = len(network.links), nodes * classes
+        self.first_instance = links
+        self.first_table = links + len(network.instances)
+
+        # Until they are sorted by head, arcs are hops class by class, and then visits by tail.
+        offset = np.repeat(np.arange(classes) * nodes, links)
+        link = np.tile(np.arange(links), classes)
+        visits = np.arange(size - nodes)
+        tail = np.concatenate([network.link_source[link] + offset, visits])
+        head = np.concatenate([network.link_target[link] + offset, visits + nodes])
+        order = np.argsort(head, kind="stable")
+        renumbered = np.argsort(order)
+        tail, head = tail[order], head[order]
+        self.hop_arcs = renumbered[: len(link)].reshape(classes, links)
+        self.visit_arcs = renumbered[len(link) :].reshape(classes - 1, nodes)
+        self.part = np.concatenate([link, np.full(len(visits), ABSENT)])[order]
+        self.table = self.first_table + head % nodes
+
+        ids = network.link_ids
+        back = np.array([ids.get((b, a, i), NONE) for a, b, i in ids], dtype=np.int64)
+        opposite = nones(len(tail))
+        opposite[self.hop_arcs] = np.where(back == NONE, NONE, self.hop_arcs[:, back])
+        length = np.zeros((2, len(tail)))
+        length[DELAY, self.hop_arcs] = network.link_delay
+        length[HOPS, self.hop_arcs] = 1.0
+
+        out_arcs = np.argsort(tail, kind="stable")
+        first_in = np.searchsorted(head, np.arange(size + 1))
+        first_out = np.searchsorted(tail[out_arcs], np.arange(size + 1))
+        self.graph = Graph(tail, head, first_in, first_out, out_arcs, opposite, length)
+        self.forward = Adjacency(first_out, out_arcs, head)
+        self.backward = Adjacency(first_in, np.arange(len(tail)), tail)
+
+        # Graphs share these objects, which spares memory and the garbage collector.
+        self.hops = np.empty(len(tail), dtype=object)
+        for k, arcs in enumerate(self.hop_arcs.tolist()):
+            for arc, (source, target, index) in zip(arcs, ids, strict=True):
+                self.hops[arc] = Hop(source, target, k, index)
+
+
+_shapes: WeakKeyDictionary[Network, dict[int, Layers]] = WeakKeyDictionary()
+
+
+def _layers(network: Network, classes: int) -> Layers:
+    """The layers, from a cache of those used last."""
+    kept = _shapes.setdefault(network, {})
+    kept[classes] = kept.pop(classes) if classes in kept else Layers(network, classes)
+    if len(kept) > _SHAPES_KEPT:
+        del kept[next(iter(kept))]
+    return kept[classes]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One request in its layered graph."""
+
+    network: Network
+    session: Session
+    layers: Layers
+    rules: Rules
+    barred: Ints
+    """Arcs that may not be used whatever the room."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Task":
+        network, session = problem.network, problem.session
+        layers = _layers(network, len(session.chain) + 1)
+        root = network.node_ids[session.source]
+        wanted = np.zeros(len(layers.graph.first_in) - 1, dtype=np.bool_)
+        wanted[-layers.nodes :][[network.node_ids[node] for node in session.destinations]] = True
+
+        part = layers.part.copy()
+        for arcs, service in zip(layers.visit_arcs, session.chain, strict=True):
+            if (instances := network.instances_of.get(service)) is not None:
+                part[arcs[network.instance_node[instances]]] = layers.first_instance + instances
+
+        room = np.concatenate(
+            [problem.link_room, problem.instance_room, problem.table_room, _SPECIAL_ROOM]
+        )
+        room[layers.first_table + root] -= 1
+        delay = np.inf if session.max_delay is None else session.max_delay + _DELAY_TOLERANCE
+        hops = np.inf if session.max_hops is None else session.max_hops
+        rules = Rules(root, wanted, part, layers.table, room, np.array([delay, hops], dtype=float))
+        into_root = np.arange(*layers.graph.first_in[root : root + 2])
+        task = cls(network, session, layers, rules, into_root)
+        return task._keeping(problem) if problem.installed.arcs else task
+
+    @property
+    def graph(self) -> Graph:
+        return self.layers.graph
+
+    @cached_property
+    def usable(self) -> Flags:
+        """The arcs that have room for one use."""
+        return self.passable(self.rules.room[:ABSENT] > 0)
+
+    @property
+    def hop_weights(self) -> Floats:
+        return np.where(self.usable, self.graph.length[HOPS], np.inf)
+
+    @property
+    def source_has_room(self) -> bool:
+        return bool(self.rules.room[self.layers.first_table + self.rules.root] >= 0)
+
+    def passable(self, is_open: Flags) -> Flags:
+        """The arcs whose parts are all open."""
+        padded = np.concatenate([is_open, _SPECIAL_ROOM > 0])
+        passable: Flags = padded[self.rules.part] & padded[self.rules.table]
+        passable[self.barred] = False
+        return passable
+
+    def limited(self, metric: int, limit: float) -> "Task":
+        """The same task with another limit on DELAY or HOPS."""
+        limits = self.rules.limit.copy()
+        limits[metric] = limit
+        return replace(self, rules=self.rules._replace(limit=limits))
+
+    def weights(self, price: Floats) -> Floats:
+        """Each arc's weight, from the price of one use of each part."""
+        padded = np.concatenate([price, (0.0, 0.0)])
+        return np.where(self.usable, padded[self.rules.part] + padded[self.rules.table], np.inf)
+
+    def uses(self, tree: Ints) -> Ints:
+        """The parts that a tree uses, each once for every use. Installed arcs use none."""
+        arcs = tree[tree != NONE]
+        root = self.layers.first_table + self.rules.root
+        parts = np.concatenate([self.rules.part[arcs], self.rules.table[arcs], (root,)])
+        return parts[parts >= 0]
+
+    def to_graph(self, tree: Ints) -> DistributionGraph:
+        arcs = tree[tree != NONE]
+        is_hop = self.graph.length[HOPS, arcs] > 0
+        visits = []
+        for vertex in self.graph.tail[arcs[~is_hop]].tolist():
+            k, node = divmod(vertex, self.layers.nodes)
+            visits.append(_shared_visit(self.network.nodes[node].name, self.session.chain[k], k))
+        return DistributionGraph(tuple(self.layers.hops[arcs[is_hop]].tolist()), tuple(visits))
+
+    def _keeping(self, problem: Problem) -> "Task":
+        """Make each installed arc the only way into its head, so that every tree holds it."""
+        network, layers, graph, rules = self.network, self.layers, self.graph, self.rules
+        hops, visits = problem.installed.hops, problem.installed.visits
+        kept = [layers.hop_arcs[hop.packet_class, network.link_ids[hop.link]] for hop in hops]
+        kept += [
+            layers.visit_arcs[each.packet_class, network.node_ids[each.node]] for each in visits
+        ]
+
+        room, part, table = rules.room.copy(), rules.part.copy(), rules.table.copy()
+        np.subtract.at(room, np.concatenate([part[kept], table[kept]]), 1)
+        part[kept] = table[kept] = INSTALLED
+        barred = np.isin(graph.head, [rules.root, *graph.head[kept]])
+        barred |= ~problem.node_up[graph.tail % layers.nodes]
+        barred[kept] = False
+        rules = rules._replace(part=part, table=table, room=np.maximum(room, 0))
+        return Task(network, self.session, layers, rules, np.flatnonzero(barred))

@@ -1,0 +1,134 @@
+"""The algorithm's entry point: prices, a first valid tree, the search, and the bound."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from oktopus_ryu.model.graph import cost_per_bit
+from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import Floats, Ints, Link, Network, Node
+from oktopus_ryu.model.outcome import Bound
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
+from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS
+from oktopus_ryu.solver.algorithms.plus.ascent import ascend
+from oktopus_ryu.solver.algorithms.plus.batch import solve_together
+from oktopus_ryu.solver.algorithms.plus.exchange import improve
+from oktopus_ryu.solver.algorithms.plus.fitting import Fitting, any_tree, weigh
+from oktopus_ryu.solver.algorithms.plus.layers import Task
+from oktopus_ryu.solver.algorithms.plus.objectives import least_load, tightest
+from oktopus_ryu.solver.algorithms.plus.paths import least_delays, shortest_paths
+from oktopus_ryu.solver.algorithms.plus.prices import load_surcharge, prices, routing_costs
+from oktopus_ryu.solver.algorithms.plus.search import Search, round_up, weight_step
+from oktopus_ryu.solver.algorithms.setting_checks import check_number, check_switch
+from oktopus_ryu.solver.problem import Objective, Problem
+
+_BOUNDED = "the routing cost of any graph for this session in the capacity that was free"
+_BOUNDED_EXTENSION = f"{_BOUNDED}, if it keeps the installed branches"
+
+_FULL_EFFORT_ARCS = 2500
+"""Larger layered graphs get fewer rounds."""
+
+
+class OktopusPlus(Algorithm):
+    """Dual ascent and local search for a directed Steiner tree in the layered graph.
+
+    Every answer is valid and carries a lower bound on its routing cost. The same problem always
+    gets the same answer.
+
+    Settings: `rounds` limits the search for one request, which ends sooner if it proves its graph
+    the best. With `load_aware` off, cost alone decides however full the links are.
+    """
+
+    objectives = frozenset(Objective)
+
+    def __init__(self, network: Network, rounds: int = 24, load_aware: bool = True) -> None:
+        super().__init__(network)
+        check_number("rounds", rounds, above=0, whole=True)
+        check_switch("load_aware", load_aware)
+        self.rounds = rounds
+        self.load_aware = load_aware
+
+    def solve(self, problem: Problem) -> Route | None:
+        task = Task.of(problem)
+        surcharge = self._surcharge(problem)
+        price = prices(problem, surcharge)
+        weight = task.weights(price)
+        if (tree := _first_tree(task, weight)) is None:
+            return None
+
+        narrowed = task
+        if problem.objective is Objective.DELAY:
+            narrowed, tree = tightest(task, tree, DELAY)
+        elif problem.objective is Objective.MAX_LINK_LOAD:
+            narrowed, tree = least_load(problem, task, tree)
+        if narrowed is not task:
+            weight = narrowed.weights(price)
+
+        search = Search(narrowed, _without_late_arcs(narrowed, weight), tree)
+        if surcharge[task.uses(tree)].any():
+            # Surcharges are estimates, so the last fraction of a percent is not worth a search.
+            search.polish(tree)
+        else:
+            effort = min(1.0, _FULL_EFFORT_ARCS / (len(weight) + 1))
+            search.run(math.ceil(self.rounds * effort))
+
+        cost = task.weights(routing_costs(problem))
+        if narrowed is task and np.array_equal(cost, weight):
+            least, paid = search.bound, search.best
+        else:
+            paid = weigh(search.tree, cost)
+            bound = ascend(task, _without_late_arcs(task, cost)).bound
+            least = min(round_up(bound, weight_step(cost)), paid)
+        gap = None
+        if problem.objective is Objective.ROUTING_COST and (least or not paid):
+            gap = paid / least - 1 if paid else 0.0
+        return _route(problem, task, search.tree, least, gap)
+
+    def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
+        return solve_together(problems, ledger, self.solve)
+
+    def warm_up(self) -> None:
+        """Run every kernel once. The cheaper of the two links is too slow, which takes most."""
+        links = [Link("a", "b", delay=9.0), Link("a", "b", index=1, cost=2.0)]
+        session = Session("warm-up", "a", ("b",), 1, max_delay=5.0)
+        problem = Problem.of(Ledger(Network([Node("a"), Node("b")], links)), session)
+        task = Task.of(problem)
+        weight = task.weights(routing_costs(problem))
+        ascend(task, weight)
+        least_delays(task.graph, task.rules, weight)
+        if (tree := Fitting(task, weight).search()) is not None:
+            improve(task.graph, task.rules, weight, tree, checked=True)
+
+    def _surcharge(self, problem: Problem) -> Floats:
+        if problem.surcharge is not None:
+            return problem.surcharge
+        return load_surcharge(problem) * self.load_aware
+
+
+def _first_tree(task: Task, weight: Floats) -> Ints | None:
+    fitting = Fitting(task, weight)
+    tree = fitting.search()
+    return any_tree(task) if tree is None and not fitting.proved else tree
+
+
+def _without_late_arcs(task: Task, weight: Floats) -> Floats:
+    """Rule out the arcs that are on no path to a destination within the limits."""
+    graph, rules = task.graph, task.rules
+    for metric in (DELAY, HOPS):
+        if rules.limit[metric] < np.inf:
+            length = np.where(weight < np.inf, graph.length[metric], np.inf)
+            before, _ = shortest_paths(task.layers.forward, length, rules.root)
+            after, _ = shortest_paths(task.layers.backward, length, rules.wanted)
+            through = before[graph.tail] + length + after[graph.head]
+            weight = np.where(through > rules.limit[metric] * (1 + 1e-12), np.inf, weight)
+    return weight
+
+
+def _route(problem: Problem, task: Task, tree: Ints, bound: float, gap: float | None) -> Route:
+    """`bound` is per bit/s, and leaves out the installed arcs."""
+    kept = cost_per_bit(problem.installed, problem.network, problem.link_cost)
+    value = problem.session.bandwidth * (bound + kept)
+    of = _BOUNDED_EXTENSION if problem.installed.arcs else _BOUNDED
+    return Route(task.to_graph(tree), Bound(value, of), gap)

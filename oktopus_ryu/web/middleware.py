@@ -1,0 +1,151 @@
+"""The checks that every HTTP request passes first: rate, Host, Origin, token and size."""
+
+import hmac
+import threading
+import time
+from collections.abc import Callable, Iterable
+from io import BytesIO
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from flask import Response
+
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.web.problems import problem
+
+MAX_BODY = 256 * 1024
+RATE = 1_000
+BURST = 10_000
+"""Each client address may send BURST requests at once, and RATE a second from then on."""
+
+AUTHORISED = "oktopus.authorised"
+"""The key in the WSGI environment that tells a public path whether its caller is trusted."""
+
+_MAX_CLIENTS = 4096
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class RateLimit:
+    """A token bucket per client. The client that was silent longest is forgotten first."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._buckets: dict[str, tuple[float, float]] = {}
+        self._lock = threading.Lock()
+
+    def allows(self, client: str) -> bool:
+        with self._lock:
+            now = self._clock()
+            left, then = self._buckets.pop(client, (BURST, now))
+            left = min(BURST, left + (now - then) * RATE)
+            self._buckets[client] = (left - 1 if left >= 1 else left, now)
+            if len(self._buckets) > _MAX_CLIENTS:
+                del self._buckets[next(iter(self._buckets))]
+            return left >= 1
+
+
+class AccessControl:
+    """Guards a WSGI application. The paths that `is_public` accepts need no token."""
+
+    def __init__(
+        self,
+        inner: WSGIApplication,
+        token: str | None,
+        listen_host: str,
+        is_public: Callable[[str], bool],
+    ) -> None:
+        self._on_loopback = is_loopback(listen_host)
+        if not token and not self._on_loopback:
+            raise InputError(
+                f'the API would listen on "{listen_host}", beyond loopback, with no token. '
+                "Set OKTOPUS_TOKEN, or listen on 127.0.0.1."
+            )
+        if token and not (token.isascii() and token.isprintable() and " " not in token):
+            raise InputError("the token may hold only printable ASCII characters, and no space.")
+        self._inner = inner
+        self._token = token.encode() if token else None
+        self._is_public = is_public
+        self._rate = RateLimit()
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        for check in (self._too_fast, self._wrong_host, _foreign, self._no_token, _too_large):
+            if (refusal := check(environ)) is not None:
+                return refusal(environ, start_response)
+        return self._inner(environ, start_response)
+
+    def _too_fast(self, environ: WSGIEnvironment) -> Response | None:
+        if self._rate.allows(environ.get("REMOTE_ADDR", "")):
+            return None
+        refusal = problem(429, "too_many_requests", f"the limit is {RATE:,} requests a second.")
+        refusal.headers["Retry-After"] = "1"
+        return refusal
+
+    def _wrong_host(self, environ: WSGIEnvironment) -> Response | None:
+        """A page can have its own name resolve to loopback, but then sends that name as Host."""
+        if not self._on_loopback or is_loopback(_hostname(environ.get("HTTP_HOST", "localhost"))):
+            return None
+        return problem(
+            403, "wrong_host", "the Host header must be localhost or a loopback address."
+        )
+
+    def _no_token(self, environ: WSGIEnvironment) -> Response | None:
+        scheme, _, given = environ.get("HTTP_AUTHORIZATION", "").partition(" ")
+        environ[AUTHORISED] = self._token is None or (
+            scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), self._token)
+        )
+        if environ[AUTHORISED] or self._is_public(environ["PATH_INFO"]):
+            return None
+        detail = "the token is wrong." if given else "this controller needs its bearer token."
+        refusal = problem(401, "unauthorized", detail)
+        refusal.headers["WWW-Authenticate"] = 'Bearer realm="oktopus"'
+        return refusal
+
+
+def _hostname(host: str) -> str:
+    try:
+        return urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _foreign(environ: WSGIEnvironment) -> Response | None:
+    """Refuse what a page of another origin sends, except for a link to the dashboard."""
+    origin = environ.get("HTTP_ORIGIN")
+    if origin is not None:
+        own = origin.partition("://")[2].lower() == environ.get("HTTP_HOST", "?").lower()
+    else:
+        site = environ.get("HTTP_SEC_FETCH_SITE", "none")
+        own = site in ("none", "same-origin") or environ["PATH_INFO"] == "/"
+    if own:
+        return None
+    return problem(403, "wrong_origin", "a page of another origin may not use this API.")
+
+
+def _too_large(environ: WSGIEnvironment) -> Response | None:
+    try:
+        size = _body_size(environ)
+    except (ValueError, OSError):
+        return problem(400, "bad_request", "the length of the body cannot be told.")
+    if size <= MAX_BODY:
+        return None
+    return problem(413, "too_large", f"the body may have at most {MAX_BODY:,} bytes.")
+
+
+def _body_size(environ: WSGIEnvironment) -> int:
+    """A chunked body states no size, so it is read here, up to just past the limit."""
+    if "chunked" not in environ.get("HTTP_TRANSFER_ENCODING", "").lower():
+        size = int(environ.get("CONTENT_LENGTH") or 0)
+        if size < 0:
+            raise ValueError(size)
+        return size
+    body = environ["wsgi.input"].read(MAX_BODY + 1)
+    del environ["HTTP_TRANSFER_ENCODING"]
+    environ.update({"wsgi.input": BytesIO(body), "CONTENT_LENGTH": str(len(body))})
+    return len(body)

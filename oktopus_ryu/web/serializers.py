@@ -1,0 +1,75 @@
+"""The controller's views as the JSON that schemas.py describes."""
+
+from typing import Any
+
+from oktopus_ryu.controller.views import InstanceView, LinkView, NodeView, SessionView, TopologyView
+from oktopus_ryu.formats.plan import outcome_to_json
+from oktopus_ryu.formats.requests.request import session_to_json
+from oktopus_ryu.model.outcome import Admitted
+
+
+def session_document(view: SessionView) -> dict[str, Any]:
+    plan = Admitted(view.session, view.graph, view.routing_cost, view.lower_bound)
+    return {
+        "avoid": {"nodes": [], "links": [], "sessions": []},
+        **session_to_json(view.session),
+        "state": view.state,
+        "version": view.version,
+        "members": view.members,
+        "unserved": view.unserved,
+        "cause": view.cause,
+        "lower_bound": None,
+        **outcome_to_json(plan),
+    }
+
+
+def topology_document(view: TopologyView) -> dict[str, Any]:
+    return {
+        "name": view.name,
+        "nodes": [_node(node) for node in view.nodes],
+        "links": [_link(link) for link in view.links],
+        "mismatches": view.mismatches,
+    }
+
+
+def instance_document(view: InstanceView) -> dict[str, Any]:
+    return {
+        "node": view.instance.node,
+        "service": view.instance.service,
+        "state": view.state,
+        "port": view.port,
+        "capacity": view.instance.capacity,
+        "reserved": view.reserved,
+        "resources": dict(view.instance.resources),
+        "resources_used": dict(view.resources_used),
+        "counters": dict(view.counters),
+    }
+
+
+def _node(view: NodeView) -> dict[str, Any]:
+    return {
+        "name": view.node.name,
+        "label": view.node.label,
+        "state": view.state,
+        "dpid": view.dpid,
+        "host_port": view.host_port,
+        "latitude": view.node.latitude,
+        "longitude": view.node.longitude,
+        "table_size": view.node.table_size,
+        "table_used": view.table_used,
+    }
+
+
+def _link(view: LinkView) -> dict[str, Any]:
+    return {
+        "from": view.link.source,
+        "to": view.link.target,
+        "parallel": view.link.index,
+        "state": view.state,
+        "port": view.port,
+        "capacity": view.link.capacity,
+        "delay": view.link.delay,
+        "cost": view.link.cost,
+        "reserved": view.reserved,
+        "measured": view.measured,
+    }

@@ -1,0 +1,77 @@
+"""Checks that a rig's switches, ledger and store tell the same story."""
+
+import sqlite3
+from collections import Counter
+from contextlib import closing
+
+import numpy as np
+
+from oktopus_ryu.controller.sessions.installer import DRAIN
+from oktopus_ryu.controller.store.sqlite import _from_json
+from tests.controller.fake_switch import group_of
+
+
+def expected_copies(view):
+    wanted = {*view.session.destinations, *view.members} - set(view.unserved)
+    return {node: [view.session.chain] for node in wanted}
+
+
+def assert_empty(rig):
+    ledger = rig.core.topology.ledger
+    assert rig.tables() == {}
+    assert not ledger.reservations
+    assert not ledger.resources_used
+    assert not (ledger.link_used.any() or ledger.instance_used.any() or ledger.table_used.any())
+
+
+def assert_within_limits(rig):
+    ledger = rig.core.topology.ledger
+    assert (ledger.link_used <= ledger.network.link_capacity).all()
+    assert (ledger.instance_used <= ledger.network.instance_capacity).all()
+    for node in rig.network.nodes:
+        if node.table_size is not None:
+            assert len(rig.net.switches[node.name].session_flows()) <= node.table_size
+
+
+def assert_agreement(rig):
+    """Call when the controller has had time to notice everything."""
+    rig.advance(2 * DRAIN + 0.2)
+    views, _ = rig.api.sessions(0, 10_000)
+    ledger = rig.core.topology.ledger
+    network = ledger.network
+    links, instances, entries = np.zeros(len(network.links)), Counter(), Counter()
+    for view in views:
+        session, copies = view.session, expected_copies(view)
+        assert view.state == ("degraded" if view.unserved else "active")
+        if all(node in rig.connected for node in rig.net.switches):
+            assert rig.net.trace(session.source, session.address) == copies
+        else:
+            assert rig.net.trace(session.source, session.address).items() >= copies.items()
+        for hop in view.graph.hops:
+            links[network.link_ids[hop.link]] += session.bandwidth
+        for visit in view.graph.visits:
+            instances[visit.instance] += session.bandwidth
+        entries.update(arc.head[0] for arc in view.graph.arcs)
+        entries[session.source] += bool(copies)
+
+    assert ledger.link_used.tolist() == links.tolist()
+    assert ledger.instance_used.tolist() == [instances[each.key] for each in network.instances]
+    assert_within_limits(rig)
+    if all(view.session.source in rig.connected for view in views):
+        assert ledger.table_used.tolist() == [entries[node.name] for node in network.nodes]
+        for node in rig.connected:
+            switch = rig.net.switches[node]
+            flows = switch.session_flows().values()
+            assert len(flows) == entries[node]
+            assert set(switch.groups) == {group_of(flow.instructions) for flow in flows} - {None}
+
+    if rig.store_path:
+        stored = {each.session.address: each for each in read_store(rig.store_path)}
+        assert {a: (s.session, s.graph, s.owner.version) for a, s in stored.items()} == {
+            view.session.address: (view.session, view.graph, view.version) for view in views
+        }
+
+
+def read_store(path):
+    with closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as database:
+        return [_from_json(row) for (row,) in database.execute("SELECT record FROM sessions")]

@@ -1,0 +1,107 @@
+"""The testbed and the meter themselves, with flows that the tests load."""
+
+import json
+
+import pytest
+
+from mininet_scripts.traffic.traffic_counter import Stream, TrafficCounter
+from oktopus_ryu.model.errors import OktopusError
+from oktopus_ryu.model.network import Instance, Link, Network, Node
+from tests.emulation.harness import running
+
+GROUP = "232.1.1.1"
+SLOW = Link("a", "b", capacity=1e6, delay=5, source_port=7)
+NETWORK = Network(
+    [Node("a", dpid=0xABC, host_port=3), Node("b"), Node("c")],
+    [SLOW, Link("b", "a", capacity=50e6), Link("b", "c")],
+    [Instance("a", "fw", port=60000)],
+)
+
+
+@pytest.fixture(scope="module")
+def shared_lab():
+    with running(NETWORK, controller=False) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(shared_lab):
+    for node in "abc":
+        shared_lab.ofctl("del-flows", node)
+    return shared_lab
+
+
+def test_switches_are_wired_as_the_network_says(lab):
+    shown = lab.ofctl("show", "a")
+    assert "dpid:0000000000000abc" in shown
+    assert all(f" {port}(a-eth{port})" in shown for port in (3, 7, 60000))
+    assert lab.vsctl("get-fail-mode", "a").strip() == "secure"
+    for place in (None, "a", ("a", "fw")):
+        assert "eth" not in lab.run("ip", "-6", "address", on=place)
+
+
+def test_links_have_their_rate_and_their_delay_or_a_notice(lab):
+    def queues(key):
+        listed = lab.run("tc", "-json", "qdisc", "show", "dev", lab.blueprint.link_interface(key))
+        return {queue["kind"]: queue["options"] for queue in json.loads(listed)}
+
+    assert queues(("a", "b", 0))["tbf"]["rate"] * 8 == 1e6
+    assert queues(("b", "a", 0))["tbf"]["rate"] * 8 == 50e6
+    noticed = any("delays are not applied" in notice for notice in lab.notices)
+    assert noticed != ("netem" in queues(("a", "b", 0)))
+
+
+def test_a_link_drops_what_is_far_above_its_rate(lab):
+    lab.ofctl("add-flow", "a", "in_port=3,actions=7,in_port")
+    lab.ofctl("add-flow", "b", "actions=1")
+    probes = lab.send(GROUP, "a", "a b", count=3000, rate=10_000, size=1400, patience=0.5)
+    assert not probes.missing("a")
+    assert 0 < len(probes.arrivals["b"]) < 1500
+
+
+def test_a_sender_does_not_hear_its_own_looped_copy(lab):
+    probes = lab.send(GROUP, "a", "a", patience=0)
+    assert probes.sent == list(range(20)) and not probes.arrivals["a"]
+
+
+def test_duplicates_and_strays_are_counted_exactly(lab):
+    lab.ofctl("add-flow", "a", "in_port=3,actions=7,7,60000")
+    tagged = "push_vlan:0x8100,set_field:4101->vlan_vid"
+    lab.ofctl("add-flow", "b", f"udp,actions=1,{tagged},3")
+    lab.ofctl("add-flow", "c", "actions=1")
+    probes = lab.send(GROUP, "a", "b", instances=[])
+    assert probes.duplicates("b") == 20 and not probes.missing("b")
+    assert probes.strays == {"c": 40, ("a", "fw"): 20}
+
+
+def test_a_stray_under_nsh_is_seen(lab):
+    lab.ofctl("add-flow", "a", "in_port=3,udp,actions=encap(nsh(md_type=1)),encap(ethernet),7")
+    lab.ofctl("add-flow", "b", "actions=1")
+    assert lab.send(GROUP, "a", "").strays == {"b": 20}
+
+
+def test_a_receiver_does_not_count_what_linux_rejects(lab):
+    lab.ofctl("add-flow", "a", "in_port=3,actions=push_vlan:0x8100,set_field:4101->vlan_vid,7")
+    lab.ofctl("add-flow", "b", "actions=1")
+    assert len(lab.send(GROUP, "a", "b", patience=0.3).missing("b")) == 20
+
+
+def test_a_tap_that_overflows_is_an_error_and_no_low_count(lab):
+    with TrafficCounter(lab, [Stream(GROUP, "a", [])]) as meter:
+        lab.run("iperf", "-u", "-c", GROUP, "-b", "2G", "-n", "50M", on="a")
+        with pytest.raises(OktopusError, match="too fast to be counted"):
+            meter.read()
+
+
+def test_an_error_in_the_log_fails_a_test_unless_it_is_expected(lab):
+    def log(line):
+        with lab.controller.log_file.open("a") as file:
+            print(line, file=file)
+
+    lab.expect_error("on purpose")
+    log("ERROR on purpose")
+    lab.check_log()
+    for line in ("ERROR on purpose", "Traceback (most recent call last):"):
+        log(line)
+        with pytest.raises(AssertionError, match="The controller logged"):
+            lab.check_log()

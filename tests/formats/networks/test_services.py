@@ -1,0 +1,83 @@
+from collections import Counter
+from random import Random
+
+import pytest
+
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.networks.placement import place_services
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.network import Instance
+from tests import builders
+
+NETWORK = "nodes: {1: , b: {label: Bern}, c: {host_port: 5}}\nlinks: [[1, b], [b, c]]"
+TYPED = "VNFs\r\nService;CPU;Node;Capacity\r\nfw;4;Bern;2,5G\r\nfw;;1;\r\n ids ;;1;\r\n;;c;\r\n"
+EXPECTED = (Instance("1", "fw"), Instance("1", "ids"), Instance("b", "fw", 2.5e9, {"cpu": 4}))
+
+
+def load(files, name, content, network=NETWORK):
+    return files.network("n.yaml", network, services=files.write(name, content)).instances
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("s.csv", 'node_id,lat,lon,services_names,capacity,cpu\n1,0,0,"fw,ids",,\nb,,,fw,2.5G,4\n'),
+        (
+            "s.csv",
+            TYPED.encode("utf-16"),
+        ),
+        ("s.yaml", "1: [fw, ids]\nb: {fw: {capacity: 2.5G, cpu: 4}}\nc:"),
+        ("s.yaml", "services:\n  1: fw, ids\n  b:\n  - fw: {capacity: 2.5G, cpu: 4}"),
+        (
+            "s.yaml",
+            "nodes: {1: {services: [fw, ids]}, b: {services: {fw: {capacity: 2.5G, cpu: 4}}}}",
+        ),
+    ],
+)
+def test_forms_of_a_services_file(files, name, content):
+    assert load(files, name, content) == EXPECTED
+    assert not files.notices
+
+
+def test_a_services_file_adds_and_replaces(files):
+    network = "nodes: {a: {services: {fw: {cpu: 1}, nat: }}}"
+    found = load(files, "s.yaml", "a: [fw, ids]", network)
+    assert found == (Instance("a", "fw"), Instance("a", "nat"), Instance("a", "ids"))
+
+
+def test_all_faults_come_together(files):
+    text = 'node,services,capacity\nBerne,fw,\nb,"fw,ids",0\nc,fw,\nc,fw,\n,fw,\n'
+    assert files.faults(load, files, "s.csv", text) == [
+        's.csv, line 2: node "Berne" is not a node of the network. Did you mean "Bern"?',
+        's.csv, line 3: capacity "0" must be above zero.',
+        's.csv, line 5: node "c" has service "fw" twice.',
+        's.csv, line 6: node "" is empty.',
+    ]
+
+
+def test_a_port_that_the_network_has_taken(files):
+    [fault] = files.faults(load, files, "s.yaml", "c: {fw: {port: 5}}")
+    assert fault == 's.yaml: node "c": port 5 is given to both its hosts and service "fw".'
+
+
+@pytest.mark.parametrize(("share", "hosts"), [(0.25, 5), (0.001, 1), (1, 20)])
+def test_placement_follows_the_thesis(share, hosts):
+    network = place_services(builders.random_network(Random(0), 20), share, Random(1))
+    counts = Counter(instance.service for instance in network.instances)
+    assert counts == {"1": 20, "2": 20, "3": hosts, "4": hosts, "5": hosts, "6": hosts}
+
+
+def test_placement_follows_the_seed():
+    first, again, other = (
+        load_network("topozoo/Abilene", place_services=0.25, seed=seed).instances
+        for seed in (1, 1, 2)
+    )
+    assert first == again != other
+
+
+@pytest.mark.parametrize(
+    ("spec", "share", "cause"), [("ring", 0.5, "already"), ("topozoo/Abilene", 25, "write 0.25")]
+)
+def test_placement_is_refused(spec, share, cause):
+    with pytest.raises(InputError, match=cause):
+        load_network(spec, place_services=share)

@@ -1,0 +1,20 @@
+import pytest
+
+from mininet_scripts.reports.results import Reception, receptions_of
+from mininet_scripts.traffic.traffic_counter import Arrival, Stream
+
+
+@pytest.mark.parametrize(
+    ("sent", "received", "duplicates", "passed"),
+    [(1000, 990, 0, True), (1000, 989, 0, False), (1000, 1000, 1, False), (0, 0, 0, False)],
+)
+def test_a_receiver_needs_99_percent_of_something_and_no_duplicate(
+    sent, received, duplicates, passed
+):
+    assert Reception("b", sent, received, duplicates).passed == passed
+
+
+def test_neither_duplicates_nor_foreign_datagrams_make_up_for_loss():
+    arrivals = [Arrival(number, 0.0, (), 1470) for number in (1, 1, 3, 99)]
+    stream = Stream("232.1.1.1", "a", ["b"], sent=[1, 2, 3, 4], arrivals={"b": arrivals})
+    assert receptions_of(stream) == [Reception("b", sent=4, received=2, duplicates=1)]

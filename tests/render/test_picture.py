@@ -1,0 +1,66 @@
+from xml.etree import ElementTree
+
+import pytest
+from matplotlib.image import imread
+
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import Network
+from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS
+from oktopus_ryu.render.picture import save_picture
+from oktopus_ryu.solver.planner import Planner
+from tests.builders import network, session
+
+SVG = "{http://www.w3.org/2000/svg}"
+DETOUR = network("a-b b-c b-d", {"d": "fw"}, capacity=20e6)
+
+
+def draw(path, net, *sessions):
+    save_picture(net, Planner(Ledger(net), "spt").plan(sessions), path)
+    return path
+
+
+def texts(path):
+    return {text.text: text for text in ElementTree.parse(path).iter(f"{SVG}text")}
+
+
+def test_a_session_is_drawn_with_its_classes_services_and_cost(tmp_path):
+    path = draw(tmp_path / "plan.svg", DETOUR, session("a", "c", "fw"))
+    assert {"232.1.1.1", "source", "fw: 0→1", "1: after “fw”", *"abcd"} <= texts(path).keys()
+    assert any("Routing cost 4,000,000" in text for text in texts(path))
+    assert [colour in path.read_text() for colour in CLASS_COLOURS[:3]] == [True, True, False]
+    numbers = [t for t in ElementTree.parse(path).iter(f"{SVG}text") if t.text in ("0", "1")]
+    assert len({(number.get("x"), number.get("y")) for number in numbers}) == 4
+
+
+def test_many_sessions_give_an_overview_and_the_first_few(tmp_path):
+    sessions = [session("a", "c", address=f"232.1.1.{i}") for i in range(21)]
+    path = draw(tmp_path / "plan.svg", DETOUR, *sessions)
+    assert any("20 of 21 admitted by spt, 11 drawn" in text for text in texts(path))
+    assert sum(text.startswith("232.") for text in texts(path)) == 11
+    assert path.read_text().count(LOAD_COLOURS[4]) == 3, "the legend, and two full links"
+
+
+def test_names_are_text_in_both_formats(tmp_path):
+    names = ["<script>x</script>", r"$\frac{$", "東京&", "a$b$c"]
+    net = network(" ".join(f"hub-{name}" for name in names), {"hub": "$_$"})
+    request = session("hub", " ".join(names), "$_$", address="</text>$^$")
+    assert {*names, "</text>$^$"} <= texts(draw(tmp_path / "plan.svg", net, request)).keys()
+    pixels = imread(draw(tmp_path / "plan.PNG", net, request))
+    assert pixels.min() < 0.2 < 0.9 < pixels.mean()
+
+
+def test_the_same_plan_gives_the_same_file(tmp_path):
+    one, two = (draw(tmp_path / name, DETOUR, session("a", "c")) for name in ("1.svg", "2.svg"))
+    assert one.read_bytes() == two.read_bytes()
+
+
+def test_an_empty_network(tmp_path):
+    assert any("0 of 0" in text for text in texts(draw(tmp_path / "plan.svg", Network())))
+
+
+@pytest.mark.parametrize(("name", "cause"), [("plan.doc", "svg or .png"), ("no/p.svg", "No such")])
+def test_a_bad_file_name_is_explained(tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
+        draw(tmp_path / name, DETOUR)
+    assert not list(tmp_path.iterdir())
