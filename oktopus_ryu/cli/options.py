@@ -119,7 +119,7 @@ def read_sessions(
 
 def read_settings(pairs: list[str] | None) -> dict[str, Any]:
     """The values of --set, as numbers, true, false and null where they look like those."""
-    from oktopus_ryu.formats.parsing.documents import Bare, json_value
+    from oktopus_ryu.formats.parsing.documents import PlainScalar, json_value
 
     settings = {}
     for pair in pairs or ():
@@ -128,5 +128,5 @@ def read_settings(pairs: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set {shown(pair)} is not of the form KEY=VALUE.")
         if key in settings:
             raise InputError(f"--set gives {shown(key)} twice.")
-        settings[key] = json_value(Bare(value))
+        settings[key] = json_value(PlainScalar(value))
     return settings

@@ -11,20 +11,20 @@ from oktopus_ryu.formats.text import spreadsheet_safe
 from oktopus_ryu.model.errors import InputError
 
 UNFINISHED = ".part"
-"""The suffix of what a killed writer leaves behind."""
+"""The suffix of the temporary file, which stays behind if the writer is killed."""
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
+    temporary = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        draft.replace(path)
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+        temporary.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
 def csv_text(rows: Sequence[Mapping[str, object]]) -> str:

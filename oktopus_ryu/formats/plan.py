@@ -1,4 +1,4 @@
-"""Plans as JSON: the output of `oktopus plan --json`, whose parts REST shares."""
+"""Converts plans to JSON, for `oktopus plan --json` and the REST API, and graphs back from it."""
 
 import math
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
         "address": address,
         "admitted": True,
         "routing_cost": _number(outcome.routing_cost),
-        **_proof("lower_bound", outcome.lower_bound, outcome.gap),
+        **_bound_to_json("lower_bound", outcome.lower_bound, outcome.gap),
         **graph_to_json(outcome.graph),
     }
 
@@ -51,7 +51,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
             "mean_links": _number(plan.mean_links),
             "max_link_load": plan.max_link_load,
             "solve_seconds": plan.solve_seconds,
-            **_proof("upper_bound", plan.upper_bound, plan.gap),
+            **_bound_to_json("upper_bound", plan.upper_bound, plan.gap),
         },
         "sessions": [outcome_to_json(outcome) for outcome in plan.outcomes],
     }
@@ -62,14 +62,14 @@ def _hop_to_json(hop: Hop) -> dict[str, Any]:
     return {**link, "parallel": hop.parallel} if hop.parallel else link
 
 
-def _proof(key: str, bound: Bound | None, gap: float | None) -> dict[str, Any]:
-    """What the algorithm proved, if anything. JSON has no infinity, which proves nothing anyway."""
-    proof: dict[str, Any] = {}
+def _bound_to_json(key: str, bound: Bound | None, gap: float | None) -> dict[str, Any]:
+    """The bound and the gap, each left out if absent or infinite: JSON has no infinity."""
+    fields: dict[str, Any] = {}
     if bound and math.isfinite(bound.value):
-        proof[key] = {"value": _number(bound.value), "of": bound.of}
+        fields[key] = {"value": _number(bound.value), "of": bound.of}
     if gap is not None and math.isfinite(gap):
-        proof["gap"] = float(gap)
-    return proof
+        fields["gap"] = float(gap)
+    return fields
 
 
 def _number(value: float) -> float:

@@ -1,4 +1,4 @@
-"""A distribution graph as text for people."""
+"""Draws a distribution graph as a tree of text, for the terminal."""
 
 from collections import defaultdict
 

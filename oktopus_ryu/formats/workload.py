@@ -1,4 +1,4 @@
-"""Folders of workloads, laid out as by the thesis's authors.
+"""Reads and writes folders of workloads, in the layout that the thesis's authors use.
 
 NETWORK/topology.graphml
 NETWORK/4000/sessions.csv          one folder for each workload, named after its size
@@ -29,7 +29,7 @@ TOPOLOGY = "topology.graphml"
 SESSIONS = "sessions.csv"
 SERVICES = "nodes_services.csv"
 
-_LISTABLE = re.compile(r"\w[\w .()/&-]*")
+_CSV_SAFE_NAME = re.compile(r"\w[\w .()/&-]*")
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,12 @@ def read_workloads(folder: Path, warn: Warn) -> list[tuple[str, list[Workload]]]
             f"{folder} holds no workload: a {TOPOLOGY} beside folders with a {SESSIONS} each. "
             "`oktopus generate` writes those."
         )
-    return [(home.name, workloads) for home, workloads in found.items()]
+    return [(network_folder.name, workloads) for network_folder, workloads in found.items()]
 
 
 def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn) -> list[Path]:
     """Write a generated workload into a network's folder. Returns topology, services, sessions."""
-    names = _listable_names(workload.network, warn)
+    names = _csv_safe_names(workload.network, warn)
     inner = folder / str(len(workload.sessions))
     files = {
         folder / TOPOLOGY: _graphml(workload.network, names),
@@ -95,9 +95,9 @@ def _differs(path: Path, text: str) -> bool:
         return os.path.lexists(path)
 
 
-def _listable_names(network: Network, warn: Warn) -> dict[str, str]:
+def _csv_safe_names(network: Network, warn: Warn) -> dict[str, str]:
     """Each node's name in the files, where lists of nodes are joined by commas."""
-    if all(_LISTABLE.fullmatch(name) for name in network.node_ids):
+    if all(_CSV_SAFE_NAME.fullmatch(name) for name in network.node_ids):
         return {name: name for name in network.node_ids}
     warn("some names do not suit a list in CSV, so nodes are numbered; their names are labels.")
     return {name: str(i + 1) for name, i in network.node_ids.items()}

@@ -7,11 +7,15 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from oktopus_ryu.formats.networks.attributed_graph import Drawing, DrawnEdge, DrawnNode
+from oktopus_ryu.formats.networks.attributed_graph import (
+    AttributedEdge,
+    AttributedGraph,
+    AttributedNode,
+)
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.networks.placement import place_services
 from oktopus_ryu.formats.networks.services import read_services
-from oktopus_ryu.formats.parsing.input_file import Source
+from oktopus_ryu.formats.parsing.input_file import InputFile
 from oktopus_ryu.formats.requests import session_files
 from oktopus_ryu.intent.session import Session, thaw_session
 from oktopus_ryu.model.errors import InputError
@@ -32,7 +36,7 @@ def load_topology(
         raise InputError(f"a network is a file, a name or a NetworkX graph, not {source!r}.")
     network = Network() if source is None else _from_networkx(source)
     if path:
-        listed = read_services(Source.read(path, notice), network)
+        listed = read_services(InputFile.read(path, notice), network)
         instances = {each.key: each for each in (*network.instances, *listed)}
         network = Network(network.nodes, network.links, instances.values(), network.name)
     if share is None:
@@ -60,13 +64,15 @@ class _AnyNetwork(Network):
 
 def _from_networkx(graph: "nx.Graph") -> Network:
     """Attributes mean what they mean in a GraphML file."""
-    drawing = Drawing(Source("the NetworkX graph", "", notice))
+    attributed = AttributedGraph(InputFile("the NetworkX graph", "", notice))
     for node, data in graph.nodes(data=True):
-        drawing.add_node(DrawnNode(("nodes", str(node)), str(node), _plain(data)))
+        attributed.add_node(AttributedNode(("nodes", str(node)), str(node), _plain(data)))
     for a, b, data in graph.edges(data=True):
-        place = ("edges", f"{a}-{b}")
-        drawing.add_edge(DrawnEdge(place, str(a), str(b), _plain(data), graph.is_directed()))
-    return drawing.network(graph.name or "network")
+        location = ("edges", f"{a}-{b}")
+        attributed.add_edge(
+            AttributedEdge(location, str(a), str(b), _plain(data), graph.is_directed())
+        )
+    return attributed.network(graph.name or "network")
 
 
 def _plain(attributes: dict[Any, Any]) -> dict[str, object]:

@@ -37,7 +37,7 @@ class Files:
             read(*arguments, **options)
         return [fault.replace(f"{self.folder}/", "") for fault in raised.value.faults]
 
-    def told(self, words):
+    def count_notices(self, words):
         """How many notices hold these words."""
         return sum(words in notice for notice in self.notices)
 

@@ -1,7 +1,7 @@
-"""Graphs from other tools: nodes and edges with attributes of any name, and what we make of them.
+"""Turns a graph from another tool, with attributes of any name, into a Network.
 
-The readers of GML, GraphML, node-link JSON and edge lists each fill a Drawing. Which attribute
-means what, and what is assumed where there is none, is decided here for all of them.
+The readers of GML, GraphML, node-link JSON and edge lists each fill an AttributedGraph. Which
+attribute means what, and what is assumed where there is none, is decided here for all of them.
 """
 
 from collections import Counter
@@ -12,13 +12,13 @@ from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from oktopus_ryu.formats.networks.distance import KM_PER_MS, delay_between, delay_over
-from oktopus_ryu.formats.networks.native import NodeEntry
-from oktopus_ryu.formats.networks.parallel_links import Cabling
-from oktopus_ryu.formats.networks.services import Instances
-from oktopus_ryu.formats.networks.speeds import speed_in
-from oktopus_ryu.formats.parsing.csv_tables import fold
+from oktopus_ryu.formats.networks.native import NodeInput
+from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
+from oktopus_ryu.formats.networks.services import InstanceCollector
+from oktopus_ryu.formats.networks.speeds import speed_in_label
+from oktopus_ryu.formats.parsing.csv_tables import normalise_heading
 from oktopus_ryu.formats.parsing.documents import is_null
-from oktopus_ryu.formats.parsing.input_file import Place, Source
+from oktopus_ryu.formats.parsing.input_file import InputFile, Location
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NAME, MAX_NODES
 from oktopus_ryu.formats.parsing.names import parse_name, parse_node
 from oktopus_ryu.formats.parsing.quantities import parse_capacity, parse_delay, parse_number
@@ -47,20 +47,20 @@ EDGE_ATTRIBUTES = {
     "label": "LinkLabel",
 }
 ATTRIBUTE_NAMES = {
-    fold(each)
+    normalise_heading(each)
     for name, others in (*NODE_ATTRIBUTES.items(), *EDGE_ATTRIBUTES.items())
     for each in (name, *others.split())
 }
 
 
-class DrawnNode(NamedTuple):
-    place: Place
+class AttributedNode(NamedTuple):
+    location: Location
     name: object
     attributes: Mapping[str, object]
 
 
-class DrawnEdge(NamedTuple):
-    place: Place
+class AttributedEdge(NamedTuple):
+    location: Location
     source: object
     target: object
     attributes: Mapping[str, object]
@@ -68,70 +68,76 @@ class DrawnEdge(NamedTuple):
 
 
 @dataclass
-class Drawing:
-    source: Source
-    nodes: list[DrawnNode] = field(default_factory=list)
-    edges: list[DrawnEdge] = field(default_factory=list)
-    arrows_are_cables: bool = False
-    """Whether a one-way edge with no reverse runs both ways all the same."""
+class AttributedGraph:
+    """A file's nodes and edges, unchecked until `network` converts them."""
 
-    def add_node(self, node: DrawnNode) -> None:
+    file: InputFile
+    nodes: list[AttributedNode] = field(default_factory=list)
+    edges: list[AttributedEdge] = field(default_factory=list)
+    ignore_direction: bool = False
+    """Whether a directed edge with no reverse is read as a link that runs both ways."""
+
+    def add_node(self, node: AttributedNode) -> None:
         if len(self.nodes) == MAX_NODES:
-            self.source.stop(node.place, f"there are more than the limit of {MAX_NODES:,} nodes.")
-        self.nodes.append(node._replace(attributes=_known(node.attributes, NODE_ATTRIBUTES)))
+            self.file.abort(node.location, f"there are more than the limit of {MAX_NODES:,} nodes.")
+        self.nodes.append(node._replace(attributes=_recognised(node.attributes, NODE_ATTRIBUTES)))
 
-    def add_edge(self, edge: DrawnEdge) -> None:
+    def add_edge(self, edge: AttributedEdge) -> None:
         if len(self.edges) == MAX_ENTRIES:
-            self.source.stop(edge.place, f"there are more than the limit of {MAX_ENTRIES:,} links.")
-        self.edges.append(edge._replace(attributes=_known(edge.attributes, EDGE_ATTRIBUTES)))
+            self.file.abort(
+                edge.location, f"there are more than the limit of {MAX_ENTRIES:,} links."
+            )
+        self.edges.append(edge._replace(attributes=_recognised(edge.attributes, EDGE_ATTRIBUTES)))
 
     def network(self, name: str) -> Network:
-        instances = Instances(self.source)
+        instances = InstanceCollector(self.file)
         nodes = self._nodes(instances)
-        reader = _LinkReader(self.source, Network(nodes))
+        reader = _LinkReader(self.file, Network(nodes))
         for edge in self.edges:
             reader.add(edge)
-        self.source.finish()
-        links = self._both_ways(reader.cabling.links)
-        reader.tell_assumptions(len(self.edges))
-        return Network(nodes, links, instances.found.values(), name)
+        self.file.raise_faults()
+        links = self._resolve_direction(reader.indexer.links)
+        reader.warn_of_assumptions(len(self.edges))
+        return Network(nodes, links, instances.by_key.values(), name)
 
-    def _nodes(self, instances: Instances) -> list[Node]:
+    def _nodes(self, instances: InstanceCollector) -> list[Node]:
         nodes: dict[str, Node] = {}
-        for place, value, attributes in self.nodes:
-            tidy = {**attributes, "label": _label(attributes.get("label"))}
-            entry = NodeEntry.read(tidy, self.source, place)
-            with self.source.at(place, "node id"):
+        for location, value, attributes in self.nodes:
+            cleaned = {**attributes, "label": _label(attributes.get("label"))}
+            entry = NodeInput.read(cleaned, self.file, location)
+            with self.file.collect_faults(location, "node id"):
                 name = parse_name(value)
                 if name in nodes:
                     raise InputError(f"{shown(name)} is given twice.")
                 nodes[name] = entry.node(name) if entry else Node(name)
-                instances.add_all(name, attributes.get("services"), place)
+                instances.add_all(name, attributes.get("services"), location)
         return list(nodes.values())
 
-    def _both_ways(self, links: list[Link]) -> list[Link]:
+    def _resolve_direction(self, links: list[Link]) -> list[Link]:
         keys = {link.key for link in links}
-        lone = [link for link in links if (link.target, link.source, link.index) not in keys]
-        if lone and self.arrows_are_cables:
-            self.source.warn("arrows were read as links that run both ways.")
-            return links + [link.reversed() for link in lone]
-        if lone:
-            self.source.warn(f"the graph is directed, with {counted(len(lone), 'one-way link')}.")
+        unpaired = [link for link in links if (link.target, link.source, link.index) not in keys]
+        if unpaired and self.ignore_direction:
+            self.file.warn("arrows were read as links that run both ways.")
+            return links + [link.reversed() for link in unpaired]
+        if unpaired:
+            self.file.warn(f"the graph is directed, with {counted(len(unpaired), 'one-way link')}.")
         return links
 
 
 class _LinkReader:
-    def __init__(self, source: Source, nodes: Network) -> None:
-        self.cabling = Cabling()
-        self._source = source
+    """Turns edges into links, and counts the values that it had to assume."""
+
+    def __init__(self, file: InputFile, nodes: Network) -> None:
+        self.indexer = LinkIndexer()
+        self._file = file
         self._nodes = nodes
         self._assumed: Counter[str] = Counter()
         self._loops = 0
 
-    def add(self, edge: DrawnEdge) -> None:
+    def add(self, edge: AttributedEdge) -> None:
         ends = []
         for role, value in (("source", edge.source), ("target", edge.target)):
-            with self._source.at(edge.place, role):
+            with self._file.collect_faults(edge.location, role):
                 if value is None:
                     raise InputError("is missing.")
                 ends.append(self._nodes.node(parse_node(value, self._nodes)))
@@ -151,30 +157,30 @@ class _LinkReader:
             delay=self._assume_delay(edge, a, b) if delay is None else delay,
             cost=1.0 if cost is None else cost,
         )
-        self.cabling.add(link, edge.one_way)
+        self.indexer.add(link, edge.one_way)
 
-    def tell_assumptions(self, edges: int) -> None:
+    def warn_of_assumptions(self, edges: int) -> None:
         if self._loops:
-            self._source.warn(f"left out {counted(self._loops, 'link')} from a node to itself.")
+            self._file.warn(f"left out {counted(self._loops, 'link')} from a node to itself.")
         if self._assumed:
             parts = "; ".join(f"{what} for {n:,}" for what, n in sorted(self._assumed.items()))
-            self._source.warn(f"of {counted(edges - self._loops, 'link')}, assumed {parts}.")
+            self._file.warn(f"of {counted(edges - self._loops, 'link')}, assumed {parts}.")
 
-    def _attribute(self, edge: DrawnEdge, name: str, parse: Callable[[object], T]) -> T | None:
+    def _attribute(self, edge: AttributedEdge, name: str, parse: Callable[[object], T]) -> T | None:
         if name in edge.attributes:
-            with self._source.at(edge.place, name):
+            with self._file.collect_faults(edge.location, name):
                 return parse(edge.attributes[name])
         return None
 
-    def _assume_capacity(self, edge: DrawnEdge) -> float:
+    def _assume_capacity(self, edge: AttributedEdge) -> float:
         label = edge.attributes.get("label")
-        if isinstance(label, str) and (speed := speed_in(label)):
+        if isinstance(label, str) and (speed := speed_in_label(label)):
             self._assumed["capacity from the label"] += 1
             return speed
         self._assumed[f"a default capacity of {format_rate(DEFAULT_CAPACITY)}"] += 1
         return DEFAULT_CAPACITY
 
-    def _assume_delay(self, edge: DrawnEdge, a: Node, b: Node) -> float:
+    def _assume_delay(self, edge: AttributedEdge, a: Node, b: Node) -> float:
         km = self._attribute(edge, "dist", parse_number)
         delay = delay_between(a, b) if km is None else delay_over(km)
         if delay is None:
@@ -184,18 +190,19 @@ class _LinkReader:
         return delay
 
 
-_fold = lru_cache(maxsize=256)(fold)
+_normalise = lru_cache(maxsize=256)(normalise_heading)
 
 
-def _known(attributes: Mapping[str, object], names: Mapping[str, str]) -> dict[str, object]:
+def _recognised(attributes: Mapping[str, object], names: Mapping[str, str]) -> dict[str, object]:
+    """The attributes that we know, under our names for them."""
     given = {
-        _fold(key[:MAX_NAME]): value
+        _normalise(key[:MAX_NAME]): value
         for key, value in attributes.items()
         if not is_null(value) and value != ""
     }
     found = {}
     for name, others in names.items():
-        for key in map(_fold, (name, *others.split())):
+        for key in map(_normalise, (name, *others.split())):
             if key in given:
                 found[name] = given[key]
                 break
@@ -203,7 +210,7 @@ def _known(attributes: Mapping[str, object], names: Mapping[str, str]) -> dict[s
 
 
 def _label(value: object) -> str | None:
-    """A drawn label on one line. It is only a convenience, so one that is no name is dropped."""
+    """A node's label on one line. Labels are optional, so an invalid one is dropped."""
     if isinstance(value, str):
         value = " ".join(value[: 2 * MAX_NAME].split())
     with suppress(InputError):

@@ -1,4 +1,4 @@
-"""GraphML, as the Topology Zoo, the thesis's authors, NetworkX and yEd write it.
+"""Reads GraphML, as the Topology Zoo, the thesis's authors, NetworkX and yEd write it.
 
 It is read as a stream, straight from expat, so that a fault has a line and no entity is expanded.
 """
@@ -8,16 +8,16 @@ from xml.parsers import expat
 
 from oktopus_ryu.formats.networks.attributed_graph import (
     ATTRIBUTE_NAMES,
-    Drawing,
-    DrawnEdge,
-    DrawnNode,
+    AttributedEdge,
+    AttributedGraph,
+    AttributedNode,
 )
-from oktopus_ryu.formats.parsing.csv_tables import fold
-from oktopus_ryu.formats.parsing.input_file import CUT_SHORT, Source
+from oktopus_ryu.formats.parsing.csv_tables import normalise_heading
+from oktopus_ryu.formats.parsing.input_file import TRUNCATED_HINT, InputFile
 from oktopus_ryu.formats.parsing.limits import MAX_COLUMNS, MAX_DEPTH, MAX_NODES
 from oktopus_ryu.formats.text import shown
 
-_CUT_SHORT_ERRORS = {
+_TRUNCATION_ERRORS = {
     expat.errors.codes[error]
     for error in (
         expat.errors.XML_ERROR_NO_ELEMENTS,
@@ -38,22 +38,22 @@ class _Element:
     is_group: bool = False
 
 
-def read_graphml(source: Source) -> Drawing:
-    source.limit("<=")
-    source.limit(["<node"], MAX_NODES, "nodes")
-    return _Reader(source).read()
+def read_graphml(file: InputFile) -> AttributedGraph:
+    file.check_size("<=")
+    file.check_size(["<node"], MAX_NODES, "nodes")
+    return _Reader(file).read()
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._drawing = Drawing(source)
+    def __init__(self, file: InputFile) -> None:
+        self._file = file
+        self._graph = AttributedGraph(file)
         self._open: list[_Element] = []
         self._key_names: dict[str, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self._groups: list[_Element] = []
-        self._graphs = 0
-        self._skipped_lines = source.text.partition("<")[0].count("\n")
+        self._graph_count = 0
+        self._skipped_lines = file.text.partition("<")[0].count("\n")
         self._parser = expat.ParserCreate()
         self._parser.buffer_text = True
         self._parser.StartDoctypeDeclHandler = self._doctype
@@ -61,19 +61,19 @@ class _Reader:
         self._parser.CharacterDataHandler = self._text
         self._parser.EndElementHandler = self._end
 
-    def read(self) -> Drawing:
+    def read(self) -> AttributedGraph:
         try:
-            self._parser.Parse(self._source.text.lstrip(), True)
+            self._parser.Parse(self._file.text.lstrip(), True)
         except expat.ExpatError as error:
-            hint = f" {CUT_SHORT}" if error.code in _CUT_SHORT_ERRORS else ""
+            hint = f" {TRUNCATED_HINT}" if error.code in _TRUNCATION_ERRORS else ""
             problem = f"this is not valid XML: {expat.ErrorString(error.code)}.{hint}"
-            self._source.stop(error.lineno + self._skipped_lines, problem)
-        # A box around nodes is no switch, unless a link ends at it.
-        ends = {end for edge in self._drawing.edges for end in (edge.source, edge.target)}
+            self._file.abort(error.lineno + self._skipped_lines, problem)
+        # A node that holds a nested graph only groups others, unless a link ends at it.
+        ends = {end for edge in self._graph.edges for end in (edge.source, edge.target)}
         for group in self._groups:
             if group.attributes.get("id") in ends:
                 self._add_node(group)
-        return self._drawing
+        return self._graph
 
     @property
     def _line(self) -> int:
@@ -81,26 +81,28 @@ class _Reader:
 
     def _doctype(self, name: str, system: str | None, public: str | None, inline: bool) -> None:
         if inline:
-            self._source.stop(self._line, "XML entities and other declarations are not allowed.")
+            self._file.abort(self._line, "XML entities and other declarations are not allowed.")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(":")[2]
         if len(self._open) == MAX_DEPTH:
             too_deep = f"elements are nested deeper than the limit of {MAX_DEPTH} levels."
-            self._source.stop(self._line, too_deep)
+            self._file.abort(self._line, too_deep)
         if not self._open and tag != "graphml":
-            self._source.stop(self._line, f"this is XML, but {shown(tag)} and not GraphML.")
+            self._file.abort(self._line, f"this is XML, but {shown(tag)} and not GraphML.")
         if tag == "graph" and (owner := self._innermost("node")):
             owner.is_group = True
         if tag == "graph" and len(self._open) == 1:
-            self._graphs += 1
-            if self._graphs > 1:
-                self._source.stop(self._line, "a second graph starts here. Keep one to a file.")
+            self._graph_count += 1
+            if self._graph_count > 1:
+                self._file.abort(self._line, "a second graph starts here. Keep one to a file.")
         if tag == "hyperedge":
-            self._source.fault(self._line, "a hyperedge is no link. Draw it as a node with links.")
+            self._file.add_fault(
+                self._line, "a hyperedge is no link. Draw it as a node with links."
+            )
         # yEd saves every graph as directed, whatever its edges look like.
         if "yfiles.type" in attributes:
-            self._drawing.arrows_are_cables = True
+            self._graph.ignore_direction = True
         self._open.append(_Element(tag, self._line, attributes))
 
     def _text(self, text: str) -> None:
@@ -134,9 +136,11 @@ class _Reader:
 
     def _add_key(self, key: _Element) -> None:
         if len(self._key_names) == MAX_COLUMNS:
-            self._source.stop(key.line, f"there are more than the limit of {MAX_COLUMNS:,} keys.")
+            self._file.abort(key.line, f"there are more than the limit of {MAX_COLUMNS:,} keys.")
         identifier = key.attributes.get("id", "")
-        name = self._key_names[identifier] = fold(key.attributes.get("attr.name", identifier))
+        name = self._key_names[identifier] = normalise_heading(
+            key.attributes.get("attr.name", identifier)
+        )
         if "default" in key.data and name in ATTRIBUTE_NAMES:
             for kind, defaults in self._defaults.items():
                 if key.attributes.get("for", "all") in (kind, "all"):
@@ -145,13 +149,13 @@ class _Reader:
     def _add_node(self, node: _Element) -> None:
         if "id" in node.attributes:
             data = self._defaults["node"] | node.data
-            self._drawing.add_node(DrawnNode(node.line, node.attributes["id"], data))
+            self._graph.add_node(AttributedNode(node.line, node.attributes["id"], data))
         else:
-            self._source.fault(node.line, "the node has no id.")
+            self._file.add_fault(node.line, "the node has no id.")
 
-    def _add_edge(self, edge: _Element, graph: _Element) -> None:
-        usual = "true" if graph.attributes.get("edgedefault") == "directed" else "false"
-        one_way = edge.attributes.get("directed", usual) in ("true", "1")
+    def _add_edge(self, edge: _Element, parent: _Element) -> None:
+        default = "true" if parent.attributes.get("edgedefault") == "directed" else "false"
+        one_way = edge.attributes.get("directed", default) in ("true", "1")
         ends = edge.attributes.get("source"), edge.attributes.get("target")
         data = self._defaults["edge"] | edge.data
-        self._drawing.add_edge(DrawnEdge(edge.line, *ends, data, one_way))
+        self._graph.add_edge(AttributedEdge(edge.line, *ends, data, one_way))

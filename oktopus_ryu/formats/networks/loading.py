@@ -6,26 +6,31 @@ from importlib.util import find_spec
 from pathlib import Path
 from random import Random
 
+from oktopus_ryu.formats.examples import example_names, example_network
 from oktopus_ryu.formats.networks import placement
 from oktopus_ryu.formats.networks.edgelist import read_edge_list
-from oktopus_ryu.formats.networks.examples import example_names, example_network
 from oktopus_ryu.formats.networks.gml import read_gml
 from oktopus_ryu.formats.networks.graphml import read_graphml
 from oktopus_ryu.formats.networks.native import network_to_json, read_native
 from oktopus_ryu.formats.networks.nodelink import is_node_link, read_node_link
+from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
 from oktopus_ryu.formats.networks.services import read_services
-from oktopus_ryu.formats.networks.steiner import read_steiner
-from oktopus_ryu.formats.parsing.file_formats import Kind, kind_of, read_document
-from oktopus_ryu.formats.parsing.input_file import Source, near_file
+from oktopus_ryu.formats.parsing.file_formats import FileFormat, detect_format, read_document
+from oktopus_ryu.formats.parsing.input_file import InputFile, suggest_file
 from oktopus_ryu.formats.parsing.limits import MAX_NAME
+from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
 from oktopus_ryu.formats.text import Warn, counted, ignore, printable, some
 from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.model.network import Instance, Network
+from oktopus_ryu.model.network import Instance, Network, Node
 from oktopus_ryu.model.wiring import Wiring
 
 __all__ = ["load_network", "network_to_json"]
 
-_DRAWINGS = {Kind.GML: read_gml, Kind.GRAPHML: read_graphml, Kind.TABLE: read_edge_list}
+_GRAPH_READERS = {
+    FileFormat.GML: read_gml,
+    FileFormat.GRAPHML: read_graphml,
+    FileFormat.CSV: read_edge_list,
+}
 
 
 def load_network(
@@ -40,36 +45,36 @@ def load_network(
     A services file adds instances, and replaces those that the network has too. For a network
     with none, `place_services` is the share of nodes that get each auxiliary service.
     """
-    source, name = _open(str(spec), warn)
-    network = _read(source, name)
+    file, name = _open(str(spec), warn)
+    network = _read(file, name)
     if not network.nodes:
-        source.stop((), "the network has no nodes.")
-    _check_wiring(source, network)
-    _tell_oddities(source, network)
+        file.abort((), "the network has no nodes.")
+    _check_wiring(file, network)
+    _warn_of_likely_mistakes(file, network)
     if services is not None:
-        source = Source.read(Path(services), warn)
-        network = _with_instances(network, read_services(source, network))
-        _check_wiring(source, network)
+        file = InputFile.read(Path(services), warn)
+        network = _with_instances(network, read_services(file, network))
+        _check_wiring(file, network)
     if place_services is not None:
         if network.instances:
-            source.stop((), "there are services here already, so none can be placed.")
+            file.abort((), "there are services here already, so none can be placed.")
         network = placement.place_services(network, place_services, Random(seed))
     return network
 
 
-def _open(spec: str, warn: Warn) -> tuple[Source, str]:
+def _open(spec: str, warn: Warn) -> tuple[InputFile, str]:
     """The network's file, and the name that it has unless the file gives one."""
     path = example_network(spec) or Path(spec)
     if os.path.exists(path):
-        return Source.read(path, warn), printable(path.stem)[:MAX_NAME]
+        return InputFile.read(path, warn), printable(path.stem)[:MAX_NAME]
     catalogue = _topohub_files()
     if spec in catalogue:
-        source = Source.read(catalogue[spec], warn)
-        source.name = spec
-        return source, spec
+        file = InputFile.read(catalogue[spec], warn)
+        file.name = spec
+        return file, spec
     known = [*example_names(), *catalogue]
     same_name = [key for key in known if key.casefold().endswith(f"/{path.stem.casefold()}")]
-    hint = near_file(path) if path.suffix else suggestion(spec, same_name or known)
+    hint = suggest_file(path) if path.suffix else suggestion(spec, same_name or known)
     raise InputError(
         printable(
             f"{spec}: there is no such file, bundled example ({', '.join(example_names())}) "
@@ -87,65 +92,74 @@ def _topohub_files() -> dict[str, Path]:
     return {path.relative_to(folder).as_posix().removesuffix(".json"): path for path in files}
 
 
-def _read(source: Source, name: str) -> Network:
-    kind = kind_of(source)
-    if kind is Kind.STEINER:
-        return read_steiner(source).network(name)
-    if kind in _DRAWINGS:
-        return _DRAWINGS[kind](source).network(name)
-    document = read_document(source)
+def _read(file: InputFile, name: str) -> Network:
+    file_format = detect_format(file)
+    if file_format is FileFormat.STEINER:
+        return _steiner_network(read_steiner(file), name)
+    if file_format in _GRAPH_READERS:
+        return _GRAPH_READERS[file_format](file).network(name)
+    document = read_document(file)
     if is_node_link(document):
-        return read_node_link(source, document).network(name)
-    return read_native(source, document, name)
+        return read_node_link(file, document).network(name)
+    return read_native(file, document, name)
+
+
+def _steiner_network(problem: SteinerProblem, name: str) -> Network:
+    indexer = LinkIndexer()
+    for edge in problem.edges:
+        if edge.source != edge.target:
+            indexer.add(edge)
+    nodes = [Node(str(n + 1)) for n in range(problem.declared["nodes"])]
+    return Network(nodes, indexer.links, name=name)
 
 
 def _with_instances(network: Network, added: list[Instance]) -> Network:
-    """Instances go in the order of their nodes, so that the order of a file's rows is moot."""
+    """Add or replace instances. They are sorted by node, whatever their order in the file."""
     merged = {each.key: each for each in (*network.instances, *added)}
     instances = sorted(merged.values(), key=lambda each: network.node_ids[each.node])
     return Network(network.nodes, network.links, instances, network.name)
 
 
-def _check_wiring(source: Source, network: Network) -> None:
-    with source.at(()):
+def _check_wiring(file: InputFile, network: Network) -> None:
+    with file.collect_faults(()):
         Wiring.of(network)
-    source.finish()
+    file.raise_faults()
 
 
-def _tell_oddities(source: Source, network: Network) -> None:
-    parts = _parts(network)
-    if len(parts) > 1:
-        outside = [name for part in parts[1:] for name in part]
-        source.warn(
-            f"the network is in {len(parts):,} unconnected parts. "
+def _warn_of_likely_mistakes(file: InputFile, network: Network) -> None:
+    components = _components(network)
+    if len(components) > 1:
+        outside = [name for component in components[1:] for name in component]
+        file.warn(
+            f"the network is in {len(components):,} unconnected parts. "
             f"Outside the largest: {some(outside)}."
         )
     spellings = Counter(node.name.casefold() for node in network.nodes)
     if alike := [node.name for node in network.nodes if spellings[node.name.casefold()] > 1]:
-        source.warn(f"these differ only in letter case, and are separate nodes: {some(alike)}.")
+        file.warn(f"these differ only in letter case, and are separate nodes: {some(alike)}.")
     if slow := {frozenset(link.key[:2]) for link in network.links if link.capacity < 1000}:
-        source.warn(
+        file.warn(
             f"links carry under 1 kbit/s between {counted(len(slow), 'pair')} of nodes. "
             "Without a unit, a capacity is in bit/s."
         )
 
 
-def _parts(network: Network) -> list[list[str]]:
-    """The sets of nodes that links hold together, the largest first."""
+def _components(network: Network) -> list[list[str]]:
+    """The connected components, ignoring the direction of links, the largest first."""
     neighbours: dict[str, list[str]] = {node.name: [] for node in network.nodes}
     for a, b in network.links_between:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    parts = []
+    components = []
     seen = set()
     for start in neighbours:
         if start in seen:
             continue
         seen.add(start)
-        part = [start]
-        for name in part:
-            fresh = [other for other in neighbours[name] if other not in seen]
-            seen.update(fresh)
-            part += fresh
-        parts.append(part)
-    return sorted(parts, key=len, reverse=True)
+        component = [start]
+        for name in component:
+            unseen = [other for other in neighbours[name] if other not in seen]
+            seen.update(unseen)
+            component += unseen
+        components.append(component)
+    return sorted(components, key=len, reverse=True)

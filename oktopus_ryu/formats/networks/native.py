@@ -1,4 +1,4 @@
-"""The project's own network format, in YAML or JSON: its reader and its writer."""
+"""Reads and writes the project's own network format, in YAML or JSON."""
 
 import math
 import re
@@ -9,10 +9,10 @@ from typing import Annotated, Any, ClassVar
 from pydantic import PlainValidator, ValidationInfo
 
 from oktopus_ryu.formats.networks.distance import delay_between
-from oktopus_ryu.formats.networks.parallel_links import Cabling
-from oktopus_ryu.formats.networks.services import Instances, parse_port
-from oktopus_ryu.formats.parsing.documents import is_null
-from oktopus_ryu.formats.parsing.input_file import Keys, Source
+from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
+from oktopus_ryu.formats.networks.services import InstanceCollector, parse_port
+from oktopus_ryu.formats.parsing.documents import is_null, list_items
+from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NODES
 from oktopus_ryu.formats.parsing.names import parse_each, parse_name, parse_node
 from oktopus_ryu.formats.parsing.quantities import (
@@ -22,7 +22,8 @@ from oktopus_ryu.formats.parsing.quantities import (
     parse_number,
     parse_whole,
 )
-from oktopus_ryu.formats.parsing.schema import Entry, Reading
+from oktopus_ryu.formats.parsing.schema import InputModel, ParseContext
+from oktopus_ryu.formats.parsing.sections import read_sections
 from oktopus_ryu.formats.requests.request import SessionRequest
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
@@ -53,7 +54,7 @@ def _dpid(value: object) -> int:
 def _between(value: object, info: ValidationInfo) -> tuple[str, ...]:
     if not isinstance(value, list) or len(value) != 2:
         raise InputError(f"{shown(value)} must be one of a pair, as in between: [a, b].")
-    ends = parse_each(value, lambda end: parse_node(end, Reading.of(info).network))
+    ends = parse_each(value, lambda end: parse_node(end, ParseContext.of(info).network))
     if ends[0] == ends[1]:
         raise InputError(f"{shown(ends[0])} is at both ends of the link.")
     return ends
@@ -65,14 +66,7 @@ def _ports(value: object) -> tuple[int | None, ...]:
     return parse_each(value, lambda port: None if is_null(port) else parse_port(port))
 
 
-class NetworkFile(Entry):
-    name: Annotated[str | None, PlainValidator(parse_name)] = None
-    nodes: Any = None
-    links: Any = None
-    sessions: Any = None
-
-
-class NodeEntry(Entry):
+class NodeInput(InputModel):
     label: Annotated[str | None, PlainValidator(parse_name)] = None
     table_size: Annotated[int | None, PlainValidator(lambda value: parse_whole(value))] = None
     latitude: Annotated[float | None, PlainValidator(lambda v: parse_number(v, -90, 90))] = None
@@ -85,7 +79,7 @@ class NodeEntry(Entry):
         return Node(name, **{key: value for key, value in vars(self).items() if key != "services"})
 
 
-class _LinkEntry(Entry):
+class _LinkInput(InputModel):
     roles: ClassVar[Mapping[str, str]] = {"between": "link end"}
 
     between: Annotated[tuple[str, str], PlainValidator(_between)]
@@ -104,56 +98,37 @@ class _LinkEntry(Entry):
         return Link(*self.between, 0, self.capacity, delay, self.cost, *self.ports)
 
 
-def read_top(source: Source, document: object) -> NetworkFile:
-    """A document's sections. After a fault among its keys, the known ones are still read."""
-    top = NetworkFile.read(document, source, ())
-    if top:
-        return top
-    given = document if isinstance(document, dict) else {}
-    return NetworkFile(**{key: given.get(key) for key in ("nodes", "links", "sessions")})
-
-
-def read_native(source: Source, document: object, name: str) -> Network:
-    top = read_top(source, document)
-    instances = Instances(source)
-    nodes = _read_nodes(source, top.nodes, instances)
-    links = _read_links(source, top.links, None if top.nodes is None else Network(nodes))
-    if top.nodes is None:
+def read_native(file: InputFile, document: object, name: str) -> Network:
+    sections = read_sections(file, document)
+    instances = InstanceCollector(file)
+    nodes = _read_nodes(file, sections.nodes, instances)
+    links = _read_links(file, sections.links, None if sections.nodes is None else Network(nodes))
+    if sections.nodes is None:
         ends = dict.fromkeys(end for link in links for end in (link.source, link.target))
         nodes = [Node(end) for end in ends]
-    network = Network(nodes, links, instances.found.values(), top.name or name)
-    if source.faulty:
-        # The file's requests will never be read, so their faults are listed now.
-        for keys, request in listed(source, top.sessions, ("sessions",)):
-            SessionRequest.read(request, source, keys, network if top.nodes else None)
-    source.finish()
+    network = Network(nodes, links, instances.by_key.values(), sections.name or name)
+    if file.has_faults:
+        # Loading ends with these faults, so list those of the file's requests along with them.
+        for keys, request in list_items(file, sections.sessions, ("sessions",)):
+            SessionRequest.read(request, file, keys, network if sections.nodes else None)
+    file.raise_faults()
     return network
 
 
-def listed(
-    source: Source, value: object, keys: Keys, most: int = MAX_ENTRIES
-) -> Iterator[tuple[Keys, object]]:
-    """The items of a section that is a list, each with its keys."""
-    if isinstance(value, list):
-        if len(value) > most:
-            source.stop(keys, f"there are {len(value):,} entries; the limit is {most:,}.")
-        yield from (((*keys, i), item) for i, item in enumerate(value))
-    elif value is not None:
-        source.fault(keys, f'{shown(value)} is not a list. Start each entry with "- ".')
-
-
-def _read_nodes(source: Source, section: object, instances: Instances) -> list[Node]:
-    given: list[tuple[Keys, object, object]]
+def _read_nodes(file: InputFile, section: object, instances: InstanceCollector) -> list[Node]:
+    given: list[tuple[KeyPath, object, object]]
     if isinstance(section, dict):
         if len(section) > MAX_NODES:
-            source.stop(("nodes",), f"there are more than the limit of {MAX_NODES:,} nodes.")
+            file.abort(("nodes",), f"there are more than the limit of {MAX_NODES:,} nodes.")
         given = [(("nodes", name), name, attributes) for name, attributes in section.items()]
     else:
-        given = [(keys, name, {}) for keys, name in listed(source, section, ("nodes",), MAX_NODES)]
+        given = [
+            (keys, name, {}) for keys, name in list_items(file, section, ("nodes",), MAX_NODES)
+        ]
     nodes: dict[str, Node] = {}
     for keys, value, attributes in given:
-        entry = NodeEntry.read(attributes, source, keys)
-        with source.at(keys, "node"):
+        entry = NodeInput.read(attributes, file, keys)
+        with file.collect_faults(keys, "node"):
             name = parse_name(value)
             if name in nodes:
                 raise InputError(f"{shown(name)} is given twice.")
@@ -164,26 +139,26 @@ def _read_nodes(source: Source, section: object, instances: Instances) -> list[N
     return list(nodes.values())
 
 
-def _read_links(source: Source, section: object, nodes: Network | None) -> list[Link]:
-    cabling = Cabling()
-    for keys, item in listed(source, section, ("links",)):
+def _read_links(file: InputFile, section: object, nodes: Network | None) -> list[Link]:
+    indexer = LinkIndexer()
+    for keys, item in list_items(file, section, ("links",)):
         data = {"between": item} if isinstance(item, list) else item
-        if entry := _LinkEntry.read(data, source, keys, nodes):
-            with source.at(keys):
-                cabling.add(entry.link(nodes), entry.one_way, entry.parallel)
-    return cabling.links
+        if entry := _LinkInput.read(data, file, keys, nodes):
+            with file.collect_faults(keys):
+                indexer.add(entry.link(nodes), entry.one_way, entry.parallel)
+    return indexer.links
 
 
 def network_to_json(network: Network) -> dict[str, Any]:
     """What reads back as the same nodes, links and instances, with the same wiring."""
-    nodes = {node.name: _given(node, "name") for node in network.nodes}
+    nodes = {node.name: _non_default_fields(node, "name") for node in network.nodes}
     for instance in network.instances:
         services = nodes[instance.node].setdefault("services", {})
         services[instance.service] = _instance_to_json(instance)
     return {"name": network.name, "nodes": nodes, "links": list(_links_to_json(network.links))}
 
 
-def _given(part: Node | Instance, *skipped: str) -> dict[str, Any]:
+def _non_default_fields(part: Node | Instance, *skipped: str) -> dict[str, Any]:
     """The attributes that differ from their defaults."""
     return {
         field.name: value
@@ -194,13 +169,13 @@ def _given(part: Node | Instance, *skipped: str) -> dict[str, Any]:
 
 def _instance_to_json(instance: Instance) -> dict[str, Any]:
     maps = {"resources": dict(instance.resources), "settings": dict(instance.settings)}
-    given = _given(instance, "node", "service", *maps)
+    given = _non_default_fields(instance, "node", "service", *maps)
     return given | {key: value for key, value in maps.items() if value}
 
 
 def _links_to_json(links: tuple[Link, ...]) -> Iterator[dict[str, Any]]:
-    """A link and its reverse make one entry if they are neighbours, which keeps their order."""
-    cabling = Cabling()
+    """A link and its reverse share an item only if they are consecutive, which keeps the order."""
+    indexer = LinkIndexer()
     i = 0
     while i < len(links):
         link = links[i]
@@ -215,8 +190,8 @@ def _links_to_json(links: tuple[Link, ...]) -> Iterator[dict[str, Any]]:
             entry["ports"] = [link.source_port, link.target_port]
         if one_way:
             entry["one_way"] = True
-        if link.index != cabling.next_index(link.source, link.target, one_way):
+        if link.index != indexer.next_index(link.source, link.target, one_way):
             entry["parallel"] = link.index
-        cabling.add(link, one_way, link.index)
+        indexer.add(link, one_way, link.index)
         yield entry
         i += 1 if one_way else 2

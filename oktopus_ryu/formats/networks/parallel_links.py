@@ -1,4 +1,4 @@
-"""Gives parallel links their indices."""
+"""Numbers the parallel links between two nodes, and pairs each link with its reverse."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,8 +7,11 @@ from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Link, LinkKey, link_name
 
 
-class Cabling:
-    """The n-th link from a to b and the n-th from b to a are the two directions of one cable."""
+class LinkIndexer:
+    """Collects links, giving each its index.
+
+    The n-th link from a to b and the n-th from b to a are the two directions of one cable.
+    """
 
     def __init__(self) -> None:
         self._links: dict[LinkKey, Link] = {}
@@ -36,10 +39,10 @@ class Cabling:
             self._next[ends] = max(self._next[ends], index + 1)
 
     def _check_ports(self, link: Link) -> None:
-        back = self._links.get((link.target, link.source, link.index))
-        if not back:
+        reverse = self._links.get((link.target, link.source, link.index))
+        if not reverse:
             return
-        ends = ((link.source_port, back.target_port), (link.target_port, back.source_port))
+        ends = ((link.source_port, reverse.target_port), (link.target_port, reverse.source_port))
         if any(here and there and here != there for here, there in ends):
             raise InputError(
                 f"link {link_name(link.key)} shares a cable with its reverse, but not its ports. "

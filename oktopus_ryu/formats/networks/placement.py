@@ -1,4 +1,4 @@
-"""Services for a network that has none, placed as in section 6.1 of the thesis."""
+"""Places services at random on a network that has none, as in section 6.1 of the thesis."""
 
 from random import Random
 

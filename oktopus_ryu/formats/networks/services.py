@@ -1,4 +1,4 @@
-"""Service instances: under a node of a network file, or in a services file of their own."""
+"""Reads service instances: under a node of a network file, or from a services file."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,10 +6,15 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from oktopus_ryu.formats.parsing.csv_tables import Columns, read_table
+from oktopus_ryu.formats.parsing.csv_tables import ColumnSpec, read_table
 from oktopus_ryu.formats.parsing.documents import is_null, json_value
-from oktopus_ryu.formats.parsing.file_formats import DOCUMENTS, Kind, kind_of, read_document
-from oktopus_ryu.formats.parsing.input_file import Keys, Place, Source
+from oktopus_ryu.formats.parsing.file_formats import (
+    DOCUMENT_FORMATS,
+    FileFormat,
+    detect_format,
+    read_document,
+)
+from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath, Location
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES
 from oktopus_ryu.formats.parsing.names import parse_name, parse_node, split_names
 from oktopus_ryu.formats.parsing.quantities import (
@@ -18,14 +23,14 @@ from oktopus_ryu.formats.parsing.quantities import (
     parse_number,
     parse_whole,
 )
-from oktopus_ryu.formats.parsing.schema import Entry, parse_amounts, parse_mapping
+from oktopus_ryu.formats.parsing.schema import InputModel, parse_amounts, parse_mapping
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.network import Instance, InstanceKey, Network
 
 parse_port = partial(parse_whole, least=1, most=0xFFFFFF00)
 """An OpenFlow port number. Those above are reserved."""
 
-_COLUMNS = Columns(
+_COLUMNS = ColumnSpec(
     {
         "node": "node_id node_name switch",
         "services": "service services_names service_names service_name vnf vnfs",
@@ -37,7 +42,7 @@ _COLUMNS = Columns(
     },
     required=("node", "services"),
     numeric=("capacity", "cpu", "memory"),
-    unused="lat lon latitude longitude",
+    ignored="lat lon latitude longitude",
 )
 
 
@@ -45,7 +50,7 @@ def _settings(value: object) -> Any:
     return json_value(parse_mapping(value, "{rate: 2}"))
 
 
-class _InstanceEntry(Entry):
+class _InstanceInput(InputModel):
     capacity: Annotated[float, PlainValidator(parse_capacity)] = float("inf")
     cpu: Annotated[float | None, PlainValidator(lambda value: parse_number(value))] = None
     memory: Annotated[float | None, PlainValidator(lambda value: parse_number(value))] = None
@@ -57,83 +62,87 @@ class _InstanceEntry(Entry):
     heartbeat: Annotated[bool, PlainValidator(parse_flag)] = True
 
 
-class Instances:
-    """Gathers the instances of one file."""
+class InstanceCollector:
+    """Collects the instances of one file, and records their faults in it."""
 
-    def __init__(self, source: Source) -> None:
-        self.found: dict[InstanceKey, Instance] = {}
-        self._source = source
+    def __init__(self, file: InputFile) -> None:
+        self.by_key: dict[InstanceKey, Instance] = {}
+        self._file = file
 
-    def add_all(self, node: str, services: object, place: Place) -> None:
+    def add_all(self, node: str, services: object, location: Location) -> None:
         """Take a node's services: a mapping from each to its attributes, or only their names."""
         if isinstance(services, dict):
             for service, attributes in services.items():
-                inner = place if isinstance(place, int) else (*place, service)
+                inner = location if isinstance(location, int) else (*location, service)
                 self.add(node, service, attributes, inner)
         elif isinstance(services, list):
             for service in services:
                 if isinstance(service, dict) and len(service) == 1:
-                    self.add(node, *next(iter(service.items())), place)
+                    self.add(node, *next(iter(service.items())), location)
                 else:
-                    self.add(node, service, {}, place)
+                    self.add(node, service, {}, location)
         elif not is_null(services):
             for service in split_names(services) if isinstance(services, str) else [services]:
-                self.add(node, service, {}, place)
+                self.add(node, service, {}, location)
 
-    def add(self, node: str, service: object, attributes: object, place: Place) -> None:
-        entry = _InstanceEntry.read(attributes, self._source, place)
-        with self._source.at(place, "service"):
+    def add(self, node: str, service: object, attributes: object, location: Location) -> None:
+        entry = _InstanceInput.read(attributes, self._file, location)
+        with self._file.collect_faults(location, "service"):
             name = parse_name(service)
-            if (node, name) in self.found:
-                self._source.fault(place, f"node {shown(node)} has service {shown(name)} twice.")
+            if (node, name) in self.by_key:
+                self._file.add_fault(
+                    location, f"node {shown(node)} has service {shown(name)} twice."
+                )
             elif entry:
-                self.found[node, name] = self._instance(node, name, entry, place)
-        if len(self.found) > MAX_ENTRIES:
-            self._source.stop(place, f"there are over the limit of {MAX_ENTRIES:,} instances.")
+                self.by_key[node, name] = self._instance(node, name, entry, location)
+        if len(self.by_key) > MAX_ENTRIES:
+            self._file.abort(location, f"there are over the limit of {MAX_ENTRIES:,} instances.")
 
-    def _instance(self, node: str, service: str, entry: _InstanceEntry, place: Place) -> Instance:
+    def _instance(
+        self, node: str, service: str, entry: _InstanceInput, location: Location
+    ) -> Instance:
         resources = dict(entry.resources)
         for name, amount in (("cpu", entry.cpu), ("memory", entry.memory)):
             if amount is not None and resources.setdefault(name, amount) != amount:
-                self._source.fault(place, f"{name} is given twice, here and under resources.")
+                self._file.add_fault(location, f"{name} is given twice, here and under resources.")
         return Instance(
             node, service, entry.capacity, resources, entry.settings, entry.port, entry.heartbeat
         )
 
 
-def read_services(source: Source, network: Network) -> list[Instance]:
-    instances = Instances(source)
-    kind = kind_of(source)
-    if kind is Kind.TABLE:
-        for line, row in read_table(source, _COLUMNS):
-            node = _node(row.pop("node", ""), network, source, line)
+def read_services(file: InputFile, network: Network) -> list[Instance]:
+    instances = InstanceCollector(file)
+    file_format = detect_format(file)
+    if file_format is FileFormat.CSV:
+        for line, row in read_table(file, _COLUMNS):
+            node = _node(row.pop("node", ""), network, file, line)
             for service in split_names(row.pop("services", "")):
                 instances.add(node, service, row, line)
-    elif kind in DOCUMENTS:
-        for keys, name, services in _by_node(source, network):
-            instances.add_all(_node(name, network, source, keys), services, keys)
+    elif file_format in DOCUMENT_FORMATS:
+        for keys, name, services in _by_node(file, network):
+            instances.add_all(_node(name, network, file, keys), services, keys)
     else:
-        source.stop((), "services are read from CSV, YAML or JSON.")
-    source.finish()
-    return list(instances.found.values())
+        file.abort((), "services are read from CSV, YAML or JSON.")
+    file.raise_faults()
+    return list(instances.by_key.values())
 
 
-def _node(name: str, network: Network, source: Source, place: Place) -> str:
-    with source.at(place, "node"):
+def _node(name: str, network: Network, file: InputFile, location: Location) -> str:
+    with file.collect_faults(location, "node"):
         return parse_node(name, network)
     return name
 
 
-def _by_node(source: Source, network: Network) -> Iterator[tuple[Keys, str, object]]:
-    """Nodes stand at the top, or under one key as in a network file."""
-    document = read_document(source)
-    keys: Keys = ()
+def _by_node(file: InputFile, network: Network) -> Iterator[tuple[KeyPath, str, object]]:
+    """Each node with its services. Nodes are at the top level, or under "services" or "nodes"."""
+    document = read_document(file)
+    keys: KeyPath = ()
     if isinstance(document, dict) and len(document) == 1:
         [(key, inner)] = document.items()
         if key in ("services", "nodes") and key not in network.node_ids:
             document, keys = inner, (key,)
     if not isinstance(document, dict):
-        source.stop(keys, "expected each node with its services, such as b: [fw, ids].")
+        file.abort(keys, "expected each node with its services, such as b: [fw, ids].")
     for name, services in document.items():
         if isinstance(services, dict) and list(services) == ["services"]:
             yield (*keys, name, "services"), name, services["services"]

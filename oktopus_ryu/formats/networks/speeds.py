@@ -1,4 +1,4 @@
-"""Link speeds in the free text of a label, as on the maps behind the Topology Zoo."""
+"""Finds a link's speed in the free text of its label, as Topology Zoo files often give it."""
 
 import re
 
@@ -27,7 +27,7 @@ _SPEED = re.compile(
 )
 
 
-def speed_in(label: str) -> float | None:
+def speed_in_label(label: str) -> float | None:
     """The first speed in "45 Mbps DS-3", "2x10Gb/s" or "OC-192". A range gives its lower end."""
     found = _SPEED.search(label[:MAX_NAME])
     if not found:

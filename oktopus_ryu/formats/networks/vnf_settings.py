@@ -1,4 +1,4 @@
-"""Whether our VNFs would start with the settings that a network gives them."""
+"""Checks that the bundled VNFs would start with the settings that a network gives them."""
 
 from collections.abc import Iterable, Iterator
 

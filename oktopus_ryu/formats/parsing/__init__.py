@@ -1,1 +1,1 @@
-"""What all readers share: decoding files, tables, names, quantities and size limits."""
+"""What the readers of networks and requests share: files, syntax, names, units and limits."""

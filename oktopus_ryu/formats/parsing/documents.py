@@ -1,4 +1,4 @@
-"""YAML and JSON as plain lists, dicts and text.
+"""Reads YAML and JSON into plain lists, dicts and text.
 
 YAML's own typing would turn a node called NO into False and 01 into 1. So a scalar stays text
 here, and the field that it belongs to says what it means. Nothing is constructed from a tag.
@@ -8,13 +8,13 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Sized
+from collections.abc import Collection, Iterator, Sized
 from contextlib import suppress
 from typing import Any
 
 import yaml
 
-from oktopus_ryu.formats.parsing.input_file import CUT_SHORT, Keys, Source
+from oktopus_ryu.formats.parsing.input_file import TRUNCATED_HINT, InputFile, KeyPath
 from oktopus_ryu.formats.parsing.limits import MAX_DEPTH, MAX_ENTRIES, MAX_VALUES
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
@@ -27,25 +27,27 @@ _JSON_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(?:\.[0-9]+)?(?:[eE][-+]?[0-
 _CHARACTERS_PER_VALUE = 64
 
 
-class Bare(str):
+class PlainScalar(str):
     """A YAML scalar without quotes, which may stand for a number, a flag or null."""
 
     __slots__ = ()
 
 
 def is_null(value: object) -> bool:
-    return value is None or (isinstance(value, Bare) and value in ("~", "null", "Null", "NULL"))
+    return value is None or (
+        isinstance(value, PlainScalar) and value in ("~", "null", "Null", "NULL")
+    )
 
 
 def json_value(value: object) -> Any:
-    """Give bare scalars JSON's types, for free-form values that no field describes."""
+    """Give unquoted scalars JSON's types, for free-form values that no field describes."""
     if isinstance(value, dict):
         return {json_value(str(key)): json_value(each) for key, each in value.items()}
     if isinstance(value, list):
         return [json_value(each) for each in value]
     if is_null(value):
         return None
-    if isinstance(value, Bare):
+    if isinstance(value, PlainScalar):
         typed = value.lower() in ("true", "false") or _JSON_NUMBER.fullmatch(value)
         value = json.loads(value.lower()) if typed else str(value)
     if isinstance(value, float) and not math.isfinite(value):
@@ -53,33 +55,33 @@ def json_value(value: object) -> Any:
     return value
 
 
-def read_yaml(source: Source) -> object:
-    source.limit(",[{\n")
-    source.limit(["- "])
-    source.find_lines = lambda wanted: _find_lines(source.text, wanted)
-    return _YamlReader(source).document()
+def read_yaml(file: InputFile) -> object:
+    file.check_size(",[{\n")
+    file.check_size(["- "])
+    file.find_lines = lambda wanted: _find_lines(file.text, wanted)
+    return _YamlReader(file).document()
 
 
-def read_json(source: Source) -> object:
-    source.limit(",[{")
-    source.find_lines = lambda wanted: _find_lines(source.text, wanted)
+def read_json(file: InputFile) -> object:
+    file.check_size(",[{")
+    file.find_lines = lambda wanted: _find_lines(file.text, wanted)
     try:
-        document = json.loads(source.text, object_pairs_hook=_json_object)
+        document = json.loads(file.text, object_pairs_hook=_json_object)
     except json.JSONDecodeError as error:
-        at_end = error.pos >= len(source.text.rstrip()) or error.msg.startswith("Unterminated")
-        near = CUT_SHORT if at_end else f"It reads {shown(source.text[error.pos :][:20])}."
+        at_end = error.pos >= len(file.text.rstrip()) or error.msg.startswith("Unterminated")
+        near = TRUNCATED_HINT if at_end else f"It reads {shown(file.text[error.pos :][:20])}."
         problem = error.msg.removesuffix(" at").removesuffix(" starting")
-        source.stop(error.lineno, f"this is not valid JSON: {problem}. {near}")
+        file.abort(error.lineno, f"this is not valid JSON: {problem}. {near}")
     except RecursionError:
-        source.stop((), _TOO_DEEP)
+        file.abort((), _TOO_DEEP)
     except ValueError:
-        source.stop((), "a number has thousands of digits.")
+        file.abort((), "a number has thousands of digits.")
     if isinstance(document, dict | list):
-        _check_json(source, document, ())
+        _check_json(file, document, ())
     return document
 
 
-class _Repeating(dict[str, object]):
+class _ObjectWithDuplicates(dict[str, object]):
     """A JSON object that gave some keys more than once."""
 
     repeated: list[str]
@@ -88,26 +90,26 @@ class _Repeating(dict[str, object]):
 def _json_object(pairs: list[tuple[str, object]]) -> dict[str, object]:
     found = dict(pairs)
     if len(found) < len(pairs):
-        found = _Repeating(found)
+        found = _ObjectWithDuplicates(found)
         found.repeated = [key for key, n in Counter(key for key, _ in pairs).items() if n > 1]
     return found
 
 
-def _check_json(source: Source, value: dict[str, object] | list[object], keys: Keys) -> None:
+def _check_json(file: InputFile, value: dict[str, object] | list[object], keys: KeyPath) -> None:
     if len(keys) >= MAX_DEPTH:
-        source.stop((), _TOO_DEEP)
-    if isinstance(value, _Repeating):
+        file.abort((), _TOO_DEEP)
+    if isinstance(value, _ObjectWithDuplicates):
         for key in value.repeated:
-            source.fault(keys, f"key {shown(key)} is given twice.", (key,))
+            file.add_fault(keys, f"key {shown(key)} is given twice.", (key,))
     children: Any = value.items() if isinstance(value, dict) else enumerate(value)
     for key, child in children:
         if isinstance(child, dict | list):
-            _check_json(source, child, (*keys, key))
+            _check_json(file, child, (*keys, key))
 
 
-def _find_lines(text: str, wanted: Collection[Keys]) -> dict[Keys, int]:
-    """Read again for the lines of a few values. JSON is near enough to YAML for this."""
-    reader = _YamlReader(Source("", text.replace("\t", " ")), wanted)
+def _find_lines(text: str, wanted: Collection[KeyPath]) -> dict[KeyPath, int]:
+    """Parse again, to find the line of each key path. The YAML parser serves for JSON too."""
+    reader = _YamlReader(InputFile("", text.replace("\t", " ")), wanted)
     with suppress(InputError):
         reader.document()
     return reader.lines
@@ -116,11 +118,11 @@ def _find_lines(text: str, wanted: Collection[Keys]) -> dict[Keys, int]:
 class _YamlReader:
     """Builds values from the parser's events, counting an alias without expanding it."""
 
-    def __init__(self, source: Source, wanted: Collection[Keys] = ()) -> None:
-        self.lines: dict[Keys, int] = {}
-        self._source = source
+    def __init__(self, file: InputFile, wanted: Collection[KeyPath] = ()) -> None:
+        self.lines: dict[KeyPath, int] = {}
+        self._file = file
         self._wanted = wanted
-        self._events = yaml.parse(source.text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        self._events = yaml.parse(file.text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         self._anchors: dict[str, tuple[object, int, int]] = {}
         """Each anchor's value, with the values and the levels that it holds."""
         self._count = 0
@@ -135,38 +137,38 @@ class _YamlReader:
                     if value is not None:
                         documents.append(value)
                     if len(documents) > 1:
-                        self._source.stop(_line(event), "a second document starts here.")
+                        self._file.abort(_line(event), "a second document starts here.")
         except yaml.MarkedYAMLError as error:
-            self._stop_at(error)
+            self._abort_at(error)
         except yaml.reader.ReaderError as error:
             character = shown(chr(error.character))
-            line = self._source.text.partition(chr(error.character))[0].count("\n") + 1
-            self._source.stop(line, f"YAML does not allow the character {character}.")
+            line = self._file.text.partition(chr(error.character))[0].count("\n") + 1
+            self._file.abort(line, f"YAML does not allow the character {character}.")
         return documents[0] if documents else None
 
-    def _stop_at(self, error: yaml.MarkedYAMLError) -> None:
-        lines = self._source.text.rstrip().split("\n")
+    def _abort_at(self, error: yaml.MarkedYAMLError) -> None:
+        lines = self._file.text.rstrip().split("\n")
         line = error.problem_mark.line if error.problem_mark else 0
         column = error.problem_mark.column if error.problem_mark else 0
         if "nesting" in str(error.problem):
-            self._source.stop(line + 1, _TOO_DEEP)
+            self._file.abort(line + 1, _TOO_DEEP)
         if (line, column) >= (len(lines) - 1, len(lines[-1])):
-            line, hint = len(lines) - 1, CUT_SHORT
+            line, hint = len(lines) - 1, TRUNCATED_HINT
         elif lines[line].lstrip(" ").startswith("\t"):
             hint = "Indent with spaces, not tabs."
         elif any("\u00a0" in each for each in lines[max(0, line - 1) : line + 1]):
             hint = "This line or the one before holds a no-break space. Type a plain one."
         else:
             hint = f"The line reads {shown(lines[line].strip())}."
-        self._source.stop(line + 1, f"this is not valid YAML: {error.problem}. {hint}")
+        self._file.abort(line + 1, f"this is not valid YAML: {error.problem}. {hint}")
 
-    def _value(self, event: Any, keys: Keys) -> object:
+    def _value(self, event: Any, keys: KeyPath) -> object:
         if keys in self._wanted:
             self.lines.setdefault(keys, _line(event))
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, len(keys))
         if event.tag and event.tag not in _HARMLESS_TAGS:
-            self._source.fault(_line(event), f"the tag {shown(event.tag)} is not allowed.")
+            self._file.add_fault(_line(event), f"the tag {shown(event.tag)} is not allowed.")
         if not event.anchor:
             return self._content(event, keys)
         count, deepest, self._deepest = self._count, self._deepest, len(keys)
@@ -175,59 +177,59 @@ class _YamlReader:
         self._deepest = max(deepest, self._deepest)
         return value
 
-    def _content(self, event: Any, keys: Keys) -> object:
+    def _content(self, event: Any, keys: KeyPath) -> object:
         if isinstance(event, yaml.ScalarEvent):
             self._count += 1 + len(event.value) // _CHARACTERS_PER_VALUE
             if event.style or event.tag == "tag:yaml.org,2002:str":
                 return event.value
-            return Bare(event.value) if event.value else None
-        self._grow(event, 1, len(keys) + 1)
+            return PlainScalar(event.value) if event.value else None
+        self._count_values(event, 1, len(keys) + 1)
         if isinstance(event, yaml.MappingStartEvent):
             return self._mapping(keys)
         items: list[object] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self._make_room(event, items)
+            self._check_length(event, items)
             items.append(self._value(event, (*keys, len(items))))
         return items
 
-    def _mapping(self, keys: Keys) -> dict[str, object]:
+    def _mapping(self, keys: KeyPath) -> dict[str, object]:
         found: dict[str, object] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            self._make_room(event, found)
+            self._check_length(event, found)
             key = self._value(event, (*keys, ""))
             if not isinstance(key, str):
-                self._source.stop(_line(event), f"a key must be a name, not {shown(key)}.")
+                self._file.abort(_line(event), f"a key must be a name, not {shown(key)}.")
             if key in found:
-                self._source.fault(_line(event), f"key {shown(key)} is given twice.")
+                self._file.add_fault(_line(event), f"key {shown(key)} is given twice.")
             if (*keys, key) in self._wanted:
                 self.lines[*keys, key] = _line(event)
             found[str(key)] = self._value(next(self._events), (*keys, key))
         merged = found.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
-                self._source.stop(_line(event), f"<< merges mappings, not {shown(defaults)}.")
+                self._file.abort(_line(event), f"<< merges mappings, not {shown(defaults)}.")
             found.update({key: each for key, each in defaults.items() if key not in found})
         return found
 
     def _alias(self, event: yaml.AliasEvent, depth: int) -> object:
         if event.anchor not in self._anchors:
-            self._source.stop(_line(event), f"alias *{event.anchor} has no whole anchor before it.")
+            self._file.abort(_line(event), f"alias *{event.anchor} has no whole anchor before it.")
         value, count, levels = self._anchors[event.anchor]
-        self._grow(event, count, depth + levels)
+        self._count_values(event, count, depth + levels)
         return value
 
-    def _make_room(self, event: yaml.Event, collection: Sized) -> None:
+    def _check_length(self, event: yaml.Event, collection: Sized) -> None:
         if len(collection) == MAX_ENTRIES:
             too_many = f"there are more than the limit of {MAX_ENTRIES:,} entries."
-            self._source.stop(_line(event), too_many)
+            self._file.abort(_line(event), too_many)
 
-    def _grow(self, event: yaml.Event, count: int, depth: int) -> None:
+    def _count_values(self, event: yaml.Event, count: int, depth: int) -> None:
         self._count += count
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            self._source.stop(_line(event), _TOO_DEEP)
+            self._file.abort(_line(event), _TOO_DEEP)
         if self._count > MAX_VALUES:
-            self._source.stop(
+            self._file.abort(
                 _line(event),
                 f"aliases included, the file holds more than the limit of {MAX_VALUES:,} values.",
             )
@@ -235,3 +237,15 @@ class _YamlReader:
 
 def _line(event: Any) -> int:
     return int(event.start_mark.line) + 1
+
+
+def list_items(
+    file: InputFile, value: object, keys: KeyPath, most: int = MAX_ENTRIES
+) -> Iterator[tuple[KeyPath, object]]:
+    """The items of a section that must be a list, each with its key path."""
+    if isinstance(value, list):
+        if len(value) > most:
+            file.abort(keys, f"there are {len(value):,} entries; the limit is {most:,}.")
+        yield from (((*keys, i), item) for i, item in enumerate(value))
+    elif value is not None:
+        file.add_fault(keys, f'{shown(value)} is not a list. Start each entry with "- ".')

@@ -1,49 +1,51 @@
-"""Which format a file is in: by its suffix, or else by how it begins."""
+"""Detects a file's format: by its suffix, or else by how its text begins."""
 
 import re
 from enum import Enum, auto
 from pathlib import Path
 
 from oktopus_ryu.formats.parsing.documents import read_json, read_yaml
-from oktopus_ryu.formats.parsing.input_file import Source
+from oktopus_ryu.formats.parsing.input_file import InputFile
 
 
-class Kind(Enum):
+class FileFormat(Enum):
     YAML = auto()
     JSON = auto()
-    TABLE = auto()
+    CSV = auto()
     GML = auto()
     GRAPHML = auto()
     STEINER = auto()
 
 
-DOCUMENTS = (Kind.YAML, Kind.JSON)
+DOCUMENT_FORMATS = (FileFormat.YAML, FileFormat.JSON)
 
 _SUFFIXES = {
-    ".yaml": Kind.YAML,
-    ".yml": Kind.YAML,
-    ".json": Kind.JSON,
-    ".csv": Kind.TABLE,
-    ".tsv": Kind.TABLE,
-    ".gml": Kind.GML,
-    ".graphml": Kind.GRAPHML,
-    ".gr": Kind.STEINER,
+    ".yaml": FileFormat.YAML,
+    ".yml": FileFormat.YAML,
+    ".json": FileFormat.JSON,
+    ".csv": FileFormat.CSV,
+    ".tsv": FileFormat.CSV,
+    ".gml": FileFormat.GML,
+    ".graphml": FileFormat.GRAPHML,
+    ".gr": FileFormat.STEINER,
 }
-_BEGINNINGS = (
-    (r"\A\s*<", Kind.GRAPHML),
-    (r'\A\s*(\[\s*)?\{\s*"', Kind.JSON),
-    (r"^graph\s*\[", Kind.GML),
-    (r"^SECTION Graph", Kind.STEINER),
-    (r"\A\s*[\[{]|^(nodes|links|sessions|services):|^- |^[^,;\t\n]+:( *$| [\[{])", Kind.YAML),
+_SIGNATURES = (
+    (r"\A\s*<", FileFormat.GRAPHML),
+    (r'\A\s*(\[\s*)?\{\s*"', FileFormat.JSON),
+    (r"^graph\s*\[", FileFormat.GML),
+    (r"^SECTION Graph", FileFormat.STEINER),
+    (r"\A\s*[\[{]|^(nodes|links|sessions|services):|^- |^[^,;\t\n]+:( *$| [\[{])", FileFormat.YAML),
 )
 
 
-def kind_of(source: Source) -> Kind:
-    if kind := _SUFFIXES.get(Path(source.name).suffix.lower()):
-        return kind
-    start = source.text[:4096]
-    return next((k for each, k in _BEGINNINGS if re.search(each, start, re.MULTILINE)), Kind.TABLE)
+def detect_format(file: InputFile) -> FileFormat:
+    if file_format := _SUFFIXES.get(Path(file.name).suffix.lower()):
+        return file_format
+    start = file.text[:4096]
+    return next(
+        (k for each, k in _SIGNATURES if re.search(each, start, re.MULTILINE)), FileFormat.CSV
+    )
 
 
-def read_document(source: Source) -> object:
-    return read_json(source) if kind_of(source) is Kind.JSON else read_yaml(source)
+def read_document(file: InputFile) -> object:
+    return read_json(file) if detect_format(file) is FileFormat.JSON else read_yaml(file)

@@ -1,4 +1,4 @@
-"""A user's file: the one place that turns bytes into text, and that gathers the file's faults."""
+"""Opens a user's file, decodes it, and collects its faults so that all are reported at once."""
 
 import codecs
 import re
@@ -11,16 +11,16 @@ from oktopus_ryu.formats.parsing.limits import MAX_FAULTS, MAX_FILE_BYTES, MAX_V
 from oktopus_ryu.formats.text import Warn, ignore, printable
 from oktopus_ryu.model.errors import InputError, suggestion
 
-Keys = tuple[str | int, ...]
-"""The way to a value in a YAML or JSON document."""
+KeyPath = tuple[str | int, ...]
+"""The keys and list indices that lead to a value in a YAML or JSON document."""
 
-Place = int | Keys
-"""A line, or keys. No keys at all stand for the whole file."""
+Location = int | KeyPath
+"""Where a fault is: a line number or a key path. The empty path means the whole file."""
 
-CUT_SHORT = "Is the file cut short?"
+TRUNCATED_HINT = "Is the file cut short?"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -35,90 +35,96 @@ _NOT_TEXT = {
 _XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,40})["']""")
 
 
-class Source:
-    """Readers note each fault and read on, so that `finish` can list them all."""
+class InputFile:
+    """A file's text, and the faults found in it so far.
+
+    A reader records each fault and reads on. `raise_faults` then raises one InputError that lists
+    them all by line. `abort` is for a fault that makes the rest of the file unreadable.
+    """
 
     def __init__(self, name: str, text: str, warn: Warn = ignore) -> None:
         self.name = name
         self.text = text
-        self.find_lines: Callable[[Collection[Keys]], Mapping[Keys, int]] = lambda wanted: {}
+        self.find_lines: Callable[[Collection[KeyPath]], Mapping[KeyPath, int]] = lambda wanted: {}
         """Set by the reader of a document. It is called only if there are faults."""
         self._warn = warn
-        self._faults: dict[tuple[Place, Keys, str], None] = {}
+        self._faults: dict[tuple[Location, KeyPath, str], None] = {}
         """A set that keeps its order."""
 
     @classmethod
-    def read(cls, path: Path, warn: Warn = ignore) -> "Source":
-        source = cls(str(path), "", warn)
+    def read(cls, path: Path, warn: Warn = ignore) -> "InputFile":
+        file = cls(str(path), "", warn)
         try:
-            with path.open("rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
+            with path.open("rb") as stream:
+                data = stream.read(MAX_FILE_BYTES + 1)
         except FileNotFoundError:
-            source.stop((), f"there is no such file.{near_file(path)}")
+            file.abort((), f"there is no such file.{suggest_file(path)}")
         except (OSError, ValueError) as error:
-            source.stop((), f"cannot be read: {getattr(error, 'strerror', error)}.")
+            file.abort((), f"cannot be read: {getattr(error, 'strerror', error)}.")
         if len(data) > MAX_FILE_BYTES:
-            source.stop((), f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB.")
-        text = source._decode(data).lstrip("\ufeff").rstrip("\x1a")
-        source.text = text.replace("\r\n", "\n").replace("\r", "\n")
+            file.abort((), f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB.")
+        text = file._decode(data).lstrip("\ufeff").rstrip("\x1a")
+        file.text = text.replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
-            source.stop((), "this is not a text file: it holds zero bytes.")
+            file.abort((), "this is not a text file: it holds zero bytes.")
         if not text or text.isspace():
-            source.stop((), "the file is empty.")
-        return source
+            file.abort((), "the file is empty.")
+        return file
 
     def warn(self, notice: str) -> None:
         self._warn(printable(f"{self.name}: {notice}"))
 
-    def fault(self, place: Place, message: str, inside: Keys = ()) -> None:
-        """Note a fault of the entry at a place. `inside` leads on to the value, for its line."""
+    def add_fault(self, location: Location, message: str, inside: KeyPath = ()) -> None:
+        """Record a fault. `inside` is the path from `location` to the value, to find its line."""
         if len(self._faults) == MAX_FAULTS:
-            self.stop((), f"stopped after {MAX_FAULTS:,} faults.")
-        self._faults[place, inside, message] = None
+            self.abort((), f"stopped after {MAX_FAULTS:,} faults.")
+        self._faults[location, inside, message] = None
 
     @contextmanager
-    def at(self, place: Place, what: str = "") -> Iterator[None]:
-        """Note an InputError of the block as faults at a place, and go on after the block."""
+    def collect_faults(self, location: Location, what: str = "") -> Iterator[None]:
+        """Record an InputError raised in the block as faults, and continue after the block."""
         try:
             yield
         except _FileError:
             raise
         except InputError as error:
             for message in error.faults:
-                self.fault(place, f"{what} {message}".lstrip())
+                self.add_fault(location, f"{what} {message}".lstrip())
 
-    def stop(self, place: Place, message: str) -> NoReturn:
-        """Give up at a fault that nothing can be read past."""
-        self._faults[place, (), message] = None
+    def abort(self, location: Location, message: str) -> NoReturn:
+        """Record a fault that nothing can be read past, and raise it with those found so far."""
+        self._faults[location, (), message] = None
         raise self._error()
 
     @property
-    def faulty(self) -> bool:
+    def has_faults(self) -> bool:
         return bool(self._faults)
 
-    def finish(self) -> None:
-        if self.faulty:
+    def raise_faults(self) -> None:
+        if self.has_faults:
             raise self._error()
 
     def lines(self) -> Iterator[str]:
         """The lines with their ends, without a second copy of the text."""
         return (found[0] for found in re.finditer(r".*\n|.+", self.text))
 
-    def limit(self, marks: Iterable[str], most: int = MAX_VALUES, what: str = "values") -> None:
-        """Refuse a file that would fill the memory, by the marks between its parts."""
-        if sum(map(self.text.count, marks)) > most:
-            self.stop((), f"the file holds more than the limit of {most:,} {what}.")
+    def check_size(
+        self, separators: Iterable[str], most: int = MAX_VALUES, what: str = "values"
+    ) -> None:
+        """Refuse a file that would fill the memory, by counting separators before it is parsed."""
+        if sum(map(self.text.count, separators)) > most:
+            self.abort((), f"the file holds more than the limit of {most:,} {what}.")
 
     def _error(self) -> InputError:
-        ways = [() if isinstance(at, int) else at + inside for at, inside, _ in self._faults]
-        wanted = {way[:end] for way in ways for end in range(1, len(way) + 1)}
+        paths = [() if isinstance(at, int) else at + inside for at, inside, _ in self._faults]
+        wanted = {path[:end] for path in paths for end in range(1, len(path) + 1)}
         lines = self.find_lines(wanted) if wanted else {}
         found = []
-        for (place, _, message), way in zip(self._faults, ways, strict=True):
-            while way and way not in lines:
-                way = way[:-1]
-            line = place if isinstance(place, int) else lines.get(way, 0)
-            keys = "" if isinstance(place, int) else describe(place)
+        for (location, _, message), path in zip(self._faults, paths, strict=True):
+            while path and path not in lines:
+                path = path[:-1]
+            line = location if isinstance(location, int) else lines.get(path, 0)
+            keys = "" if isinstance(location, int) else describe_location(location)
             where = ", ".join(filter(None, (self.name, f"line {line}" if line else "", keys)))
             found.append((line or len(self.text), printable(f"{where}: {message}")))
         return _FileError(*(text for _, text in sorted(found, key=lambda each: each[0])))
@@ -126,8 +132,8 @@ class Source:
     def _decode(self, data: bytes) -> str:
         for start, what in _NOT_TEXT.items():
             if data.startswith(start):
-                self.stop((), f"this is {what}")
-        encoding = _marked_encoding(data)
+                self.abort((), f"this is {what}")
+        encoding = _detect_encoding(data)
         try:
             return data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
@@ -137,26 +143,26 @@ class Source:
                     text = data.decode("cp1252")
                     self.warn("the file is not UTF-8, so it was read as Windows-1252.")
                     return text
-            cure = CUT_SHORT if error.end >= len(data) else "Save the file as UTF-8."
-            self.stop(
+            hint = TRUNCATED_HINT if error.end >= len(data) else "Save the file as UTF-8."
+            self.abort(
                 data.count(b"\n", 0, error.start) + 1,
-                f"byte {data[error.start]:#04x} is not {(encoding or 'utf-8').upper()}. {cure}",
+                f"byte {data[error.start]:#04x} is not {(encoding or 'utf-8').upper()}. {hint}",
             )
 
 
 class _FileError(InputError):
-    """Faults that already name their file and place."""
+    """Faults that already name their file and location."""
 
 
-def describe(place: Place) -> str:
-    """Write a place as "line 4" or "links[2].capacity"."""
-    if isinstance(place, int):
-        return f"line {place}"
-    steps = (f"[{key}]" if isinstance(key, int) else f".{key[:60]}" for key in place)
+def describe_location(location: Location) -> str:
+    """Write a location as "line 4" or "links[2].capacity"."""
+    if isinstance(location, int):
+        return f"line {location}"
+    steps = (f"[{key}]" if isinstance(key, int) else f".{key[:60]}" for key in location)
     return "".join(steps).removeprefix(".")
 
 
-def near_file(path: Path) -> str:
+def suggest_file(path: Path) -> str:
     """Suggest the file beside a missing one whose name is nearest."""
     try:
         return suggestion(path.name, [each.name for each in path.parent.iterdir()])
@@ -164,8 +170,9 @@ def near_file(path: Path) -> str:
         return ""
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _detect_encoding(data: bytes) -> str | None:
+    """The encoding that a byte order mark, zero bytes or an XML declaration shows, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Every format here starts with ASCII, so zero bytes give away UTF-16 without a mark.

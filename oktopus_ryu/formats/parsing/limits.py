@@ -1,4 +1,4 @@
-"""The most that a file or a request may hold. docs/files.md states each of these."""
+"""Size limits on files and requests. docs/files.md states each of them."""
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_DEPTH = 32

@@ -1,4 +1,7 @@
-"""Names of nodes, services and sessions, alone and in lists. A fault begins with the value."""
+"""Parses the names of nodes, services and sessions, alone and in lists.
+
+Each error message begins with the bad value, so that the caller can put the field's name first.
+"""
 
 import re
 import unicodedata

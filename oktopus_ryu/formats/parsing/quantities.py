@@ -1,4 +1,7 @@
-"""Numbers, rates and delays as people write them. Each fault begins with the value at fault."""
+"""Parses numbers, rates, delays and flags as people write them.
+
+Each error message begins with the bad value, so that the caller can put the field's name first.
+"""
 
 import re
 from decimal import Decimal
@@ -22,7 +25,7 @@ _NOTATIONS = (
     (re.compile(r"\d{1,3}(?:,\d{3})+(?:\.\d+)?"), ",", "."),
     (re.compile(r"\d{1,3}(?:\.\d{3})+(?:,\d+)?"), ".", ","),
 )
-TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}(?![\d.,]|[eE][-+\d])")
+AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}(?![\d.,]|[eE][-+\d])")
 """A number such as 7,200, whose mark may be a decimal one or stand for thousands."""
 
 _RATE_UNIT = re.compile(r"(?P<prefix>[kmgt]?) ?(?:(?:bits?|b)(?:ps|/s|/sec)?)?", re.IGNORECASE)
@@ -90,9 +93,9 @@ def parse_flag(value: object) -> bool:
     raise InputError(f"{shown(value)} is neither true nor false.")
 
 
-def ambiguity(text: str) -> str:
-    """Say why a number that matches TWO_READINGS cannot be read."""
-    found = TWO_READINGS.match(text)
+def explain_ambiguity(text: str) -> str:
+    """Say why a number that matches AMBIGUOUS_NUMBER cannot be read."""
+    found = AMBIGUOUS_NUMBER.match(text)
     assert found
     whole, part = found[0].split(found["mark"])
     decimal = f"{whole}.{part}".rstrip("0").rstrip(".") if part[-1] == "0" else f"{whole}.{part}0"
@@ -116,8 +119,8 @@ def _rate(value: object) -> Decimal:
             f"{shown(value)} has an unknown unit. Use bit/s, kbit/s, Mbit/s or Gbit/s."
         )
     above_zero(value, float(number))
-    if not unit and isinstance(value, str) and TWO_READINGS.match(value.strip()):
-        raise InputError(f"{ambiguity(value.strip())} Without a unit, a rate is in bit/s.")
+    if not unit and isinstance(value, str) and AMBIGUOUS_NUMBER.match(value.strip()):
+        raise InputError(f"{explain_ambiguity(value.strip())} Without a unit, a rate is in bit/s.")
     if not unit and number < 1000 and number != int(number):
         raise InputError(
             f"{shown(value)} is ambiguous: without a unit it is in bit/s, yet it is not whole. "
@@ -156,8 +159,8 @@ def _split(value: object, expected: str) -> tuple[Decimal, str]:
         text = ""
     found = _QUANTITY.fullmatch(text)
     if found and (digits := _plain_digits(found["digits"])):
-        if "," in found["digits"] and TWO_READINGS.match(text):
-            raise InputError(ambiguity(text))
+        if "," in found["digits"] and AMBIGUOUS_NUMBER.match(text):
+            raise InputError(explain_ambiguity(text))
         sign = "" if found["sign"] in ("", "+") else "-"
         return Decimal(sign + digits + (found["exponent"] or "")), found["unit"]
     if text.lower().lstrip("+-.") in ("nan", "inf", "infinity"):

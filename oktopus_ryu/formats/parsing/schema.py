@@ -1,4 +1,4 @@
-"""Entries with fixed keys, checked by pydantic and explained in this project's words."""
+"""Validates mappings with fixed keys through pydantic, and rewords its errors for users."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 
 from oktopus_ryu.formats.parsing.documents import is_null
-from oktopus_ryu.formats.parsing.input_file import Keys, Place, Source
+from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath, Location
 from oktopus_ryu.formats.parsing.limits import MAX_KEYS
 from oktopus_ryu.formats.parsing.names import parse_each, parse_name
 from oktopus_ryu.formats.parsing.quantities import parse_number
@@ -17,19 +17,21 @@ from oktopus_ryu.model.network import Network
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What a validator knows beside its value."""
+class ParseContext:
+    """What a validator needs besides its value: the network, and where the value came from."""
 
     network: Network | None = None
     from_file: bool = False
     """In a file any value may be text. A REST body keeps to the types of its schema."""
 
     @staticmethod
-    def of(info: ValidationInfo) -> "Reading":
-        return info.context or Reading()
+    def of(info: ValidationInfo) -> "ParseContext":
+        return info.context or ParseContext()
 
 
-class Entry(BaseModel):
+class InputModel(BaseModel):
+    """The base of every mapping that users write: a node, a link, an instance or a request."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     roles: ClassVar[Mapping[str, str]] = {}
@@ -37,38 +39,40 @@ class Entry(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _tidy(cls, data: object, info: ValidationInfo) -> object:
+    def _normalise_keys(cls, data: object, info: ValidationInfo) -> object:
         """In a file, a key may be in any letter case, and null stands for the default."""
         if not isinstance(data, dict):
             return data
         if len(data) > MAX_KEYS:
             raise InputError(f"there are {len(data):,} keys; the limit is {MAX_KEYS}.")
-        if not Reading.of(info).from_file:
-            return {_spellable(key): value for key, value in data.items()}
-        fields, tidy = cls.model_fields, {}
+        if not ParseContext.of(info).from_file:
+            return {_valid_unicode(key): value for key, value in data.items()}
+        fields, normalised = cls.model_fields, {}
         for key, value in data.items():
             if key not in fields:
                 folded = key.strip().lower()
-                usable = folded in fields and folded not in data and folded not in tidy
-                key = folded if usable else _spellable(key)
+                usable = folded in fields and folded not in data and folded not in normalised
+                key = folded if usable else _valid_unicode(key)
             if key not in fields or not is_null(value) or (value and fields[key].is_required()):
-                tidy[key] = value
-        return tidy
+                normalised[key] = value
+        return normalised
 
     @classmethod
     def read(
-        cls, data: object, source: Source, place: Place, network: Network | None = None
+        cls, data: object, file: InputFile, location: Location, network: Network | None = None
     ) -> Self | None:
-        """The entry at a place in a file, or None after noting its faults."""
+        """Validate a mapping from a file. If it has faults, record them and return None."""
         try:
-            return cls.model_validate({} if is_null(data) else data, context=Reading(network, True))
+            return cls.model_validate(
+                {} if is_null(data) else data, context=ParseContext(network, True)
+            )
         except ValidationError as error:
             for inside, message in cls.explain(error):
-                source.fault(place, message, inside)
+                file.add_fault(location, message, inside)
             return None
 
     @classmethod
-    def explain(cls, error: ValidationError) -> Iterator[tuple[Keys, str]]:
+    def explain(cls, error: ValidationError) -> Iterator[tuple[KeyPath, str]]:
         """Each fault, with the keys that lead to it."""
         details = error.errors(include_url=False)
         hints = {
@@ -93,7 +97,7 @@ class Entry(BaseModel):
                 yield keys, f"{name} {shown(each['input'])} is not {wanted}.".lstrip()
 
     @classmethod
-    def _keys_at(cls, keys: Keys) -> list[str]:
+    def _keys_at(cls, keys: KeyPath) -> list[str]:
         model: Any = cls
         for key in keys:
             model = model.model_fields[key].annotation
@@ -118,6 +122,6 @@ def parse_amounts(value: object) -> dict[str, float]:
     return dict(zip(amounts, parse_each(amounts.values(), parse_number), strict=True))
 
 
-def _spellable(key: object) -> str:
+def _valid_unicode(key: object) -> str:
     """pydantic cannot report a key that is not valid Unicode text."""
     return str(key).encode(errors="backslashreplace").decode()

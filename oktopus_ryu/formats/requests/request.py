@@ -1,4 +1,4 @@
-"""One request for a session: an entry of a file's `sessions`, and the body of a REST call."""
+"""Parses and writes one request: an item of a file's `sessions`, or the body of a REST call."""
 
 import re
 from collections import Counter
@@ -33,7 +33,12 @@ from oktopus_ryu.formats.parsing.quantities import (
     parse_rate,
     parse_whole,
 )
-from oktopus_ryu.formats.parsing.schema import Entry, Reading, parse_amounts, parse_mapping
+from oktopus_ryu.formats.parsing.schema import (
+    InputModel,
+    ParseContext,
+    parse_amounts,
+    parse_mapping,
+)
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
@@ -43,10 +48,10 @@ _RESOURCE_SEPARATOR = re.compile(r"[;|\n]|,(?!\d+\s*(?:[,;|]|$))")
 
 
 def _items(
-    value: object, reading: Reading, known: Container[str] = (), most: int = MAX_LIST
+    value: object, context: ParseContext, known: Container[str] = (), most: int = MAX_LIST
 ) -> Sequence[Any]:
     """A list's items. In a file, one text may stand for the list."""
-    if reading.from_file and isinstance(value, str | int):
+    if context.from_file and isinstance(value, str | int):
         value = split_names(value, known) if isinstance(value, str) else [value]
     if not isinstance(value, list | tuple):
         raise InputError(f"{shown(value)} must be given in a list.")
@@ -55,20 +60,21 @@ def _items(
     return value
 
 
-def _untexted(value: object, info: ValidationInfo) -> object:
-    if isinstance(value, str) and not Reading.of(info).from_file:
+def _reject_quoted_number(value: object, info: ValidationInfo) -> object:
+    """In a REST body a number must be a JSON number. In a file it may be text."""
+    if isinstance(value, str) and not ParseContext.of(info).from_file:
         raise InputError(f"{shown(value)} must be written without quotes.")
     return value
 
 
 def _node(value: object, info: ValidationInfo) -> str:
-    return parse_node(value, Reading.of(info).network)
+    return parse_node(value, ParseContext.of(info).network)
 
 
 def _nodes(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    reading = Reading.of(info)
-    network = reading.network
-    items = _items(value, reading, node_names(network) if network else ())
+    context = ParseContext.of(info)
+    network = context.network
+    items = _items(value, context, node_names(network) if network else ())
     # Most lists hold exact names only. Keeping the network's own strings saves memory.
     if network:
         with suppress(KeyError, TypeError):
@@ -85,23 +91,23 @@ def _destinations(value: object, info: ValidationInfo) -> tuple[str, ...]:
 
 
 def _chain(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    reading = Reading.of(info)
-    known = reading.network.instances_of if reading.network else ()
-    return parse_each(_items(value, reading, known, MAX_CHAIN), parse_name)
+    context = ParseContext.of(info)
+    known = context.network.instances_of if context.network else ()
+    return parse_each(_items(value, context, known, MAX_CHAIN), parse_name)
 
 
 def _addresses(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    return parse_each(_items(value, Reading.of(info)), parse_name)
+    return parse_each(_items(value, ParseContext.of(info)), parse_name)
 
 
 def _links(value: object, info: ValidationInfo) -> tuple[tuple[str, str], ...]:
-    reading = Reading.of(info)
-    return parse_each(_items(value, reading), lambda pair: _link(pair, reading))
+    context = ParseContext.of(info)
+    return parse_each(_items(value, context), lambda pair: _link(pair, context))
 
 
-def _link(value: object, reading: Reading) -> tuple[str, str]:
-    network = reading.network
-    if reading.from_file and network and isinstance(value, str):
+def _link(value: object, context: ParseContext) -> tuple[str, str]:
+    network = context.network
+    if context.from_file and network and isinstance(value, str):
         value = _split_link(value, node_names(network))
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{shown(value)} is not a pair of nodes, such as [a, b].")
@@ -124,12 +130,12 @@ def _split_link(text: str, known: Container[str]) -> list[str]:
 
 
 def _resources(value: object, info: ValidationInfo) -> dict[str, dict[str, float]]:
-    if Reading.of(info).from_file and isinstance(value, str):
+    if ParseContext.of(info).from_file and isinstance(value, str):
         value = _split_resources(value)
     needs = parse_mapping(value, "{fw: {cpu: 10}}")
     for amounts in needs.values():
         for amount in amounts.values() if isinstance(amounts, dict) else ():
-            _untexted(amount, info)
+            _reject_quoted_number(amount, info)
     return dict(zip(needs, parse_each(needs.values(), parse_amounts), strict=True))
 
 
@@ -152,15 +158,15 @@ def _max_delay(value: object) -> float | None:
 
 
 def _max_hops(value: object, info: ValidationInfo) -> int | None:
-    return None if value is None else parse_whole(_untexted(value, info), 0, MAX_HOPS)
+    return None if value is None else parse_whole(_reject_quoted_number(value, info), 0, MAX_HOPS)
 
 
 def _value(value: object, info: ValidationInfo) -> float:
-    return above_zero(value, parse_number(_untexted(value, info)))
+    return above_zero(value, parse_number(_reject_quoted_number(value, info)))
 
 
 def _igmp(value: object, info: ValidationInfo) -> bool:
-    if not isinstance(value, bool) and not Reading.of(info).from_file:
+    if not isinstance(value, bool) and not ParseContext.of(info).from_file:
         raise InputError(f"{shown(value)} is neither true nor false.")
     return parse_flag(value)
 
@@ -188,7 +194,7 @@ _WHOLE_RATE = {"type": "integer", "minimum": 1, "maximum": MAX_NUMBER}
 _NULL = {"type": "null"}
 
 
-class AvoidRequest(Entry):
+class AvoidRequest(InputModel):
     """What the session's packets must keep away from."""
 
     nodes: Annotated[tuple[str, ...], PlainValidator(_nodes), _array(_NAME)] = ()
@@ -203,7 +209,7 @@ class AvoidRequest(Entry):
 _AVOID_NOTHING = AvoidRequest()
 
 
-class SessionRequest(Entry):
+class SessionRequest(InputModel):
     """One stream, its receivers, its chain of services and its limits."""
 
     model_config = ConfigDict(
@@ -269,7 +275,7 @@ class SessionRequest(Entry):
     )
 
     @model_validator(mode="after")
-    def _agree(self) -> Self:
+    def _check_consistency(self) -> Self:
         faults = [
             f"resources are given for {shown(service)}, which is not in the chain."
             + suggestion(service, self.chain)
@@ -296,7 +302,7 @@ class SessionRequest(Entry):
 def parse_session(data: object, network: Network) -> Session:
     """Read a request from JSON values. Raises InputError with every fault."""
     try:
-        return SessionRequest.model_validate(data, context=Reading(network)).session()
+        return SessionRequest.model_validate(data, context=ParseContext(network)).session()
     except ValidationError as error:
         raise InputError(*(message for _, message in SessionRequest.explain(error))) from None
 

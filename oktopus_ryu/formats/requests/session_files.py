@@ -1,24 +1,30 @@
-"""Files of requests: CSV, YAML, JSON, or the one request of a .gr file."""
+"""Reads files of requests: CSV, YAML, JSON, or the one request of a .gr file."""
 
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from oktopus_ryu.formats.networks.examples import example_network, example_sessions
-from oktopus_ryu.formats.networks.native import listed, read_top
-from oktopus_ryu.formats.networks.steiner import read_steiner
-from oktopus_ryu.formats.parsing.csv_tables import Columns, read_table
-from oktopus_ryu.formats.parsing.file_formats import DOCUMENTS, Kind, kind_of, read_document
-from oktopus_ryu.formats.parsing.input_file import Place, Source, describe
+from oktopus_ryu.formats.examples import example_network, example_sessions
+from oktopus_ryu.formats.parsing.csv_tables import ColumnSpec, read_table
+from oktopus_ryu.formats.parsing.documents import list_items
+from oktopus_ryu.formats.parsing.file_formats import (
+    DOCUMENT_FORMATS,
+    FileFormat,
+    detect_format,
+    read_document,
+)
+from oktopus_ryu.formats.parsing.input_file import InputFile, Location, describe_location
+from oktopus_ryu.formats.parsing.sections import read_sections
+from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
 from oktopus_ryu.formats.requests.request import SessionRequest
 from oktopus_ryu.formats.text import Warn, counted, ignore, shown, some
 from oktopus_ryu.model.errors import suggestion
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session, is_group
 
-_Requests = Iterable[tuple[Place, object]]
+_Requests = Iterable[tuple[Location, object]]
 
-_COLUMNS = Columns(
+_COLUMNS = ColumnSpec(
     {
         "address": "addr group group_address",
         "source": "src",
@@ -35,28 +41,29 @@ _COLUMNS = Columns(
         "igmp": "",
     },
     required=("address", "source", "destinations", "bandwidth"),
-    instead={"destinations": "igmp"},
+    alternatives={"destinations": "igmp"},
     numeric=("bandwidth", "max_delay", "value"),
-    unused="t_class",
+    ignored="t_class",
 )
-_MOST_NOTICES = 10
+_MAX_NOTICES = 10
+_STEINER_ADDRESS = "232.0.0.1"
 
 
 def load_sessions(spec: str | Path, network: Network, warn: Warn = ignore) -> list[Session]:
     """Read a file of requests, or a bundled example's. Raises InputError with every fault."""
     example = example_network(str(spec))
-    source = Source.read((example and example_sessions(example)) or Path(spec), warn)
-    kind = kind_of(source)
+    file = InputFile.read((example and example_sessions(example)) or Path(spec), warn)
+    file_format = detect_format(file)
     requests: _Requests
-    if kind is Kind.TABLE:
-        requests = _table_requests(source)
-    elif kind is Kind.STEINER:
-        requests = [((), read_steiner(source).request())]
-    elif kind in DOCUMENTS:
-        requests = _document_requests(source, read_document(source))
+    if file_format is FileFormat.CSV:
+        requests = _table_requests(file)
+    elif file_format is FileFormat.STEINER:
+        requests = [((), _steiner_request(read_steiner(file)))]
+    elif file_format in DOCUMENT_FORMATS:
+        requests = _document_requests(file, read_document(file))
     else:
-        source.stop((), "this is a network. Requests are read from CSV, YAML, JSON or .gr.")
-    return _sessions(source, requests, network)
+        file.abort((), "this is a network. Requests are read from CSV, YAML, JSON or .gr.")
+    return _sessions(file, requests, network)
 
 
 def load_own_sessions(
@@ -68,77 +75,90 @@ def load_own_sessions(
         return None
     if beside := example_sessions(path):
         return load_sessions(beside, network, warn)
-    source = Source.read(path)
-    kind = kind_of(source)
-    document = read_document(source) if kind in DOCUMENTS else None
+    file = InputFile.read(path)
+    file_format = detect_format(file)
+    document = read_document(file) if file_format in DOCUMENT_FORMATS else None
     keys = [key.strip().lower() for key in document] if isinstance(document, dict) else []
-    if kind is Kind.STEINER or "sessions" in keys:
+    if file_format is FileFormat.STEINER or "sessions" in keys:
         return load_sessions(path, network, warn)
     return None
 
 
-def _table_requests(source: Source) -> Iterator[tuple[Place, object]]:
-    for line, row in read_table(source, _COLUMNS):
+def _table_requests(file: InputFile) -> Iterator[tuple[Location, object]]:
+    for line, row in read_table(file, _COLUMNS):
         avoided = [name for name in row if name.startswith("avoid_")]
         avoid = {name.removeprefix("avoid_"): row.pop(name) for name in avoided}
         yield line, {**row, "avoid": avoid} if avoid else row
 
 
-def _document_requests(source: Source, document: object) -> _Requests:
+def _steiner_request(problem: SteinerProblem) -> dict[str, object]:
+    """The first terminal sends 1 bit/s to the others, so routing cost is the tree's weight."""
+    first, *others = dict.fromkeys(problem.terminals)
+    return {
+        "address": _STEINER_ADDRESS,
+        "source": first,
+        "destinations": others or [first],
+        "bandwidth": 1,
+    }
+
+
+def _document_requests(file: InputFile, document: object) -> _Requests:
     """Requests stand under `sessions`, or the document is their list, or one request."""
     if isinstance(document, list):
-        return listed(source, document, ())
+        return list_items(file, document, ())
     if isinstance(document, dict) and "address" in document:
         return [((), document)]
-    section = read_top(source, document).sessions
+    section = read_sections(file, document).sessions
     if section is None:
-        source.finish()
-        source.stop((), 'there is no list of requests under a key "sessions".')
-    return listed(source, section, ("sessions",))
+        file.raise_faults()
+        file.abort((), 'there is no list of requests under a key "sessions".')
+    return list_items(file, section, ("sessions",))
 
 
-def _sessions(source: Source, requests: _Requests, network: Network) -> list[Session]:
+def _sessions(file: InputFile, requests: _Requests, network: Network) -> list[Session]:
     sessions = []
-    first: dict[str, Place] = {}
-    for place, data in requests:
-        if request := SessionRequest.read(data, source, place, network):
+    first: dict[str, Location] = {}
+    for location, data in requests:
+        if request := SessionRequest.read(data, file, location, network):
             sessions.append(request.session())
         address = request.address if request else isinstance(data, dict) and data.get("address")
-        if isinstance(address, str) and first.setdefault(address, place) != place:
-            earlier = describe(first[address])
-            source.fault(place, f"address {shown(address)} is given twice, first at {earlier}.")
-    source.finish()
-    _tell_oddities(source, sessions, network)
+        if isinstance(address, str) and first.setdefault(address, location) != location:
+            earlier = describe_location(first[address])
+            file.add_fault(
+                location, f"address {shown(address)} is given twice, first at {earlier}."
+            )
+    file.raise_faults()
+    _warn_of_likely_mistakes(file, sessions, network)
     return sessions
 
 
-def _tell_oddities(source: Source, sessions: list[Session], network: Network) -> None:
-    """Requests that are well formed, but probably not what was meant."""
+def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: Network) -> None:
+    """Warn of requests that are well formed, but probably not what was meant."""
     if not sessions:
-        source.warn("there are no requests.")
+        file.warn("there are no requests.")
     wanted = dict.fromkeys(service for session in sessions for service in session.chain)
     absent = [service for service in wanted if service not in network.instances_of]
     if absent and not network.instances:
-        source.warn(
+        file.warn(
             "the network has no services, so every session with a chain will be refused. "
             "Give --services FILE, or --place-services 0.25."
         )
-    for service in absent[:_MOST_NOTICES] if network.instances else ():
-        source.warn(
+    for service in absent[:_MAX_NOTICES] if network.instances else ():
+        file.warn(
             f"no node has service {shown(service)}, so sessions that need it will be refused."
             + suggestion(service, network.instances_of)
         )
     addresses = {session.address for session in sessions}
     avoided = dict.fromkeys(other for session in sessions for other in session.avoid.sessions)
     if unknown := [address for address in avoided if address not in addresses]:
-        source.warn(f"avoided, but not among these sessions: {some(unknown)}.")
+        file.warn(f"avoided, but not among these sessions: {some(unknown)}.")
     for message in unlimited_resources(sessions, network):
-        source.warn(message)
+        file.warn(message)
     if typos := [s.address for s in sessions if _is_mistyped_group(s.address)]:
-        source.warn(f"no multicast groups, so taken as labels: {some(typos)}.")
+        file.warn(f"no multicast groups, so taken as labels: {some(typos)}.")
     slow = sum(session.bandwidth < 1000 for session in sessions)
-    if slow and kind_of(source) is not Kind.STEINER:
-        source.warn(
+    if slow and detect_format(file) is not FileFormat.STEINER:
+        file.warn(
             f"the bandwidth of {counted(slow, 'session')} is under 1 kbit/s. "
             "Without a unit, it is in bit/s."
         )
@@ -148,7 +168,7 @@ def unlimited_resources(sessions: Iterable[Session], network: Network) -> Iterat
     """A notice for each resource that is asked for but limited nowhere, as if misspelt."""
     limited = {resource for instance in network.instances for resource in instance.resources}
     needed = {name for s in sessions for needs in s.resources.values() for name in needs}
-    for resource in sorted(needed - limited)[:_MOST_NOTICES]:
+    for resource in sorted(needed - limited)[:_MAX_NOTICES]:
         yield f"no instance limits resource {shown(resource)}.{suggestion(resource, limited)}"
 
 

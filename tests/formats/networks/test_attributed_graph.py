@@ -68,7 +68,7 @@ WRITERS = {
 }
 
 
-def test_the_oddities_of_the_zoo(files):
+def test_repeated_labels_parallel_links_and_loops_in_gml(files):
     network = files.network("n.gml", ZOO_LIKE)
     assert network.resolve("Poznań & co") == "0"
     assert [(link.key, link.capacity) for link in network.links[::2]] == [
@@ -137,7 +137,7 @@ def test_an_edge_list(files):
 def test_an_edge_list_with_every_link_both_ways_has_no_parallel_links(files):
     network = files.network("n.csv", "source,target,cost\na,b,1\nb,a,2\n")
     assert network.links == (Link("a", "b"), Link("b", "a", cost=2))
-    assert files.told("each row is one direction") == 1
+    assert files.count_notices("each row is one direction") == 1
 
 
 def test_a_steiner_problem_is_a_network_with_one_request(files):

@@ -1,11 +1,11 @@
-"""Networks by name, and the outside collections."""
+"""Loading networks by name, and from the Topology Zoo, the thesis's workloads and PACE."""
 
 import csv
 
 import networkx as nx
 import pytest
 
-from oktopus_ryu.formats.networks.examples import example_names
+from oktopus_ryu.formats.examples import example_names
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.requests.session_files import load_own_sessions, load_sessions
 from oktopus_ryu.model.errors import InputError

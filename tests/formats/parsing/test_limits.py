@@ -14,19 +14,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oktopus_ryu.formats.parsing.documents import read_yaml
-from oktopus_ryu.formats.parsing.input_file import Source
+from oktopus_ryu.formats.parsing.input_file import InputFile
 from oktopus_ryu.formats.parsing.limits import MAX_FAULTS, MAX_FILE_BYTES
 from oktopus_ryu.model.errors import InputError
 from tests.formats.networks import test_attributed_graph, test_native
 from tests.formats.requests import test_session_files
 
-LAUGHS = "a0: &a0 [x, x]\n" + "".join(
+BILLION_LAUGHS = "a0: &a0 [x, x]\n" + "".join(
     f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)
 )
-TOWER = "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(40))
+NESTED_ALIASES = "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(40))
 HARMFUL = {
-    "laughs.yaml": (LAUGHS, "aliases included, the file holds more than the limit"),
-    "tower.yaml": (TOWER, "nested deeper than the limit of 32"),
+    "laughs.yaml": (BILLION_LAUGHS, "aliases included, the file holds more than the limit"),
+    "tower.yaml": (NESTED_ALIASES, "nested deeper than the limit of 32"),
     "cycle.yaml": ("nodes: &a [*a]", "has no whole anchor before it"),
     "deep.yaml": ("[" * 100_000, "nested deeper than the limit of 32"),
     "deep.json": ("[" * 100_000, "nested deeper than the limit of 32"),
@@ -97,7 +97,7 @@ def test_the_list_of_faults_ends(files):
     st.booleans(),
 )
 def test_yaml_that_pyyaml_wrote_reads_back(value, flow):
-    assert read_yaml(Source("n.yaml", yaml.safe_dump(value, default_flow_style=flow))) == value
+    assert read_yaml(InputFile("n.yaml", yaml.safe_dump(value, default_flow_style=flow))) == value
 
 
 SAMPLES = {
@@ -113,7 +113,7 @@ SAMPLES = {
     "sessions s.yaml": test_session_files.YAML,
     "sessions s.json": test_session_files.JSON,
 }
-SPLINTERS = [*b"\"'[]{}<>&*!:;,-#\n\t \0\x1b\xff0"]
+STRAY_BYTES = [*b"\"'[]{}<>&*!:;,-#\n\t \0\x1b\xff0"]
 WORDS = [
     b"null",
     b"[]",
@@ -129,7 +129,7 @@ WORDS = [
 
 
 def damaged(data, rng):
-    """Cut, repeat or splinter a stretch of a file, or swap one of its words for an odd one."""
+    """Delete or repeat a part of a file, change a byte, or swap one of its words for an odd one."""
     start = rng.randrange(len(data))
     end = start + rng.choice([0, 1, 5, 40])
     word = rng.choice(re.findall(rb'"[^"]*"|[\w.]+|\[[^][]*\]|\{[^{}]*\}', data) or [b""])
@@ -137,7 +137,7 @@ def damaged(data, rng):
         [
             data[:start] + data[end:],
             data[:end] + data[start:],
-            data[:start] + bytes([rng.choice(SPLINTERS)]) + data[start + 1 :],
+            data[:start] + bytes([rng.choice(STRAY_BYTES)]) + data[start + 1 :],
             data.replace(word, rng.choice(WORDS), 1),
             data.replace(word, rng.choice(WORDS)),
         ]
@@ -145,7 +145,7 @@ def damaged(data, rng):
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
-def test_a_damaged_file_is_read_or_refused_in_words(files, sample):
+def test_a_damaged_file_is_read_or_raises_a_printable_error(files, sample):
     reader, name = sample.split()
     rng = random.Random(sample)
     refused = 0

@@ -61,7 +61,7 @@ def test_a_table_as_people_type_it(files, text):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_any_encoding_line_end_and_suffix(files, suffix, text, encoding):
     assert files.sessions(f"s.{suffix}", text.replace("\n", "\r\n").encode(encoding)) == EXPECTED
-    assert files.told("Windows-1252") == len(files.notices) == (encoding == "cp1252")
+    assert files.count_notices("Windows-1252") == len(files.notices) == (encoding == "cp1252")
     assert files.sessions("s.txt", text.replace("\n", "\r").encode(encoding)) == EXPECTED
 
 
@@ -137,13 +137,21 @@ def test_a_fault_names_its_cause(files, name, content, fault):
     assert fault in found
 
 
-def test_what_is_probably_a_slip_gets_a_notice(files):
+def test_likely_mistakes_get_a_notice(files):
     text = "address,source,destinations,bandwidth,chain,avoid_sessions,resources,owner\n"
     files.sessions("s.csv", text + "x,a,1,15,fww,y,fww.cpus=1,me\n")
-    assert files.told('no node has service "fww"') == files.told('Did you mean "fw"?') == 1
-    assert files.told('not among these sessions: "y"') == 1
-    assert files.told('no instance limits resource "cpus". Did you mean "cpu"?') == 1
-    assert files.told("under 1 kbit/s") == files.told('ignored 1 column: "owner"') == 1
+    assert (
+        files.count_notices('no node has service "fww"')
+        == files.count_notices('Did you mean "fw"?')
+        == 1
+    )
+    assert files.count_notices('not among these sessions: "y"') == 1
+    assert files.count_notices('no instance limits resource "cpus". Did you mean "cpu"?') == 1
+    assert (
+        files.count_notices("under 1 kbit/s")
+        == files.count_notices('ignored 1 column: "owner"')
+        == 1
+    )
 
 
 def test_requests_in_the_network_file(files):

@@ -1,43 +1,29 @@
-"""The .gr format of the PACE 2018 Steiner tree challenge, as a network with one request.
+"""Parses the .gr format of the PACE 2018 Steiner tree challenge.
 
-Weights are link costs and the request is for 1 bit/s, so routing cost is the tree's weight.
+A file stands for both a network, whose link costs are the weights, and one request.
 """
 
 from dataclasses import dataclass, field
 
-from oktopus_ryu.formats.networks.parallel_links import Cabling
-from oktopus_ryu.formats.parsing.input_file import CUT_SHORT, Source
+from oktopus_ryu.formats.parsing.input_file import TRUNCATED_HINT, InputFile
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NODES
 from oktopus_ryu.formats.parsing.quantities import parse_number, parse_whole
 from oktopus_ryu.formats.text import counted, shown
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.network import Link, Network, Node
+from oktopus_ryu.model.network import Link
 
-_ADDRESS = "232.0.0.1"
 _COUNTS = {"nodes": MAX_NODES, "edges": MAX_ENTRIES, "terminals": MAX_NODES}
 
 
 @dataclass
 class SteinerProblem:
+    """A weighted graph and its terminals. `declared` holds the counts that the file announces."""
+
     declared: dict[str, int] = field(default_factory=dict)
     edges: list[Link] = field(default_factory=list)
     terminals: list[str] = field(default_factory=list)
 
-    def network(self, name: str) -> Network:
-        cabling = Cabling()
-        for edge in self.edges:
-            if edge.source != edge.target:
-                cabling.add(edge)
-        nodes = [Node(str(n + 1)) for n in range(self.declared["nodes"])]
-        return Network(nodes, cabling.links, name=name)
-
-    def request(self) -> dict[str, object]:
-        """The first terminal sends to the others."""
-        source, *others = dict.fromkeys(self.terminals)
-        destinations = others or [source]
-        return {"address": _ADDRESS, "source": source, "destinations": destinations, "bandwidth": 1}
-
-    def take(self, words: list[str]) -> None:
+    def add_line(self, words: list[str]) -> None:
         match [words[0].lower(), *words[1:]]:
             case [key, count] if key in _COUNTS and key not in self.declared:
                 self.declared[key] = parse_whole(count, 0 if key == "edges" else 1, _COUNTS[key])
@@ -58,29 +44,29 @@ class SteinerProblem:
             raise InputError(f'node {error} Nodes run from 1 to the count in "Nodes N".') from None
 
 
-def read_steiner(source: Source) -> SteinerProblem:
-    source.limit("\n")
+def read_steiner(file: InputFile) -> SteinerProblem:
+    file.check_size("\n")
     problem = SteinerProblem()
     section = ""
     line = 0
-    for line, text in enumerate(source.lines(), 1):
+    for line, text in enumerate(file.lines(), 1):
         words = text.split(maxsplit=5)
         if not words or words[0].startswith("#"):
             continue
         if words[0].upper() in ("SECTION", "END"):
             section = " ".join(words[1:]).lower()
         elif section in ("graph", "terminals"):
-            with source.at(line):
-                problem.take(words)
+            with file.collect_faults(line):
+                problem.add_line(words)
     if section:
-        source.fault(line, f"section {shown(section)} has no END. {CUT_SHORT}")
+        file.add_fault(line, f"section {shown(section)} has no END. {TRUNCATED_HINT}")
     for key in _COUNTS:
         if key not in problem.declared:
-            source.fault((), f'there is no line "{key.title()} N". {CUT_SHORT}')
-    source.finish()
+            file.add_fault((), f'there is no line "{key.title()} N". {TRUNCATED_HINT}')
+    file.raise_faults()
     for key, found in (("edges", len(problem.edges)), ("terminals", len(problem.terminals))):
         if found != problem.declared[key]:
             announced = counted(problem.declared[key], key[:-1])
-            source.fault((), f"the file announces {announced}, but holds {found:,}.")
-    source.finish()
+            file.add_fault((), f"the file announces {announced}, but holds {found:,}.")
+    file.raise_faults()
     return problem
