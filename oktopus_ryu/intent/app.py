@@ -1,4 +1,4 @@
-"""The Application API (section 5.2.1 of the thesis)."""
+"""App, where a script starts: the Application API of section 5.2.1 of the thesis."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -6,23 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from oktopus_ryu.client import Client
-from oktopus_ryu.intent import deploy, engine, usage
+from oktopus_ryu.intent import deploy, planning, usage
+from oktopus_ryu.intent.editable_network import EditableNetwork
 from oktopus_ryu.intent.elements import node_id_of
-from oktopus_ryu.intent.freeze import Frozen
-from oktopus_ryu.intent.loading import NetworkSource, load_sessions_of, load_topology
-from oktopus_ryu.intent.policy import Policy
+from oktopus_ryu.intent.loading import NetworkSource, load_app_network, load_sessions_of
+from oktopus_ryu.intent.resolved_routing import ResolvedRouting
 from oktopus_ryu.intent.routing import Routing
 from oktopus_ryu.intent.session import Session, address_of
+from oktopus_ryu.intent.snapshot import Snapshot
 from oktopus_ryu.intent.solution import Solution
-from oktopus_ryu.intent.topology import Topology
-from oktopus_ryu.intent.values import listed
+from oktopus_ryu.intent.validation import as_list
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
 
 _SEARCHABLE = ("addr", "src", "dsts", "bw", "t_class")
 
 
-class App(Topology):
+class App(EditableNetwork):
     """A network, the sessions that are asked of it, and how to route them.
 
     App(topo) or App(name, topo). `topo` is whatever the commands take as NETWORK, or a NetworkX
@@ -44,7 +44,7 @@ class App(Topology):
     ) -> None:
         if topo is None:
             name, topo = None, name
-        self._loaded = load_topology(topo, node_file, place_services, seed)
+        self._loaded = load_app_network(topo, node_file, place_services, seed)
         super().__init__(self._loaded)
         if not parse_services:
             for node in self.get_nodes():
@@ -53,7 +53,7 @@ class App(Topology):
         self.routing = Routing()
         self._sessions: dict[str, Session] = {}
         self._algorithm: tuple[str | None, dict[str, Any]] = (None, {})
-        self._used: tuple[usage.Readings, usage.Readings] = ({}, {})
+        self._used: tuple[usage.UsedCaps, usage.UsedCaps] = ({}, {})
         """The used_cap of everything before the last solve, and after it."""
 
     def __repr__(self) -> str:
@@ -65,7 +65,7 @@ class App(Topology):
     def add_sessions(self, sessions: Session | Iterable[Session]) -> None:
         """Add one session or several. They are admitted in the order of their adding."""
         added: dict[str, Session] = {}
-        for each in listed(sessions):
+        for each in as_list(sessions):
             if not isinstance(each, Session):
                 raise InputError(f"add_sessions takes Session objects, not {each!r}.")
             if each.addr in self._sessions or each.addr in added:
@@ -75,7 +75,7 @@ class App(Topology):
 
     def load_sessions(self, source: str | Path) -> list[Session]:
         """Add and return the sessions of a file or a bundled example."""
-        network = Frozen(self.name, self, [], Policy(Routing(), self)).network
+        network = Snapshot(self.name, self, [], ResolvedRouting(Routing(), self)).network
         sessions = load_sessions_of(network, source)
         self.add_sessions(sessions)
         return sessions
@@ -102,13 +102,13 @@ class App(Topology):
             for session in self.get_sessions()
             if any(
                 node_id_of(each) in names and self.get_node(each) is node
-                for each in listed(getattr(session, attribute))
+                for each in as_list(getattr(session, attribute))
             )
         ]
 
     def del_sessions(self, sessions: Session | str | Iterable[Session | str]) -> None:
         """Delete sessions, given as objects or addresses."""
-        for address in {self.get_session(each).addr for each in listed(sessions)}:
+        for address in {self.get_session(each).addr for each in as_list(sessions)}:
             del self._sessions[address]
 
     def set_routes(self, routes: Routing) -> None:
@@ -139,10 +139,10 @@ class App(Topology):
         if name.lower() == chosen:
             settings = preset | settings
         with self._without_last_plan() as before:
-            frozen = self._freeze(self)
-            solution = engine.solve(frozen, name, settings, admission, forecast, batch)
-            after = usage.read(before)
-        usage.write(after)
+            snapshot = self._snapshot(self)
+            solution = planning.solve(snapshot, name, settings, admission, forecast, batch)
+            after = usage.save(before)
+        usage.restore(after)
         self._used = (before, after)
         return solution
 
@@ -162,25 +162,27 @@ class App(Topology):
             raise InputError(f"a controller cannot be sent the settings {', '.join(settings)}.")
         with self._without_last_plan(), Client(url, token, ca_file) as client:
             has_network = self._nodes or self._loaded.nodes
-            topology = self if has_network else Topology(deploy.network_of(client))
-            return deploy.deploy(self._freeze(topology), self._loaded, algorithm, client)
+            editable = self if has_network else EditableNetwork(deploy.network_of(client))
+            return deploy.deploy(self._snapshot(editable), self._loaded, algorithm, client)
 
-    def _freeze(self, topology: Topology) -> Frozen:
-        return Frozen(self.name, topology, self.get_sessions(), Policy(self.routing, topology))
+    def _snapshot(self, editable: EditableNetwork) -> Snapshot:
+        return Snapshot(
+            self.name, editable, self.get_sessions(), ResolvedRouting(self.routing, editable)
+        )
 
     @contextmanager
-    def _without_last_plan(self) -> Iterator[usage.Readings]:
-        """For a while, leave in each `used_cap` only what the script has put there."""
-        now = usage.read([*self.get_links(), *self.get_services()])
+    def _without_last_plan(self) -> Iterator[usage.UsedCaps]:
+        """Within the block, each `used_cap` holds only what the script itself has put there."""
+        now = usage.save([*self.get_links(), *self.get_services()])
         before, after = self._used
         own = {
             each: before[each] if after.get(each) == used else used for each, used in now.items()
         }
-        usage.write(own)
+        usage.restore(own)
         try:
             yield own
         finally:
-            usage.write(now)
+            usage.restore(now)
 
     add_session = addSession = addSessions = add_sessions
     del_session = delSession = delSessions = del_sessions

@@ -1,6 +1,7 @@
-"""Sends an App's sessions to a running controller.
+"""Sends an App's sessions to a running controller, for App.deploy.
 
-Only sessions travel. Whatever else the App states must be true of the controller already.
+Only sessions are sent. The rest of the App, such as its network and algorithm, must match the
+controller already.
 """
 
 import math
@@ -11,63 +12,65 @@ from typing import Any
 
 from oktopus_ryu.client import Client, Json
 from oktopus_ryu.formats.plan import graph_from_json
-from oktopus_ryu.intent.freeze import Frozen
+from oktopus_ryu.intent.snapshot import Snapshot
 from oktopus_ryu.intent.solution import Solution
-from oktopus_ryu.intent.usage import open_ledger
+from oktopus_ryu.intent.usage import availability_of, open_ledger
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import Instance, Link, Network, Node, link_name
 from oktopus_ryu.model.outcome import Admitted, Bound, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session, with_groups
 from oktopus_ryu.solver.problem import Objective
 
-_MOST_DIFFERENCES = 10
+_MAX_DIFFERENCES = 10
 
 
-def deploy(frozen: Frozen, loaded: Network, algorithm: str | None, client: Client) -> Solution:
+def deploy(snapshot: Snapshot, loaded: Network, algorithm: str | None, client: Client) -> Solution:
     """`loaded` is the App's network as it was read, which tells what the script has deleted."""
-    faults = _cannot_travel(frozen)
+    faults = _unsupported_features(snapshot)
     network = network_of(client)
     running = client.health()["algorithm"]
     if algorithm not in (None, running):
         faults.append(f'it runs "{running}", not "{algorithm}". Start it with that --algorithm.')
-    faults += _differences(frozen.network, loaded, network)
+    faults += _differences(snapshot.network, loaded, network)
     if faults:
         raise InputError(
             f"nothing was sent: the controller at {client.url} cannot honour this App.", *faults
         )
 
     start = time.perf_counter()
-    outcomes = _add_all(client, with_groups(frozen.requests))
+    outcomes = _add_all_or_none(client, with_groups(snapshot.requests))
     seconds = time.perf_counter() - start
     loads = (link["reserved"] / _limit(link["capacity"]) for link in client.topology()["links"])
     plan = Plan(running, tuple(outcomes), max(loads, default=0.0), seconds)
-    return Solution(plan, network, [request.address for request in frozen.requests])
+    return Solution(plan, network, [request.address for request in snapshot.requests])
 
 
-def _cannot_travel(frozen: Frozen) -> list[str]:
-    policy = frozen.policy
+def _unsupported_features(snapshot: Snapshot) -> list[str]:
+    """A fault for each thing that the App uses and the REST API cannot express."""
+    routing = snapshot.routing
     faults = [
         f"{session.addr}: pass_through is only for planning. Traverse a service on that node."
-        for session in frozen.sessions
+        for session in snapshot.sessions
         if session._waypoints
     ]
-    if policy.has_functions:
+    if routing.has_functions:
         faults.append("cost and usage functions cannot be sent to it.")
-    if policy.objective is not Objective.ROUTING_COST:
-        faults.append(f"it minimises routing cost, and cannot take {policy.objective.value}.")
-    ledger = open_ledger(frozen)
+    if routing.objective is not Objective.ROUTING_COST:
+        faults.append(f"it minimises routing cost, and cannot take {routing.objective.value}.")
+    ledger = open_ledger(snapshot)
     if ledger.link_used.any() or ledger.instance_used.any() or ledger.resources_used:
         faults.append("it knows nothing of a used_cap that the script has set.")
-    if not (ledger.availability.link_up.all() and ledger.availability.instance_up.all()):
+    availability = availability_of(snapshot)
+    if not (availability.link_up.all() and availability.instance_up.all()):
         faults.append("it knows nothing of a limit of 0 bit/s.")
     return faults
 
 
 def _differences(ours: Network, loaded: Network, theirs: Network) -> list[str]:
-    """The controller may have parts of which the App has never heard."""
-    wanted, running = _parts(ours), _parts(theirs)
+    """Compare the App's network with the controller's, which may have more than the App loaded."""
+    wanted, running = _elements(ours), _elements(theirs)
     faults = []
-    for name in _parts(loaded) | wanted:
+    for name in _elements(loaded) | wanted:
         if name not in running and name in wanted:
             faults.append(f"it has no {name}.")
         elif name in running and name not in wanted:
@@ -78,25 +81,25 @@ def _differences(ours: Network, loaded: Network, theirs: Network) -> list[str]:
                 for key, value in wanted[name].items()
                 if value != running[name][key]
             ]
-    if len(faults) > _MOST_DIFFERENCES:
-        faults[_MOST_DIFFERENCES:] = [f"... and {len(faults) - _MOST_DIFFERENCES} more."]
+    if len(faults) > _MAX_DIFFERENCES:
+        faults[_MAX_DIFFERENCES:] = [f"... and {len(faults) - _MAX_DIFFERENCES} more."]
     return [*faults, "Its network comes from its own file; change that."] if faults else []
 
 
-def _parts(network: Network) -> dict[str, Mapping[str, Any]]:
-    parts: dict[str, Mapping[str, Any]] = {}
+def _elements(network: Network) -> dict[str, Mapping[str, Any]]:
+    elements: dict[str, Mapping[str, Any]] = {}
     for node in network.nodes:
-        parts[f"node {node.name}"] = {"table size": node.table_size}
+        elements[f"node {node.name}"] = {"table size": node.table_size}
     for link in network.links:
         values = {"capacity": link.capacity, "delay": link.delay, "cost": link.cost}
-        parts[f"link {link_name(link.key)}"] = values
+        elements[f"link {link_name(link.key)}"] = values
     for each in network.instances:
         limits = {name: limit for name, limit in each.resources.items() if limit < math.inf}
-        parts[f'"{each.service}" on node {each.node}'] = {
+        elements[f'"{each.service}" on node {each.node}'] = {
             "capacity": each.capacity,
             "resources": limits,
         }
-    return parts
+    return elements
 
 
 def network_of(client: Client) -> Network:
@@ -123,8 +126,8 @@ def _limit(value: float | None) -> float:
     return math.inf if value is None else value
 
 
-def _add_all(client: Client, sessions: Sequence[Session]) -> list[Outcome]:
-    """On an error, take back the sessions that this call has added."""
+def _add_all_or_none(client: Client, sessions: Sequence[Session]) -> list[Outcome]:
+    """On an error, remove the sessions that this call has added. A refusal is no error."""
     present = {each["address"] for each in client.sessions()}
     outcomes: list[Outcome] = []
     try:

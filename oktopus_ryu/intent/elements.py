@@ -1,6 +1,6 @@
 """Nodes, links and services as a script sees them.
 
-They have slots, so that setting a misspelt attribute fails where it would have had no effect.
+They have slots, so that setting a misspelt attribute raises an error instead of doing nothing.
 """
 
 import math
@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
-from oktopus_ryu.intent.values import Id, id_of, name_of
+from oktopus_ryu.intent.validation import Id, id_of, name_of
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import DEFAULT_CAPACITY, DEFAULT_DELAY, LinkKey, link_name
 

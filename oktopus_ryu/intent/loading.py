@@ -17,7 +17,7 @@ from oktopus_ryu.formats.networks.placement import place_services
 from oktopus_ryu.formats.networks.services import read_services
 from oktopus_ryu.formats.parsing.input_file import InputFile
 from oktopus_ryu.formats.requests import session_files
-from oktopus_ryu.intent.session import Session, thaw_session
+from oktopus_ryu.intent.session import Session, session_from_model
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 
@@ -26,7 +26,7 @@ NetworkSource: TypeAlias = "str | Path | nx.Graph"
 notice = logging.getLogger("oktopus_ryu").warning
 
 
-def load_topology(
+def load_app_network(
     source: "NetworkSource | None", services: str | Path | None, share: float | None, seed: int
 ) -> Network:
     path = None if services is None else Path(services)
@@ -36,8 +36,8 @@ def load_topology(
         raise InputError(f"a network is a file, a name or a NetworkX graph, not {source!r}.")
     network = Network() if source is None else _from_networkx(source)
     if path:
-        listed = read_services(InputFile.read(path, notice), network)
-        instances = {each.key: each for each in (*network.instances, *listed)}
+        added = read_services(InputFile.read(path, notice), network)
+        instances = {each.key: each for each in (*network.instances, *added)}
         network = Network(network.nodes, network.links, instances.values(), network.name)
     if share is None:
         return network
@@ -48,15 +48,17 @@ def load_topology(
 
 def load_sessions(source: str | Path) -> list[Session]:
     """The sessions of a file, for App.add_sessions. Their nodes are checked by solve."""
-    return [thaw_session(each) for each in session_files.load_sessions(source, _AnyNetwork())]
+    return [session_from_model(each) for each in session_files.load_sessions(source, _AnyNetwork())]
 
 
 def load_sessions_of(network: Network, source: str | Path) -> list[Session]:
-    return [thaw_session(each) for each in session_files.load_sessions(source, network, notice)]
+    return [
+        session_from_model(each) for each in session_files.load_sessions(source, network, notice)
+    ]
 
 
 class _AnyNetwork(Network):
-    """Has every node that it is asked for."""
+    """Accepts every node name, so that sessions can be read before there is a network."""
 
     def resolve(self, name: str, role: str = "node") -> str:
         return name

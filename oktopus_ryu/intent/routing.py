@@ -1,4 +1,4 @@
-"""The Routing API (Table 5.2 of the thesis)."""
+"""Routing: the objective, costs and limits for all sessions (Table 5.2 of the thesis)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from oktopus_ryu.intent.elements import (
     service_name_of,
 )
 from oktopus_ryu.intent.session import Session
-from oktopus_ryu.intent.values import Id, amount
+from oktopus_ryu.intent.validation import Id, check_amount
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.solver.problem import Objective
 
@@ -26,7 +26,9 @@ ServiceResource = tuple[NodeRef, str, str]
 
 
 @dataclass(frozen=True)
-class Limit:
+class CapacityLimit:
+    """A limit on a resource: an amount, or a share of its capacity."""
+
     value: float
     is_share: bool
 
@@ -57,10 +59,10 @@ class Routing:
         self._objective: Objective | None = None
         self._link_costs: list[tuple[LinkRef, LinkFunction]] = []
         self._link_usage: list[tuple[LinkRef, LinkFunction]] = []
-        self._link_limits: list[tuple[LinkRef, tuple[str, Limit]]] = []
+        self._link_limits: list[tuple[LinkRef, tuple[str, CapacityLimit]]] = []
         self._node_costs: list[tuple[ServiceResource, ServiceFunction]] = []
         self._node_usage: list[tuple[ServiceResource, ServiceFunction]] = []
-        self._node_limits: list[tuple[ServiceResource, Limit]] = []
+        self._node_limits: list[tuple[ServiceResource, CapacityLimit]] = []
 
     def add_objective(self, name: str) -> None:
         """Choose "minRoutingCost" (the default), "minMaxLinkLoad" or "minDelay", in any case."""
@@ -142,7 +144,7 @@ class Routing:
         if name == "load":
             if limit.value > 1:
                 raise InputError(f"a limit on load is a share from 0 to 1, not {value}.")
-            limit = Limit(limit.value, is_share=True)
+            limit = CapacityLimit(limit.value, is_share=True)
         self._link_limits.append((_link(link), (name, limit)))
 
     def add_node_constraint(
@@ -164,22 +166,22 @@ def _link(link: LinkRef) -> LinkRef:
     return link if isinstance(link, Link) else ends_of(link)
 
 
-def _limit(value: float, name: str) -> Limit:
-    number = amount(value, f'the limit on "{name}"', unlimited=True)
-    return Limit(number, is_share=number <= 1 and not isinstance(value, Integral))
+def _limit(value: float, name: str) -> CapacityLimit:
+    number = check_amount(value, f'the limit on "{name}"', unlimited=True)
+    return CapacityLimit(number, is_share=number <= 1 and not isinstance(value, Integral))
 
 
-def _link_function(name: str | LinkFunction, *spellings: LinkFunction | None) -> LinkFunction:
-    """The authors' release leaves the resource's name out, and has the function in its place."""
+def _link_function(name: str | LinkFunction, *aliases: LinkFunction | None) -> LinkFunction:
+    """Also takes the function in place of `name`, as the code of the thesis's authors does."""
     if callable(name):
-        return _function(name, *spellings)
+        return _function(name, *aliases)
     if name != BANDWIDTH:
         raise InputError(f'a link has the one resource "{BANDWIDTH}", not "{name}".')
-    return _function(*spellings)
+    return _function(*aliases)
 
 
-def _function(*spellings: Callable[..., Any] | None) -> Callable[..., Any]:
-    given = [each for each in spellings if each is not None]
+def _function(*aliases: Callable[..., Any] | None) -> Callable[..., Any]:
+    given = [each for each in aliases if each is not None]
     if len(given) != 1 or not callable(given[0]):
         raise InputError("give one function, which takes the link or service, and the session.")
     return given[0]

@@ -1,4 +1,4 @@
-"""The Session API (Table 5.1 of the thesis)."""
+"""Session: one stream with its chain and constraints (Table 5.1 of the thesis)."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ from oktopus_ryu.intent.elements import (
     node_id_of,
     service_name_of,
 )
-from oktopus_ryu.intent.values import Id, amount, count, listed
+from oktopus_ryu.intent.validation import Id, as_list, check_amount, check_count
 from oktopus_ryu.model import session as model
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.units import format_rate
@@ -66,7 +66,7 @@ class Session:
             raise InputError(f"{addr}: the fifth argument is t_class. Give resources as res=.")
         self._addr = str(addr)
         self.src = node_id_of(src)
-        self.dsts = [node_id_of(node) for node in listed(dsts)]
+        self.dsts = [node_id_of(node) for node in as_list(dsts)]
         self.bw: float = parse_rate(bw) if isinstance(bw, str) else bw
         self.t_class = t_class
         self.value = value
@@ -100,12 +100,12 @@ class Session:
         """Add services to the end of the chain, in their order."""
         if isinstance(services, set | frozenset):
             raise InputError(f"{self.addr}: a chain has an order, so give a list, not a set.")
-        self.required_services += [service_name_of(each) for each in listed(services)]
+        self.required_services += [service_name_of(each) for each in as_list(services)]
 
     def pass_through(self, nodes: Nodes) -> None:
         """Have every packet pass these nodes in order, after the services traversed so far."""
         position = len(self.required_services)
-        self._waypoints += [(position, node_id_of(node)) for node in listed(nodes)]
+        self._waypoints += [(position, node_id_of(node)) for node in as_list(nodes)]
 
     def mod_resource_req(self, srv_name: Service | Id, res_name: str, value: float) -> None:
         """Set one entry of `res`."""
@@ -116,9 +116,9 @@ class Session:
         what = f"{self.addr}: the {name} limit"
         if name == "delay":
             delay = parse_delay(value) if isinstance(value, str) else value
-            self._limits[name] = amount(delay, what)
+            self._limits[name] = check_amount(delay, what)
         elif name == "hops":
-            self._limits[name] = count(value, what)
+            self._limits[name] = check_count(value, what)
         else:
             raise InputError(
                 f'{self.addr}: a session can limit "delay" or "hops", not "{name}". '
@@ -133,7 +133,7 @@ class Session:
                     f"{self.addr}: {group} could be one link or two nodes. "
                     "Use avoid_links or avoid_nodes."
                 )
-            for thing in listed(group):
+            for thing in as_list(group):
                 if isinstance(thing, Session):
                     self.avoid_sessions(thing)
                 elif _is_node(thing):
@@ -142,17 +142,17 @@ class Session:
                     self.avoid_links([thing])
 
     def avoid_nodes(self, nodes: Nodes) -> None:
-        self._avoided_nodes += [node_id_of(node) for node in listed(nodes)]
+        self._avoided_nodes += [node_id_of(node) for node in as_list(nodes)]
 
     def avoid_links(self, links: LinkRef | Iterable[LinkRef | str]) -> None:
         """Avoid every link between each of these pairs of nodes, in both directions."""
-        given = listed(links)
+        given = as_list(links)
         is_pair = len(given) == 2 and all(_is_node(end) and "," not in str(end) for end in given)
         self._avoided_links += [ends_of(link) for link in ([given] if is_pair else given)]
 
     def avoid_sessions(self, sessions: "Session | str | Iterable[Session | str]") -> None:
         """Share no pair of linked nodes with these sessions, given as objects or addresses."""
-        self._avoided_sessions += [address_of(each) for each in listed(sessions)]
+        self._avoided_sessions += [address_of(each) for each in as_list(sessions)]
 
     addConstraint = add_constraint
     passThrough = pass_through
@@ -165,23 +165,23 @@ def address_of(session: Session | str) -> str:
     return session.addr if isinstance(session, Session) else str(session)
 
 
-def thaw_session(frozen: model.Session) -> Session:
+def session_from_model(request: model.Session) -> Session:
     session = Session(
-        frozen.address,
-        frozen.source,
-        frozen.destinations,
-        frozen.bandwidth,
-        res=frozen.resources,
-        required_services=frozen.chain,
-        value=frozen.value,
-        igmp=frozen.igmp,
+        request.address,
+        request.source,
+        request.destinations,
+        request.bandwidth,
+        res=request.resources,
+        required_services=request.chain,
+        value=request.value,
+        igmp=request.igmp,
     )
-    for name, limit in (("delay", frozen.max_delay), ("hops", frozen.max_hops)):
+    for name, limit in (("delay", request.max_delay), ("hops", request.max_hops)):
         if limit is not None:
             session.add_constraint(name, limit)
-    session.avoid_nodes(frozen.avoid.nodes)
-    session.avoid_links(frozen.avoid.links)
-    session.avoid_sessions(frozen.avoid.sessions)
+    session.avoid_nodes(request.avoid.nodes)
+    session.avoid_links(request.avoid.links)
+    session.avoid_sessions(request.avoid.sessions)
     return session
 
 

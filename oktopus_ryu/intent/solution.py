@@ -1,4 +1,4 @@
-"""What solving or deploying an App gives."""
+"""Solution and Result: what App.solve and App.deploy return."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from oktopus_ryu.formats.plan import plan_to_json
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.intent.elements import NodeRef, node_id_of
 from oktopus_ryu.intent.session import Session, address_of
-from oktopus_ryu.intent.values import Id, id_of
+from oktopus_ryu.intent.validation import Id, id_of
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import DistributionGraph, Hop
 from oktopus_ryu.model.network import Network

@@ -6,34 +6,42 @@ from copy import copy
 from typing import Any
 
 from oktopus_ryu.intent.elements import BANDWIDTH, Link, Service
-from oktopus_ryu.intent.freeze import Frozen
-from oktopus_ryu.intent.values import amount
+from oktopus_ryu.intent.snapshot import Snapshot
+from oktopus_ryu.intent.validation import check_amount
+from oktopus_ryu.model.availability import Availability
 from oktopus_ryu.model.ledger import Ledger, Reservation, exact
 
-Readings = dict[Link | Service, Any]
+UsedCaps = dict[Link | Service, Any]
+"""A copy of each element's `used_cap`: a number for a link, a mapping for a service."""
 
 
-def read(elements: Iterable[Link | Service]) -> Readings:
+def save(elements: Iterable[Link | Service]) -> UsedCaps:
     return {element: copy(element.used_cap) for element in elements}
 
 
-def write(readings: Readings) -> None:
-    for element, used in readings.items():
+def restore(used_caps: UsedCaps) -> None:
+    for element, used in used_caps.items():
         element.used_cap = copy(used)
 
 
-def open_ledger(frozen: Frozen) -> Ledger:
+def availability_of(snapshot: Snapshot) -> Availability:
+    """A link or an instance that is limited to 0 bit/s counts as down."""
+    availability, routing = Availability(snapshot.network), snapshot.routing
+    for i, link in enumerate(snapshot.links):
+        availability.link_up[i] = routing.link_capacity(link) > 0
+    for i, service in enumerate(snapshot.services):
+        availability.instance_up[i] = routing.service_capacities(service).get(BANDWIDTH) != 0
+    return availability
+
+
+def open_ledger(snapshot: Snapshot) -> Ledger:
     """A ledger that holds the load which the script has put on links and services itself."""
-    ledger = Ledger(frozen.network)
-    for i, link in enumerate(frozen.links):
-        ledger.link_used[i] = math.ceil(amount(link.used_cap, f"{link}: used_cap"))
-        ledger.availability.link_up[i] = frozen.policy.link_capacity(link) > 0
-    for i, service in enumerate(frozen.services):
-        ledger.availability.instance_up[i] = (
-            frozen.policy.service_capacities(service).get(BANDWIDTH) != 0
-        )
+    ledger = Ledger(snapshot.network, availability_of(snapshot))
+    for i, link in enumerate(snapshot.links):
+        ledger.link_used[i] = math.ceil(check_amount(link.used_cap, f"{link}: used_cap"))
+    for i, service in enumerate(snapshot.services):
         for name, value in service.used_cap.items():
-            used = amount(value, f'{service}: the used "{name}"')
+            used = check_amount(value, f'{service}: the used "{name}"')
             if name == BANDWIDTH:
                 ledger.instance_used[i] = math.ceil(used)
             elif used:
@@ -41,22 +49,22 @@ def open_ledger(frozen: Frozen) -> Ledger:
     return ledger
 
 
-def show(frozen: Frozen, ledger: Ledger, holding: Reservation) -> None:
-    """Bring up to date what one admitted session uses."""
-    for i in holding.links.tolist():
-        frozen.links[i].used_cap = float(ledger.link_used[i])
-    for i in holding.instances.tolist():
-        if i < len(frozen.services):  # The instances after those are nodes to pass through.
-            service = frozen.services[i]
+def publish(snapshot: Snapshot, ledger: Ledger, reservation: Reservation) -> None:
+    """Copy the ledger's totals to the `used_cap` of what one admitted session uses."""
+    for i in reservation.links.tolist():
+        snapshot.links[i].used_cap = float(ledger.link_used[i])
+    for i in reservation.instances.tolist():
+        if i < len(snapshot.services):  # Later instances stand for pass_through nodes.
+            service = snapshot.services[i]
             service.used_cap[BANDWIDTH] = float(ledger.instance_used[i])
-            for name in holding.terms.resources(holding.session, i, service.name):
+            for name in reservation.terms.resources(reservation.session, i, service.name):
                 service.used_cap[name] = float(ledger.resources_used.get((i, name), 0))
 
 
-def show_tables(frozen: Frozen, ledger: Ledger) -> None:
-    """Add what all flow entries take to the services of the switches."""
-    for service, needs in frozen.per_entry.items():
+def publish_table_use(snapshot: Snapshot, ledger: Ledger) -> None:
+    """Charge each node's flow entries to its services that are not `ordered`."""
+    for service, needs in snapshot.per_entry.items():
         if service.node is not None:
-            entries = ledger.table_used[frozen.network.node_ids[str(service.node.node_id)]]
+            entries = ledger.table_used[snapshot.network.node_ids[str(service.node.node_id)]]
             for name, each in needs.items():
                 service.add_used_resource(name, float(entries) * each)

@@ -1,6 +1,6 @@
 """A network on which every choice shows in the route.
 
-a --- b --- d        The upper way is the cheaper one, and the lower way the quicker.
+a --- b --- d        The upper path is the cheaper one, and the lower path the quicker.
  \\         /         b and c host fw.
   c ----- e
 """
@@ -11,7 +11,7 @@ ALGORITHMS = ["oktopus-plus", "oktopus", "msa", "spt", "opt"]
 UPPER, LOWER = list("abd"), list("aced")
 
 
-def two_ways():
+def two_paths():
     app = App()
     for name in "abcde":
         app.add_node(name)
@@ -24,7 +24,7 @@ def two_ways():
     return app
 
 
-def streams(app, count=1, **more):
+def add_streams(app, count=1, **more):
     """Add sessions of 10 Mbit/s from a to d."""
     first = len(app.get_sessions()) + 1
     sessions = [Session(f"232.1.1.{first + i}", "a", ["d"], Mb(10), **more) for i in range(count)]
@@ -32,5 +32,5 @@ def streams(app, count=1, **more):
     return sessions
 
 
-def ways(solution):
+def paths(solution):
     return [result.path_to("d") if result.admitted else None for result in solution.values()]

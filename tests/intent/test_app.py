@@ -25,30 +25,30 @@ from oktopus_ryu import (
     usec,
 )
 from oktopus_ryu.solver import registry
-from tests.intent.networks import LOWER, UPPER, streams, two_ways, ways
+from tests.intent.networks import LOWER, UPPER, add_streams, paths, two_paths
 
 
 @pytest.fixture
 def app():
-    return two_ways()
+    return two_paths()
 
 
 def test_solving_again_follows_every_change(app):
-    (session,) = streams(app)
+    (session,) = add_streams(app)
     app.routing.add_link_constraint(app.get_link("a", "b"), "load", 0.5)
     app.routing.add_node_constraint(app.get_node("b"), "fw", "cpu", 5)
     first = app.solve()
     app.del_link("b", "a")
-    assert ways(app.solve()) == [LOWER]
+    assert paths(app.solve()) == [LOWER]
     assert app.get_link("b", "d").used_cap == 0
     app.add_link(Link("a", "d", Mb(15)))
-    assert ways(app.solve()) == [["a", "d"]]
+    assert paths(app.solve()) == [["a", "d"]]
     session.bw = Mb(20)
     app.del_node("b")
-    assert ways(app.solve()) == [LOWER]
+    assert paths(app.solve()) == [LOWER]
     app.del_sessions(session.addr)
     assert len(app.solve()) == app.get_link("a", "c").used_cap == 0
-    assert ways(first) == [UPPER]
+    assert paths(first) == [UPPER]
 
 
 def test_parallel_and_one_way_links(app):
@@ -98,11 +98,11 @@ def test_sessions_from_a_file_keep_their_limits(app, tmp_path):
     path = tmp_path / "sessions.json"
     path.write_text(json.dumps([{"address": i, **request, **x} for i, x in enumerate(limits)]))
     app.load_sessions(path)
-    assert ways(app.solve()) == [UPPER, LOWER, None, LOWER]
+    assert paths(app.solve()) == [UPPER, LOWER, None, LOWER]
 
 
 def test_a_solution_prints_and_converts(app):
-    (session,) = streams(app, required_services="fw")
+    (session,) = add_streams(app, required_services="fw")
     app.add_sessions(Session("big", "a", "d", Mb(500)))
     solution = app.solve("spt")
     summary, admitted, refused = str(solution).splitlines()
@@ -121,7 +121,7 @@ def test_a_solution_prints_and_converts(app):
 
 
 def test_a_long_solution_prints_its_start(app):
-    streams(app, 45)
+    add_streams(app, 45)
     assert str(app.solve("spt")).endswith("\n  ... and 5 more")
 
 
@@ -140,13 +140,13 @@ def test_an_algorithm_of_ones_own_takes_settings_and_is_verified(app, monkeypatc
 
     monkeypatch.setattr(registry, "_registered", {})
     register_algorithm("along", Along)
-    _, careful = streams(app, 2)
+    _, careful = add_streams(app, 2)
     careful.avoid("c")
     app.set_algorithm("along", nodes=LOWER)
     solution = app.solve()
-    assert ways(solution) == [LOWER, None]
+    assert paths(solution) == [LOWER, None]
     assert solution[careful].code == "invalid_graph"
-    assert ways(app.solve(nodes=UPPER)) == ways(app.solve("spt")) == [UPPER, UPPER]
+    assert paths(app.solve(nodes=UPPER)) == paths(app.solve("spt")) == [UPPER, UPPER]
     app.routing.add_objective("minDelay")
     with pytest.raises(InputError, match="cannot honour the objective minDelay"):
         app.solve()

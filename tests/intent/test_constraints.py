@@ -3,7 +3,7 @@
 import pytest
 
 from oktopus_ryu import App, InputError, Mb, Routing, Service, Session, msec
-from tests.intent.networks import ALGORITHMS, LOWER, UPPER, streams, two_ways, ways
+from tests.intent.networks import ALGORITHMS, LOWER, UPPER, add_streams, paths, two_paths
 
 FIREWALLED = {"required_services": ["fw"], "res": {"fw": {"cpu": 10}}}
 
@@ -15,30 +15,30 @@ def algorithm(request):
 
 @pytest.fixture
 def app(algorithm):
-    app = two_ways()
+    app = two_paths()
     app.set_algorithm(algorithm)
     return app
 
 
-def test_the_cheaper_way_is_taken_when_nothing_binds(app):
-    streams(app, 2, **FIREWALLED)
+def test_the_cheaper_path_is_taken_without_constraints(app):
+    add_streams(app, 2, **FIREWALLED)
     app.get_link("a", "c").bw_cost = 1.5
-    assert ways(app.solve()) == [UPPER, UPPER]
+    assert paths(app.solve()) == [UPPER, UPPER]
 
 
 def test_a_delay_limit(app):
-    (session,) = streams(app)
+    (session,) = add_streams(app)
     session.add_constraint("delay", msec(5))
     result = app.solve()[session]
     assert (result.path_to("d"), result.delay) == (LOWER, 3)
     session.add_constraint("delay", "2ms")
-    assert ways(app.solve()) == [None]
+    assert paths(app.solve()) == [None]
 
 
 def test_a_hop_limit(app):
-    (session,) = streams(app)
+    (session,) = add_streams(app)
     app.get_link("a", "b").bw_cost = 50
-    assert ways(app.solve()) == [LOWER]
+    assert paths(app.solve()) == [LOWER]
     session.add_constraint("hops", 2)
     assert app.solve()[session].hops == 2
 
@@ -56,27 +56,27 @@ def test_a_hop_limit(app):
     ],
 )
 def test_avoiding_a_node_or_link(app, avoid):
-    avoid(app, *streams(app))
-    assert ways(app.solve()) == [LOWER]
+    avoid(app, *add_streams(app))
+    assert paths(app.solve()) == [LOWER]
 
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_avoiding_a_session_whichever_comes_first(app, order):
-    one, other = streams(app, 2)[::order]
+    one, other = add_streams(app, 2)[::order]
     one.avoid(other)
-    assert ways(app.solve()) == [UPPER, LOWER]
+    assert paths(app.solve()) == [UPPER, LOWER]
 
 
 def test_passing_through_nodes_in_order(app):
-    (session,) = streams(app)
+    (session,) = add_streams(app)
     session.pass_through(["e"])
-    assert ways(app.solve()) == [LOWER]
+    assert paths(app.solve()) == [LOWER]
     session.pass_through("a")
-    assert ways(app.solve()) == [list("acecabd")]
+    assert paths(app.solve()) == [list("acecabd")]
 
 
 def test_nodes_to_pass_and_services_keep_the_order_of_the_calls(app):
-    (session,) = streams(app)
+    (session,) = add_streams(app)
     session.pass_through("e")
     session.traverse("fw")
     session.pass_through("a")
@@ -84,7 +84,7 @@ def test_nodes_to_pass_and_services_keep_the_order_of_the_calls(app):
 
 
 def test_a_resource_map_uses_up_a_service(app):
-    streams(app, 3, **FIREWALLED)
+    add_streams(app, 3, **FIREWALLED)
     for service in app.get_services("fw"):
         service.set_resource("cpu", 15)
     solution = app.solve()
@@ -96,7 +96,7 @@ def test_a_resource_map_uses_up_a_service(app):
     ("name", "value", "fits"), [("bps", Mb(25), 2), ("load", 0.3, 3), ("bps", 0, 0)]
 )
 def test_a_link_limit(app, name, value, fits):
-    streams(app, 4)
+    add_streams(app, 4)
     app.del_node("e")
     app.routing.add_link_constraint(app.get_link("a", "b"), name, value)
     solution = app.solve()
@@ -116,7 +116,7 @@ def test_a_link_limit(app, name, value, fits):
     ],
 )
 def test_a_service_limit_as_a_share_or_an_amount(app, name, value, fits):
-    streams(app, 6, **FIREWALLED)
+    add_streams(app, 6, **FIREWALLED)
     app.del_service("c", "fw")
     app.get_node("b").get_service("fw").set_resource("cpu", 50)
     app.routing.add_node_constraint("b", "fw", name, value)
@@ -124,13 +124,13 @@ def test_a_service_limit_as_a_share_or_an_amount(app, name, value, fits):
 
 
 def test_a_link_cost_function_sees_the_live_use(app):
-    streams(app, 3)
+    add_streams(app, 3)
     app.routing.add_link_cost_fn(("a", "b"), lambda link, s: 1 if link.used_cap < Mb(20) else 99)
-    assert ways(app.solve()) == [UPPER, UPPER, LOWER]
+    assert paths(app.solve()) == [UPPER, UPPER, LOWER]
 
 
 def test_a_node_cost_function_sees_the_live_use(app):
-    streams(app, 4, **FIREWALLED)
+    add_streams(app, 4, **FIREWALLED)
     for service in app.get_services("fw"):
         app.routing.add_node_cost_fn(
             service.node, service, "cpu", lambda srv, s: 10 * srv.get_used_resource("cpu")
@@ -143,15 +143,15 @@ def test_a_link_usage_function(app):
     def with_overhead(link, session):
         link.used_cap += 4 * session.bw
 
-    streams(app, 3)
+    add_streams(app, 3)
     app.del_node("e")
     app.routing.add_link_usage_fn(("a", "b"), "bps", usageFn=with_overhead)
-    assert ways(app.solve()) == [UPPER, UPPER, None]
+    assert paths(app.solve()) == [UPPER, UPPER, None]
     assert [app.get_link(*ends).used_cap for ends in ("ab", "bd")] == [Mb(80), Mb(20)]
 
 
 def test_a_node_usage_function_replaces_the_resource_map(app):
-    streams(app, 4, **FIREWALLED)
+    add_streams(app, 4, **FIREWALLED)
     app.del_service("c", "fw")
     firewall = app.get_node("b").add_service("fw", {"cpu": 0.3})
     app.routing.add_node_usage_fn(
@@ -162,23 +162,23 @@ def test_a_node_usage_function_replaces_the_resource_map(app):
 
 
 def test_a_table_size(app):
-    streams(app, 2)
+    add_streams(app, 2)
     app.get_node("b").table_size = 1
-    assert ways(app.solve()) == [UPPER, LOWER]
+    assert paths(app.solve()) == [UPPER, LOWER]
 
 
 def test_a_service_that_is_not_ordered_is_used_by_each_entry(app):
-    streams(app, 2, res={"router": {"tcam": 2}})
+    add_streams(app, 2, res={"router": {"tcam": 2}})
     router = app.add_service("b", Service("router", {"tcam": 3}, ordered=False))
-    assert ways(app.solve()) == [UPPER, LOWER]
+    assert paths(app.solve()) == [UPPER, LOWER]
     assert router.get_available_cap("tcam") == 1
 
 
 def test_load_from_outside_stays_through_every_solve(app):
-    streams(app, 1, **FIREWALLED)
+    add_streams(app, 1, **FIREWALLED)
     app.get_link("a", "b").used_cap = Mb(95)
     app.get_link("d", "b").used_cap = Mb(95)
-    assert ways(app.solve()) == ways(app.solve()) == [LOWER]
+    assert paths(app.solve()) == paths(app.solve()) == [LOWER]
     assert [app.get_link("a", end).used_cap for end in "bc"] == [Mb(95), Mb(10)]
 
 
@@ -191,7 +191,7 @@ def test_load_from_outside_stays_through_every_solve(app):
     ],
 )
 def test_an_objective_is_honoured_or_declined(app, algorithm, objective, expected):
-    streams(app, 2)
+    add_streams(app, 2)
     routing = Routing()
     routing.add_objective(objective)
     app.set_routes(routing)
@@ -199,7 +199,7 @@ def test_an_objective_is_honoured_or_declined(app, algorithm, objective, expecte
         with pytest.raises(InputError, match="cannot honour the objective"):
             app.solve()
     else:
-        assert sorted(ways(app.solve())) == sorted(expected)
+        assert sorted(paths(app.solve())) == sorted(expected)
 
 
 @pytest.mark.parametrize("name", ["oktopus-plus", "opt"])
@@ -223,8 +223,8 @@ def test_priced_admission_keeps_room_for_small_sessions():
 
 @pytest.mark.parametrize("name", ["oktopus-plus", "opt"])
 def test_a_batch_honours_limits_and_load_from_outside(name):
-    app = two_ways()
-    streams(app, 6)
+    app = two_paths()
+    add_streams(app, 6)
     app.routing.add_link_constraint(("a", "b"), "load", 0.2)
     app.get_link("a", "c").used_cap = Mb(90)
-    assert sorted(filter(None, ways(app.solve(name, batch=True)))) == [UPPER, UPPER, LOWER]
+    assert sorted(filter(None, paths(app.solve(name, batch=True)))) == [UPPER, UPPER, LOWER]

@@ -80,7 +80,7 @@ def test_what_a_controller_cannot_honour_stops_everything(app, rig, url, message
     assert installed(rig) == []
 
 
-def test_an_error_takes_back_only_what_the_call_added(app, rig, url):
+def test_an_error_removes_only_what_the_call_added(app, rig, url):
     app.deploy(url, TOKEN)
     rig.api.add(session("c", "a", address="232.1.1.3"))
     app.add_sessions(Session(f"232.1.1.{i}", "a", "c", Mb(1)) for i in (2, 3))

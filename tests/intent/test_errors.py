@@ -5,7 +5,7 @@ import re
 import pytest
 
 from oktopus_ryu import App, InputError, Mb, Service, Session
-from tests.intent.networks import streams, two_ways
+from tests.intent.networks import add_streams, two_paths
 
 AB = ("a", "b")
 
@@ -27,7 +27,7 @@ def costs_beside_another_objective(app, session):
 
 def uneven_use_of_a_switch(app, session):
     app.add_service("b", Service("router", {"tcam": 9}, ordered=False))
-    streams(app, res={"router": {"tcam": 1}})
+    add_streams(app, res={"router": {"tcam": 1}})
 
 
 FAULTS = {
@@ -51,7 +51,7 @@ FAULTS = {
     "232.1.1.1: bw must be": lambda app, s: setattr(s, "bw", float("nan")),
     '232.1.1.1: node "z" is not a node': lambda app, s: s.pass_through("z"),
     "Give resources as res=": lambda app, s: Session("x", "a", "d", 1, {"fw": {"cpu": 1}}),
-    'res names "fw", which the session does not': lambda app, s: streams(
+    'res names "fw", which the session does not': lambda app, s: add_streams(
         app, res={"fw": {"cpu": 1}}
     ),
     'res cannot set "bps"': lambda app, s: s.mod_resource_req("fw", "bps", 5),
@@ -86,8 +86,8 @@ FAULTS = {
 
 @pytest.mark.parametrize("message", FAULTS)
 def test_a_fault_is_named(message):
-    app = two_ways()
-    (session,) = streams(app, required_services="fw")
+    app = two_paths()
+    (session,) = add_streams(app, required_services="fw")
     with pytest.raises(InputError, match=re.escape(message)):
         FAULTS[message](app, session)
         app.solve("spt")
@@ -95,14 +95,20 @@ def test_a_fault_is_named(message):
 
 
 def test_a_misspelt_attribute_cannot_be_set():
-    app = two_ways()
-    for thing in (app, app.get_link(*AB), app.get_node("a"), *app.get_services(), *streams(app)):
+    app = two_paths()
+    for thing in (
+        app,
+        app.get_link(*AB),
+        app.get_node("a"),
+        *app.get_services(),
+        *add_streams(app),
+    ):
         with pytest.raises(AttributeError):
             thing.capacity = 5
 
 
 def test_a_limit_that_can_never_bind_is_logged(caplog):
-    app = two_ways()
+    app = two_paths()
     app.routing.add_node_constraint("b", "fwl", "cpu", 5)
     app.routing.add_node_constraint("b", "fw", "cpu", 0.5)
     app.solve("spt")
@@ -111,8 +117,8 @@ def test_a_limit_that_can_never_bind_is_logged(caplog):
 
 
 def test_a_function_that_fails_is_located_and_leaves_the_last_plan():
-    app = two_ways()
-    streams(app, 3)
+    app = two_paths()
+    add_streams(app, 3)
     app.solve("spt")
     app.routing.add_link_cost_fn(AB, lambda link, _: 1 / (Mb(10) - link.used_cap))
     with pytest.raises(ZeroDivisionError) as caught:

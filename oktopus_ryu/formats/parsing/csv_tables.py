@@ -23,7 +23,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 100
 _LONGEST_HEADER = 20_000
 _SENTINEL = "\0"
-"""An extra last line, which no file holds. If it ends up inside a cell, a quote was left open."""
+"""An extra last line that no file holds. If it ends up in a cell, a quote was left open."""
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|[_ ]([kmg]?(?:bps|bit/s)|ms|us|km)$", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d+(?![\d.,])")
 
@@ -192,8 +192,8 @@ def _name_columns(
 def _resolve_decimal_marks(file: InputFile, rows: list[CsvRow], numeric: Sequence[str]) -> None:
     """Use the other cells to read ambiguous numbers.
 
-    If some cell certainly has a decimal comma, 7,200 is read as 7.2, and 7.200 is a fault. A zero is
-    appended to the decimals, so that the number is no longer ambiguous when it is parsed.
+    If some cell certainly has a decimal comma, 7,200 is read as 7.2, and 7.200 is a fault. A zero
+    is appended to the decimals, so that the number is no longer ambiguous when it is parsed.
     """
     cells = [(line, row, name) for line, row in rows for name in numeric if name in row]
     if not any(

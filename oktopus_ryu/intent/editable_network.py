@@ -1,4 +1,4 @@
-"""The half of the Application API that edits the network."""
+"""App's base class: the methods that add, find and delete nodes, links and services."""
 
 import math
 from dataclasses import replace
@@ -15,12 +15,12 @@ from oktopus_ryu.intent.elements import (
     node_id_of,
     service_name_of,
 )
-from oktopus_ryu.intent.values import Id
+from oktopus_ryu.intent.validation import Id
 from oktopus_ryu.model import network as model
 from oktopus_ryu.model.errors import InputError
 
 
-class Topology:
+class EditableNetwork:
     """Nodes, links and services. Asking for one that is not there raises InputError."""
 
     __slots__ = ("_links", "_nodes")
@@ -121,12 +121,12 @@ class Topology:
         """Delete a Link, or all links between two nodes."""
         source, target = (str(self.get_node(end).node_id) for end in _ends(src, dst))
         pairs = [(source, target), (target, source)] if both_ways else [(source, target)]
-        doomed = [key for key in self._links if key[:2] in pairs]
+        keys = [key for key in self._links if key[:2] in pairs]
         if isinstance(src, Link):
-            doomed = [key for key in doomed if key[2] == src.index]
-        if not doomed:
+            keys = [key for key in keys if key[2] == src.index]
+        if not keys:
             raise InputError(f"there is no link {source}->{target} to delete.")
-        for key in doomed:
+        for key in keys:
             del self._links[key]
 
     def add_service(self, node: NodeRef, service: Service | Id) -> Service:

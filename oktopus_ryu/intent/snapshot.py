@@ -1,7 +1,8 @@
-"""Turns an App's objects into the model's, and checks every value on the way.
+"""Converts an App's mutable objects to the model's, and checks every value on the way.
 
-Two things of the API have no place of their own in the model. A node to pass through becomes a
-service that only this node hosts. A service of the switch becomes a limit on the node's table.
+Two features of the API have no counterpart in the model. A `pass_through` node (a waypoint)
+becomes a service that only this node hosts. A service that is not `ordered`, such as a switch's
+TCAM, becomes a limit on the node's flow table.
 """
 
 import math
@@ -9,11 +10,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from oktopus_ryu.intent.editable_network import EditableNetwork
 from oktopus_ryu.intent.elements import BANDWIDTH, Link, Node, NodeRef, Service, service_name_of
-from oktopus_ryu.intent.policy import Policy
+from oktopus_ryu.intent.resolved_routing import ResolvedRouting
 from oktopus_ryu.intent.session import Session
-from oktopus_ryu.intent.topology import Topology
-from oktopus_ryu.intent.values import amount, count, listed
+from oktopus_ryu.intent.validation import as_list, check_amount, check_count
 from oktopus_ryu.model import network as model
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.ledger import exact
@@ -24,38 +25,42 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 
-class Frozen:
+class Snapshot:
     """An App at one moment. `links` and `services` are in the order of the network's ids."""
 
     def __init__(
-        self, name: str, topology: Topology, sessions: Sequence[Session], policy: Policy
+        self,
+        name: str,
+        editable: EditableNetwork,
+        sessions: Sequence[Session],
+        routing: ResolvedRouting,
     ) -> None:
-        self.policy = policy
+        self.routing = routing
         self.sessions = sessions
-        self.requests = _requests(sessions, topology)
-        self.links = topology.get_links()
+        self.requests = _requests(sessions, editable)
+        self.links = editable.get_links()
         chained = {service for request in self.requests for service in request.chain}
-        hosted = topology.get_services()
+        hosted = editable.get_services()
         self.services = [each for each in hosted if each.ordered or each.name in chained]
         self.per_entry = {
-            each: _per_entry(each, self.requests, policy)
+            each: _per_entry(each, self.requests, routing)
             for each in hosted
             if not each.ordered and each.name not in chained
         }
-        """What one flow entry takes of each service of a switch."""
+        """What one flow entry takes of each service that is not `ordered`."""
 
-        stops = [(str(node.node_id), _waypoint(node)) for node in topology.get_nodes()]
+        waypoints = [(str(node.node_id), _waypoint_service(node)) for node in editable.get_nodes()]
         self.network = model.Network(
-            _each(self._node, topology.get_nodes()),
-            _each(self._link, self.links),
-            _each(self._instance, self.services)
-            + [model.Instance(*stop) for stop in stops if stop[1] in chained],
+            _convert_all(self._node, editable.get_nodes()),
+            _convert_all(self._link, self.links),
+            _convert_all(self._instance, self.services)
+            + [model.Instance(*waypoint) for waypoint in waypoints if waypoint[1] in chained],
             name,
         )
-        self.requests = _each(self._checked, self.requests)
+        self.requests = _convert_all(self._checked, self.requests)
 
     def _checked(self, request: Request) -> Request:
-        """The request without what it asks of the switches, which their tables now stand for."""
+        """Check a request, and drop the resources that table sizes now stand for."""
         request.check(self.network)
         for name in request.resources.keys() - request.chain:
             if all(service.name != name for service in self.per_entry):
@@ -68,56 +73,58 @@ class Frozen:
 
     def _node(self, node: Node) -> model.Node:
         what = f"node {node.node_id}: table_size"
-        sizes = [] if node.table_size is None else [count(node.table_size, what)]
+        sizes = [] if node.table_size is None else [check_count(node.table_size, what)]
         for service in self.per_entry.keys() & node.get_services():
-            capacities = self.policy.service_capacities(service)
+            capacities = self.routing.service_capacities(service)
             for name in self.per_entry[service].keys() & capacities.keys():
-                used = amount(service.get_used_resource(name), f'{service}: the used "{name}"')
+                used = check_amount(
+                    service.get_used_resource(name), f'{service}: the used "{name}"'
+                )
                 free = exact(capacities[name]) - exact(used)
                 sizes.append(max(0, free // exact(self.per_entry[service][name])))
         size = min(sizes, default=None)
         return model.Node(str(node.node_id), node.label, size, node.lat, node.lon)
 
     def _link(self, link: Link) -> model.Link:
-        """A link that is limited to nothing keeps its capacity, and is down in the ledger."""
+        """A link limited to 0 bit/s keeps its capacity; `availability_of` marks it down."""
         return model.Link(
             *link.key,
-            capacity=self.policy.link_capacity(link) or link.cap,
-            delay=amount(link.delay, f"{link}: delay"),
-            cost=amount(link.bw_cost, f"{link}: bw_cost"),
+            capacity=self.routing.link_capacity(link) or link.cap,
+            delay=check_amount(link.delay, f"{link}: delay"),
+            cost=check_amount(link.bw_cost, f"{link}: bw_cost"),
         )
 
     def _instance(self, service: Service) -> model.Instance:
         if service.node is None:
             raise InputError(f"{service} was put on a node without add_service.")
-        resources = self.policy.service_capacities(service)
+        resources = self.routing.service_capacities(service)
         capacity = resources.pop(BANDWIDTH, math.inf) or math.inf
         return model.Instance(str(service.node.node_id), service.name, capacity, resources)
 
 
-def _requests(sessions: Sequence[Session], topology: Topology) -> list[Request]:
-    def freeze(session: Session) -> Request:
+def _requests(sessions: Sequence[Session], editable: EditableNetwork) -> list[Request]:
+    def convert(session: Session) -> Request:
         try:
-            return _request(session, topology)
+            return _request(session, editable)
         except InputError as error:
             raise InputError(*(f"{session.addr}: {fault}" for fault in error.faults)) from None
 
-    return _each(freeze, sessions)
+    return _convert_all(convert, sessions)
 
 
-def _request(session: Session, topology: Topology) -> Request:
+def _request(session: Session, editable: EditableNetwork) -> Request:
     def name(node: NodeRef) -> str:
-        return str(topology.get_node(node).node_id)
+        return str(editable.get_node(node).node_id)
 
-    chain = [service_name_of(each) for each in listed(session.required_services)]
+    chain = [service_name_of(each) for each in as_list(session.required_services)]
     for position, node in reversed(session._waypoints):
-        chain.insert(position, _waypoint(topology.get_node(node)))
+        chain.insert(position, _waypoint_service(editable.get_node(node)))
     hops = session._limits.get("hops")
     return Request(
         address=session.addr,
         source=name(session.src),
-        destinations=tuple(name(node) for node in listed(session.dsts)),
-        bandwidth=max(1, round(amount(session.bw, "bw", zero=False))),
+        destinations=tuple(name(node) for node in as_list(session.dsts)),
+        bandwidth=max(1, round(check_amount(session.bw, "bw", zero=False))),
         chain=tuple(chain),
         max_delay=session._limits.get("delay"),
         max_hops=None if hops is None else int(hops),
@@ -131,26 +138,28 @@ def _request(session: Session, topology: Topology) -> Request:
             for service, needs in session.res.items()
             if (taken := _needs(service, needs))
         },
-        value=amount(session.value, "value", zero=False),
+        value=check_amount(session.value, "value", zero=False),
         igmp=bool(session.igmp),
     )
 
 
 def _needs(service: str, needs: Mapping[str, float]) -> dict[str, float]:
-    amounts = {name: amount(each, f'res["{service}"]["{name}"]') for name, each in needs.items()}
+    amounts = {
+        name: check_amount(each, f'res["{service}"]["{name}"]') for name, each in needs.items()
+    }
     if amounts.get(BANDWIDTH):
         raise InputError(f'res cannot set "{BANDWIDTH}": a pass takes the session\'s bandwidth.')
     return {name: each for name, each in amounts.items() if each}
 
 
-def _waypoint(node: Node) -> str:
+def _waypoint_service(node: Node) -> str:
     return f"via {node.node_id}"
 
 
 def _per_entry(
-    service: Service, requests: Sequence[Request], policy: Policy
+    service: Service, requests: Sequence[Request], routing: ResolvedRouting
 ) -> Mapping[str, float]:
-    if service in policy.service_costs or service in policy.service_usage:
+    if service in routing.service_costs or service in routing.service_usage:
         raise InputError(f"{service} is not ordered, so it cannot have cost or usage functions.")
     needs = [request.resources.get(service.name, {}) for request in requests]
     if any(each != needs[0] for each in needs):
@@ -161,7 +170,7 @@ def _per_entry(
     return needs[0] if needs else {}
 
 
-def _each(convert: Callable[[T], U], items: Iterable[T]) -> list[U]:
+def _convert_all(convert: Callable[[T], U], items: Iterable[T]) -> list[U]:
     """Convert every item, or raise the faults of them all."""
     done = []
     faults: list[str] = []

@@ -98,7 +98,7 @@ def test_functions_and_limits_for_every_link_and_node(topo_path, needs, fits):
     assert {result.path_to(4)[1] for result in solution.admitted} == {2, 5}
 
 
-def test_the_names_of_the_release(topo_path, tmp_path):
+def test_the_names_that_the_thesis_authors_use(topo_path, tmp_path):
     (tmp_path / "nodes.csv").write_text('node_id,lat,lon,services_names\n5,0,0,"1,2"\n')
     (tmp_path / "sessions.csv").write_text(
         "addr,src,dsts,bw,t_class,required_services\n"

@@ -1,4 +1,4 @@
-"""Calls a script's cost and usage functions, and states their answers as one session's Terms.
+"""Calls a script's cost and usage functions, and gives their results to the solver.
 
 A usage function changes its link or service, so it gets a scratch copy, and the change is measured.
 """
@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from oktopus_ryu.intent.elements import BANDWIDTH, Link, Service
-from oktopus_ryu.intent.freeze import Frozen
 from oktopus_ryu.intent.routing import LinkFunction, ServiceFunction
 from oktopus_ryu.intent.session import Session
-from oktopus_ryu.intent.values import amount
+from oktopus_ryu.intent.snapshot import Snapshot
+from oktopus_ryu.intent.validation import check_amount
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.ledger import Terms, exact
 from oktopus_ryu.model.session import Session as Request
@@ -23,24 +23,24 @@ from oktopus_ryu.model.session import Session as Request
 _link_fields = attrgetter("src", "dst", "cap", "delay", "bw_cost")
 
 
-def terms_of(frozen: Frozen, session: Session, request: Request) -> Terms:
-    policy, network = frozen.policy, frozen.network
+def terms_of(snapshot: Snapshot, session: Session, request: Request) -> Terms:
+    routing, network = snapshot.routing, snapshot.network
     link_cost = network.link_cost.copy()
     link_usage = np.full(len(network.links), float(request.bandwidth))
-    for i, link in enumerate(frozen.links):
-        if link in policy.link_costs:
-            link_cost[i] = _cost(policy.link_costs[link], link, session)
-        if link in policy.link_usage:
-            link_usage[i] = _link_usage(policy.link_usage[link], link, session)
+    for i, link in enumerate(snapshot.links):
+        if link in routing.link_costs:
+            link_cost[i] = _cost(routing.link_costs[link], link, session)
+        if link in routing.link_usage:
+            link_usage[i] = _link_usage(routing.link_usage[link], link, session)
 
     instance_cost = np.zeros(len(network.instances))
     instance_usage = {}
-    for i, service in enumerate(frozen.services):
+    for i, service in enumerate(snapshot.services):
         if service.name not in request.chain:
             continue
-        costs = policy.service_costs.get(service, {}).values()
+        costs = routing.service_costs.get(service, {}).values()
         instance_cost[i] = sum(_cost(function, service, session) for function in costs)
-        if functions := policy.service_usage.get(service):
+        if functions := routing.service_usage.get(service):
             needs = request.resources.get(service.name, {})
             instance_usage[i] = _service_usage(functions, service, session, needs)
     return Terms(link_cost, instance_cost, link_usage, instance_usage)
@@ -48,9 +48,9 @@ def terms_of(frozen: Frozen, session: Session, request: Request) -> Terms:
 
 def _cost(function: Callable[..., Any], element: Link | Service, session: Session) -> float:
     cost = _call(function, element, session)
-    if isinstance(cost, float) and 0 <= cost < math.inf:  # Spares building the message.
+    if isinstance(cost, float) and 0 <= cost < math.inf:  # Skips formatting the message.
         return cost
-    return amount(cost, f"{session.addr}: the cost that the function of {element} returns")
+    return check_amount(cost, f"{session.addr}: the cost that the function of {element} returns")
 
 
 def _link_usage(function: LinkFunction, link: Link, session: Session) -> int:
@@ -60,7 +60,7 @@ def _link_usage(function: LinkFunction, link: Link, session: Session) -> int:
         raise InputError(f"the usage function of {link} may change only used_cap.")
     _check_effect(returned, scratch, link)
     what = f"{session.addr}: what the usage function of {link} adds"
-    return math.ceil(round(amount(scratch.used_cap - link.used_cap, what), 3))
+    return math.ceil(round(check_amount(scratch.used_cap - link.used_cap, what), 3))
 
 
 def _service_usage(
@@ -83,7 +83,7 @@ def _service_usage(
     for name in changed | functions.keys():
         what = f'{session.addr}: the "{name}" that the usage function of {service} adds'
         before, after = service.get_used_resource(name), scratch.get_used_resource(name)
-        amount(after - before, what)
+        check_amount(after - before, what)
         usage[name] = float(exact(after) - exact(before))
     return usage
 

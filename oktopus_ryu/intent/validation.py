@@ -1,4 +1,4 @@
-"""Checks on the names and numbers that a script hands in."""
+"""Checks the names and numbers that a script passes to the API."""
 
 import math
 import re
@@ -25,7 +25,7 @@ def id_of(name: str) -> Id:
     return int(name) if _INTEGER.fullmatch(name) else name
 
 
-def amount(value: object, what: str, *, zero: bool = True, unlimited: bool = False) -> float:
+def check_amount(value: object, what: str, *, zero: bool = True, unlimited: bool = False) -> float:
     """Return a number that is not negative, or say what is wrong with it."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
@@ -36,13 +36,13 @@ def amount(value: object, what: str, *, zero: bool = True, unlimited: bool = Fal
     raise InputError(f"{what} must be {kind} {least}, not {value!r}.")
 
 
-def count(value: object, what: str) -> int:
-    number = amount(value, what)
+def check_count(value: object, what: str) -> int:
+    number = check_amount(value, what)
     if not number.is_integer():
         raise InputError(f"{what} must be a whole number, not {value!r}.")
     return int(number)
 
 
-def listed(value: object) -> list[Any]:
+def as_list(value: object) -> list[Any]:
     """One thing or several, as a list."""
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
