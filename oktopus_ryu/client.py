@@ -112,7 +112,7 @@ class Client:
     def sessions(self, state: str | None = None, search: str = "") -> list[Json]:
         """Every session in this state whose address contains `search`."""
         query = urlencode({"limit": _PAGE, "search": search} | ({"state": state} if state else {}))
-        return self._pages(f"{_API}/sessions?{query}", "sessions")
+        return self._all_pages(f"{_API}/sessions?{query}", "sessions")
 
     def rules(self, address: str) -> list[Json]:
         """A session's flows and groups, switch by switch."""
@@ -124,16 +124,16 @@ class Client:
 
     def services(self) -> list[Json]:
         """Every instance."""
-        return self._pages(f"{_API}/services", "services")
+        return self._all_pages(f"{_API}/services", "services")
 
     def events(self, after: int = 0) -> list[Json]:
         """The events that the controller still keeps with an id above `after`, oldest first."""
-        return self._pages(f"{_API}/events?after={after}", "events")
+        return self._all_pages(f"{_API}/events?after={after}", "events")
 
     def health(self) -> Json:
         return self._call("GET", "/healthz")
 
-    def _pages(self, path: str | None, key: str) -> list[Json]:
+    def _all_pages(self, path: str | None, key: str) -> list[Json]:
         items = []
         while path:
             page = self._call("GET", path)
@@ -143,12 +143,12 @@ class Client:
 
     def _call(self, method: str, path: str, body: Json | None = None) -> Json:
         payload = None if body is None else json.dumps(body).encode()
-        status, content = self._exchange(method, path, payload)
+        status, content = self._send(method, path, payload)
         for _ in range(_RATE_RETRIES):
             if status != HTTPStatus.TOO_MANY_REQUESTS:
                 break
             sleep(1)
-            status, content = self._exchange(method, path, payload)
+            status, content = self._send(method, path, payload)
         if status == HTTPStatus.NO_CONTENT:
             return {}
         try:
@@ -164,7 +164,7 @@ class Client:
             raise (_BadRequest if at_fault else ApiError)(status, answer)
         return answer
 
-    def _exchange(self, method: str, path: str, payload: bytes | None) -> tuple[int, bytes]:
+    def _send(self, method: str, path: str, payload: bytes | None) -> tuple[int, bytes]:
         reused = self._connection.sock is not None
         try:
             with suppress(BrokenPipeError):  # A server may refuse a body before it has all of it.
@@ -175,7 +175,7 @@ class Client:
             self.close()
             if reused and isinstance(error, ConnectionError | ssl.SSLEOFError):
                 # The server closed an idle connection.
-                return self._exchange(method, path, payload)
+                return self._send(method, path, payload)
             raise Unreachable(f"no answer from {self.url}: {_explain(error)}") from error
 
 
@@ -190,7 +190,7 @@ def _connection(url: str, ca_file: str | Path | None, timeout: float) -> HTTPCon
     try:
         parts = urlsplit(url)
         if parts.hostname and parts.scheme == "https":
-            context = _trust(ca_file)
+            context = _tls_context(ca_file)
             return HTTPSConnection(
                 parts.hostname, parts.port or 443, timeout=timeout, context=context
             )
@@ -205,7 +205,7 @@ def _connection(url: str, ca_file: str | Path | None, timeout: float) -> HTTPCon
     raise InputError(f'"{url}" is not a controller\'s address. Give HOST:PORT or an http(s) URL.')
 
 
-def _trust(ca_file: str | Path | None) -> ssl.SSLContext:
+def _tls_context(ca_file: str | Path | None) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:

@@ -9,7 +9,7 @@ from oktopus_ryu import client as client_module
 from oktopus_ryu.client import ApiError, Client, Unreachable
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Link, Network, Node
-from oktopus_ryu.web.problems import answer, problem
+from oktopus_ryu.web.responses import json_response, problem_response
 from tests.builders import session
 from tests.controller.rig import Rig
 from tests.web.serving import TOKEN, app_of, request, serving, square
@@ -65,7 +65,7 @@ def test_lists_are_read_to_their_end(client, monkeypatch):
     assert len(client.sessions("active", "1.1.3")) == 1
 
 
-def test_any_name_or_label_travels_in_a_path():
+def test_any_name_or_label_can_be_in_a_path():
     names = ["Biel/Bienne", "New York", "東京", "a%2Fb", "/x//", "50% ?#+", ".."]
     links = [Link("hub", name) for name in names]
     nodes = [Node("hub", "Zürich/Ost"), *map(Node, names)]
@@ -82,7 +82,7 @@ def test_one_connection_is_kept_and_replaced_after_a_restart(monkeypatch):
     monkeypatch.setenv("http_proxy", "http://127.0.0.1:1")
 
     def echo_port(environ, start_response):
-        return answer({"port": environ["REMOTE_PORT"]})(environ, start_response)
+        return json_response({"port": environ["REMOTE_PORT"]})(environ, start_response)
 
     with serving(echo_port) as url:
         client = Client(url.removeprefix("http://"))
@@ -93,7 +93,10 @@ def test_one_connection_is_kept_and_replaced_after_a_restart(monkeypatch):
 
 
 def test_too_many_requests_are_sent_again_after_a_pause(monkeypatch):
-    pauses, answers = [], [answer({"alive": True}), problem(429, "too_many_requests", "slow down")]
+    pauses, answers = (
+        [],
+        [json_response({"alive": True}), problem_response(429, "too_many_requests", "slow down")],
+    )
     monkeypatch.setattr(client_module, "sleep", pauses.append)
     with serving(lambda *call: answers.pop()(*call)) as url, Client(url) as client:
         assert client.health() == {"alive": True}
@@ -101,17 +104,17 @@ def test_too_many_requests_are_sent_again_after_a_pause(monkeypatch):
 
 
 def test_no_controller():
-    with socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        client = Client(f"127.0.0.1:{deaf.getsockname()[1]}", timeout=0.05)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        client = Client(f"127.0.0.1:{silent.getsockname()[1]}", timeout=0.05)
         with pytest.raises(Unreachable, match="Is a controller running"):
             client.health()
-        deaf.listen()
+        silent.listen()
         with pytest.raises(Unreachable, match="too long"):
             client.health()
 
 
-@pytest.mark.parametrize("reply", [Response("<html>"), answer({"detail": "Not Found"}, 404)])
+@pytest.mark.parametrize("reply", [Response("<html>"), json_response({"detail": "Not Found"}, 404)])
 def test_some_other_server(reply):
     with serving(reply) as url, Client(url) as client, pytest.raises(Unreachable, match="Oktopus"):
         client.sessions()

@@ -1,4 +1,4 @@
-"""One map in a picture, drawn with Matplotlib. Lengths are in points, and y runs downwards."""
+"""Draws one map of a picture with Matplotlib. Lengths are in points, and y runs downwards."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,24 +10,24 @@ from matplotlib.patches import Circle, FancyBboxPatch, Polygon, Rectangle
 
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.network import Ints
-from oktopus_ryu.render.map_layout import SIZE, Place
+from oktopus_ryu.render.map_layout import SIZE, NodePosition
 
 INK = "#1b2433"
 MUTED = "#667085"
 
 _MARGIN = 70
 _HEADER = 86
-_LANE = 9.0
-_LINE = 12.0
-_FONT = 7.5
-_LETTER = 0.62 * _FONT
+_LANE_WIDTH = 9.0
+_LINE_HEIGHT = 12.0
+_FONT_SIZE = 7.5
+_LETTER_WIDTH = 0.62 * _FONT_SIZE
 _LONGEST_NAME = 32
 
 _Box = tuple[float, float, float, float]
 """A centre, half a width and half a height."""
 
 
-class Tag(NamedTuple):
+class Annotation(NamedTuple):
     """A framed line under a node's name."""
 
     text: str
@@ -35,53 +35,57 @@ class Tag(NamedTuple):
 
 
 class Panel:
+    """A map with a heading and a legend. It remembers what it drew, so that labels avoid it."""
+
     @staticmethod
-    def size(places: Mapping[str, Place]) -> tuple[float, float]:
-        tallest = max((place.y for place in places.values()), default=0)
-        scale = _scale(places)
+    def size(positions: Mapping[str, NodePosition]) -> tuple[float, float]:
+        tallest = max((position.y for position in positions.values()), default=0)
+        scale = _scale(positions)
         return SIZE * scale + 2 * _MARGIN, tallest * scale + 2 * _MARGIN + _HEADER
 
-    def __init__(self, axes: Axes, places: Mapping[str, Place]) -> None:
+    def __init__(self, axes: Axes, positions: Mapping[str, NodePosition]) -> None:
         self._axes = axes
-        self._places = places
-        self._width, height = self.size(places)
+        self._positions = positions
+        self._width, height = self.size(positions)
         axes.set(xlim=(0, self._width), ylim=(height, 0), xticks=[], yticks=[])
         axes.spines[:].set_color("#e4e7ec")
 
-        scale = _scale(places)
-        widest = max((place.x for place in places.values()), default=0) * scale
+        scale = _scale(positions)
+        widest = max((position.x for position in positions.values()), default=0) * scale
         corner = complex((self._width - widest) / 2, _HEADER + _MARGIN)
-        self._points = {name: corner + complex(p.x, p.y) * scale for name, p in places.items()}
-        self.roomy = len(places) <= 40
-        self._radius = 8.0 if self.roomy else 4.5
-        self._taken = [_box(point, self._radius, self._radius) for point in self._points.values()]
+        self._points = {name: corner + complex(p.x, p.y) * scale for name, p in positions.items()}
+        self.is_sparse = len(positions) <= 40
+        self._radius = 8.0 if self.is_sparse else 4.5
+        self._occupied = [
+            _box(point, self._radius, self._radius) for point in self._points.values()
+        ]
         self._arrows: list[_Box] = []
 
     def heading(self, title: str, summary: str) -> None:
-        self._text(20 + 22j, _short(title), size=14, weight="bold")
+        self._text(20 + 22j, _shorten(title), size=14, weight="bold")
         for i, line in enumerate(summary.split("\n")):
-            self._text(20 + 41j + i * _LINE * 1j, printable(line), size=8.5, color=MUTED)
+            self._text(20 + 41j + i * _LINE_HEIGHT * 1j, printable(line), size=8.5, color=MUTED)
 
     def legend(self, title: str, entries: Sequence[tuple[str, str]]) -> None:
         at = 20 + 72j
         self._text(at, title, color=MUTED)
-        at += len(title) * _LETTER + 6
+        at += len(title) * _LETTER_WIDTH + 6
         for colour, meaning in entries:
-            text = _short(meaning)
-            width = 28 + len(text) * _LETTER
+            text = _shorten(meaning)
+            width = 28 + len(text) * _LETTER_WIDTH
             if at.real + width > self._width:
-                at = complex(20, at.imag + _LINE)
+                at = complex(20, at.imag + _LINE_HEIGHT)
             self._line(at, at + 14, colour, 3.5)
             self._text(at + 18, text)
             at += width
 
     def link(self, a: str, b: str, lane: float, colour: str, width: float) -> None:
-        start, end, _ = self._ends(a, b, lane * _LANE / 2)
+        start, end, _ = self._ends(a, b, lane * _LANE_WIDTH / 2)
         self._line(start, end, colour, width)
 
     def arrow(self, source: str, target: str, lane: float, colour: str, number: str) -> None:
-        """An arrow with its number on it. Positive lanes lie to its right."""
-        start, end, ahead = self._ends(source, target, lane * _LANE)
+        """An arrow with its number on it. `lane` shifts it to its right, to clear parallel ones."""
+        start, end, ahead = self._ends(source, target, lane * _LANE_WIDTH)
         start, tip = start + ahead * self._radius, end - ahead * (self._radius + 1)
         self._line(start, tip - 5 * ahead, colour, 2.2)
         head = [tip, tip - ahead * (7 + 3.6j), tip - ahead * (7 - 3.6j)]
@@ -92,7 +96,7 @@ class Panel:
             middle = (start + tip) / 2 - 2 * ahead
             self._axes.add_artist(Circle(_xy(middle), 4.3, fc="white", ec=colour, zorder=3))
             self._text(middle + 0.4j, number, size=5.5, weight="bold", ha="center")
-            self._taken.append(_box(middle, 4, 4))
+            self._occupied.append(_box(middle, 4, 4))
 
     def node(self, name: str, fill: str, edge: str, square: bool, ring: bool = False) -> None:
         at, radius = self._points[name], self._radius
@@ -110,46 +114,48 @@ class Panel:
         self,
         node: str,
         title: str,
-        tags: Sequence[Tag] = (),
+        annotations: Sequence[Annotation] = (),
         colour: str = INK,
         always: bool = False,
     ) -> bool:
         """Write beside a node where nothing else stands, and tell whether there was room."""
-        lines = [_short(title), *(_short(tag.text) for tag in tags)]
-        half_width = max(map(len, lines)) * _LETTER / 2 + (4 if tags else 0)
-        half_height = len(lines) * _LINE / 2
-        centre = self._room(node, half_width, half_height, always)
+        lines = [_shorten(title), *(_shorten(annotation.text) for annotation in annotations)]
+        half_width = max(map(len, lines)) * _LETTER_WIDTH / 2 + (4 if annotations else 0)
+        half_height = len(lines) * _LINE_HEIGHT / 2
+        centre = self._find_label_spot(node, half_width, half_height, always)
         if centre is None:
             return False
-        self._taken.append(_box(centre, half_width, half_height))
-        at = centre - 1j * (half_height - _LINE / 2)
+        self._occupied.append(_box(centre, half_width, half_height))
+        at = centre - 1j * (half_height - _LINE_HEIGHT / 2)
         backing = {"fc": "white", "alpha": 0.75, "lw": 0, "pad": 0.5}
         self._text(at, lines[0], ha="center", color=colour, bbox=backing)
-        for tag, line in zip(tags, lines[1:], strict=True):
-            at += 1j * _LINE
+        for annotation, line in zip(annotations, lines[1:], strict=True):
+            at += 1j * _LINE_HEIGHT
             corner, size = _xy(at - half_width + 2 - 3j), (2 * half_width - 4, 6)
             frame = FancyBboxPatch(
-                corner, *size, "round,pad=2", fc="white", ec=tag.colour, zorder=5
+                corner, *size, "round,pad=2", fc="white", ec=annotation.colour, zorder=5
             )
             self._axes.add_artist(frame)
-            self._text(at + 0.3j, line, ha="center", size=_FONT - 0.5)
+            self._text(at + 0.3j, line, ha="center", size=_FONT_SIZE - 0.5)
         return True
 
-    def _room(self, node: str, across: float, down: float, always: bool) -> complex | None:
+    def _find_label_spot(
+        self, node: str, half_width: float, half_height: float, always: bool
+    ) -> complex | None:
         """The spot that hides the fewest nodes and labels, and then the least of the arrows."""
-        sides = np.array([complex(*side) for side in self._places[node].sides])
+        sides = np.array([complex(*side) for side in self._positions[node].sides])
         gaps = self._radius + np.array([3, 11, 19] if always else [3])
-        reach = sides.real * across + 1j * sides.imag * down
+        reach = sides.real * half_width + 1j * sides.imag * half_height
         spots = (self._points[node] + reach + np.outer(gaps, sides / abs(sides))).ravel()
 
         def hidden(boxes: list[_Box]) -> Ints:
-            x, y, half_width, half_height = np.array(boxes).reshape(-1, 4).T
-            beside = abs(spots.real[:, None] - x) >= half_width + across
-            above = abs(spots.imag[:, None] - y) >= half_height + down
+            x, y, other_half_width, other_half_height = np.array(boxes).reshape(-1, 4).T
+            beside = abs(spots.real[:, None] - x) >= other_half_width + half_width
+            above = abs(spots.imag[:, None] - y) >= other_half_height + half_height
             return np.asarray((~beside & ~above).sum(axis=1))
 
-        outside = abs(spots.real - self._width / 2) + across > self._width / 2
-        clashes = hidden(self._taken) + 9 * outside
+        outside = abs(spots.real - self._width / 2) + half_width > self._width / 2
+        clashes = hidden(self._occupied) + 9 * outside
         best = np.lexsort((hidden(self._arrows), clashes))[0]
         return complex(spots[best]) if always or not clashes[best] else None
 
@@ -162,22 +168,22 @@ class Panel:
         self._axes.add_artist(Polygon([_xy(start), _xy(end)], closed=False, ec=colour, lw=width))
 
     def _text(self, at: complex, text: str, **style: Any) -> None:
-        style = {"size": _FONT, "color": INK, "va": "center", "zorder": 6, **style}
+        style = {"size": _FONT_SIZE, "color": INK, "va": "center", "zorder": 6, **style}
         self._axes.text(*_xy(at), text, parse_math=False, **style)
 
 
-def _scale(places: Mapping[str, Place]) -> float:
+def _scale(positions: Mapping[str, NodePosition]) -> float:
     """Points per unit of the layout. A larger network gets a larger map."""
-    return min(2.0, max(0.55, 0.075 * math.sqrt(len(places))))
+    return min(2.0, max(0.55, 0.075 * math.sqrt(len(positions))))
 
 
-def _short(name: str) -> str:
+def _shorten(name: str) -> str:
     name = printable(name)
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
-def _box(centre: complex, across: float, down: float) -> _Box:
-    return centre.real, centre.imag, across, down
+def _box(centre: complex, half_width: float, half_height: float) -> _Box:
+    return centre.real, centre.imag, half_width, half_height
 
 
 def _xy(point: complex) -> tuple[float, float]:

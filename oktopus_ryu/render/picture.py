@@ -18,10 +18,10 @@ from oktopus_ryu.model.network import LinkKey, Network
 from oktopus_ryu.model.outcome import Admitted, Plan
 from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
-from oktopus_ryu.render.panel import INK, MUTED, Panel, Tag
+from oktopus_ryu.render.panel import INK, MUTED, Annotation, Panel
 
-_MOST_PANELS = 12
-_MOST_NODES = 1900
+_MAX_PANELS = 12
+_MAX_DRAWN_NODES = 1900
 """In all panels together: more would be too small to read."""
 
 _FORMATS = (".svg", ".png")
@@ -51,16 +51,16 @@ def save_picture(network: Network, plan: Plan, path: str | Path) -> None:
 
 
 def _figure(network: Network, plan: Plan) -> Figure:
-    shown = plan.admitted[: _most_sessions(network)]
+    shown = plan.admitted[: _max_sessions(network)]
     overview = len(plan.outcomes) != 1 or not shown
     count = len(shown) + overview
     columns = math.ceil(math.sqrt(count) - 0.5)
     rows = math.ceil(count / columns)
-    places = lay_out(network)
-    width, height = Panel.size(places)
+    positions = lay_out(network)
+    width, height = Panel.size(positions)
     figure = Figure(figsize=(columns * width / 72, rows * height / 72))
     grid = figure.add_gridspec(rows, columns, left=0, right=1, bottom=0, top=1, wspace=0, hspace=0)
-    panels = (Panel(figure.add_subplot(grid[i]), places) for i in range(count))
+    panels = (Panel(figure.add_subplot(grid[i]), positions) for i in range(count))
     if overview:
         _draw_overview(next(panels), network, plan)
     for panel, admitted in zip(panels, shown, strict=True):
@@ -68,14 +68,14 @@ def _figure(network: Network, plan: Plan) -> Figure:
     return figure
 
 
-def _most_sessions(network: Network) -> int:
-    return max(1, min(_MOST_PANELS, _MOST_NODES // (len(network.nodes) or 1)) - 1)
+def _max_sessions(network: Network) -> int:
+    return max(1, min(_MAX_PANELS, _MAX_DRAWN_NODES // (len(network.nodes) or 1)) - 1)
 
 
 def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
     summary = f"{len(plan.admitted):,} of {len(plan.outcomes):,} admitted by {plan.algorithm}"
-    if len(plan.admitted) > _most_sessions(network):
-        summary += f", {_most_sessions(network)} drawn"
+    if len(plan.admitted) > _max_sessions(network):
+        summary += f", {_max_sessions(network)} drawn"
     panel.heading(network.name, f"{summary}. Highest link load {plan.max_link_load:.1%}.")
     panel.legend("Reserved:", list(zip(LOAD_COLOURS, _LOADS, strict=True)))
     for (a, b), steps in _load_steps(network, plan).items():
@@ -87,10 +87,10 @@ def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
     for node in network.nodes:
         panel.node(node.name, "white", MUTED, square=node.name in hosted)
     for node in sorted(network.nodes, key=lambda node: -len(hosted[node.name])):
-        listed = hosted[node.name] and panel.roomy
-        tags = [Tag(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if listed else []
+        listed = hosted[node.name] and panel.is_sparse
+        annotations = [Annotation(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if listed else []
         title = node_title(network, node.name)
-        if not panel.label(node.name, title, tags):
+        if not panel.label(node.name, title, annotations):
             panel.label(node.name, title)
 
 
@@ -117,17 +117,21 @@ def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
         panel.link(a, b, 0, "#dde2ea", 1.0)
     _draw_hops(panel, graph.hops)
 
-    tags = defaultdict(list, {session.source: [Tag("source", INK)]})
+    annotations = defaultdict(list, {session.source: [Annotation("source", INK)]})
     for node, service, k in sorted(graph.visits, key=lambda visit: visit.packet_class):
-        tags[node].append(Tag(f"{service}: {k}→{k + 1}", _colour(k + 1)))
+        annotations[node].append(Annotation(f"{service}: {k}→{k + 1}", _colour(k + 1)))
     crossed = {name for name, _ in graph.vertices(session)}
     for name in network.node_ids:
         fill = _colour(len(session.chain)) if name in session.destinations else "white"
         edge = INK if name in crossed else LOAD_COLOURS[0]
-        panel.node(name, fill, edge, square=name in tags, ring=name == session.source)
-    for name in dict.fromkeys([*tags, *session.destinations, *sorted(crossed), *network.node_ids]):
+        panel.node(name, fill, edge, square=name in annotations, ring=name == session.source)
+    for name in dict.fromkeys(
+        [*annotations, *session.destinations, *sorted(crossed), *network.node_ids]
+    ):
         colour = INK if name in crossed else MUTED
-        panel.label(name, node_title(network, name), tags.get(name, []), colour, name in tags)
+        panel.label(
+            name, node_title(network, name), annotations.get(name, []), colour, name in annotations
+        )
 
 
 def _draw_hops(panel: Panel, hops: Sequence[Hop]) -> None:

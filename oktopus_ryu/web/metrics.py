@@ -1,4 +1,4 @@
-"""The controller's present state, and its own counters, in Prometheus's text format."""
+"""Serves /metrics: the controller's present state and counters, in Prometheus's text format."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import get_args
@@ -12,10 +12,10 @@ from oktopus_ryu.controller.views import InstanceView, LinkView, NodeView, Sessi
 
 
 def exposition(api: ControllerApi) -> bytes:
-    return generate_latest(api.metrics) + generate_latest(_State(api))
+    return generate_latest(api.metrics) + generate_latest(_StateCollector(api))
 
 
-class _State(Collector):
+class _StateCollector(Collector):
     def __init__(self, api: ControllerApi) -> None:
         self._api = api
 
@@ -27,7 +27,7 @@ class _State(Collector):
         yield from _instances(self._api.instances())
 
 
-class _Series:
+class _GaugeFactory:
     """Makes gauges that have the same labels, with one value for each row of them."""
 
     def __init__(self, labels: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -46,13 +46,13 @@ def _status(status: Status) -> Iterator[Metric]:
     yield GaugeMetricFamily("oktopus_ready", "1 if requests can be served.", status.ready)
     yield GaugeMetricFamily("oktopus_complete", "1 if all parts are up.", status.complete)
     states = get_args(SessionState)
-    yield _Series(["state"], [[state] for state in states]).gauge(
+    yield _GaugeFactory(["state"], [[state] for state in states]).gauge(
         "sessions", "Sessions by state.", (status.sessions.get(state, 0) for state in states)
     )
 
 
 def _nodes(views: Sequence[NodeView]) -> Iterator[Metric]:
-    gauge = _Series(["node"], [[v.node.name] for v in views]).gauge
+    gauge = _GaugeFactory(["node"], [[v.node.name] for v in views]).gauge
     yield gauge("switch_up", "1 if connected.", (v.state == "connected" for v in views))
     yield gauge("table_entries", "Flow entries held by sessions.", (v.table_used for v in views))
     yield gauge("table_size", "Flow entries allowed.", (v.node.table_size for v in views))
@@ -60,7 +60,7 @@ def _nodes(views: Sequence[NodeView]) -> Iterator[Metric]:
 
 def _links(views: Sequence[LinkView]) -> Iterator[Metric]:
     rows = [[str(part) for part in v.link.key] for v in views]
-    gauge = _Series(["from", "to", "parallel"], rows).gauge
+    gauge = _GaugeFactory(["from", "to", "parallel"], rows).gauge
     yield gauge("link_up", "1 if the link is in use.", (v.state == "up" for v in views))
     yield gauge("link_capacity_bits_per_second", "Capacity.", (v.link.capacity for v in views))
     yield gauge("link_reserved_bits_per_second", "Held by sessions.", (v.reserved for v in views))
@@ -68,7 +68,7 @@ def _links(views: Sequence[LinkView]) -> Iterator[Metric]:
 
 
 def _instances(views: Sequence[InstanceView]) -> Iterator[Metric]:
-    gauge = _Series(["node", "service"], [v.instance.key for v in views]).gauge
+    gauge = _GaugeFactory(["node", "service"], [v.instance.key for v in views]).gauge
     yield gauge("vnf_up", "1 if the instance is in use.", (v.state == "up" for v in views))
     yield gauge("vnf_capacity_bits_per_second", "Capacity.", (v.instance.capacity for v in views))
     yield gauge("vnf_reserved_bits_per_second", "Held by sessions.", (v.reserved for v in views))

@@ -1,4 +1,4 @@
-"""The checks that every HTTP request passes first: rate, Host, Origin, token and size."""
+"""WSGI middleware that checks each request's rate, Host, Origin, token and size, in that order."""
 
 import hmac
 import threading
@@ -12,7 +12,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from flask import Response
 
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.web.problems import problem
+from oktopus_ryu.web.responses import problem_response
 
 MAX_BODY = 256 * 1024
 RATE = 1_000
@@ -52,7 +52,10 @@ class RateLimit:
 
 
 class AccessControl:
-    """Guards a WSGI application. The paths that `is_public` accepts need no token."""
+    """Wraps a WSGI application. The paths that `is_public` accepts need no token.
+
+    Each check returns the response that rejects the request, or None to let it pass.
+    """
 
     def __init__(
         self,
@@ -75,27 +78,35 @@ class AccessControl:
         self._rate = RateLimit()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        for check in (self._too_fast, self._wrong_host, _foreign, self._no_token, _too_large):
-            if (refusal := check(environ)) is not None:
-                return refusal(environ, start_response)
+        for check in (
+            self._check_rate,
+            self._check_host,
+            _check_origin,
+            self._check_token,
+            _check_body_size,
+        ):
+            if (rejection := check(environ)) is not None:
+                return rejection(environ, start_response)
         return self._inner(environ, start_response)
 
-    def _too_fast(self, environ: WSGIEnvironment) -> Response | None:
+    def _check_rate(self, environ: WSGIEnvironment) -> Response | None:
         if self._rate.allows(environ.get("REMOTE_ADDR", "")):
             return None
-        refusal = problem(429, "too_many_requests", f"the limit is {RATE:,} requests a second.")
-        refusal.headers["Retry-After"] = "1"
-        return refusal
+        rejection = problem_response(
+            429, "too_many_requests", f"the limit is {RATE:,} requests a second."
+        )
+        rejection.headers["Retry-After"] = "1"
+        return rejection
 
-    def _wrong_host(self, environ: WSGIEnvironment) -> Response | None:
-        """A page can have its own name resolve to loopback, but then sends that name as Host."""
+    def _check_host(self, environ: WSGIEnvironment) -> Response | None:
+        """Stop DNS rebinding: a page whose name resolves to loopback sends that name as Host."""
         if not self._on_loopback or is_loopback(_hostname(environ.get("HTTP_HOST", "localhost"))):
             return None
-        return problem(
+        return problem_response(
             403, "wrong_host", "the Host header must be localhost or a loopback address."
         )
 
-    def _no_token(self, environ: WSGIEnvironment) -> Response | None:
+    def _check_token(self, environ: WSGIEnvironment) -> Response | None:
         scheme, _, given = environ.get("HTTP_AUTHORIZATION", "").partition(" ")
         environ[AUTHORISED] = self._token is None or (
             scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), self._token)
@@ -103,9 +114,9 @@ class AccessControl:
         if environ[AUTHORISED] or self._is_public(environ["PATH_INFO"]):
             return None
         detail = "the token is wrong." if given else "this controller needs its bearer token."
-        refusal = problem(401, "unauthorized", detail)
-        refusal.headers["WWW-Authenticate"] = 'Bearer realm="oktopus"'
-        return refusal
+        rejection = problem_response(401, "unauthorized", detail)
+        rejection.headers["WWW-Authenticate"] = 'Bearer realm="oktopus"'
+        return rejection
 
 
 def _hostname(host: str) -> str:
@@ -115,8 +126,8 @@ def _hostname(host: str) -> str:
         return ""
 
 
-def _foreign(environ: WSGIEnvironment) -> Response | None:
-    """Refuse what a page of another origin sends, except for a link to the dashboard."""
+def _check_origin(environ: WSGIEnvironment) -> Response | None:
+    """Stop cross-site requests, except for following a link to the dashboard."""
     origin = environ.get("HTTP_ORIGIN")
     if origin is not None:
         own = origin.partition("://")[2].lower() == environ.get("HTTP_HOST", "?").lower()
@@ -125,17 +136,17 @@ def _foreign(environ: WSGIEnvironment) -> Response | None:
         own = site in ("none", "same-origin") or environ["PATH_INFO"] == "/"
     if own:
         return None
-    return problem(403, "wrong_origin", "a page of another origin may not use this API.")
+    return problem_response(403, "wrong_origin", "a page of another origin may not use this API.")
 
 
-def _too_large(environ: WSGIEnvironment) -> Response | None:
+def _check_body_size(environ: WSGIEnvironment) -> Response | None:
     try:
         size = _body_size(environ)
     except (ValueError, OSError):
-        return problem(400, "bad_request", "the length of the body cannot be told.")
+        return problem_response(400, "bad_request", "the length of the body cannot be told.")
     if size <= MAX_BODY:
         return None
-    return problem(413, "too_large", f"the body may have at most {MAX_BODY:,} bytes.")
+    return problem_response(413, "too_large", f"the body may have at most {MAX_BODY:,} bytes.")
 
 
 def _body_size(environ: WSGIEnvironment) -> int:

@@ -1,21 +1,21 @@
-"""The OpenAPI description, built from the operations and their pydantic models."""
+"""Builds the OpenAPI document from the REST operations and their pydantic models."""
 
 import re
 from functools import cache
 from typing import Any
 
 from pydantic import BaseModel
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from oktopus_ryu.web.problems import PROBLEM_JSON
+from oktopus_ryu.web.responses import PROBLEM_JSON
 from oktopus_ryu.web.rest import OPERATIONS, PREFIX, Operation
-from oktopus_ryu.web.schemas import Problem
+from oktopus_ryu.web.schemas import ProblemSchema, published_name
 
 Json = dict[str, Any]
 
 _REFERENCE = "#/components/schemas/{model}"
 
-_ANY_OPERATION = {
+_COMMON_ERRORS = {
     400: "The request is malformed.",
     401: "The bearer token is missing or wrong.",
     403: "The Host or Origin header is not the controller's own.",
@@ -23,7 +23,7 @@ _ANY_OPERATION = {
     429: "Too many requests.",
     503: "The controller cannot take the request now, and has changed nothing.",
 }
-_ANY_CHANGE = {502: "A switch rejected an entry or was lost, and the change was rolled back."}
+_WRITE_ERRORS = {502: "A switch rejected an entry or was lost, and the change was rolled back."}
 
 _PATH_PARAMETERS = {
     "address": "The session's group address.",
@@ -31,15 +31,24 @@ _PATH_PARAMETERS = {
 }
 
 
+class _PublishedNames(GenerateJsonSchema):
+    def normalize_name(self, name: str) -> str:
+        return published_name(super().normalize_name(name))
+
+
 @cache
-def describe() -> Json:
+def openapi_document() -> Json:
     paths: dict[str, Json] = {}
     for operation in OPERATIONS:
-        paths.setdefault(PREFIX + operation.path, {})[operation.method.lower()] = _entry(operation)
+        paths.setdefault(PREFIX + operation.path, {})[operation.method.lower()] = _operation_object(
+            operation
+        )
     used = [model for each in OPERATIONS for model in (each.body, each.result) if model]
-    used.append(Problem)
+    used.append(ProblemSchema)
     _, schemas = models_json_schema(
-        [(model, "validation") for model in used], ref_template=_REFERENCE
+        [(model, "validation") for model in used],
+        ref_template=_REFERENCE,
+        schema_generator=_PublishedNames,
     )
     return {
         "openapi": "3.1.0",
@@ -53,17 +62,17 @@ def describe() -> Json:
     }
 
 
-def _entry(operation: Operation) -> Json:
-    answers = {**operation.answers, **_ANY_OPERATION}
+def _operation_object(operation: Operation) -> Json:
+    statuses = {**operation.statuses, **_COMMON_ERRORS}
     if operation.method != "GET":
-        answers |= _ANY_CHANGE
+        statuses |= _WRITE_ERRORS
     entry: Json = {
         "operationId": operation.handler.__name__,
         "summary": operation.summary,
         "parameters": _path_parameters(operation.path) + _query_parameters(operation.query),
         "responses": {
             str(status): _response(status, meaning, operation.result)
-            for status, meaning in sorted(answers.items())
+            for status, meaning in sorted(statuses.items())
         },
     }
     if operation.body:
@@ -73,12 +82,13 @@ def _entry(operation: Operation) -> Json:
 
 def _response(status: int, meaning: str, result: type[BaseModel] | None) -> Json:
     if status >= 400:
-        return {"description": meaning, **_content(Problem, PROBLEM_JSON)}
+        return {"description": meaning, **_content(ProblemSchema, PROBLEM_JSON)}
     return {"description": meaning, **(_content(result) if result else {})}
 
 
 def _content(model: type[BaseModel], media_type: str = "application/json") -> Json:
-    return {"content": {media_type: {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}}}}
+    reference = _REFERENCE.format(model=published_name(model.__name__))
+    return {"content": {media_type: {"schema": {"$ref": reference}}}}
 
 
 def _path_parameters(path: str) -> list[Json]:

@@ -1,4 +1,4 @@
-"""JSON answers, and errors as RFC 9457 problems."""
+"""Builds HTTP responses: JSON, and errors as RFC 9457 problem details."""
 
 from http import HTTPStatus
 
@@ -8,12 +8,14 @@ from pydantic_core import to_json
 PROBLEM_JSON = "application/problem+json"
 
 
-def answer(body: object, status: int = 200, content_type: str = "application/json") -> Response:
+def json_response(
+    body: object, status: int = 200, content_type: str = "application/json"
+) -> Response:
     """JSON has no infinity, so an unlimited amount is written as null."""
     return Response(to_json(body, inf_nan_mode="null"), status, content_type=content_type)
 
 
-def problem(status: int, code: str, detail: str, **more: object) -> Response:
+def problem_response(status: int, code: str, detail: str, **more: object) -> Response:
     body = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
@@ -21,4 +23,4 @@ def problem(status: int, code: str, detail: str, **more: object) -> Response:
         "detail": detail,
         "code": code,
     }
-    return answer(body | more, status, PROBLEM_JSON)
+    return json_response(body | more, status, PROBLEM_JSON)

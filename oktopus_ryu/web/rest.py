@@ -15,7 +15,7 @@ from oktopus_ryu.formats.requests.request import SessionRequest, parse_session
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.web import schemas
-from oktopus_ryu.web.problems import answer
+from oktopus_ryu.web.responses import json_response
 from oktopus_ryu.web.serializers import instance_document, session_document, topology_document
 
 PREFIX = "/api/v1"
@@ -29,7 +29,7 @@ class Operation:
     path: str
     handler: Callable[..., Response]
     summary: str
-    answers: Mapping[int, str]
+    statuses: Mapping[int, str]
     """The meaning of each status, beside those that any operation may give."""
     result: type[BaseModel] | None = None
     query: type[BaseModel] | None = None
@@ -39,18 +39,20 @@ class Operation:
 def list_sessions(api: ControllerApi) -> Response:
     query = _query(schemas.SessionQuery)
     views, total = api.sessions(query.offset, query.limit, query.state, query.search)
-    return answer({"sessions": [session_document(v) for v in views], **_paging(query, total)})
+    return json_response(
+        {"sessions": [session_document(v) for v in views], **_paging(query, total)}
+    )
 
 
 def add_session(api: ControllerApi) -> Response:
     view, created = api.add(parse_session(_body(), api.network))
-    response = answer(session_document(view), 201 if created else 200)
+    response = json_response(session_document(view), 201 if created else 200)
     response.headers["Location"] = f"{PREFIX}/sessions/{quote(view.session.address, safe='')}"
     return response
 
 
 def get_session(api: ControllerApi, address: str) -> Response:
-    return answer(session_document(api.session(address)))
+    return json_response(session_document(api.session(address)))
 
 
 def remove_session(api: ControllerApi, address: str) -> Response:
@@ -59,39 +61,45 @@ def remove_session(api: ControllerApi, address: str) -> Response:
 
 
 def add_destination(api: ControllerApi, address: str, node: str) -> Response:
-    return answer(session_document(api.join(address, api.network.resolve(node, "destination"))))
+    return json_response(
+        session_document(api.join(address, api.network.resolve(node, "destination")))
+    )
 
 
 def remove_destination(api: ControllerApi, address: str, node: str) -> Response:
-    return answer(session_document(api.leave(address, api.network.resolve(node, "destination"))))
+    return json_response(
+        session_document(api.leave(address, api.network.resolve(node, "destination")))
+    )
 
 
 def reoptimise_session(api: ControllerApi, address: str) -> Response:
-    return answer(session_document(api.reoptimise(address)))
+    return json_response(session_document(api.reoptimise(address)))
 
 
 def get_rules(api: ControllerApi, address: str) -> Response:
-    return answer({"switches": api.rules(address)})
+    return json_response({"switches": api.rules(address)})
 
 
 def get_topology(api: ControllerApi) -> Response:
-    return answer(topology_document(api.topology()))
+    return json_response(topology_document(api.topology()))
 
 
 def list_services(api: ControllerApi) -> Response:
     query = _query(schemas.PageQuery)
     views = api.instances()
     page = views[query.offset : query.offset + query.limit]
-    return answer({"services": [instance_document(v) for v in page], **_paging(query, len(views))})
+    return json_response(
+        {"services": [instance_document(v) for v in page], **_paging(query, len(views))}
+    )
 
 
 def list_events(api: ControllerApi) -> Response:
     query = _query(schemas.EventQuery)
     if query.after is None:
-        return answer({"events": api.events(-1, query.limit), "next": None})
+        return json_response({"events": api.events(-1, query.limit), "next": None})
     events = api.events(query.after, query.limit)
     following = _same_query(after=events[-1].id) if len(events) == query.limit else None
-    return answer({"events": events, "next": following})
+    return json_response({"events": events, "next": following})
 
 
 def _body() -> object:
@@ -159,10 +167,10 @@ OPERATIONS = (
             415: "The body is not sent as JSON.",
             422: "The request is at fault.",
         },
-        schemas.Session,
+        schemas.SessionSchema,
         body=SessionRequest,
     ),
-    Operation("GET", _SESSION, get_session, "Read a session", _FOUND, schemas.Session),
+    Operation("GET", _SESSION, get_session, "Read a session", _FOUND, schemas.SessionSchema),
     Operation(
         "DELETE",
         _SESSION,
@@ -176,7 +184,7 @@ OPERATIONS = (
         add_destination,
         "Add a destination",
         _FOUND | _BAD_NODE | {409: "The destination does not fit. The session is unchanged."},
-        schemas.Session,
+        schemas.SessionSchema,
     ),
     Operation(
         "DELETE",
@@ -184,7 +192,7 @@ OPERATIONS = (
         remove_destination,
         "Remove a destination",
         _FOUND | _BAD_NODE | {404: "There is no such session, or it has no such destination."},
-        schemas.Session,
+        schemas.SessionSchema,
     ),
     Operation(
         "POST",
@@ -192,7 +200,7 @@ OPERATIONS = (
         reoptimise_session,
         "Route a session afresh, without losing a packet",
         _FOUND | {409: "No new graph fits. The session is unchanged."},
-        schemas.Session,
+        schemas.SessionSchema,
     ),
     Operation(
         "GET",
@@ -200,7 +208,7 @@ OPERATIONS = (
         get_rules,
         "Read a session's flows and groups, with their counters",
         _FOUND | {200: "The entries of each switch."},
-        schemas.Rules,
+        schemas.RulesSchema,
     ),
     Operation(
         "GET",
@@ -208,7 +216,7 @@ OPERATIONS = (
         get_topology,
         "Read the nodes and links, with their state and load",
         {200: "The network."},
-        schemas.Topology,
+        schemas.TopologySchema,
     ),
     Operation(
         "GET",

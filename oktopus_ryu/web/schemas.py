@@ -1,4 +1,9 @@
-"""The API's queries and answers. The body of a request is formats.request.SessionRequest."""
+"""The REST API's query parameters and responses, as pydantic models.
+
+The response models only describe: serializers.py builds the JSON. Their docstrings are published
+in the OpenAPI document, and so are their names, without the suffix "Schema" that tells them from
+the types of `model`. The body of a request is formats.requests.request.SessionRequest.
+"""
 
 from typing import Any, Literal
 
@@ -34,31 +39,40 @@ class EventQuery(_Query):
     )
 
 
-class Hop(BaseModel):
+def published_name(class_name: str) -> str:
+    """A model's name in the OpenAPI document."""
+    return class_name.removesuffix("Schema")
+
+
+class _Response(BaseModel):
+    model_config = ConfigDict(model_title_generator=lambda model: published_name(model.__name__))
+
+
+class HopSchema(_Response):
     source: str = Field(alias="from")
     target: str = Field(alias="to")
     packet_class: int = Field(alias="class")
     parallel: int = Field(0, description="The link's index among parallel links.")
 
 
-class Visit(BaseModel):
+class VisitSchema(_Response):
     node: str
     service: str
     packet_class: int = Field(alias="class", description="Of the packets that enter the service.")
 
 
-class Bound(BaseModel):
+class BoundSchema(_Response):
     value: float
     of: str = Field(description="The quantity that is bounded.")
 
 
-class Avoid(BaseModel):
+class AvoidSchema(_Response):
     nodes: list[str]
     links: list[list[str]]
     sessions: list[str]
 
 
-class Session(BaseModel):
+class SessionSchema(_Response):
     """The request's fields (optional ones where they were given), its plan and its state."""
 
     address: str
@@ -66,12 +80,12 @@ class Session(BaseModel):
     destinations: list[str]
     bandwidth: int = Field(description="In bit/s.")
     chain: list[str]
-    avoid: Avoid
+    avoid: AvoidSchema
     admitted: Literal[True]
     routing_cost: float
-    lower_bound: Bound | None
-    links: list[Hop]
-    services: list[Visit]
+    lower_bound: BoundSchema | None
+    links: list[HopSchema]
+    services: list[VisitSchema]
     state: views.SessionState
     version: int
     members: list[str] = Field(description="The nodes that have joined by IGMP.")
@@ -79,7 +93,7 @@ class Session(BaseModel):
     cause: str | None = Field(description="Why the session is degraded.")
 
 
-class Node(BaseModel):
+class NodeSchema(_Response):
     name: str
     label: str | None
     state: views.SwitchState
@@ -91,7 +105,7 @@ class Node(BaseModel):
     table_used: int
 
 
-class Link(BaseModel):
+class LinkSchema(_Response):
     """One direction of a cable. Rates are in bit/s and the delay in ms."""
 
     source: str = Field(alias="from")
@@ -106,14 +120,14 @@ class Link(BaseModel):
     measured: float | None = Field(description="Null until the port's counters have been read.")
 
 
-class Topology(BaseModel):
+class TopologySchema(_Response):
     name: str
-    nodes: list[Node]
-    links: list[Link]
+    nodes: list[NodeSchema]
+    links: list[LinkSchema]
     mismatches: list[str] = Field(description="Where the live network differs from its file.")
 
 
-class Instance(BaseModel):
+class InstanceSchema(_Response):
     """One service on one node. Rates are in bit/s, and null is no limit."""
 
     node: str
@@ -127,17 +141,17 @@ class Instance(BaseModel):
     counters: dict[str, int]
 
 
-class _Page(BaseModel):
+class _Page(_Response):
     next: str | None = Field(description="The path of the next page, or null after the last.")
 
 
 class SessionPage(_Page):
-    sessions: list[Session]
+    sessions: list[SessionSchema]
     total: int
 
 
 class InstancePage(_Page):
-    services: list[Instance]
+    services: list[InstanceSchema]
     total: int
 
 
@@ -145,17 +159,17 @@ class EventPage(_Page):
     events: list[views.Event]
 
 
-class Rules(BaseModel):
+class RulesSchema(_Response):
     switches: list[views.RulesView]
 
 
-class Reason(BaseModel):
+class ReasonSchema(_Response):
     code: str
     message: str
     details: dict[str, Any] = Field({}, description="The scarce thing, and what would have fitted.")
 
 
-class Problem(BaseModel):
+class ProblemSchema(_Response):
     """RFC 9457."""
 
     type: str
@@ -164,4 +178,6 @@ class Problem(BaseModel):
     detail: str
     code: str = Field(description="A stable name for the kind of problem.")
     faults: list[str] | None = Field(None, description="Of bad input: each fault found.")
-    reason: Reason | None = Field(None, description="Of a refusal: why the request does not fit.")
+    reason: ReasonSchema | None = Field(
+        None, description="Of a refusal: why the request does not fit."
+    )

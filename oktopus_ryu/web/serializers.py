@@ -1,4 +1,4 @@
-"""The controller's views as the JSON that schemas.py describes."""
+"""Converts the controller's views to the JSON that schemas.py describes."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Puts the REST API, the probes, the metrics and the dashboard together behind the doors."""
+"""Builds the WSGI application: REST API, health checks, metrics and dashboard."""
 
 import logging
 from collections.abc import Iterable
@@ -27,15 +27,15 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
 from oktopus_ryu.web.metrics import exposition
 from oktopus_ryu.web.middleware import AUTHORISED, AccessControl
-from oktopus_ryu.web.openapi import describe
-from oktopus_ryu.web.problems import answer, problem
+from oktopus_ryu.web.openapi import openapi_document
+from oktopus_ryu.web.responses import json_response, problem_response
 from oktopus_ryu.web.rest import OPERATIONS, PREFIX
 
 _log = logging.getLogger(__name__)
 
-_PUBLIC = ("/", "/healthz", "/readyz")
+_PUBLIC_PATHS = ("/", "/healthz", "/readyz")
 _STATIC = "/static/"
-_OURS = ("/api/", "/dashboard/", "/metrics")
+_OWN_PREFIXES = ("/api/", "/dashboard/", "/metrics")
 
 _PROBLEMS = {
     NotFound: (404, "not_found"),
@@ -44,7 +44,7 @@ _PROBLEMS = {
     Unavailable: (503, "unavailable"),
 }
 
-_HEADERS = {
+_SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -67,26 +67,26 @@ def create_app(
     listen_host: str,
     fallback: WSGIApplication | None = None,
 ) -> WSGIApplication:
-    """The controller's HTTP side. Paths that are not ours go to `fallback`, past the same doors.
+    """The controller's HTTP application. Other paths go to `fallback`, after the same checks.
 
     Raises InputError if `listen_host` is beyond loopback and there is no token.
     """
-    ours = _flask_app(api)
+    flask_app = _flask_app(api)
 
     def dispatch(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         path = environ["PATH_INFO"]
-        if fallback and not (_is_public(path) or path.startswith(_OURS)):
+        if fallback and not (_is_public(path) or path.startswith(_OWN_PREFIXES)):
             return fallback(environ, start_response)
         if "%2F" in path and "REQUEST_URI" in environ:
             # Cheroot decodes all of the path but its slashes, which a node's name may hold.
             environ["PATH_INFO"] = unquote(environ["REQUEST_URI"].partition("?")[0], "latin-1")
-        return ours(environ, start_response)
+        return flask_app(environ, start_response)
 
     return AccessControl(dispatch, token, listen_host, _is_public)
 
 
 def _is_public(path: str) -> bool:
-    return path in _PUBLIC or (path.startswith(_STATIC) and "%" not in path)
+    return path in _PUBLIC_PATHS or (path.startswith(_STATIC) and "%" not in path)
 
 
 def _flask_app(api: ControllerApi) -> Flask:
@@ -102,11 +102,11 @@ def _flask_app(api: ControllerApi) -> Flask:
         )
     pages = {
         "/": lambda: app.send_static_file("index.html"),
-        "/dashboard/layout.json": lambda: answer(_layout(api.network)),
-        "/healthz": lambda: answer(_health(api)),
+        "/dashboard/layout.json": lambda: json_response(_layout(api.network)),
+        "/healthz": lambda: json_response(_health(api)),
         "/readyz": lambda: _readiness(api),
         "/metrics": lambda: Response(exposition(api), content_type=CONTENT_TYPE_LATEST),
-        f"{PREFIX}/openapi.json": lambda: answer(describe()),
+        f"{PREFIX}/openapi.json": lambda: json_response(openapi_document()),
     }
     for path, page in pages.items():
         app.add_url_rule(path, path, page)
@@ -118,8 +118,8 @@ def _flask_app(api: ControllerApi) -> Flask:
 @lru_cache(maxsize=1)
 def _layout(network: Network) -> dict[str, object]:
     """For the dashboard alone: it is no part of the API."""
-    places = list(lay_out(network).items())
-    return {"places": places, "classColours": CLASS_COLOURS, "loadColours": LOAD_COLOURS}
+    positions = list(lay_out(network).items())
+    return {"places": positions, "classColours": CLASS_COLOURS, "loadColours": LOAD_COLOURS}
 
 
 def _health(api: ControllerApi) -> dict[str, object]:
@@ -133,35 +133,39 @@ def _readiness(api: ControllerApi) -> Response:
     health = _health(api)
     if not health["ready"]:
         raise Unavailable("no switch is in service yet, or one is still being read.")
-    return answer(health)
+    return json_response(health)
 
 
 def _with_headers(response: Response) -> Response:
-    response.headers.update(_HEADERS)
+    response.headers.update(_SECURITY_HEADERS)
     return response
 
 
 def _as_problem(error: Exception) -> Response:
     if isinstance(error, RequestRefused):
-        return problem(409, "refused", str(error), **outcome_to_json(error.refusal))
+        return problem_response(409, "refused", str(error), **outcome_to_json(error.refusal))
     for kind, (status, code) in _PROBLEMS.items():
         if isinstance(error, kind):
-            return problem(status, code, str(error))
+            return problem_response(status, code, str(error))
     if isinstance(error, InputError):
-        return problem(422, "invalid", str(error), faults=error.faults)
+        return problem_response(422, "invalid", str(error), faults=error.faults)
     if isinstance(error, HTTPException):
         return _http_problem(error)
     _log.error("%s %s failed", request.method, printable(request.path), exc_info=error)
-    return problem(500, "internal", "this is a bug in Oktopus. The controller's log has more.")
+    return problem_response(
+        500, "internal", "this is a bug in Oktopus. The controller's log has more."
+    )
 
 
 def _http_problem(error: HTTPException) -> Response:
     status, code = error.code or 500, error.name.lower().replace(" ", "_")
     if isinstance(error, MethodNotAllowed):
         allowed = ", ".join(sorted(error.valid_methods or ()))
-        response = problem(status, code, f"this path takes {allowed}, not {request.method}.")
+        response = problem_response(
+            status, code, f"this path takes {allowed}, not {request.method}."
+        )
         response.headers["Allow"] = allowed
         return response
     if status == 404:
-        return problem(status, code, f"there is no such path. See {PREFIX}/openapi.json.")
-    return problem(status, code, error.description or error.name)
+        return problem_response(status, code, f"there is no such path. See {PREFIX}/openapi.json.")
+    return problem_response(status, code, error.description or error.name)

@@ -17,7 +17,7 @@ def located(links, **coordinates):
 
 
 def assert_apart(net):
-    points = [(place.x, place.y) for place in lay_out(net).values()]
+    points = [(position.x, position.y) for position in lay_out(net).values()]
     assert len(points) == len(net.nodes)
     assert all(0 <= value <= SIZE for point in points for value in point)
     nearest = min((math.dist(a, b) for a, b in combinations(points, 2)), default=SIZE)
@@ -25,26 +25,26 @@ def assert_apart(net):
 
 
 def test_north_is_up_and_a_node_without_coordinates_lies_between_its_neighbours():
-    places = lay_out(located("a-x x-b", a=(50, 0), b=(40, 20)))
-    assert places["a"].x < places["x"].x < places["b"].x
-    assert places["a"].y < places["x"].y < places["b"].y
+    positions = lay_out(located("a-x x-b", a=(50, 0), b=(40, 20)))
+    assert positions["a"].x < positions["x"].x < positions["b"].x
+    assert positions["a"].y < positions["x"].y < positions["b"].y
 
 
 def test_a_network_across_the_date_line_stays_in_one_piece():
-    places = lay_out(located("a-b b-c", a=(35, 140), b=(21, -158), c=(37, -122)))
-    assert places["a"].x < places["b"].x < places["c"].x
+    positions = lay_out(located("a-b b-c", a=(35, 140), b=(21, -158), c=(37, -122)))
+    assert positions["a"].x < positions["b"].x < positions["c"].x
 
 
 def test_without_coordinates_a_ring_is_round():
-    places = lay_out(network(" ".join(f"{i}-{(i + 1) % 12}" for i in range(12))))
-    for place in places.values():
-        radius = math.dist((place.x, place.y), (SIZE / 2, SIZE / 2))
+    positions = lay_out(network(" ".join(f"{i}-{(i + 1) % 12}" for i in range(12))))
+    for position in positions.values():
+        radius = math.dist((position.x, position.y), (SIZE / 2, SIZE / 2))
         assert radius == pytest.approx(SIZE / 2, rel=0.1)
 
 
 def test_a_label_prefers_the_side_away_from_the_links():
-    places = lay_out(located("a-b a-c", a=(0, 0), b=(10, 0), c=(-10, 0)))
-    assert places["a"].sides[0][1] == 0
+    positions = lay_out(located("a-b a-c", a=(0, 0), b=(10, 0), c=(-10, 0)))
+    assert positions["a"].sides[0][1] == 0
 
 
 @pytest.mark.parametrize(

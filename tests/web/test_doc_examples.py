@@ -1,4 +1,4 @@
-"""The examples of the manual that need a running controller."""
+"""The examples in docs/ that need a running controller."""
 
 import os
 import re

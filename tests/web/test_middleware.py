@@ -59,7 +59,7 @@ def test_probes_and_the_dashboard_s_files_need_no_token_and_tell_little(rig):
         assert http.get(path).status_code == 404
 
 
-def test_only_foreign_paths_go_to_the_fallback(rig):
+def test_only_unknown_prefixes_go_to_the_fallback(rig):
     http = guarded(rig)
     assert http.get("/v1.0/topology/links", headers=BEARER).text == "ryu"
     assert http.get("/api/v1/nothing", headers=BEARER).json["code"] == "not_found"
@@ -128,7 +128,7 @@ def test_the_body_has_a_limit(rig, chunked, excess, status):
 
 
 @pytest.mark.parametrize("length", ["-1", "many"])
-def test_a_length_that_is_no_size_is_refused(rig, length):
+def test_an_invalid_content_length_is_refused(rig, length):
     http = guarded(rig, None, "localhost")
     assert http.post("/stats/flow", environ_overrides={"CONTENT_LENGTH": length}).status_code == 400
 

@@ -53,3 +53,10 @@ def test_schemathesis_finds_no_fault(rig, http, operation):
         case.call_and_validate(checks=CHECKS)
 
     check()
+
+
+def test_schemas_are_published_without_their_suffix(http):
+    schemas = http.get(f"{PREFIX}/openapi.json").json["components"]["schemas"]
+    assert {"Session", "Node", "Link", "Topology", "Problem"} <= schemas.keys()
+    assert all(schema["title"] == name for name, schema in schemas.items())
+    assert not [name for name in schemas if name.endswith("Schema")]

@@ -73,7 +73,7 @@ def test_destinations_come_and_go(http, rig):
     assert '"x"' in problem(http.put(f"{ONE}/destinations/x"), 422, "invalid")["detail"]
 
 
-def test_reoptimising_returns_to_a_mended_link(http, rig):
+def test_reoptimising_returns_to_a_restored_link(http, rig):
     rig.net.set_link("a", "b", False)
     rig.advance(1)
     assert len(http.post(SESSIONS, json=request()).json["links"]) == 3
@@ -202,8 +202,8 @@ def test_topology_services_and_rules_show_what_a_session_holds(http):
     ("path", "model"),
     [
         ("sessions", schemas.SessionPage),
-        ("sessions/232.1.1.1/rules", schemas.Rules),
-        ("topology", schemas.Topology),
+        ("sessions/232.1.1.1/rules", schemas.RulesSchema),
+        ("topology", schemas.TopologySchema),
         ("services", schemas.InstancePage),
         ("events", schemas.EventPage),
     ],
@@ -215,7 +215,7 @@ def test_the_schemas_describe_every_field(http, path, model):
     assert read.model_dump(by_alias=True, exclude_unset=True) == response.json
 
 
-def test_alive_is_told_from_ready():
+def test_liveness_and_readiness_differ():
     rig = Rig(square(), start=False)
     http = Client(app_of(rig))
 

@@ -26,7 +26,7 @@ export function showHeader({ name, nodes, links, instances, health }) {
   update(byId("status"), [badge(health.ready ? readiness : "waiting for switches")]);
 }
 
-export function showLost(cause) {
+export function showOffline(cause) {
   document.body.classList.add("stale");
   update(byId("lost"), [new Text(`${cause} What you see may be out of date. Trying again…`)]);
   byId("lost").hidden = false;

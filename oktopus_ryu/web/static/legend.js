@@ -1,21 +1,21 @@
-// The map's legend, drawn with the map's own marks.
+// The map's legend, drawn with the map's own shapes.
 
 import { html, svg } from "./dom.js";
-import { arrow, cable, classColour, node, stretch } from "./marks.js";
+import { arrow, cable, classColour, lineBetween, node } from "./shapes.js";
 import { loadStyle } from "./scene.js";
 
 const LOADS = ["idle", "to 25%", "to 50%", "to 75%", "over 75% reserved"];
 
 const entry = (width, mark, text) =>
   html("li", {}, svg("svg", { width, height: 18, "aria-hidden": true }, mark), text);
-const across = (width) => stretch({ x: 3, y: 9 }, { x: width - 3, y: 9 });
-const nodeEntry = (look, text) => entry(18, node({ x: 9, y: 9 }, 6, look), text);
+const sampleLine = (width) => lineBetween({ x: 3, y: 9 }, { x: width - 3, y: 9 });
+const nodeEntry = (appearance, text) => entry(18, node({ x: 9, y: 9 }, 6, appearance), text);
 
 function sessionEntries({ session, layout }) {
   const meanings = ["from the source", ...session.chain.map((service) => `after “${service}”`)];
   const classEntry = (meaning, k) => {
     const style = { colour: classColour(layout, k), packetClass: k, inset: 0 };
-    return entry(35, arrow(across(35), style), meaning);
+    return entry(35, arrow(sampleLine(35), style), meaning);
   };
   return [
     html("li", { class: "hint" }, "Class"),
@@ -28,12 +28,12 @@ function sessionEntries({ session, layout }) {
 
 function networkEntries({ layout }) {
   return [
-    ...LOADS.map((text, step) => entry(26, cable(across(26), loadStyle(layout, step)), text)),
+    ...LOADS.map((text, step) => entry(26, cable(sampleLine(26), loadStyle(layout, step)), text)),
     nodeEntry({ square: true }, "has services"),
   ];
 }
 
-export const legend = (world) => [
-  ...(world.session ? sessionEntries(world) : networkEntries(world)),
-  entry(32, cable(across(32), { failed: true, width: 1.6 }), "out of order"),
+export const legend = (data) => [
+  ...(data.session ? sessionEntries(data) : networkEntries(data)),
+  entry(32, cable(sampleLine(32), { failed: true, width: 1.6 }), "out of order"),
 ];

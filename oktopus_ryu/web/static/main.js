@@ -1,19 +1,19 @@
-// Reads the controller once a second, and hands what it read to each part of the page.
+// Polls the controller once a second, and hands the result, `data`, to each part of the page.
 
 import { API, find, get, getAll, hasToken, sessionPath, setToken } from "./api.js";
 import { byId } from "./dom.js";
 import { readEvents, showEvents } from "./events.js";
 import { nodeTitles } from "./format.js";
-import { showHeader, showLost } from "./header.js";
-import { pageQuery, setUpList, showList } from "./list.js";
+import { showHeader, showOffline } from "./header.js";
+import { pageQuery, setUpList, showList } from "./session-list.js";
 import { setUpMap, showMap } from "./map.js";
-import { showNetwork } from "./network.js";
-import { setUpRequest } from "./request.js";
-import { setUpSession, showRules, showSession } from "./session.js";
+import { showNetwork } from "./network-panel.js";
+import { setUpSessionForm } from "./session-form.js";
+import { setUpSession, showRules, showSession } from "./session-panel.js";
 
 const PERIOD = 1000;
 
-let world = null;
+let data = null;
 let latestRead = 0;
 let readingRules = false;
 let timer;
@@ -29,25 +29,25 @@ async function read() {
   const topology = await get(`${API}/topology`);
   const shape = JSON.stringify([topology.nodes.map((node) => node.name), topology.links.length]);
   const [layout, health, instances, page, session, events] = await Promise.all([
-    shape === world?.shape ? world.layout : get("/dashboard/layout.json"),
+    shape === data?.shape ? data.layout : get("/dashboard/layout.json"),
     get("/healthz"),
     getAll(`${API}/services?limit=1000`, "services"),
     get(`${API}/sessions?${pageQuery()}`),
     chosen() && find(sessionPath(chosen())),
-    readEvents(world?.events ?? []),
+    readEvents(data?.events ?? []),
   ]);
   const titles = nodeTitles(topology.nodes);
   return { ...topology, shape, layout, titles, health, instances, page, session, events };
 }
 
 function show() {
-  if (!world) return;
-  showHeader(world);
-  showList(world);
-  showNetwork(world);
-  showSession(world);
-  showMap(world);
-  showEvents(world.events);
+  if (!data) return;
+  showHeader(data);
+  showList(data);
+  showNetwork(data);
+  showSession(data);
+  showMap(data);
+  showEvents(data.events);
 }
 
 // Counters come from the switches, and a slow one must not hold up the rest of the page.
@@ -56,7 +56,7 @@ async function refreshRules(address) {
   readingRules = true;
   const rules = await get(sessionPath(address, "rules")).catch(() => null);
   readingRules = false;
-  if (rules && world.session?.address === address) showRules(rules.switches, world);
+  if (rules && data.session?.address === address) showRules(rules.switches, data);
 }
 
 async function refresh() {
@@ -67,12 +67,12 @@ async function refresh() {
   if (result.problem?.status === 401) return askForToken();
   timer = setTimeout(() => document.hidden || refresh(), PERIOD);
   if (result instanceof Error) {
-    if (world) world.shape = null;
-    return showLost(result.message);
+    if (data) data.shape = null;
+    return showOffline(result.message);
   }
-  world = result;
+  data = result;
   show();
-  if (world.session) refreshRules(world.session.address);
+  if (data.session) refreshRules(data.session.address);
 }
 
 function askForToken() {
@@ -81,7 +81,7 @@ function askForToken() {
 }
 
 function chooseNode(name) {
-  const select = byId(world.session ? "join-node" : "node");
+  const select = byId(data.session ? "join-node" : "node");
   select.value = select.value === name ? "" : name;
   show();
 }
@@ -100,5 +100,5 @@ document.addEventListener("visibilitychange", refresh);
 setUpList(choose, refresh);
 setUpMap(chooseNode);
 setUpSession(choose, refresh);
-setUpRequest(choose, () => world);
+setUpSessionForm(choose, () => data);
 refresh();

@@ -1,42 +1,45 @@
-// The map's camera: panning and zooming by pointer and keyboard. Marks keep their size on screen.
+// The map's camera: panning and zooming by pointer and keyboard. Shapes keep their size on screen.
 
 import { byId, svg, update } from "./dom.js";
 import { legend } from "./legend.js";
 import { scene } from "./scene.js";
 
 const MARGIN = 72;
-const STRETCH = 1.35; // How far the map may be distorted to fill its frame.
+const MAX_DISTORTION = 1.35; // How far the map may be distorted to fill its frame.
 const STEP = 1.4;
 const PAN = 60;
 const MAX_ZOOM = 24;
 
 const map = byId("map");
 const drawing = map.appendChild(svg("g"));
-let world = null;
+let data = null;
 let camera = { zoom: 1, x: 0, y: 0 };
-let framed = false;
+let drawPending = false;
 
-// In pixels from the middle of the map: each node's place, about how far apart nodes stand, and
+// In pixels from the middle of the map: each node's position, about how far apart nodes stand, and
 // how far the drawing reaches.
 function project() {
-  const { places } = world.layout;
-  const [width, height] = ["x", "y"].map((axis) => Math.max(0, ...places.map(([, p]) => p[axis])));
-  const margin = places.length > 40 ? MARGIN / 2 : MARGIN;
+  const positions = data.layout.places;
+  const furthest = (axis) => Math.max(0, ...positions.map(([, position]) => position[axis]));
+  const [width, height] = ["x", "y"].map(furthest);
+  const margin = positions.length > 40 ? MARGIN / 2 : MARGIN;
   const fit = (pixels, extent) => (camera.zoom * Math.max(margin, pixels)) / (extent || 1);
   const fitX = fit(map.clientWidth - 3 * margin, width);
   const fitY = fit(map.clientHeight - 2 * margin, height);
-  const [scaleX, scaleY] = [fitX, fitY].map((s) => Math.min(s, STRETCH * Math.min(fitX, fitY)));
+  const maxScale = MAX_DISTORTION * Math.min(fitX, fitY);
+  const [scaleX, scaleY] = [fitX, fitY].map((scale) => Math.min(scale, maxScale));
   const onScreen = ({ x, y, sides }) => ({
     x: (x - width / 2) * scaleX,
     y: (y - height / 2) * scaleY,
     sides,
   });
-  const spacing = (Math.max(width, height) * Math.min(scaleX, scaleY)) / Math.sqrt(places.length);
+  const side = Math.max(width, height) * Math.min(scaleX, scaleY);
+  const spacing = side / Math.sqrt(positions.length);
   const half = Math.max(1, camera.zoom) / 2;
   return {
-    places: new Map(places.map(([name, place]) => [name, onScreen(place)])),
+    positions: new Map(positions.map(([name, position]) => [name, onScreen(position)])),
     spacing: spacing || Infinity,
-    frame: { across: half * map.clientWidth, down: half * map.clientHeight },
+    frame: { halfWidth: half * map.clientWidth, halfHeight: half * map.clientHeight },
   };
 }
 
@@ -47,17 +50,17 @@ function pan(x, y) {
 }
 
 function draw() {
-  if (!world) return;
+  if (!data) return;
   pan(0, 0);
-  const marked = byId(world.session ? "join-node" : "node").value;
-  update(drawing, scene(world, project(), marked));
+  const marked = byId(data.session ? "join-node" : "node").value;
+  update(drawing, scene(data, project(), marked));
 }
 
 function drawSoon() {
-  if (framed) return;
-  framed = true;
+  if (drawPending) return;
+  drawPending = true;
   requestAnimationFrame(() => {
-    framed = false;
+    drawPending = false;
     draw();
   });
 }
@@ -123,10 +126,10 @@ export function setUpMap(chooseNode) {
 }
 
 export function showMap(latest) {
-  world = latest;
-  const waiting = world.nodes.every(({ state }) => state === "missing");
+  data = latest;
+  const waiting = data.nodes.every(({ state }) => state === "missing");
   byId("empty").hidden = !waiting;
   map.classList.toggle("waiting", waiting);
-  update(byId("legend"), legend(world));
+  update(byId("legend"), legend(data));
   draw();
 }

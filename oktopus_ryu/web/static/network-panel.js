@@ -2,7 +2,7 @@
 
 import { byId, html, update } from "./dom.js";
 import { count, linkName, load, percent, rate } from "./format.js";
-import { badge, facts, hint, meter, offer, table } from "./widgets.js";
+import { badge, facts, hint, meter, setOptions, table } from "./widgets.js";
 
 const BUSIEST = 8;
 const FAULTS = 30;
@@ -43,13 +43,13 @@ function faults({ nodes, links, instances, titles }) {
   ];
 }
 
-function overview(world) {
-  const { health, links, instances, mismatches, titles } = world;
+function overview(data) {
+  const { health, links, instances, mismatches, titles } = data;
   const list = (lines) => html("ul", {}, lines.map((line) => html("li", {}, line)));
   const busiest = (parts) => byLoad(parts.filter(({ state }) => state === "up")).slice(0, BUSIEST);
   return [
     facts([["Algorithm", health.algorithm], ["Tags", health.tags], ["Runtime", health.runtime]]),
-    ...faults(world),
+    ...faults(data),
     ...section("Busiest links", busiest(links), (some) => linkTable(some, titles)),
     ...section("Busiest instances", busiest(instances), (some) => instanceTable(some, titles)),
     ...section("Differences from the file", mismatches, list),
@@ -77,10 +77,10 @@ function nodeDetails(node, { links, instances, titles }) {
   ];
 }
 
-export function showNetwork(world) {
-  byId("network").hidden = Boolean(world.session);
-  if (world.session) return;
-  offer(byId("node"), "all nodes", world.titles);
-  const node = world.nodes.find(({ name }) => name === byId("node").value);
-  update(byId("network-details"), node ? nodeDetails(node, world) : overview(world));
+export function showNetwork(data) {
+  byId("network").hidden = Boolean(data.session);
+  if (data.session) return;
+  setOptions(byId("node"), "all nodes", data.titles);
+  const node = data.nodes.find(({ name }) => name === byId("node").value);
+  update(byId("network-details"), node ? nodeDetails(node, data) : overview(data));
 }

@@ -3,7 +3,7 @@
 import { svg } from "./dom.js";
 import { linkName, load, percent, plural, rate } from "./format.js";
 import { Labels } from "./labels.js";
-import { arrow, cable, classColour, node, stretch } from "./marks.js";
+import { arrow, cable, classColour, lineBetween, node } from "./shapes.js";
 
 const INK = "#1b2433";
 const FAILED = "#b42318";
@@ -18,9 +18,9 @@ const byPair = (links) =>
   Map.groupBy(links, ({ from, to }) => JSON.stringify([from, to].sort())).values();
 
 // Lane `i` of `lanes` between two nodes, counted from the same side whichever way it runs.
-function lane({ from, to }, i, lanes, width, places) {
+function lane({ from, to }, i, lanes, width, positions) {
   const offset = (i - (lanes - 1) / 2) * width * (from < to ? 1 : -1);
-  return stretch(places.get(from), places.get(to), offset);
+  return lineBetween(positions.get(from), positions.get(to), offset);
 }
 
 function linkTip(link, titles) {
@@ -30,13 +30,13 @@ function linkTip(link, titles) {
 }
 
 // One line for both directions of a cable, showing the fuller one.
-function cables({ links, layout, session, titles }, places, labels) {
+function cables({ links, layout, session, titles }, positions, labels) {
   const draw = (ways, i, { length }) => {
     const step = Math.min(4, Math.ceil(4 * Math.max(...ways.map(load))));
     const failed = ways.some((link) => link.state !== "up");
     const style = session || failed ? { colour: FAINT, width: 1.6 } : loadStyle(layout, step);
     const tip = ways.map((link) => linkTip(link, titles)).join("\n");
-    const path = lane(ways[0], i, length, 7, places);
+    const path = lane(ways[0], i, length, 7, positions);
     if (failed || !session) labels.avoid(path);
     return cable(path, { ...style, failed, tip });
   };
@@ -45,9 +45,9 @@ function cables({ links, layout, session, titles }, places, labels) {
 }
 
 // Crossings of one pair of nodes lie side by side, in the order of their classes.
-function hops({ session, layout, titles }, places, radius, labels) {
+function hops({ session, layout, titles }, positions, radius, labels) {
   const draw = (hop, i, { length }) => {
-    const path = lane(hop, i, length, Math.min(13, Math.max(5, 1.3 * radius)), places);
+    const path = lane(hop, i, length, Math.min(13, Math.max(5, 1.3 * radius)), positions);
     labels.avoid(path);
     const colour = classColour(layout, hop.class);
     const tip = `${linkName(hop, titles)}: class ${hop.class}`;
@@ -58,71 +58,75 @@ function hops({ session, layout, titles }, places, radius, labels) {
   return [...byPair(ordered)].flatMap((crossings) => crossings.map(draw));
 }
 
-// How a node is drawn. Labels seek room in order of `rank`, and an `essential` one always shows.
-function inNetwork(hosted, { layout }) {
+// How a node is drawn. Labels are placed in order of `rank`, and an `essential` one always shows.
+function networkAppearance(hosted, { layout }) {
   const text = hosted.filter(({ state }) => state === "up").map(({ service }) => service).join(" ");
   const extra = text ? [{ text, colour: layout.loadColours[0] }] : [];
-  return { square: hosted.length > 0, tags: [], extra, rank: hosted.length ? 2 : 3 };
+  return { square: hosted.length > 0, annotations: [], extra, rank: hosted.length ? 2 : 3 };
 }
 
-function inSession(name, { session, layout }) {
+function sessionAppearance(name, { session, layout }) {
   const visits = session.services.filter((visit) => visit.node === name);
-  const tag = ({ service, class: k }) => ({
+  const annotation = ({ service, class: k }) => ({
     text: `${service}: ${k}→${k + 1}`,
     colour: classColour(layout, k + 1),
   });
   const ring = name === session.source;
   const source = ring ? [{ text: "source", colour: INK }] : [];
-  const tags = [...source, ...visits.toSorted((a, b) => a.class - b.class).map(tag)];
+  const annotations = [...source, ...visits.toSorted((a, b) => a.class - b.class).map(annotation)];
   const unserved = session.unserved.includes(name);
-  if (unserved) tags.push({ text: "✕ not reached", colour: FAILED });
+  if (unserved) annotations.push({ text: "✕ not reached", colour: FAILED });
   const receives = !unserved && [...session.destinations, ...session.members].includes(name);
-  const faint = !tags.length && !session.links.some(({ to }) => to === name);
+  const faint = !annotations.length && !session.links.some(({ to }) => to === name);
   const fill = receives ? classColour(layout, session.chain.length) : undefined;
-  const rank = tags.length ? 0 : receives ? 1 : faint ? 3 : 2;
+  const rank = annotations.length ? 0 : receives ? 1 : faint ? 3 : 2;
   const square = visits.length > 0;
-  return { square, ring, fill, faint, tags, extra: [], rank, essential: ring || square };
+  return { square, ring, fill, faint, annotations, extra: [], rank, essential: ring || square };
 }
 
-function describe({ name, state, table_used: entries }, hosted, world) {
-  const look = world.session ? inSession(name, world) : inNetwork(hosted, world);
+function describe({ name, state, table_used: entries }, hosted, data) {
+  const appearance = data.session ? sessionAppearance(name, data) : networkAppearance(hosted, data);
   const crossed = state !== "connected";
   const dead = crossed ? [] : hosted.filter((instance) => instance.state !== "up");
   const faults = dead.map(({ service }) => ({ text: `✕ ${service}`, colour: FAILED }));
-  const title = world.titles.get(name);
+  const title = data.titles.get(name);
   const tip = [
     `${title}: ${state}, ${plural(entries, "flow")}`,
     ...hosted.map((each) => `${each.service}: ${each.state}, ${rate(each.reserved)} reserved`),
   ].join("\n");
-  const kind = crossed ? "failed" : look.faint ? "faint" : "";
-  const rank = dead.length ? 0 : look.rank;
-  return { ...look, name, title, tip, kind, crossed, rank, tags: [...look.tags, ...faults] };
+  const kind = crossed ? "failed" : appearance.faint ? "faint" : "";
+  const rank = dead.length ? 0 : appearance.rank;
+  const annotations = [...appearance.annotations, ...faults];
+  return { ...appearance, name, title, tip, kind, crossed, rank, annotations };
 }
 
 // `spacing` is about how far apart nodes stand on screen. A crowded map shows fewer words.
-export function scene(world, { places, spacing, frame }, marked) {
-  if (!world.nodes.every(({ name }) => places.has(name))) return [];
+export function scene(data, { positions, spacing, frame }, marked) {
+  if (!data.nodes.every(({ name }) => positions.has(name))) return [];
   const radius = Math.round(Math.min(11, Math.max(2, spacing / 12)));
   const labels = new Labels(radius, frame, spacing < 70);
-  for (const point of places.values()) labels.reserve({ ...point, across: radius, down: radius });
-  const arrows = world.session ? hops(world, places, radius, labels) : [];
+  for (const point of positions.values()) {
+    labels.reserve({ ...point, halfWidth: radius, halfHeight: radius });
+  }
+  const arrows = data.session ? hops(data, positions, radius, labels) : [];
 
-  const hosted = Map.groupBy(world.instances, (instance) => instance.node);
-  const looks = world.nodes.map((each) => ({
-    ...describe(each, hosted.get(each.name) ?? [], world),
+  const hosted = Map.groupBy(data.instances, (instance) => instance.node);
+  const appearances = data.nodes.map((each) => ({
+    ...describe(each, hosted.get(each.name) ?? [], data),
     marked: each.name === marked,
   }));
-  const label = ({ name, title, tags, extra, faint, rank, essential, marked: isMarked }) => {
+  const label = ({ name, title, annotations, extra, faint, rank, essential, marked: isMarked }) => {
     const always = isMarked || (rank === 0 && spacing > 100) || essential;
-    if (!always && spacing < (world.session ? [0, 35, 70, 100] : [0, 0, 35, 35])[rank]) return null;
-    const place = (some) => labels.place(places.get(name), title, some, { always, faint });
-    return (spacing > 100 && extra.length > 0 && place([...extra, ...tags])) || place(tags);
+    if (!always && spacing < (data.session ? [0, 35, 70, 100] : [0, 0, 35, 35])[rank]) return null;
+    const place = (some) => labels.place(positions.get(name), title, some, { always, faint });
+    const withExtra = spacing > 100 && extra.length > 0 && place([...extra, ...annotations]);
+    return withExtra || place(annotations);
   };
   const size = ({ faint, crossed }) => (faint && !crossed ? 0.7 * radius : radius);
   return [
-    svg("g", {}, cables(world, places, labels)),
+    svg("g", {}, cables(data, positions, labels)),
     svg("g", {}, arrows),
-    svg("g", {}, looks.map((look) => node(places.get(look.name), size(look), look))),
-    svg("g", {}, looks.toSorted((a, b) => a.rank - b.rank).map(label)),
+    svg("g", {}, appearances.map((each) => node(positions.get(each.name), size(each), each))),
+    svg("g", {}, appearances.toSorted((a, b) => a.rank - b.rank).map(label)),
   ];
 }

@@ -2,7 +2,7 @@
 
 import { API, call } from "./api.js";
 import { byId, html } from "./dom.js";
-import { attempt, offer, removeButton } from "./widgets.js";
+import { submitChange, setOptions, removeButton } from "./widgets.js";
 
 // An ordered choice of several things: a menu, an Add button, and chips for what was added.
 class Picker {
@@ -15,7 +15,7 @@ class Picker {
     fieldset.querySelector("button").addEventListener("click", () => this.#add());
   }
 
-  // What stands in the menu counts too, so one thing can be picked without pressing Add.
+  // The menu's current choice counts too, so one thing can be picked without pressing Add.
   take() {
     this.#add();
     return this.#picked.map((option) => option.value);
@@ -47,17 +47,18 @@ class Picker {
 
 const randomGroup = () => ["239", ...crypto.getRandomValues(new Uint8Array(3))].join(".");
 
-export function setUpRequest(choose, currentWorld) {
+export function setUpSessionForm(choose, currentData) {
   const form = byId("request");
   const fields = form.elements;
   const destinations = new Picker(byId("pick-destinations"), { repeats: false });
   const chain = new Picker(byId("pick-chain"), { repeats: true });
 
   byId("new-session").addEventListener("click", () => {
-    const { titles = [], instances = [] } = currentWorld() ?? {};
-    offer(fields.source, "choose a node", titles);
-    offer(destinations.select, "choose a node", titles);
-    offer(chain.select, "choose a service", new Map(instances.map((i) => [i.service, i.service])));
+    const { titles = [], instances = [] } = currentData() ?? {};
+    setOptions(fields.source, "choose a node", titles);
+    setOptions(destinations.select, "choose a node", titles);
+    const services = new Map(instances.map(({ service }) => [service, service]));
+    setOptions(chain.select, "choose a service", services);
     fields.address.value ||= randomGroup();
     byId("request-dialog").showModal();
   });
@@ -65,7 +66,7 @@ export function setUpRequest(choose, currentWorld) {
 
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    attempt(form, byId("request-problem"), async () => {
+    submitChange(form, byId("request-problem"), async () => {
       const session = await call("POST", `${API}/sessions`, {
         address: fields.address.value.trim(),
         source: fields.source.value,

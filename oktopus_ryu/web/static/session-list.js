@@ -7,7 +7,7 @@ import { badge, hint } from "./widgets.js";
 const PAGE = 25;
 
 let offset = 0;
-let turnTo;
+let goToOffset;
 
 export function pageQuery() {
   const query = new URLSearchParams({ offset, limit: PAGE, search: byId("search").value.trim() });
@@ -16,14 +16,14 @@ export function pageQuery() {
 }
 
 export function setUpList(choose, refresh) {
-  turnTo = (first) => {
+  goToOffset = (first) => {
     offset = Math.max(0, first);
     refresh();
   };
   for (const [id, step] of [["previous", -PAGE], ["next", PAGE]]) {
-    byId(id).addEventListener("click", () => byId(id).ariaDisabled || turnTo(offset + step));
+    byId(id).addEventListener("click", () => byId(id).ariaDisabled || goToOffset(offset + step));
   }
-  for (const id of ["search", "state"]) byId(id).addEventListener("input", () => turnTo(0));
+  for (const id of ["search", "state"]) byId(id).addEventListener("input", () => goToOffset(0));
   byId("sessions").addEventListener("click", ({ target }) => {
     const button = target.closest("button");
     if (button) choose(button.ariaCurrent === "true" ? null : button.value);
@@ -51,12 +51,12 @@ function row(session, { titles, session: chosen }) {
   return html("li", { "data-key": address }, button);
 }
 
-export function showList(world) {
-  const { sessions, total, next } = world.page;
-  if (offset > 0 && !sessions.length) return turnTo(offset - PAGE);
+export function showList(data) {
+  const { sessions, total, next } = data.page;
+  if (offset > 0 && !sessions.length) return goToOffset(offset - PAGE);
   const filtered = byId("search").value || byId("state").value;
   const none = hint(filtered ? "No session matches." : "No sessions yet.", "li");
-  update(byId("sessions"), total ? sessions.map((session) => row(session, world)) : [none]);
+  update(byId("sessions"), total ? sessions.map((session) => row(session, data)) : [none]);
   const range = `${count(offset + 1)}–${count(offset + sessions.length)} of ${count(total)}`;
   byId("page").textContent = total ? range : "";
   byId("previous").ariaDisabled = offset ? null : "true";

@@ -3,14 +3,14 @@
 import { call, sessionPath } from "./api.js";
 import { byId, html, update } from "./dom.js";
 import { alphabetical, amount, plural, rate } from "./format.js";
-import { attempt, badge, facts, hint, offer, removeButton, tile } from "./widgets.js";
+import { submitChange, badge, facts, hint, setOptions, removeButton, tile } from "./widgets.js";
 
 let address = null;
 let change;
 
 export function setUpSession(choose, refresh) {
   change = (method, ...path) =>
-    attempt(byId("session"), byId("session-problem"), async () => {
+    submitChange(byId("session"), byId("session-problem"), async () => {
       await call(method, sessionPath(...path));
       refresh();
     });
@@ -77,7 +77,7 @@ export function showSession({ session, titles }) {
   receivers.sort((a, b) => alphabetical(titles.get(a), titles.get(b)));
   update(byId("receivers"), receivers.map((node) => receiver(node, session, titles)));
   const others = [...titles].filter(([node]) => !session.destinations.includes(node));
-  offer(byId("join-node"), "choose a node", others);
+  setOptions(byId("join-node"), "choose a node", others);
 }
 
 const packets = (number) => (number === null ? "no answer" : plural(number, "packet"));

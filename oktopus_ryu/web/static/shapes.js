@@ -7,8 +7,8 @@ export const classColour = ({ classColours }, k) => classColours[k % classColour
 const round = (value) => Math.round(10 * value) / 10;
 export const at = ({ x, y }) => `translate(${round(x)} ${round(y)})`;
 
-// The stretch from a to b, moved `offset` to its right.
-export function stretch(a, b, offset = 0) {
+// The line from a to b, moved `offset` to its right: its length, and a way to find points on it.
+export function lineBetween(a, b, offset = 0) {
   const length = Math.hypot(b.x - a.x, b.y - a.y) || 1;
   const [dx, dy] = [(b.x - a.x) / length, (b.y - a.y) / length];
   const point = (along, aside = 0) => ({
@@ -50,8 +50,8 @@ export function arrow({ length, point }, { colour, packetClass, inset, crowded, 
 }
 
 // A square has services, a ring is the source, and a filled shape is a receiver.
-export function node(point, r, look) {
-  const { name, tip, kind = "", fill = "#fff", square, ring, crossed, marked } = look;
+export function node(point, r, appearance) {
+  const { name, tip, kind = "", fill = "#fff", square, ring, crossed, marked } = appearance;
   const box = { x: -r, y: -r, width: 2 * r, height: 2 * r, rx: r / 3 };
   const shape = square && !ring ? svg("rect", box) : svg("circle", { r: ring ? r / 2 + 1 : r });
   return svg(

@@ -46,8 +46,8 @@ export function removeButton(name, remove) {
   return html("button", { type: "button", "aria-label": `Remove ${name}`, click: remove }, "×");
 }
 
-// Offers [value, text] pairs after a prompt, keeping the choice if it is still on offer.
-export function offer(select, prompt, choices) {
+// Fills a <select> with a prompt and [value, text] pairs, keeping the choice if it is still there.
+export function setOptions(select, prompt, choices) {
   const sorted = [...choices].sort((a, b) => alphabetical(a[1], b[1]));
   const chosen = select.value;
   const option = ([value, text]) => html("option", { value, "data-key": value }, text);
@@ -56,8 +56,8 @@ export function offer(select, prompt, choices) {
   if (select.value !== value || select.selectedIndex < 0) select.value = value;
 }
 
-// Runs a change once at a time. If it fails, `problemBox` says why.
-export async function attempt(form, problemBox, change) {
+// Runs a change, unless the form is busy with another. If it fails, `problemBox` says why.
+export async function submitChange(form, problemBox, change) {
   if (form.ariaBusy === "true") return;
   form.ariaBusy = "true";
   problemBox.replaceChildren();
