@@ -1,1 +1,1 @@
-"""The commands. Each imports its machinery when it runs, so that --help stays quick."""
+"""The commands. Each imports what it needs only when it runs, so that --help stays quick."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from oktopus_ryu.evaluation.runs import Contender, Run
     from oktopus_ryu.evaluation.study import Study
 
-# The links are thin enough for these few requests to fill them.
+# The capacity is low enough for these few requests to fill the links.
 _QUICK_NETWORKS = ["topozoo/Abilene", "topozoo/AttMpls"]
 _QUICK_REQUESTS = "50,100,150,200"
 _QUICK_CAPACITY = 200e6
@@ -133,7 +133,7 @@ def _count(text: str) -> int:
 
 
 def _execute(study: "Study", workers: int | None) -> None:
-    """With a bar on a terminal, and a line for each run elsewhere."""
+    """Run what is missing, with a progress bar on a terminal and a line for each run elsewhere."""
     from rich.console import Console
     from rich.progress import Progress
 

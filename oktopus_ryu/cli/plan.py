@@ -106,7 +106,7 @@ def _objective(name: str) -> "Objective":
 
 @contextmanager
 def _progress(total: int) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal, which leaves nothing behind."""
+    """A progress bar, shown only on a terminal and erased at the end."""
     if not sys.stderr.isatty():
         yield lambda: None
         return

@@ -27,7 +27,7 @@ session = typer.Typer(
 
 
 def _completions(context: typer.Context, find: "Callable[[Client], list[str]]") -> list[str]:
-    """A controller that is slow or absent offers nothing."""
+    """Shell completions from the controller, or none if it is slow or absent."""
     from oktopus_ryu.client import Client
 
     api, token, ca_file = (context.params.get(name) for name in ("api", "token", "ca_file"))
@@ -38,11 +38,11 @@ def _completions(context: typer.Context, find: "Callable[[Client], list[str]]") 
         return []
 
 
-def _addresses(context: typer.Context, incomplete: str) -> list[str]:
+def _complete_address(context: typer.Context, incomplete: str) -> list[str]:
     return _completions(context, lambda c: [s["address"] for s in c.sessions(search=incomplete)])
 
 
-def _nodes(context: typer.Context) -> list[str]:
+def _complete_node(context: typer.Context) -> list[str]:
     return _completions(context, lambda c: [node["name"] for node in c.topology()["nodes"]])
 
 
@@ -59,10 +59,14 @@ CaFileOpt = Annotated[
     Path | None, _connection_option("ca-file", "FILE", "The certificates to trust, for HTTPS.")
 ]
 AddressArg = Annotated[
-    str, typer.Argument(metavar="ADDRESS", help="The session's group.", autocompletion=_addresses)
+    str,
+    typer.Argument(
+        metavar="ADDRESS", help="The session's group.", autocompletion=_complete_address
+    ),
 ]
 NodeArg = Annotated[
-    str, typer.Argument(metavar="NODE", help="A node's name or label.", autocompletion=_nodes)
+    str,
+    typer.Argument(metavar="NODE", help="A node's name or label.", autocompletion=_complete_node),
 ]
 
 
@@ -72,7 +76,8 @@ def add(
         str | None, typer.Argument(metavar="ADDRESS", help="A multicast group.")
     ] = None,
     source: Annotated[
-        str | None, typer.Option(metavar="NODE", help="The sender's node.", autocompletion=_nodes)
+        str | None,
+        typer.Option(metavar="NODE", help="The sender's node.", autocompletion=_complete_node),
     ] = None,
     destinations: Annotated[
         list[str] | None,
@@ -81,7 +86,7 @@ def add(
             "--to",
             metavar="NODES",
             help="The receivers' nodes, separated by commas.",
-            autocompletion=_nodes,
+            autocompletion=_complete_node,
         ),
     ] = None,
     bandwidth: Annotated[str | None, typer.Option(metavar="RATE", help="Such as 7.2Mbps.")] = None,
@@ -129,9 +134,9 @@ def add(
         request: Json = {key: value for key, value in given.items() if value is not None}
         if (file is None) != bool(request):
             raise InputError("give either an address with its options, or --sessions FILE.")
-        network = _network(client)
+        network = _fetch_network(client)
         if file is not None:
-            answers = _add_all(client, _read(file, network))
+            answers = _add_all(client, _read_requests(file, network))
             return _print_json({"sessions": answers}) if as_json else print_added(answers, network)
         for key, known in (("destinations", node_names(network)), ("chain", network.instances_of)):
             request[key] = [n for text in request.get(key, ()) for n in split_names(text, known)]
@@ -161,7 +166,11 @@ def list_sessions(
 
     with _connect(api, token, ca_file) as client:
         found = client.sessions(state, search)
-        return _print_json({"sessions": found}) if as_json else print_list(found, _network(client))
+        return (
+            _print_json({"sessions": found})
+            if as_json
+            else print_list(found, _fetch_network(client))
+        )
 
 
 @session.command()
@@ -178,7 +187,7 @@ def show(
     Example:
       oktopus session show 232.1.1.1
     """
-    _report(_connect(api, token, ca_file), lambda client: client.session(address), as_json)
+    _call_and_print(_connect(api, token, ca_file), lambda client: client.session(address), as_json)
 
 
 @session.command()
@@ -196,7 +205,9 @@ def join(
     Example:
       oktopus session join 232.1.1.1 f
     """
-    _report(_connect(api, token, ca_file), lambda client: client.join(address, node), as_json)
+    _call_and_print(
+        _connect(api, token, ca_file), lambda client: client.join(address, node), as_json
+    )
 
 
 @session.command()
@@ -214,7 +225,9 @@ def leave(
     Example:
       oktopus session leave 232.1.1.1 f
     """
-    _report(_connect(api, token, ca_file), lambda client: client.leave(address, node), as_json)
+    _call_and_print(
+        _connect(api, token, ca_file), lambda client: client.leave(address, node), as_json
+    )
 
 
 @session.command()
@@ -231,7 +244,9 @@ def reoptimise(
     Example:
       oktopus session reoptimise 232.1.1.1
     """
-    _report(_connect(api, token, ca_file), lambda client: client.reoptimise(address), as_json)
+    _call_and_print(
+        _connect(api, token, ca_file), lambda client: client.reoptimise(address), as_json
+    )
 
 
 @session.command()
@@ -266,7 +281,7 @@ def _print_json(document: "Json") -> None:
     print(json.dumps(document))
 
 
-def _report(client: "Client", call: "Callable[[Client], Json]", as_json: bool) -> None:
+def _call_and_print(client: "Client", call: "Callable[[Client], Json]", as_json: bool) -> None:
     """Print the session that a call gives, or why the change was refused."""
     from oktopus_ryu.cli.session_tables import print_session
     from oktopus_ryu.client import ApiError
@@ -278,11 +293,11 @@ def _report(client: "Client", call: "Callable[[Client], Json]", as_json: bool) -
             if error.refusal is None:
                 raise
             answer = error.refusal
-        return _print_json(answer) if as_json else print_session(answer, _network(client))
+        return _print_json(answer) if as_json else print_session(answer, _fetch_network(client))
 
 
-def _network(client: "Client") -> "Network":
-    """The names in the controller's network, which are all that requests and tables need."""
+def _fetch_network(client: "Client") -> "Network":
+    """The controller's network with names only, which is all that requests and tables need."""
     from oktopus_ryu.model.network import Instance, Link, Network, Node
 
     topology = client.topology()
@@ -293,7 +308,7 @@ def _network(client: "Client") -> "Network":
     )
 
 
-def _read(file: str, network: "Network") -> "list[Session]":
+def _read_requests(file: str, network: "Network") -> "list[Session]":
     from oktopus_ryu.formats.requests.session_files import load_sessions
     from oktopus_ryu.model.session import with_groups
 

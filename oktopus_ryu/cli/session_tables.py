@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from oktopus_ryu.cli.tables import aligned, amount, print_text
+from oktopus_ryu.cli.tables import align_columns, format_number, print_text
 from oktopus_ryu.client import Json
 from oktopus_ryu.formats.plan import graph_from_json
 from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
@@ -11,24 +11,24 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
 _HEADER = ("Session", "State", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Chain")
 
 
 def print_list(sessions: Sequence[Json], network: Network) -> None:
     rows = [_HEADER, *(_row(session, network) for session in sessions)]
-    print_text("\n".join(aligned(rows, right=range(3, 7))) if sessions else "No sessions.")
+    print_text("\n".join(align_columns(rows, right=range(3, 7))) if sessions else "No sessions.")
 
 
 def print_added(answers: Sequence[Json], network: Network) -> None:
     admitted = [answer for answer in answers if answer["admitted"]]
     refused = [answer for answer in answers if not answer["admitted"]]
-    if 0 < len(admitted) <= _MOST_ROWS:
+    if 0 < len(admitted) <= _MAX_ROWS:
         print_list(admitted, network)
-    for answer in refused[:_MOST_ROWS]:
+    for answer in refused[:_MAX_ROWS]:
         print_session(answer, network)
-    if len(refused) > _MOST_ROWS:
-        print_text(f"... and {len(refused) - _MOST_ROWS:,} more refusals; --json prints every one.")
+    if len(refused) > _MAX_ROWS:
+        print_text(f"... and {len(refused) - _MAX_ROWS:,} more refusals; --json prints every one.")
     print_text(f"Admitted {len(admitted):,} of {counted(len(answers), 'session')}.")
 
 
@@ -52,10 +52,10 @@ def print_session(session: Json, network: Network) -> None:
         "Chain": ", ".join(session["chain"]),
         "Delay limit": "max_delay" in session and f"{session['max_delay']:g} ms",
         "Hop limit": str(session.get("max_hops", "")),
-        "Routing cost": amount(session["routing_cost"]),
-        "Lower bound": bound and f"{amount(bound['value'])} ({bound['of']})",
+        "Routing cost": format_number(session["routing_cost"]),
+        "Lower bound": bound and f"{format_number(bound['value'])} ({bound['of']})",
     }
-    table = aligned([fact for fact in facts.items() if fact[1]])
+    table = align_columns([fact for fact in facts.items() if fact[1]])
     print_text("\n".join([*table, "", *_route(session, network), ROUTE_LEGEND]))
 
 
@@ -71,7 +71,7 @@ def _row(session: Json, network: Network) -> tuple[str, ...]:
         f"{len(_receivers(session)):,}",
         format_rate(session["bandwidth"]),
         f"{len(session['links']):,}",
-        amount(session["routing_cost"]),
+        format_number(session["routing_cost"]),
         ",".join(session["chain"]),
     )
 

@@ -1,4 +1,4 @@
-"""What `plan` and `check` print for people. Names are never read as markup."""
+"""The text that `plan` and `check` print. It is plain, so that no name is read as markup."""
 
 import sys
 from collections import defaultdict
@@ -14,31 +14,31 @@ from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
-_PLAIN_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
+_ASCII_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
 _GAP_LEGEND = (
     "Gap is the most by which a cost exceeds the least possible. "
     "It includes detours round busy links, unless --set load_aware=false."
 )
-_MOST_ROWS = 20
-_MOST_ROUTE_LINES = 60
+_MAX_ROWS = 20
+_MAX_ROUTE_LINES = 60
 
 
 def print_plan(network: Network, plan: Plan, show_all: bool) -> None:
-    """The summary comes last, where it stays in view. A long plan is cut unless all is asked."""
-    rows = plan.outcomes if show_all else plan.outcomes[:_MOST_ROWS]
+    """The summary comes last, where it stays in view. A long plan is cut unless `show_all`."""
+    rows = plan.outcomes if show_all else plan.outcomes[:_MAX_ROWS]
     whole = len(rows) == len(plan.outcomes)
     routes = _routes(network, plan.admitted) if whole else []
-    if len(routes) > _MOST_ROUTE_LINES and not show_all:
+    if len(routes) > _MAX_ROUTE_LINES and not show_all:
         routes = []
     header = ("Session", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Gap")
-    table = aligned([header, *(_row(network, each) for each in rows)], right=range(2, 7))
+    table = align_columns([header, *(_row(network, each) for each in rows)], right=range(2, 7))
     if not whole:
         table.append(f"... and {len(plan.outcomes) - len(rows):,} more; --all prints every one.")
     elif plan.admitted and not routes:
         table.append("--all prints the routes too.")
     if plan.algorithm == DEFAULT_ALGORITHM and any(each.gap for each in plan.admitted):
         table.append(_GAP_LEGEND)
-    blocks = (routes, table if rows else [], _refusals(plan, whole), aligned(_summary(plan)))
+    blocks = (routes, table if rows else [], _refusals(plan, whole), align_columns(_summary(plan)))
     print_text("\n\n".join("\n".join(block) for block in blocks if block))
 
 
@@ -46,27 +46,29 @@ def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequen
     cables = {(frozenset(link.key[:2]), link.index) for link in network.links}
     pairs = counted(len(network.links_between), "pair")
     services = [f"{name} ({len(ids):,})" for name, ids in network.instances_of.items()]
-    more = f" and {len(services) - _MOST_ROWS:,} more" if len(services) > _MOST_ROWS else ""
+    more = f" and {len(services) - _MAX_ROWS:,} more" if len(services) > _MAX_ROWS else ""
     bandwidth = format_rate(sum(session.bandwidth for session in sessions))
     rows = [
         ("Network", network.name),
         ("Nodes", f"{len(network.nodes):,}"),
         ("Links", f"{len(cables):,}, between {pairs} of nodes"),
-        ("Services (instances)", ", ".join(services[:_MOST_ROWS]) + more or "none"),
+        ("Services (instances)", ", ".join(services[:_MAX_ROWS]) + more or "none"),
         ("Sessions", f"{len(sessions):,}, of {bandwidth} in all" if sessions else "none"),
     ]
     if network.links:
         slowest, fastest = network.link_capacity.min(), network.link_capacity.max()
         rates = dict.fromkeys((format_rate(slowest), format_rate(fastest)))
         rows.insert(3, ("Link capacity", " to ".join(rates)))
-    print_text("\n".join([*aligned(rows), *(f"note: {each}" for each in warnings), "No faults."]))
+    print_text(
+        "\n".join([*align_columns(rows), *(f"note: {each}" for each in warnings), "No faults."])
+    )
 
 
 def print_text(text: str) -> None:
     """Print what the output's encoding can hold, and escape the rest."""
     encoding = sys.stdout.encoding
     if not encoding.lower().startswith("utf"):
-        text = text.translate(_PLAIN_TREE).encode(encoding, "backslashreplace").decode(encoding)
+        text = text.translate(_ASCII_TREE).encode(encoding, "backslashreplace").decode(encoding)
     print(text)
 
 
@@ -89,11 +91,11 @@ def _row(network: Network, outcome: Outcome) -> tuple[str, ...]:
     if isinstance(outcome, Refused):
         return (*request, "", "refused", "")
     gap = "" if outcome.gap is None else f"{outcome.gap:.1%}"
-    return (*request, f"{len(outcome.graph.hops):,}", amount(outcome.routing_cost), gap)
+    return (*request, f"{len(outcome.graph.hops):,}", format_number(outcome.routing_cost), gap)
 
 
 def _refusals(plan: Plan, every: bool) -> list[str]:
-    """Every refusal, or else the count and the first of each kind."""
+    """Every refusal, or else the count and the first for each reason code."""
     refused = [outcome for outcome in plan.outcomes if isinstance(outcome, Refused)]
     if every:
         return [printable(f"{each.session.address} refused: {each.message}") for each in refused]
@@ -116,24 +118,29 @@ def _summary(plan: Plan) -> list[tuple[str, str]]:
     ]
     if any(outcome.session.value != 1 for outcome in plan.outcomes):
         offered = sum(outcome.session.value for outcome in plan.outcomes)
-        rows.append(("Value", f"{amount(plan.admitted_value)} of {amount(offered)}"))
+        rows.append(("Value", f"{format_number(plan.admitted_value)} of {format_number(offered)}"))
     if plan.upper_bound:
-        rows.append(("Upper bound", f"{amount(plan.upper_bound.value)} ({plan.upper_bound.of})"))
+        rows.append(
+            ("Upper bound", f"{format_number(plan.upper_bound.value)} ({plan.upper_bound.of})")
+        )
     if plan.gap is not None:
         rows.append(("Proven gap", f"{plan.gap:.2%}"))
     return [
         *rows,
-        ("Routing cost", f"{amount(plan.routing_cost)}, {plan.mean_links:.1f} links a session"),
+        (
+            "Routing cost",
+            f"{format_number(plan.routing_cost)}, {plan.mean_links:.1f} links a session",
+        ),
         ("Busiest link", f"{plan.max_link_load:.2%} full"),
         ("Solved", f"by {plan.algorithm} in {plan.solve_seconds:.3f} s"),
     ]
 
 
-def amount(value: float) -> str:
+def format_number(value: float) -> str:
     return f"{value:,.2f}".removesuffix(".00")
 
 
-def aligned(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
+def align_columns(rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> list[str]:
     """Columns that are never wrapped or cut, so that a row can be found with grep."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]

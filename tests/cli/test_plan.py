@@ -8,31 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from oktopus_ryu.cli.main import main
 from oktopus_ryu.cli.options import read_settings
+from tests.cli.inputs import write_requests
 from tests.formats.networks.test_attributed_graph import STEINER
-
-PAIR = "links: [{between: [a, b], capacity: 10M}, {between: [a, b], capacity: 5M}]"
-
-
-@pytest.fixture
-def oktopus(tmp_path, monkeypatch, capsys):
-    """Runs a command line in an empty folder, for its exit status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["oktopus", *line.split()])
-        with pytest.raises(SystemExit) as raised:
-            main()
-        return raised.value.code, *capsys.readouterr()
-
-    return run
-
-
-def write_requests(count):
-    Path("n.yaml").write_text(PAIR)
-    rows = "".join(f"s{i},a,b,5M\n" for i in range(count))
-    Path("s.csv").write_text("address,source,destinations,bandwidth\n" + rows)
 
 
 def test_an_example_needs_no_other_file(oktopus):
@@ -100,17 +78,6 @@ def test_notices_stay_out_of_the_json(oktopus):
     assert err.count("assumed") == 1
 
 
-def test_check(oktopus):
-    write_requests(1)
-    status, out, _ = oktopus("check n.yaml --sessions s.csv --json")
-    assert (status, json.loads(out)) == (
-        0,
-        {"nodes": 2, "linked_pairs": 1, "sessions": 1, "warnings": []},
-    )
-    assert "5 Mbit/s to 10 Mbit/s" in oktopus("check n.yaml")[1]
-    assert "assumed" in json.loads(oktopus("check topozoo/Abilene --json")[1])["warnings"][0]
-
-
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -148,25 +115,6 @@ def test_a_terminal_gets_a_progress_bar_and_an_ascii_pipe_gets_the_plan():
         assert b"s1 -> " in run.stdout.read()
     assert run.returncode == 0
     assert b"Planning" in shown
-
-
-def test_check_warns_of_vnf_settings_and_runs_no_plugin(oktopus, monkeypatch):
-    monkeypatch.setenv("OKTOPUS_VNF_PLUGINS", ".")
-    Path("mine.py").write_text("open('ran', 'w')")
-    services = "{fw: {settings: {defualt: drop}}, x: {settings: {plugin: 'mine:X'}}}"
-    Path("n.yaml").write_text(f"nodes: {{a: {{services: {services}}}}}")
-    (warning,) = json.loads(oktopus("check n.yaml --json")[1])["warnings"]
-    assert "defualt" in warning
-    assert not Path("ran").exists()
-
-
-def test_likely_typos_get_a_notice(oktopus):
-    Path("n.csv").write_text("source,target\ns1,s2\nS2,s3\ns3,s1\n")
-    Path("s.csv").write_text("address,source,destinations,bandwidth\n232.1.1.300,s1,s2,1M\n")
-    status, out, _ = oktopus("check n.csv --sessions s.csv --place-services 25%")
-    assert status == 0
-    assert 'separate nodes: "s2", "S2"' in out
-    assert 'taken as labels: "232.1.1.300"' in out
 
 
 def test_a_detour_shows_in_the_gap_and_is_explained(oktopus):
