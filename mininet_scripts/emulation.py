@@ -18,7 +18,7 @@ from mininet_scripts.reports.report import names, print_results
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.testbed import Testbed
 from mininet_scripts.traffic.trial import run_trial
-from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network

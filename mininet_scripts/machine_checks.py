@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mininet_scripts.requirements import Finding, State, check_privileges, check_software
 from mininet_scripts.sandbox.namespaces import Sandbox
-from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.errors import OktopusError
 
 

@@ -27,7 +27,7 @@ from mininet_scripts.network.openvswitch import OpenVSwitch
 from mininet_scripts.network.vnf_processes import ForkServer, VnfProcess, check_settings
 from mininet_scripts.sandbox.namespaces import Argument, Sandbox
 from mininet_scripts.waiting import wait_for
-from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import InstanceKey, Network
 

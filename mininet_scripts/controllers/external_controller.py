@@ -13,7 +13,7 @@ from mininet_scripts.controllers.local_controller import (
 from mininet_scripts.sandbox.namespaces import Sandbox
 from mininet_scripts.sandbox.relay import Relay
 from oktopus_ryu.client import Client, Unreachable
-from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import Network, link_name

@@ -14,7 +14,7 @@ from mininet_scripts.sandbox.namespaces import Argument, Sandbox
 from mininet_scripts.sandbox.relay import Relay
 from mininet_scripts.waiting import TimedOut, wait_for
 from oktopus_ryu.client import Client, Unreachable
-from oktopus_ryu.controller.settings import SocketAddress
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.formats.networks.loading import network_to_json
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import Network

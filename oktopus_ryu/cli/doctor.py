@@ -22,7 +22,7 @@ def doctor(
     Exits with 1 if there is a fault. A note is about something that Oktopus can do without.
     """
     from mininet_scripts.machine_checks import check_machine
-    from oktopus_ryu.controller.settings import SocketAddress
+    from oktopus_ryu.controller.socket_address import SocketAddress
 
     findings = check_machine(
         SocketAddress.parse(openflow, "--openflow"), SocketAddress.parse(api, "--api")

@@ -77,7 +77,7 @@ def emulate(
       oktopus emulate ring --controller 127.0.0.1:6653
     """
     from mininet_scripts.emulation import Options, run_emulation
-    from oktopus_ryu.controller.settings import SocketAddress
+    from oktopus_ryu.controller.socket_address import SocketAddress
     from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.formats.requests.session_files import load_own_sessions
     from oktopus_ryu.rules.tags import find_tags

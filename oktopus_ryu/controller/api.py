@@ -1,4 +1,4 @@
-"""What the web layer may ask of a running controller. Every call blocks until it is done."""
+"""What the web layer and other Ryu apps may ask of a running controller."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -45,7 +45,7 @@ class RequestRefused(OktopusError):
 
 
 class ControllerApi(Protocol):
-    """Calls raise the errors above, or InputError for a request that makes no sense."""
+    """Calls block until done. They raise the errors above, or InputError for a bad request."""
 
     @property
     def network(self) -> Network:

@@ -1,226 +1,170 @@
-"""The controller without its I/O: events and the time go in, messages and things to store come out.
+"""The controller without its I/O: OpenFlow messages and the time go in, and effects come out.
 
-One thread owns a Core. It must carry out each Effects in the order of its fields, so that nothing
-is sent or answered before what it depends on has been stored.
+The Core builds the controller's parts and connects them. One thread owns it.
 """
 
 import itertools
-import logging
-import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from oktopus_ryu.controller.discovery.links import Discovery, News
-from oktopus_ryu.controller.discovery.live_topology import LiveTopology, SwitchPort
-from oktopus_ryu.controller.discovery.mismatches import mismatches
-from oktopus_ryu.controller.journal import Journal
-from oktopus_ryu.controller.scheduler import Job, Priority, Scheduler
+from oktopus_ryu.controller.context import Context
+from oktopus_ryu.controller.discovery.instances import InstanceMonitor
+from oktopus_ryu.controller.discovery.links import LinkDiscovery
+from oktopus_ryu.controller.discovery.live_topology import LiveTopology
+from oktopus_ryu.controller.discovery.mismatches import Mismatches
+from oktopus_ryu.controller.discovery.port_roles import PortRoles
+from oktopus_ryu.controller.events import CablingChanged, NetworkGrew, StaleEntriesCounted
+from oktopus_ryu.controller.packet_in import PacketInDispatcher
+from oktopus_ryu.controller.scheduler import Job, Priority, T
 from oktopus_ryu.controller.sessions.installer import Installer
-from oktopus_ryu.controller.sessions.manager import Sessions
+from oktopus_ryu.controller.sessions.lifecycle import SessionTable
+from oktopus_ryu.controller.sessions.manager import SessionManager
 from oktopus_ryu.controller.sessions.membership import Membership
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
+from oktopus_ryu.controller.sessions.reconciler import Reconciler
 from oktopus_ryu.controller.sessions.repair import Repair
+from oktopus_ryu.controller.settings import Settings
+from oktopus_ryu.controller.southbound.port_stats import PortStats
 from oktopus_ryu.controller.southbound.switch_manager import SwitchManager
-from oktopus_ryu.controller.southbound.switches import Switch, Switches
-from oktopus_ryu.controller.store.sqlite import Cabling, Changes, Contents
+from oktopus_ryu.controller.southbound.switches import Switches
+from oktopus_ryu.controller.store.records import Changes, Contents
+from oktopus_ryu.controller.views import Event
+from oktopus_ryu.framework import ether_types, ofproto
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.protocols.lldp import Rejected
-from oktopus_ryu.protocols.openflow import decode
-from oktopus_ryu.protocols.openflow.wire import HEADER, MAX_PORT, Type
-from oktopus_ryu.rules.classifier import FRAME_BURST, FRAME_RATE, LLDP
-from oktopus_ryu.rules.tags import IPV4, Tags
+from oktopus_ryu.protocols.errors import Dropped
+from oktopus_ryu.protocols.openflow.messages import read_header
 from oktopus_ryu.solver.planner import Planner
 from vnf_stubs import heartbeat
 
 TICK = 0.1
-_TICKS_PER_ROUND = 5
-_PATIENCE = 50
-"""Ticks that a switch may leave a barrier unanswered before it counts as lost."""
-_CALM = 50
-"""Ticks without a new switch before differences from the file are reported."""
+"""Seconds between checks of the timeouts."""
+_TICKS_PER_PROBE = 5
 
 
 @dataclass(frozen=True)
 class Effects:
+    """To be carried out in this order, so that nothing is sent or told before it is stored."""
+
     changes: Changes
-    hang_up: list[int]
+    disconnect: list[int]
+    """The dpids whose connections are to be closed."""
     messages: dict[int, bytearray]
+    events: list[Event]
 
 
 class Core:
     def __init__(
         self,
         network: Network,
-        tags: Tags,
-        plan: Callable[[Ledger], Planner] = Planner,
+        settings: Settings,
+        make_planner: Callable[[Ledger], Planner] = Planner,
         stored: Contents | None = None,
         now: float = 0.0,
-        audit_interval: float = 10.0,
-        igmp_interval: float = 125.0,
     ) -> None:
-        self.tags = tags
-        self.scheduler = scheduler = Scheduler(_log_bug)
-        scheduler.now = now
-        self.journal = journal = Journal(scheduler)
-        self.switches = switches = Switches(scheduler)
-        self.topology = topology = LiveTopology(network, switches)
-        self.discovery = Discovery(topology, switches, scheduler, journal)
-        self._membership = members = Membership(topology.wiring, switches, scheduler, igmp_interval)
-        self._installer = installer = Installer(topology, switches, scheduler, tags)
-        self.router = router = PathComputer(topology.ledger, plan, journal)
-        repair = Repair(topology, switches, router, installer)
-        self.sessions = Sessions(topology, router, installer, repair, members, scheduler, journal)
-        self.upkeep = SwitchManager(
-            topology,
-            switches,
-            self.discovery,
-            members,
-            self.sessions,
-            scheduler,
-            journal,
-            tags,
-            audit_interval,
+        self.context = context = Context(settings, now)
+        self.scheduler = context.scheduler
+        self.switches = switches = Switches(context.scheduler)
+        self.port_stats = PortStats(context, switches)
+
+        self.topology = topology = LiveTopology(context, network, switches)
+        self._port_roles = PortRoles(context, topology, switches)
+        self.links = LinkDiscovery(context, topology, switches)
+        self.instances = InstanceMonitor(context, topology, switches)
+        self.mismatches = Mismatches(context, topology, switches, self.instances.wrong_service)
+
+        self.ledger = ledger = Ledger(network, topology.availability)
+        self.session_table = table = SessionTable(context.bus)
+        self._membership = membership = Membership(context, topology.wiring, switches)
+        self.paths = paths = PathComputer(context, ledger, make_planner)
+        installer = Installer(context, ledger, topology, switches)
+        repair = Repair(context, topology, switches, paths, installer)
+        self.reconciler = Reconciler(context, table, ledger, topology, repair, membership)
+        self.sessions = SessionManager(
+            context, table, topology, paths, installer, repair, self.reconciler
         )
-        self._hang_up: list[int] = []
-        self._allowance: dict[SwitchPort, float] = {}
-        self._calm_ticks = 0
-        self._reported: set[str] = set()
+
+        self._switch_manager = SwitchManager(context, switches, self.sessions.may_be_in_use)
+        self._packet_ins = PacketInDispatcher(
+            context,
+            {
+                ether_types.ETH_TYPE_LLDP: self.links.on_lldp,
+                heartbeat.ETHERTYPE: self.instances.on_heartbeat,
+                ether_types.ETH_TYPE_IP: membership.on_igmp,
+            },
+        )
+        self._changed_cabling: list[CablingChanged] = []
+        self._disconnect: list[int] = []
+        self._events: list[Event] = []
+        bus = context.bus
+        bus.subscribe(NetworkGrew, lambda event: ledger.grow(event.network))
+        bus.subscribe(StaleEntriesCounted, lambda e: ledger.set_stale_entries(e.node, e.count))
+        bus.subscribe(CablingChanged, self._changed_cabling.append)
+        bus.subscribe(Event, self._events.append)
         if stored:
-            self._restore(stored)
-        scheduler.start(self._tick(), priority=Priority.URGENT, done=_crash)
+            topology.restore(stored)
+            self.sessions.restore(stored.sessions)
+        self.scheduler.start(self._tick(), priority=Priority.URGENT, done=_crash)
 
     def connect(self, dpid: int) -> None:
-        self.disconnect(dpid)
-        switch = self.topology.switch(dpid)
-        switch.connected, switch.unsupported, switch.ports = True, None, {}
-        switch.connections += 1
-        switch.silent_ticks = self._calm_ticks = 0
-        self.scheduler.start(self.upkeep.serve(switch, switch.connections))
+        self._switch_manager.connect(self.topology.switch(dpid))
 
     def disconnect(self, dpid: int) -> None:
-        switch = self.switches.by_dpid.get(dpid)
-        if switch and switch.connected:
-            self.switches.lose(switch)
-            self.discovery.service_changed(switch)
-            message = f"switch {switch.node} has lost its control connection"
-            self.journal.note("warning", "switch_down", message)
+        if switch := self.switches.by_dpid.get(dpid):
+            self._switch_manager.disconnect(switch)
 
     def receive(self, dpid: int, message: bytes) -> None:
         switch = self.switches.by_dpid[dpid]
         if not switch.connected:
             return
         try:
-            _, kind, _, xid = HEADER.unpack_from(message)
-            if kind == Type.PACKET_IN:
-                self._frame(switch, *decode.packet_in(message))
-            elif kind == Type.PORT_STATUS:
-                self._port(switch, *decode.port_status(message))
+            header = read_header(message)
+            if header.type == ofproto.OFPT_PACKET_IN:
+                self._packet_ins.dispatch(switch, message)
+            elif header.type == ofproto.OFPT_PORT_STATUS:
+                self._switch_manager.on_port_status(switch, message)
             else:
-                switch.silent_ticks = 0
-                self.switches.answer(switch, kind, xid, message)
-        except Rejected as cause:
-            self.journal.dropped.labels(str(cause)).inc()
-        except struct.error:
-            self.journal.dropped.labels("malformed").inc()
+                self.switches.on_reply(switch, header, message)
+        except Dropped as cause:
+            self.context.metrics.dropped.labels(str(cause)).inc()
 
     def step(self, now: float) -> bool:
         """Do one slice of work. Returns whether there is more."""
         self.scheduler.now = now
-        news = self.discovery.news
-        if news.links or news.instances:
-            self.discovery.news = News(better=news.better)
-            self.sessions.supervisor.on_failures(news)
         self.scheduler.step()
         return self.scheduler.busy
 
-    def take_output(self) -> Effects:
-        cabling = None
-        if self.topology.changed:
-            seen = [s.dpid for s in self.switches.by_dpid.values() if self._is_unlisted(s)]
-            cabling, self.topology.changed = Cabling(seen, self.topology.cables()), False
-        output = Effects(
-            Changes(self._installer.unsaved, cabling), self._hang_up, self.switches.outbox
+    def take_effects(self) -> Effects:
+        cabling = self.topology.cabling() if _take(self._changed_cabling) else None
+        return Effects(
+            Changes(self.session_table.take_unsaved(), cabling),
+            _take(self._disconnect),
+            self.switches.take_outbox(),
+            _take(self._events),
         )
-        self._installer.unsaved, self._hang_up, self.switches.outbox = {}, [], {}
-        return output
-
-    def mismatches(self) -> list[str]:
-        return mismatches(self.topology, self.switches, self.discovery.misnamed)
-
-    def _is_unlisted(self, switch: Switch) -> bool:
-        return switch.node not in self.topology.listed.node_ids
-
-    def _restore(self, stored: Contents) -> None:
-        for dpid in stored.cabling.unlisted:
-            self.topology.switch(dpid)
-        visited = {visit.instance for each in stored.sessions for visit in each.graph.visits}
-        self.discovery.presume(stored.cabling.cables, visited)
-        self.sessions.restore(stored.sessions)
-
-    def _frame(self, switch: Switch, port: int, frame: bytes) -> None:
-        if not switch.in_service or port not in switch.ports:
-            return
-        # The switch's meters do the same, where it has any. The value is when the port's
-        # allowance will be whole again.
-        now, place = self.scheduler.now, (switch.node, port)
-        whole_at = max(now, self._allowance.get(place, now)) + 1 / FRAME_RATE
-        if whole_at > now + FRAME_BURST / FRAME_RATE:
-            raise Rejected("rate_limit")
-        self._allowance[place] = whole_at
-
-        ethertype = int.from_bytes(frame[12:14])
-        if ethertype == LLDP:
-            self.discovery.lldp(switch, port, frame)
-        elif ethertype == heartbeat.ETHERTYPE:
-            self.discovery.heartbeat(switch, port, frame)
-        elif ethertype == IPV4:
-            self._membership.report(switch, port, frame)
-        else:
-            raise Rejected("malformed")
-
-    def _port(self, switch: Switch, port: int, up: bool | None) -> None:
-        if port > MAX_PORT or switch.ports.get(port) == up:
-            return
-        if up is None:
-            del switch.ports[port]
-        else:
-            switch.ports[port] = up
-        if switch.writable:
-            self.upkeep.set_doors(switch)
-        if switch.in_service:
-            self.discovery.port_changed(switch, port)
 
     def _tick(self) -> Job[None]:
         for tick in itertools.count():
             yield self.scheduler.after(TICK)
+            self._disconnect += self._switch_manager.drop_unresponsive()
+            # Each switch probes in its own one of every few ticks, which spreads the load.
             for turn, switch in enumerate(self.switches.by_node.values(), tick):
-                switch.silent_ticks = switch.silent_ticks + 1 if switch.waiting else 0
-                if switch.silent_ticks > _PATIENCE:
-                    self._hang_up.append(switch.dpid)
-                    self.disconnect(switch.dpid)
-                elif switch.in_service:
-                    self.discovery.watch(switch, turn % _TICKS_PER_ROUND == 0)
+                if switch.in_service:
+                    probe_all = turn % _TICKS_PER_PROBE == 0
+                    self.links.tick(switch, probe_all)
+                    self.instances.tick(switch)
+                    if probe_all:
+                        self.switches.sync(switch)
             self._membership.tick()
-            better, self.discovery.news.better = self.discovery.news.better, False
-            self.sessions.supervisor.tick(better)
-            self._calm_ticks += 1
-            if self._calm_ticks % _CALM == 0:
-                self._report_mismatches()
+            self.mismatches.tick()
 
-    def _report_mismatches(self) -> None:
-        if any(switch.connections for switch in self.switches.by_node.values()):
-            found = self.mismatches()
-            for mismatch in found:
-                if mismatch not in self._reported:
-                    self.journal.note("warning", "mismatch", mismatch)
-            self._reported = set(found)
+
+def _take(items: list[T]) -> list[T]:
+    taken = items.copy()
+    items.clear()
+    return taken
 
 
 def _crash(_: object, error: Exception | None) -> None:
     """Without its tick, a controller would look healthy and notice nothing."""
     raise RuntimeError("the tick has ended") from error
-
-
-def _log_bug(error: Exception) -> None:
-    logging.getLogger("oktopus").error("a job failed unexpectedly", exc_info=error)

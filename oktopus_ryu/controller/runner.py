@@ -15,6 +15,7 @@ from oktopus_ryu.controller.api import Unavailable
 from oktopus_ryu.controller.core import TICK, Core
 from oktopus_ryu.controller.scheduler import Job, Priority, T
 from oktopus_ryu.controller.store.sqlite import Store
+from oktopus_ryu.controller.views import Event
 
 _SLICE = 0.005
 """Seconds of work after which output is sent and other threads get their turn."""
@@ -37,7 +38,14 @@ class Connection(Protocol):
 
 
 class Runner:
-    def __init__(self, core: Core, store: Store | None) -> None:
+    def __init__(
+        self,
+        core: Core,
+        store: Store | None,
+        on_event: Callable[[Event], None] = lambda event: None,
+    ) -> None:
+        """`on_event` gets each entry of the event log once it is stored, and must not block."""
+        self._on_event = on_event
         self._core = core
         self._store = store
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
@@ -79,7 +87,7 @@ class Runner:
         """Work until stopped. If the store fails, raise: nothing unstored has been answered."""
         try:
             while not self._stopped:
-                self._take_events()
+                self._read_inbox()
                 deadline = clock() + _SLICE
                 while self._core.step(now := clock()) and now < deadline:
                     pass
@@ -92,7 +100,7 @@ class Runner:
             if self._store:
                 self._store.close()
 
-    def _take_events(self) -> None:
+    def _read_inbox(self) -> None:
         scheduler = self._core.scheduler
         if scheduler.busy:
             time.sleep(0)
@@ -109,16 +117,18 @@ class Runner:
             self._inbox.get_nowait()()
 
     def _flush(self) -> None:
-        output = self._core.take_output()
+        effects = self._core.take_effects()
         if self._store:
-            self._store.commit(output.changes)
-        for dpid in output.hang_up:
+            self._store.commit(effects.changes)
+        for dpid in effects.disconnect:
             self._drop(dpid)
-        for dpid, data in output.messages.items():
+        for dpid, data in effects.messages.items():
             self._unsent.setdefault(dpid, bytearray()).extend(data)
         for dpid, data in list(self._unsent.items()):
             if self._connections[dpid].send(bytes(data)):
                 del self._unsent[dpid]
+        for event in effects.events:
+            self._on_event(event)
         answers, self._answers = self._answers, []
         for future, result, error in answers:
             if error:

@@ -6,11 +6,12 @@ key run one after another, so no two ever work on one session or one switch.
 
 import heapq
 import itertools
+import logging
 from collections import OrderedDict, deque
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -49,10 +50,11 @@ class _Task:
 
 
 class Scheduler:
-    def __init__(self, on_failure: Callable[[Exception], None]) -> None:
-        self.now = 0.0
-        self.on_failure = on_failure
-        self._lines: dict[Hashable, deque[_Task]] = {}
+    def __init__(self, now: float) -> None:
+        self.now = now
+        self.on_failure: Callable[[Exception], None] = _log_bug
+        """Gets the exception of a job that nobody waits for."""
+        self._queues: dict[Hashable, deque[_Task]] = {}
         self._ready: list[OrderedDict[_Task, None]] = [OrderedDict() for _ in Priority]
         self._timers: list[tuple[float, int, Signal]] = []
         self._order = itertools.count()
@@ -73,17 +75,17 @@ class Scheduler:
         priority: Priority = Priority.ORDINARY,
         done: Done | None = None,
     ) -> None:
-        task = _Task(job, object() if key is None else key, priority, done or self._unattended)
-        line = self._lines.setdefault(task.key, deque())
-        line.append(task)
-        if len(line) == 1:
-            self._queue(task)
+        task = _Task(job, object() if key is None else key, priority, done or self._log_failure)
+        queue = self._queues.setdefault(task.key, deque())
+        queue.append(task)
+        if len(queue) == 1:
+            self._make_ready(task)
         else:
-            self.hurry(task.key, priority)
+            self.promote(task.key, priority)
 
-    def hurry(self, key: Hashable, priority: Priority) -> None:
-        """Raise the jobs with this key to a priority, as one that waits for them has it."""
-        for task in self._lines[key]:
+    def promote(self, key: Hashable, priority: Priority) -> None:
+        """Priority inheritance: jobs with this key get the priority of one that waits for them."""
+        for task in self._queues[key]:
             if task.priority > priority:
                 if task in self._ready[task.priority]:
                     self._ready[priority][task] = self._ready[task.priority].pop(task)
@@ -108,29 +110,57 @@ class Scheduler:
             self._finish(task, None, error)
         else:
             if signal is None:
-                self._queue(task)
+                self._make_ready(task)
             elif signal.fired:
                 self._resume(task)
             else:
                 signal.wake = lambda: self._resume(task)
 
-    def _queue(self, task: _Task) -> None:
+    def _make_ready(self, task: _Task) -> None:
         self._ready[task.priority][task] = None
 
     def _resume(self, task: _Task) -> None:
         """Work that has begun goes before work that has not."""
-        self._queue(task)
+        self._make_ready(task)
         self._ready[task.priority].move_to_end(task, last=False)
 
     def _finish(self, task: _Task, result: object, error: Exception | None) -> None:
-        line = self._lines[task.key]
-        line.popleft()
-        if line:
-            self._queue(line[0])
+        queue = self._queues[task.key]
+        queue.popleft()
+        if queue:
+            self._make_ready(queue[0])
         else:
-            del self._lines[task.key]
+            del self._queues[task.key]
         task.done(result, error)
 
-    def _unattended(self, result: object, error: Exception | None) -> None:
+    def _log_failure(self, result: object, error: Exception | None) -> None:
         if error:
             self.on_failure(error)
+
+
+class Debouncer(Generic[T]):
+    """Gathers items, and hands them to an action together, `delay` seconds after the first."""
+
+    def __init__(
+        self, scheduler: Scheduler, delay: float, action: Callable[[list[T]], None]
+    ) -> None:
+        self._scheduler = scheduler
+        self._delay = delay
+        self._action = action
+        self._items: list[T] = []
+
+    def add(self, item: T) -> None:
+        if not self._items:
+            due = self._scheduler.after(self._delay) if self._delay else None
+            self._scheduler.start(self._run(due), priority=Priority.URGENT)
+        self._items.append(item)
+
+    def _run(self, due: Signal | None) -> Job[None]:
+        if due:
+            yield due
+        items, self._items = self._items, []
+        self._action(items)
+
+
+def _log_bug(error: Exception) -> None:
+    logging.getLogger("oktopus").error("a job failed unexpectedly", exc_info=error)

@@ -21,15 +21,15 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
 
-class Run(Protocol):
+class RunJob(Protocol):
     def __call__(self, job: Job[T], key: str | None) -> T:
         """Run a job on the core's thread, after the others with its key, and wait for it."""
 
 
 class ControllerService:
-    """A generator runs none of its body until the core's thread starts it."""
+    """For any thread. A job is a generator, so it runs only once the core's thread starts it."""
 
-    def __init__(self, core: Core, run: Run, runtime: str) -> None:
+    def __init__(self, core: Core, run: RunJob, runtime: str) -> None:
         self._core = core
         self._run = run
         self._runtime = runtime
@@ -40,7 +40,7 @@ class ControllerService:
 
     @property
     def metrics(self) -> CollectorRegistry:
-        return self._core.journal.registry
+        return self._core.context.metrics.registry
 
     def add(self, session: Session) -> tuple[SessionView, bool]:
         return self._change(self._core.sessions.add(session), session.address)
@@ -75,7 +75,7 @@ class ControllerService:
         return self._read(snapshots.instances)
 
     def events(self, after: int, limit: int) -> Sequence[Event]:
-        return self._read(lambda core: core.journal.events(after, limit))
+        return self._read(lambda core: core.context.log.events(after, limit))
 
     def status(self) -> Status:
         return self._read(lambda core: snapshots.status(core, self._runtime))

@@ -1,70 +1,81 @@
-"""How a controller is set up: by the flags of `oktopus controller`, or in ryu-manager's config."""
+"""The controller's settings. Each is declared here once, with its type, default and help.
 
+The flags of `oktopus controller` and the keys of ryu-manager's [oktopus] section are both made
+from the fields of `Settings`.
+"""
+
+import json
 import os
-import socket
 import ssl
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
-from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
-HANDOVER = "_OKTOPUS_SETTINGS"
+T = TypeVar("T")
+
+SETTINGS_VARIABLE = "_OKTOPUS_SETTINGS"
 """The variable in which `oktopus controller` passes its flags to the app, as JSON."""
 
 
-class SocketAddress(NamedTuple):
-    host: str
-    port: int
+class Flag(NamedTuple):
+    """How a setting shows in `oktopus controller --help`."""
 
-    @classmethod
-    def parse(cls, text: str, what: str) -> "SocketAddress":
-        host, _, port = text.rpartition(":")
-        if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
-            raise InputError(f'{what} must be HOST:PORT, such as 127.0.0.1:8080, not "{text}".')
-        return cls(host.strip("[]") or "127.0.0.1", int(port))
+    metavar: str
+    help: str
+    panel: str | None = None
+    default: object = None
+    """Where the flag's default is not the setting's."""
 
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
-    def claim(self, what: str) -> "SocketAddress":
-        """Resolve the host and see that the port is free, which eventlet would silently share."""
-        try:
-            family, _, _, _, address = socket.getaddrinfo(*self, type=socket.SOCK_STREAM)[0]
-            with socket.socket(family) as trial:
-                trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                trial.bind(address)
-        except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", error)
-            raise InputError(f"cannot listen on {self}: {cause}. Choose another {what}.") from None
-        return SocketAddress(str(address[0]), self.port)
+def _setting(default: T, flag: Flag) -> T:
+    return field(default=default, metadata={"flag": flag})
+
+
+def _security_file(help: str) -> str | None:
+    return _setting(None, Flag("FILE", help, "Security"))
 
 
 @dataclass(frozen=True)
 class Settings:
+    """A field without a Flag is one that `oktopus plan` has too, and takes its help from there."""
+
     network: str | None = None
     services: str | None = None
     place_services: float | None = None
     seed: int = 0
     tags: str = "vlan"
-    store: str | None = None
+    store: str | None = _setting(
+        None, Flag("FILE", "Keep the sessions in this SQLite file across restarts.")
+    )
     algorithm: str = DEFAULT_ALGORITHM
     algorithm_settings: Mapping[str, Any] = field(default_factory=dict)
     admission: str = "greedy"
     forecast: int | None = None
-    openflow: str | None = None
+    openflow: str | None = _setting(
+        None, Flag("HOST:PORT", "Where switches connect.", default="127.0.0.1:6653")
+    )
     """None leaves it to ryu-manager's own flags."""
-    api: str = "127.0.0.1:8080"
-    token_file: str | None = None
-    api_cert: str | None = None
-    api_key: str | None = None
-    openflow_cert: str | None = None
-    openflow_key: str | None = None
-    openflow_ca: str | None = None
-    audit_interval: float = 10.0
-    igmp_interval: float = 125.0
+    api: str = _setting(
+        "127.0.0.1:8080", Flag("HOST:PORT", "Where the REST API and the dashboard listen.")
+    )
+    token_file: str | None = _security_file(
+        "The API's bearer token, needed beyond loopback. Or set OKTOPUS_TOKEN."
+    )
+    api_cert: str | None = _security_file("Serve HTTPS with this certificate.")
+    api_key: str | None = _security_file("Its private key.")
+    openflow_cert: str | None = _security_file("Speak OpenFlow over TLS with this certificate.")
+    openflow_key: str | None = _security_file("Its private key.")
+    openflow_ca: str | None = _security_file("Accept only switches certified by this CA.")
+    audit_interval: float = _setting(
+        10.0, Flag("SECONDS", "How often each switch's tables are checked.")
+    )
+    igmp_interval: float = _setting(
+        125.0, Flag("SECONDS", "How often hosts are asked for their groups.")
+    )
 
     def __post_init__(self) -> None:
         if not 0.5 <= self.audit_interval <= 86400:
@@ -93,6 +104,29 @@ class Settings:
         if not token:
             raise InputError(f"{self.token_file} holds no token.")
         return token
+
+
+def parse_setting(key: str, text: str) -> tuple[str, Any]:
+    """The name and value of the setting that a line of a config file gives."""
+    types, name = get_type_hints(Settings), key.replace("-", "_")
+    if name not in types:
+        raise InputError(f'"{key}" is not a setting.{suggestion(name, types)}')
+    kinds = (types[name], *get_args(types[name]))
+    parsers: dict[object, Callable[[str], object]] = {
+        Mapping[str, Any]: _json_object,
+        float: float,
+        int: int,
+    }
+    try:
+        return name, next((parsers[kind] for kind in kinds if kind in parsers), str)(text)
+    except ValueError:
+        raise InputError(f'{key} cannot be "{text}".') from None
+
+
+def _json_object(text: str) -> dict[str, Any]:
+    if not isinstance(value := json.loads(text), dict):
+        raise ValueError(text)
+    return value
 
 
 def _tls(what: str, files: Mapping[str, str | None]) -> ssl.SSLContext | None:

@@ -1,11 +1,10 @@
-"""Makes the views of a core's state."""
+"""Copies a core's state into views, which other threads may then read."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.scheduler import Job
-from oktopus_ryu.controller.sessions.lifecycle import Record
 from oktopus_ryu.controller.southbound.switches import Switch
 from oktopus_ryu.controller.views import (
     FlowView,
@@ -19,8 +18,8 @@ from oktopus_ryu.controller.views import (
     SwitchState,
     TopologyView,
 )
-from oktopus_ryu.protocols.openflow import decode
-from oktopus_ryu.protocols.openflow.wire import Part
+from oktopus_ryu.framework import ofproto
+from oktopus_ryu.protocols.openflow.entries import read_flows
 from oktopus_ryu.rules import ofctl
 
 
@@ -28,13 +27,13 @@ def session(core: Core, address: str) -> SessionView:
     record = core.sessions.find(address)
     return SessionView(
         session=record.session,
-        state=_state(record),
-        graph=record.graph,
-        version=record.owner.version,
-        routing_cost=core.sessions.routing_cost(record),
-        lower_bound=record.lower_bound,
+        state=record.state,
+        graph=record.installed.graph,
+        version=record.installed.version.serial,
+        routing_cost=core.paths.routing_cost(record),
+        lower_bound=record.installed.lower_bound,
         members=record.members,
-        unserved=core.sessions.supervisor.unserved(record) if record.cause else (),
+        unserved=core.reconciler.unserved(record) if record.cause else (),
         cause=record.cause,
     )
 
@@ -44,8 +43,8 @@ def sessions(
 ) -> tuple[Sequence[SessionView], int]:
     matching = [
         address
-        for address, record in core.sessions.records.items()
-        if search in address and state in (None, _state(record))
+        for address, record in core.session_table.items()
+        if search in address and state in (None, record.state)
     ]
     return [session(core, address) for address in matching[offset:][:limit]], len(matching)
 
@@ -56,16 +55,20 @@ def rules(core: Core, address: str) -> Job[list[RulesView]]:
     It does not wait its turn among the session's jobs, so a slow switch holds up no repair.
     """
     record = core.sessions.find(address)
-    switches = list({core.switches.by_node[node]: None for node, _ in record.rules})
-    exchange = core.switches.ask(switches, Part.FLOWS, record.owner.cookie)
-    yield exchange
-    found = {(s, flow.key): flow for s, reply in exchange.replies for flow in decode.flows(reply)}
+    switches = list({core.switches.by_node[node]: None for node, _ in record.installed.flows})
+    transaction = core.switches.request_stats(
+        switches, ofproto.OFPMP_FLOW, record.installed.version.cookie
+    )
+    yield transaction
+    found = {(n, f.key): f for n, reply in transaction.replies for f in read_flows(reply)}
     flows: dict[Switch, list[FlowView]] = {}
     groups: defaultdict[Switch, dict[str, None]] = defaultdict(dict)
-    for (node, packet_class), compiled in sorted(record.rules.items(), key=lambda r: r[0][1]):
+    for (node, packet_class), compiled in sorted(
+        record.installed.flows.items(), key=lambda r: r[0][1]
+    ):
         switch = core.switches.by_node[node]
-        if flow := switch.table.flows.get(compiled.key):
-            ids, real = switch.table.group_ids, found.get((switch, flow.key))
+        if flow := switch.desired.flows.get(compiled.key):
+            ids, real = switch.desired.group_ids, found.get((node, flow.key))
             counts = (real.packets, real.octets) if real else (None, None)
             text = (ofctl.match_text(flow), ofctl.actions_text(flow, ids))
             flows.setdefault(switch, []).append(FlowView(*text, packet_class, flow.cookie, *counts))
@@ -75,7 +78,7 @@ def rules(core: Core, address: str) -> Job[list[RulesView]]:
 
 
 def topology(core: Core) -> TopologyView:
-    live, ledger = core.topology, core.topology.ledger
+    live, ledger = core.topology, core.ledger
     nodes = []
     for node, used in zip(live.network.nodes, ledger.table_used.tolist(), strict=True):
         switch, host_port = core.switches.by_node[node.name], live.wiring.host_ports.get(node.name)
@@ -84,58 +87,52 @@ def topology(core: Core) -> TopologyView:
     for link, used in zip(live.network.links, ledger.link_used.tolist(), strict=True):
         port = live.wiring.link_ports[link.key] if live.is_plugged(link.key) else None
         readable = port is not None and core.switches.by_node[link.source].in_service
-        measured = core.upkeep.rates.get((link.source, port or 0)) if readable else None
-        links.append(LinkView(link, live.link_health[link.key].state, port, used, measured))
-    return TopologyView(live.network.name, nodes, links, core.mismatches())
+        measured = core.port_stats.rates.get((link.source, port or 0)) if readable else None
+        links.append(LinkView(link, live.links[link.key].state, port, used, measured))
+    return TopologyView(live.network.name, nodes, links, core.mismatches.find())
 
 
 def instances(core: Core) -> list[InstanceView]:
-    live, ledger = core.topology, core.topology.ledger
+    live, ledger = core.topology, core.ledger
     resources: dict[int, dict[str, float]] = {}
     for (i, resource), amount in ledger.resources_used.items():
         resources.setdefault(i, {})[resource] = float(amount)
     return [
         InstanceView(
             instance,
-            live.instance_health[instance.key].state,
+            live.instances[instance.key].state,
             live.wiring.instance_ports[instance.key],
             float(ledger.instance_used[i]),
             resources.get(i, {}),
-            core.discovery.counters.get(instance.key, {}),
+            core.instances.counters.get(instance.key, {}),
         )
         for i, instance in enumerate(live.network.instances)
     ]
 
 
 def status(core: Core, runtime: str) -> Status:
-    ledger, listed = core.topology.ledger, core.topology.listed
+    up, listed = core.topology.availability, core.topology.listed
     switches = core.switches.by_node.values()
     being_read = any(s.connected and not s.in_service and not s.unsupported for s in switches)
-    ready = bool(ledger.availability.node_up.any()) and not being_read
+    ready = bool(up.node_up.any()) and not being_read
     whole = (
-        ledger.availability.node_up[: len(listed.nodes)].all()
-        and ledger.availability.link_up[: len(listed.links)].all()
-        and ledger.availability.instance_up.all()
+        up.node_up[: len(listed.nodes)].all()
+        and up.link_up[: len(listed.links)].all()
+        and up.instance_up.all()
     )
     states: Counter[SessionState] = Counter({"installing": 0, "active": 0, "degraded": 0})
-    states.update(map(_state, core.sessions.records.values()))
+    states.update(record.state for record in core.session_table.values())
     return Status(
         ready=ready,
         complete=ready and bool(whole),
         runtime=runtime,
-        tags=core.tags.name,
-        algorithm=core.router.planner.name,
-        switches=int(ledger.availability.node_up.sum()),
-        links=int(ledger.availability.link_up.sum()),
-        instances=int(ledger.availability.instance_up.sum()),
+        tags=core.context.tags.name,
+        algorithm=core.paths.planner.name,
+        switches=int(up.node_up.sum()),
+        links=int(up.link_up.sum()),
+        instances=int(up.instance_up.sum()),
         sessions=dict(states),
     )
-
-
-def _state(record: Record) -> SessionState:
-    if record.installing:
-        return "installing"
-    return "degraded" if record.cause else "active"
 
 
 def _switch_state(switch: Switch) -> SwitchState:

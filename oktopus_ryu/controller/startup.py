@@ -5,14 +5,13 @@ from functools import partial
 from pathlib import Path
 
 from oktopus_ryu.controller.core import Core
-from oktopus_ryu.controller.journal import log
+from oktopus_ryu.controller.event_log import log
 from oktopus_ryu.controller.runner import clock
 from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.rules.tags import find_tags
 from oktopus_ryu.solver.planner import Planner
 
 _EXACT_TIME_LIMIT = 2.0
@@ -21,7 +20,6 @@ _EXACT_TIME_LIMIT = 2.0
 
 def build(settings: Settings) -> tuple[Core, Store | None]:
     """The core comes with its stored sessions and with its solver compiled."""
-    tags = find_tags(settings.tags)
     if settings.network is None:
         log.warning("no network file is set, so there are no services and every default applies")
         network = Network()
@@ -31,7 +29,7 @@ def build(settings: Settings) -> tuple[Core, Store | None]:
             settings.network, services, settings.place_services, settings.seed, log.warning
         )
     limits = {"time_limit": _EXACT_TIME_LIMIT} if settings.algorithm.lower() == "opt" else {}
-    plan = partial(
+    make_planner = partial(
         Planner,
         algorithm=settings.algorithm,
         settings={**limits, **settings.algorithm_settings},
@@ -40,20 +38,18 @@ def build(settings: Settings) -> tuple[Core, Store | None]:
     )
     store = Store(Path(settings.store)) if settings.store else None
     stored = store.contents if store else None
-    core = Core(
-        network, tags, plan, stored, clock(), settings.audit_interval, settings.igmp_interval
-    )
-    core.router.planner.warm_up()
+    core = Core(network, settings, make_planner, stored, clock())
+    core.paths.planner.warm_up()
     if store:
-        log.info("%s holds %s", settings.store, counted(len(core.sessions.records), "session"))
+        log.info("%s holds %s", settings.store, counted(len(core.session_table), "session"))
     else:
         log.info("no store is set, so the sessions end when the controller restarts")
-    _calm_the_collector()
+    _tune_garbage_collector()
     return core, store
 
 
-def _calm_the_collector() -> None:
-    """A full collection walks all of Numba and every entry, and nothing is repaired meanwhile."""
+def _tune_garbage_collector() -> None:
+    """Make full collections rare. Each walks Numba and every entry, and holds up all repairs."""
     gc.collect()
     gc.freeze()
     gc.set_threshold(20_000, 10, 100)

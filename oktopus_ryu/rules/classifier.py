@@ -1,4 +1,4 @@
-"""The fixed entries of table 0: which control frames each port may send to the controller.
+"""The classifier, table 0: which control frames each port may send to the controller.
 
 A port's role decides. Hosts may send IGMP, a service's port heartbeats, and any other port LLDP.
 Each port has a meter of its own, so a flood from one cannot drown the others.
@@ -6,11 +6,10 @@ Each port has a meter of its own, so a flood from one cannot drown the others.
 
 from collections.abc import Iterable
 
+from oktopus_ryu.framework import ether_types, in_proto, ofproto
 from oktopus_ryu.rules.entries import (
     CLASSIFIER_TABLE,
-    CONTROLLER,
     FIXED,
-    IN_PORT,
     SESSION_TABLE,
     Flow,
     FlowKey,
@@ -21,19 +20,17 @@ from oktopus_ryu.rules.entries import (
 from oktopus_ryu.rules.tags import UNTAGGED_IPV4
 from vnf_stubs import heartbeat
 
-LLDP = 0x88CC
 PROBE_ADDRESS = 0x0180C200000E
 ECHO_ADDRESS = 0x0180C2000003
-"""A switch turns LLDP for this address round by itself, even while it has no controller."""
+"""A switch sends LLDP for this address back by itself, even while it has no controller."""
 
-FRAME_RATE = 200
-FRAME_BURST = 400
+PACKET_IN_RATE = 200
+PACKET_IN_BURST = 400
 """Control frames per second and port, and how many may come at once."""
 
 _PRIORITY = 100
-_IGMP = 2
 
-PASS_ON = Flow(FlowKey(CLASSIFIER_TABLE, 0, ()), FIXED.cookie, goto=SESSION_TABLE)
+TABLE_MISS = Flow(FlowKey(CLASSIFIER_TABLE, 0, ()), FIXED.cookie, goto=SESSION_TABLE)
 
 
 def classifier_flows(
@@ -44,17 +41,23 @@ def classifier_flows(
     def key(port: int, match: Match) -> FlowKey:
         return FlowKey(CLASSIFIER_TABLE, _PRIORITY, (("in_port", port), *match))
 
-    def door(port: int, match: Match) -> Flow:
+    def to_controller(port: int, match: Match) -> Flow:
         meter = port if port <= meters else None
-        return Flow(key(port, match), FIXED.cookie, (Output(CONTROLLER),), meter=meter)
+        return Flow(key(port, match), FIXED.cookie, (Output(ofproto.OFPP_CONTROLLER),), meter=meter)
 
-    flows = [PASS_ON]
+    flows = [TABLE_MISS]
     if host_port is not None:
-        flows.append(door(host_port, (*UNTAGGED_IPV4, ("ip_proto", _IGMP))))
-    flows += [door(port, (("eth_type", heartbeat.ETHERTYPE),)) for port in service_ports]
-    turn_round = (SetField("eth_dst", PROBE_ADDRESS), Output(IN_PORT))
+        flows.append(
+            to_controller(host_port, (*UNTAGGED_IPV4, ("ip_proto", in_proto.IPPROTO_IGMP)))
+        )
+    flows += [to_controller(port, (("eth_type", heartbeat.ETHERTYPE),)) for port in service_ports]
+    send_back = (SetField("eth_dst", PROBE_ADDRESS), Output(ofproto.OFPP_IN_PORT))
     for port in other_ports:
-        flows.append(door(port, (("eth_dst", PROBE_ADDRESS), ("eth_type", LLDP))))
-        echo = key(port, (("eth_dst", ECHO_ADDRESS), ("eth_type", LLDP)))
-        flows.append(Flow(echo, FIXED.cookie, turn_round))
+        flows.append(
+            to_controller(
+                port, (("eth_dst", PROBE_ADDRESS), ("eth_type", ether_types.ETH_TYPE_LLDP))
+            )
+        )
+        echo = key(port, (("eth_dst", ECHO_ADDRESS), ("eth_type", ether_types.ETH_TYPE_LLDP)))
+        flows.append(Flow(echo, FIXED.cookie, send_back))
     return flows

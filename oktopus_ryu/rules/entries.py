@@ -10,9 +10,6 @@ from typing import NamedTuple
 CLASSIFIER_TABLE = 0
 SESSION_TABLE = 1
 
-IN_PORT = 0xFFFFFFF8
-CONTROLLER = 0xFFFFFFFD
-
 VERSIONS = range(1, 16)
 SESSION_NUMBERS = range(1, 1 << 20)
 
@@ -29,7 +26,7 @@ class Output:
 
 @dataclass(frozen=True, slots=True)
 class Replicate:
-    """An ALL group with one bucket per port. The switch's table gives it its id."""
+    """An ALL group with one bucket per port. The switch's DesiredState gives it its id."""
 
     ports: tuple[int, ...]
 
@@ -78,14 +75,16 @@ class Flow(NamedTuple):
 
 
 class GraphVersion(NamedTuple):
-    """One version of one session's graph."""
+    """One version of one session's graph, as cookies and tags name it."""
 
     number: int
-    version: int
+    """The session's, from SESSION_NUMBERS."""
+    serial: int
+    """From VERSIONS. It starts again after the last one."""
 
     @property
     def cookie(self) -> int:
-        return _COOKIE_MARK | self.number << 8 | self.version
+        return _COOKIE_MARK | self.number << 8 | self.serial
 
     @classmethod
     def of(cls, cookie: int) -> "GraphVersion | None":
@@ -96,4 +95,4 @@ class GraphVersion(NamedTuple):
 
 
 FIXED = GraphVersion(0, 0)
-"""Owns the entries of table 0."""
+"""Stands in the cookies of the entries that belong to no session."""

@@ -6,10 +6,10 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Plan
 from oktopus_ryu.model.wiring import Wiring
 from oktopus_ryu.rules import ofctl
-from oktopus_ryu.rules.classifier import PASS_ON
-from oktopus_ryu.rules.compiler import compile_rules
+from oktopus_ryu.rules.classifier import TABLE_MISS
+from oktopus_ryu.rules.compiler import compile_flows
+from oktopus_ryu.rules.desired_state import DesiredState
 from oktopus_ryu.rules.entries import VERSIONS, GraphVersion
-from oktopus_ryu.rules.table import Table
 from oktopus_ryu.rules.tags import Tags
 
 
@@ -25,12 +25,12 @@ class Listing:
 
 def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
     wiring = Wiring.of(network)
-    tables = {node.name: Table() for node in network.nodes}
+    tables = {node.name: DesiredState() for node in network.nodes}
     for table in tables.values():
-        table.update([PASS_ON])
+        table.update([TABLE_MISS])
     for number, admitted in enumerate(plan.admitted, 1):
-        owner = GraphVersion(number, VERSIONS[0])
-        rules = compile_rules(admitted.session, admitted.graph, owner, wiring, tags)
+        version = GraphVersion(number, VERSIONS[0])
+        rules = compile_flows(admitted.session, admitted.graph, version, wiring, tags)
         for (node, _), flow in rules.items():
             tables[node].update([flow])
 

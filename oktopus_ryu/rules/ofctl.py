@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from ipaddress import IPv4Address
 
+from oktopus_ryu.framework import ofproto
 from oktopus_ryu.rules.entries import (
-    CONTROLLER,
-    IN_PORT,
     Action,
     Flow,
     Output,
@@ -53,7 +52,9 @@ def _action(action: Action, group_ids: Mapping[Replicate, int]) -> str:
 
 
 def _output(port: int) -> str:
-    return {IN_PORT: "in_port", CONTROLLER: "controller:65535"}.get(port, f"output:{port}")
+    return {ofproto.OFPP_IN_PORT: "in_port", ofproto.OFPP_CONTROLLER: "controller:65535"}.get(
+        port, f"output:{port}"
+    )
 
 
 def _value(field: str, value: int) -> str:

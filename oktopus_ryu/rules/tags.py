@@ -2,23 +2,25 @@
 
 from typing import ClassVar, Protocol
 
+from oktopus_ryu.framework import ether_types, ofproto
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.rules.entries import Action, GraphVersion, Match, Pop, Push, SetField
 
-IPV4 = 0x0800
-NSH = 0x894F
-VID_PRESENT = 0x1000
-UNTAGGED_IPV4: Match = (("vlan_vid", 0), ("eth_type", IPV4))
+_NSH_DESTINATION_MAC = 0x034F4B540002
+_NSH_SOURCE_MAC = 0x024F4B540002
+_FIRST_SERVICE_INDEX = 255
+
+UNTAGGED_IPV4: Match = (("vlan_vid", ofproto.OFPVID_NONE), ("eth_type", ether_types.ETH_TYPE_IP))
 
 
 class Tags(Protocol):
     name: ClassVar[str]
     pop: ClassVar[tuple[Action, ...]]
 
-    def push(self, owner: GraphVersion) -> tuple[Action, ...]:
+    def push(self, version: GraphVersion) -> tuple[Action, ...]:
         """Tag a plain frame as class 0."""
 
-    def match(self, group: int, owner: GraphVersion, packet_class: int) -> Match: ...
+    def match(self, group: int, version: GraphVersion, packet_class: int) -> Match: ...
 
 
 class VlanTags:
@@ -27,12 +29,12 @@ class VlanTags:
     name: ClassVar[str] = "vlan"
     pop: ClassVar[tuple[Action, ...]] = (Pop("vlan"),)
 
-    def push(self, owner: GraphVersion) -> tuple[Action, ...]:
-        return (Push("vlan"), SetField("vlan_vid", VID_PRESENT | owner.version << 8))
+    def push(self, version: GraphVersion) -> tuple[Action, ...]:
+        return (Push("vlan"), SetField("vlan_vid", ofproto.OFPVID_PRESENT | version.serial << 8))
 
-    def match(self, group: int, owner: GraphVersion, packet_class: int) -> Match:
-        vid = VID_PRESENT | owner.version << 8 | packet_class
-        return (("vlan_vid", vid), ("eth_type", IPV4), ("ip_dst", group))
+    def match(self, group: int, version: GraphVersion, packet_class: int) -> Match:
+        vid = ofproto.OFPVID_PRESENT | version.serial << 8 | packet_class
+        return (("vlan_vid", vid), ("eth_type", ether_types.ETH_TYPE_IP), ("ip_dst", group))
 
 
 class NshTags:
@@ -41,22 +43,26 @@ class NshTags:
     name: ClassVar[str] = "nsh"
     pop: ClassVar[tuple[Action, ...]] = (Pop("ethernet"), Pop("nsh"))
 
-    def push(self, owner: GraphVersion) -> tuple[Action, ...]:
+    def push(self, version: GraphVersion) -> tuple[Action, ...]:
         return (
             Push("nsh"),
-            SetField("nsh_spi", _path_id(owner)),
-            SetField("nsh_si", 255),
+            SetField("nsh_spi", _path_id(version)),
+            SetField("nsh_si", _FIRST_SERVICE_INDEX),
             Push("ethernet"),
-            SetField("eth_dst", 0x034F4B540002),
-            SetField("eth_src", 0x024F4B540002),
+            SetField("eth_dst", _NSH_DESTINATION_MAC),
+            SetField("eth_src", _NSH_SOURCE_MAC),
         )
 
-    def match(self, group: int, owner: GraphVersion, packet_class: int) -> Match:
-        return (("eth_type", NSH), ("nsh_spi", _path_id(owner)), ("nsh_si", 255 - packet_class))
+    def match(self, group: int, version: GraphVersion, packet_class: int) -> Match:
+        return (
+            ("eth_type", ether_types.ETH_TYPE_NSH),
+            ("nsh_spi", _path_id(version)),
+            ("nsh_si", _FIRST_SERVICE_INDEX - packet_class),
+        )
 
 
-def _path_id(owner: GraphVersion) -> int:
-    return owner.number << 4 | owner.version
+def _path_id(version: GraphVersion) -> int:
+    return version.number << 4 | version.serial
 
 
 def find_tags(name: str) -> Tags:

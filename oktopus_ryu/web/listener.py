@@ -8,7 +8,8 @@ from contextlib import suppress
 from typing import Any
 from wsgiref.types import WSGIApplication
 
-from oktopus_ryu.controller.settings import Settings, SocketAddress
+from oktopus_ryu.controller.settings import Settings
+from oktopus_ryu.controller.socket_address import SocketAddress
 
 _BACKLOG = 256
 _IDLE_TIMEOUT = 60

@@ -1,4 +1,4 @@
-"""Checks that a rig's switches, ledger and store tell the same story."""
+"""Checks that a rig's switches, ledger and store agree with each other."""
 
 import sqlite3
 from collections import Counter
@@ -17,7 +17,7 @@ def expected_copies(view):
 
 
 def assert_empty(rig):
-    ledger = rig.core.topology.ledger
+    ledger = rig.core.ledger
     assert rig.tables() == {}
     assert not ledger.reservations
     assert not ledger.resources_used
@@ -25,7 +25,7 @@ def assert_empty(rig):
 
 
 def assert_within_limits(rig):
-    ledger = rig.core.topology.ledger
+    ledger = rig.core.ledger
     assert (ledger.link_used <= ledger.network.link_capacity).all()
     assert (ledger.instance_used <= ledger.network.instance_capacity).all()
     for node in rig.network.nodes:
@@ -37,7 +37,7 @@ def assert_agreement(rig):
     """Call when the controller has had time to notice everything."""
     rig.advance(2 * DRAIN + 0.2)
     views, _ = rig.api.sessions(0, 10_000)
-    ledger = rig.core.topology.ledger
+    ledger = rig.core.ledger
     network = ledger.network
     links, instances, entries = np.zeros(len(network.links)), Counter(), Counter()
     for view in views:
@@ -67,7 +67,7 @@ def assert_agreement(rig):
 
     if rig.store_path:
         stored = {each.session.address: each for each in read_store(rig.store_path)}
-        assert {a: (s.session, s.graph, s.owner.version) for a, s in stored.items()} == {
+        assert {a: (s.session, s.graph, s.version.serial) for a, s in stored.items()} == {
             view.session.address: (view.session, view.graph, view.version) for view in views
         }
 

@@ -12,8 +12,8 @@ from functools import partial
 
 from oktopus_ryu.controller.core import TICK, Core
 from oktopus_ryu.controller.service import ControllerService
+from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.store.sqlite import Store
-from oktopus_ryu.rules.tags import find_tags
 from oktopus_ryu.solver.planner import Planner
 from tests.controller.fake_network import FakeNetwork
 from tests.controller.fake_switch import Packet, records
@@ -46,7 +46,7 @@ class Rig:
             self.store.close()
         self.store = Store(self.store_path) if self.store_path else None
         stored = self.store and self.store.contents
-        self.core = Core(self.network, find_tags(self.tags), self._plan, stored, self.now)
+        self.core = Core(self.network, Settings(tags=self.tags), self._plan, stored, self.now)
         self.core.scheduler.on_failure = self._fail
         self.api = ControllerService(self.core, self.run, "fake")
         self.connected = {}
@@ -110,15 +110,15 @@ class Rig:
                 for reply in replies:
                     self.core.receive(self.net.wiring.dpids[node], reply)
         busy = self.core.step(self.now)
-        output = self.core.take_output()
+        effects = self.core.take_effects()
         if self.store:
-            self.store.commit(output.changes)
+            self.store.commit(effects.changes)
         for node in list(self.connected):
             dpid = self.net.wiring.dpids[node]
-            if dpid in output.hang_up:
+            if dpid in effects.disconnect:
                 del self.connected[node]
-            elif dpid in output.messages:
-                self.connected[node].extend(records(bytes(output.messages[dpid])))
+            elif dpid in effects.messages:
+                self.connected[node].extend(records(bytes(effects.messages[dpid])))
         for node, waiting in self.connected.items():
             if waiting and node not in self.stalled:
                 busy = True
@@ -132,7 +132,7 @@ class Rig:
         return [event.message for event in self.api.events(0, 10_000) if event.kind == kind]
 
     def metric(self, name, **labels):
-        return self.core.journal.registry.get_sample_value(f"oktopus_{name}", labels) or 0
+        return self.core.context.metrics.registry.get_sample_value(f"oktopus_{name}", labels) or 0
 
     def tables(self):
         """The sessions' flows and the groups on the switches that have any."""

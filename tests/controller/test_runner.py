@@ -12,9 +12,9 @@ from oktopus_ryu.controller.api import RequestRefused, Unavailable
 from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.runner import Runner, clock
 from oktopus_ryu.controller.service import ControllerService
+from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.model.errors import OktopusError
-from oktopus_ryu.rules.tags import VlanTags
 from tests.builders import network, session
 from tests.controller.consistency import read_store
 from tests.controller.fake_network import FakeNetwork
@@ -52,8 +52,8 @@ class Wire:
 
 @contextmanager
 def running(path):
-    core, net, wires = Core(LINE, VlanTags(), now=clock()), FakeNetwork(LINE), []
-    core.router.planner.warm_up()
+    core, net, wires = Core(LINE, Settings(), now=clock()), FakeNetwork(LINE), []
+    core.paths.planner.warm_up()
     runner = Runner(core, Store(path))
     wires += [Wire(node, net, runner, wires) for node in net.switches]
     for wire in wires:

@@ -2,7 +2,8 @@ import socket
 
 import pytest
 
-from oktopus_ryu.controller.settings import Settings, SocketAddress
+from oktopus_ryu.controller.settings import Settings
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.errors import InputError
 
 

@@ -116,12 +116,12 @@ class Chaos:
         assert_agreement(self.rig)
         assert_within_limits(self.rig)
         views = self.rig.api.sessions(0, 100)[0]
-        self.rig.core.sessions.supervisor.tick(better=True)
+        self.rig.core.reconciler.retry_degraded()
         self.rig.advance(0.3)
         assert [v.unserved for v in self.rig.api.sessions(0, 100)[0]] == [
             v.unserved for v in views
         ], "one could have healed"
-        existing = self.rig.core.sessions.records
+        existing = self.rig.core.session_table
         assert all((address in existing) == there for address, there in self.promised.items())
 
     def mend_everything(self):
@@ -149,6 +149,6 @@ def test_tables_ledger_and_store_agree_after_every_step(seed, tmp_path):
     avoiding = any(view.session.avoid.sessions for view in views)
     assert chaos.tight or all(v.state == "active" or v.session.max_hops or avoiding for v in views)
     assert chaos.admitted
-    for address in list(chaos.rig.core.sessions.records):
+    for address in list(chaos.rig.core.session_table):
         chaos.rig.api.remove(address)
     assert_empty(chaos.rig)

@@ -13,7 +13,7 @@ from mininet_scripts.network.blueprint import HOST_INTERFACE
 from mininet_scripts.sandbox.namespaces import Sandbox
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.client import ApiError, Client, Unreachable
-from oktopus_ryu.rules.classifier import FRAME_BURST
+from oktopus_ryu.rules.classifier import PACKET_IN_BURST
 from tests.builders import network, session
 from tests.emulation import faults
 from tests.emulation.harness import running
@@ -96,7 +96,7 @@ def test_a_host_cannot_invent_a_link_or_a_vnf(lab):
 
 def test_a_flood_of_broken_reports_is_metered_and_counted(lab):
     broken = bytes.fromhex("01005e000016 020000000001 0800 4500 0030 0000 0000 0102") + bytes(38)
-    since, sent = lab.client.events()[-1]["id"], 10 * FRAME_BURST
+    since, sent = lab.client.events()[-1]["id"], 10 * PACKET_IN_BURST
     for _ in range(sent // 100):
         send_frames(lab, "a", [broken] * 100)
         lab.client.health()

@@ -1,64 +1,110 @@
-"""The live network: the file's, with the ports that discovery found and whatever else it found.
+"""The live network: that of the file, with the switches and cables that discovery has found.
 
-Nodes and links are only ever appended, so their ids in the ledger stay valid.
+It is the only writer of the Availability, and it announces each change there as an event. Nodes
+and links are only ever appended, so their ids stay valid.
 """
 
 from collections import defaultdict
-from typing import NamedTuple
 
-from oktopus_ryu.controller.discovery.liveness import Health
+from oktopus_ryu.controller.context import Context
+from oktopus_ryu.controller.discovery.liveness import Liveness
+from oktopus_ryu.controller.events import (
+    CablingChanged,
+    InstanceDown,
+    InstanceUp,
+    LinkDown,
+    LinkUp,
+    NetworkGrew,
+    SwitchDown,
+    SwitchUp,
+)
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
+from oktopus_ryu.controller.store.records import Cable, Cabling, Contents
+from oktopus_ryu.model.availability import Availability
 from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop
-from oktopus_ryu.model.ledger import Ledger
-from oktopus_ryu.model.network import InstanceKey, Link, LinkKey, Network, Node
+from oktopus_ryu.model.network import InstanceKey, Link, LinkKey, Network, Node, link_name
 from oktopus_ryu.model.wiring import Wiring, reverse
+from oktopus_ryu.rules.entries import SESSION_TABLE
 
 SwitchPort = tuple[str, int]
 """A node and a port."""
 
 
-class Cable(NamedTuple):
-    dpid: int
-    port: int
-    far_dpid: int
-    far_port: int
-    parallel: int
-
-
 class LiveTopology:
-    def __init__(self, listed: Network, switches: Switches) -> None:
+    def __init__(self, context: Context, listed: Network, switches: Switches) -> None:
         self.listed = listed
+        """The network as its file has it."""
+        self.network = listed
         self.wiring = Wiring.of(listed)
-        self.ledger = Ledger(listed)
-        self.ledger.availability.link_up[:] = self.ledger.availability.instance_up[
-            :
-        ] = self.ledger.availability.node_up[:] = False
-        self.link_health = {link.key: Health() for link in listed.links}
-        self.instance_health = {instance.key: Health() for instance in listed.instances}
+        self.availability = Availability(listed, up=False)
+        self.links = {link.key: self._link_liveness(link) for link in listed.links}
+        self.instances = {
+            key: Liveness(lambda: self.availability.instance_up, i)
+            for key, i in listed.instance_ids.items()
+        }
         self.link_at: dict[SwitchPort, LinkKey] = {}
-        """The cables that have been found, by each end."""
+        """The link that leaves by each port on which a cable has been found."""
         self.instances_on: defaultdict[str, dict[int, InstanceKey]] = defaultdict(dict)
         for key, port in self.wiring.instance_ports.items():
             self.instances_on[key[0]][port] = key
-        self.changed = False
-        """Whether there are switches or cables that the store does not have yet."""
+        self._context = context
         self._switches = switches
         for node, dpid in self.wiring.dpids.items():
             switches.add(node, dpid)
+        context.bus.subscribe(SwitchUp, lambda event: self._set_node(event.node, True))
+        context.bus.subscribe(SwitchDown, lambda event: self._set_node(event.node, False))
 
-    @property
-    def network(self) -> Network:
-        return self.ledger.network
+    def restore(self, stored: Contents) -> None:
+        """After a restart, take what worked to be working until it shows otherwise."""
+        for dpid in stored.cabling.unlisted:
+            self.switch(dpid)
+        for cable in stored.cabling.cables:
+            near = (self.switch(cable.dpid).node, cable.port)
+            far = (self.switch(cable.far_dpid).node, cable.far_port)
+            if self.may_be_link(*near) and self.may_be_link(*far):
+                for liveness in self.both_directions(self.add_cable(near, far, cable.parallel)):
+                    liveness.presume_up()
+        visited = {visit.instance for each in stored.sessions for visit in each.graph.visits}
+        for instance in visited & self.instances.keys():
+            self.instances[instance].presume_up()
 
-    def works(self, arc: Arc) -> bool:
+    def cabling(self) -> Cabling:
+        """What has been discovered, for the store."""
+        dpids, ports = self.wiring.dpids, self.wiring.link_ports
+        cables = [
+            Cable(dpids[key[0]], ports[key], dpids[key[1]], ports[reverse(key)], key[2])
+            for key in self.link_at.values()
+        ]
+        return Cabling(
+            [dpid for node, dpid in dpids.items() if node not in self.listed.node_ids],
+            sorted((c for c in cables if c.dpid < c.far_dpid), key=lambda cable: cable.parallel),
+        )
+
+    def is_up(self, arc: Arc) -> bool:
         if isinstance(arc, Hop):
-            health = self.link_health.get(arc.link)
+            flags, i = self.availability.link_up, self.network.link_ids.get(arc.link)
         else:
-            health = self.instance_health.get(arc.instance)
-        return health is not None and health.state == "up"
+            flags, i = self.availability.instance_up, self.network.instance_ids.get(arc.instance)
+        return i is not None and bool(flags[i])
 
-    def intact(self, graph: DistributionGraph) -> bool:
-        return all(map(self.works, graph.arcs))
+    def is_intact(self, graph: DistributionGraph) -> bool:
+        return all(map(self.is_up, graph.arcs))
+
+    def both_directions(self, key: LinkKey) -> list[Liveness]:
+        return [self.links[link] for link in (key, reverse(key)) if link in self.links]
+
+    def report_link(self, key: LinkKey, failure: str | None = None) -> None:
+        """Take in a sign that a link works, or else why it does not."""
+        if liveness := self.links.get(key):
+            up = self._report(liveness, failure, "link", f"link {link_name(key)}")
+            if up is not None:
+                self._context.bus.publish(LinkUp(key) if up else LinkDown(key))
+
+    def report_instance(self, key: InstanceKey, failure: str | None = None) -> None:
+        """Take in a sign that an instance works, or else why it does not."""
+        up = self._report(self.instances[key], failure, "service", f'"{key[1]}" on {key[0]}')
+        if up is not None:
+            self._context.bus.publish(InstanceUp(key) if up else InstanceDown(key))
 
     def switch(self, dpid: int) -> Switch:
         """The switch with this dpid. One that the file lacks becomes node s<dpid>."""
@@ -66,28 +112,29 @@ class LiveTopology:
             name = f"s{dpid}"
             while name in self.network.node_ids:
                 name += "'"
-            self._grow(nodes=(Node(name, dpid=dpid),))
             self.wiring.dpids[name], self.wiring.host_ports[name] = dpid, 1
             self._switches.add(name, dpid)
+            self._grow(nodes=(Node(name, dpid=dpid),))
         return self._switches.by_dpid[dpid]
 
     def may_be_link(self, node: str, port: int) -> bool:
-        """A port of the hosts or a service never is, so that they cannot invent one.
+        """The ports of hosts and services never are links, so that they cannot invent one.
 
-        On a switch that the file lacks, port 1 is only guessed to be the hosts'.
+        On a switch that the file lacks, port 1 is only guessed to be the hosts'. It may turn out
+        to be a link while no session uses the switch.
         """
-        if port == self.wiring.host_ports.get(node):
-            idle = not self.ledger.table_used[self.network.node_ids[node]]
-            return idle and node not in self.listed.node_ids
-        return port not in self.instances_on[node]
+        if port != self.wiring.host_ports.get(node):
+            return port not in self.instances_on[node]
+        flows = self._switches.by_node[node].desired.flows
+        return node not in self.listed.node_ids and all(key.table != SESSION_TABLE for key in flows)
 
-    def cable_between(self, near: SwitchPort, far: SwitchPort) -> LinkKey | None:
+    def link_between(self, near: SwitchPort, far: SwitchPort) -> LinkKey | None:
         key = self.link_at.get(near)
         return key if key and self.link_at.get(far) == reverse(key) else None
 
-    def connect(self, near: SwitchPort, far: SwitchPort, parallel: int | None = None) -> LinkKey:
+    def add_cable(self, near: SwitchPort, far: SwitchPort, parallel: int | None = None) -> LinkKey:
         """Record a new cable, in place of whatever was plugged into its ends."""
-        key = self._choose(near, far, parallel)
+        key = self._link_for_cable(near, far, parallel)
         for end in (key, reverse(key)):
             self._unplug((end[0], self.wiring.link_ports.get(end, 0)), only=end)
         for end, (node, port) in ((key, near), (reverse(key), far)):
@@ -96,21 +143,36 @@ class LiveTopology:
             self.wiring.link_ports[end] = port
             if self.wiring.host_ports.get(node) == port:
                 del self.wiring.host_ports[node]
-        self.changed = True
+        self._context.bus.publish(CablingChanged())
         return key
-
-    def cables(self) -> list[Cable]:
-        dpids, ports = self.wiring.dpids, self.wiring.link_ports
-        found = [
-            Cable(dpids[key[0]], ports[key], dpids[key[1]], ports[reverse(key)], key[2])
-            for key in self.link_at.values()
-        ]
-        return sorted((c for c in found if c.dpid < c.far_dpid), key=lambda cable: cable.parallel)
 
     def is_plugged(self, key: LinkKey) -> bool:
         return self.link_at.get((key[0], self.wiring.link_ports[key])) == key
 
-    def _choose(self, near: SwitchPort, far: SwitchPort, parallel: int | None) -> LinkKey:
+    def _set_node(self, node: str, up: bool) -> None:
+        self.availability.node_up[self.network.node_ids[node]] = up
+
+    def _report(self, liveness: Liveness, failure: str | None, kind: str, name: str) -> bool | None:
+        """Returns True if the part has just come into use, and False if it has just left it."""
+        before, log = liveness.state, self._context.log
+        if failure:
+            liveness.mark_failed(self._context.now)
+        else:
+            liveness.mark_working(self._context.now)
+        if liveness.state == before:
+            return None
+        if liveness.state == "up":
+            if before != "missing":
+                log.record("info", f"{kind}_up", f"{name} is up again")
+            return True
+        if liveness.state == "damped":
+            message = f"{name} is flapping, and stays out of use until it is steady"
+            log.record("warning", f"{kind}_damped", message)
+        elif before == "up":
+            log.record("warning", f"{kind}_down", f"{name} is down: {failure}")
+        return False if before == "up" else None
+
+    def _link_for_cable(self, near: SwitchPort, far: SwitchPort, parallel: int | None) -> LinkKey:
         """Say which of the links between two nodes a cable is; add one if none is left."""
         (a, port), (b, far_port) = near, far
         ports = self.wiring.link_ports
@@ -118,7 +180,7 @@ class LiveTopology:
         keys = sorted({(a, b, self.network.links[i].index) for i in ids})
         free = [key for key in keys if not self.is_plugged(key)]
         if parallel is None:
-            free += [key for key in keys if not self._is_live(key)]
+            free += [key for key in keys if not self._is_seen_working(key)]
         expected = [k for k in free if (ports[k], ports[reverse(k)]) == (port, far_port)]
         stored = [key for key in free if key[2] == parallel]
         if candidates := stored or expected or free:
@@ -127,19 +189,22 @@ class LiveTopology:
         self._grow(links=(link, link.reversed()))
         return link.key
 
-    def _is_live(self, key: LinkKey) -> bool:
-        both = (self.link_health.get(key), self.link_health.get(reverse(key)))
-        return any(health and health.working and health.proven for health in both)
+    def _is_seen_working(self, key: LinkKey) -> bool:
+        return any(each.working and each.observed for each in self.both_directions(key))
 
-    def _unplug(self, place: SwitchPort, only: LinkKey | None = None) -> None:
-        key = self.link_at.get(place)
+    def _unplug(self, end: SwitchPort, only: LinkKey | None = None) -> None:
+        key = self.link_at.get(end)
         if key and only in (None, key):
-            del self.link_at[place]
+            del self.link_at[end]
             del self.link_at[key[1], self.wiring.link_ports[reverse(key)]]
 
     def _grow(self, nodes: tuple[Node, ...] = (), links: tuple[Link, ...] = ()) -> None:
         old = self.network
-        self.ledger.grow(Network(old.nodes + nodes, old.links + links, old.instances, old.name))
-        self.ledger.availability.grow(self.network)
-        self.link_health |= {link.key: Health() for link in links}
-        self.changed = True
+        self.network = Network(old.nodes + nodes, old.links + links, old.instances, old.name)
+        self.availability.grow(self.network)
+        self.links |= {link.key: self._link_liveness(link) for link in links}
+        self._context.bus.publish(NetworkGrew(self.network))
+        self._context.bus.publish(CablingChanged())
+
+    def _link_liveness(self, link: Link) -> Liveness:
+        return Liveness(lambda: self.availability.link_up, self.network.link_ids[link.key])

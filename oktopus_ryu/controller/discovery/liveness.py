@@ -1,44 +1,66 @@
-"""Whether a link or a VNF can be used, with damping for one that comes and goes."""
+"""Decides whether a link or a VNF can be used, with damping for one that flaps."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
 
 from oktopus_ryu.controller.views import LinkState
 
-LONGEST_HOLD = 30.0
-FORGIVEN_AFTER = 60.0
+TIMEOUT = 1.9
+"""Seconds without a probe or a heartbeat after which a part has failed."""
+LONGEST_HOLD_DOWN = 30.0
+FORGET_FAILURES_AFTER = 60.0
 
 
-@dataclass
-class Health:
-    """After its first failure a part is used again at once. After each further one it must work
-    for 1, 2, 4... seconds first. A minute without a failure clears the record."""
+class Liveness:
+    """The timers behind one flag of the Availability.
 
-    state: LinkState = "missing"
-    heard: float = 0.0
-    """When it last proved to work, or when we last began to listen."""
-    unanswered: int = 0
-    proven: bool = False
-    """False while it counts as up only because the store says that it was."""
-    _failures: int = 0
-    _working_since: float = 0.0
+    After its first failure a part is used again at once. After each further one it must work for
+    1, 2, 4... seconds first. A minute without a failure clears its history.
+    """
+
+    def __init__(self, flags: Callable[[], NDArray[np.bool_]], index: int) -> None:
+        """`flags` gives the array that holds the flag, which is replaced as the network grows."""
+        self.last_heard = 0.0
+        """When it last showed that it works, or when its timeout was last restarted."""
+        self.unanswered_probes = 0
+        self.observed = False
+        """False while it counts as up only because the store says that it was."""
+        self._flags = flags
+        self._index = index
+        self._why_not_up: LinkState = "missing"
+        self._failures = 0
+        self._working_since = 0.0
+
+    @property
+    def state(self) -> LinkState:
+        return "up" if self._flags()[self._index] else self._why_not_up
 
     @property
     def working(self) -> bool:
         return self.state in ("up", "damped")
 
-    def listen(self, now: float) -> None:
-        self.heard, self.unanswered = now, 0
+    def presume_up(self) -> None:
+        self._flags()[self._index] = True
 
-    def prove(self, now: float) -> None:
-        self.listen(now)
-        self.proven = True
+    def restart_timeout(self, now: float) -> None:
+        self.last_heard, self.unanswered_probes = now, 0
+
+    def mark_working(self, now: float) -> None:
+        self.restart_timeout(now)
+        self.observed = True
         if not self.working:
             self._working_since = now
-        hold = min(LONGEST_HOLD, 2.0 ** (self._failures - 2)) if self._failures > 1 else 0.0
-        self.state = "up" if now >= self._working_since + hold else "damped"
+        self._flags()[self._index] = now >= self._working_since + self._hold_down()
+        self._why_not_up = "damped"
 
-    def fail(self, now: float) -> None:
+    def mark_failed(self, now: float) -> None:
         if self.working:
-            forgiven = now - self._working_since > FORGIVEN_AFTER
-            self._failures = 1 if forgiven else min(self._failures + 1, 10)
-            self.state = "down"
+            steady = now - self._working_since > FORGET_FAILURES_AFTER
+            self._failures = 1 if steady else min(self._failures + 1, 10)
+            self._flags()[self._index] = False
+            self._why_not_up = "down"
+
+    def _hold_down(self) -> float:
+        return min(LONGEST_HOLD_DOWN, 2.0 ** (self._failures - 2)) if self._failures > 1 else 0.0

@@ -2,21 +2,54 @@
 
 from collections.abc import Iterator, Mapping
 
+from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
+from oktopus_ryu.controller.events import SwitchConfigured
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.network import InstanceKey, link_name
 from oktopus_ryu.model.wiring import reverse
 
+_REPORT_INTERVAL = 5.0
 
-def mismatches(
-    topology: LiveTopology, switches: Switches, misnamed: Mapping[InstanceKey, str]
-) -> list[str]:
-    """What hangs on a switch that is not in service is left out, as nothing is known of it."""
-    return [
-        *_of_switches(topology, switches),
-        *_of_links(topology, switches),
-        *_of_instances(topology, switches, misnamed),
-    ]
+
+class Mismatches:
+    def __init__(
+        self,
+        context: Context,
+        topology: LiveTopology,
+        switches: Switches,
+        wrong_service: Mapping[InstanceKey, str],
+    ) -> None:
+        self._context = context
+        self._topology = topology
+        self._switches = switches
+        self._wrong_service = wrong_service
+        self._reported: set[str] = set()
+        self._next_report = context.now + _REPORT_INTERVAL
+        context.bus.subscribe(SwitchConfigured, lambda _: self._postpone_report())
+
+    def find(self) -> list[str]:
+        """What hangs on a switch that is not in service is left out, as nothing is known of it."""
+        return [
+            *_of_switches(self._topology, self._switches),
+            *_of_links(self._topology, self._switches),
+            *_of_instances(self._topology, self._switches, self._wrong_service),
+        ]
+
+    def tick(self) -> None:
+        """Log each mismatch once, but not while switches are still connecting."""
+        if self._context.now < self._next_report:
+            return
+        self._postpone_report()
+        if any(switch.connections for switch in self._switches.by_node.values()):
+            found = self.find()
+            for mismatch in found:
+                if mismatch not in self._reported:
+                    self._context.log.record("warning", "mismatch", mismatch)
+            self._reported = set(found)
+
+    def _postpone_report(self) -> None:
+        self._next_report = self._context.now + _REPORT_INTERVAL
 
 
 def _of_switches(topology: LiveTopology, switches: Switches) -> Iterator[str]:
@@ -33,13 +66,13 @@ def _of_switches(topology: LiveTopology, switches: Switches) -> Iterator[str]:
 
 
 def _of_links(topology: LiveTopology, switches: Switches) -> Iterator[str]:
-    ports, told = topology.wiring.link_ports, set()
+    ports, named = topology.wiring.link_ports, set()
     for link in topology.network.links:
         key, name = link.key, link_name(link.key)
-        if reverse(key) in told or not all(switches.by_node[end].in_service for end in key[:2]):
+        if reverse(key) in named or not all(switches.by_node[end].in_service for end in key[:2]):
             continue
         declared, found = (link.source_port, link.target_port), (ports[key], ports[reverse(key)])
-        if topology.link_health[key].state == "missing":
+        if topology.links[key].state == "missing":
             yield (
                 f"link {name} is in the file but was not found. "
                 "Is it plugged in, and on no port of hosts or services?"
@@ -50,11 +83,11 @@ def _of_links(topology: LiveTopology, switches: Switches) -> Iterator[str]:
             yield f"link {name} joins ports {found[0]} and {found[1]}, not those in the file."
         else:
             continue
-        told.add(key)
+        named.add(key)
 
 
 def _of_instances(
-    topology: LiveTopology, switches: Switches, misnamed: Mapping[InstanceKey, str]
+    topology: LiveTopology, switches: Switches, wrong_service: Mapping[InstanceKey, str]
 ) -> Iterator[str]:
     for (node, service), port in topology.wiring.instance_ports.items():
         switch, name = switches.by_node[node], f'"{service}" on {node}'
@@ -62,7 +95,7 @@ def _of_instances(
             continue
         if port not in switch.ports:
             yield f"{name} should be on port {port}, which the switch does not have."
-        elif other := misnamed.get((node, service)):
+        elif other := wrong_service.get((node, service)):
             yield f'{name} should be on port {port}, but the VNF there is "{other}".'
-        elif topology.instance_health[node, service].state == "missing":
+        elif topology.instances[node, service].state == "missing":
             yield f"{name} has sent no heartbeat on port {port}."

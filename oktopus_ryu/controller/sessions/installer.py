@@ -1,160 +1,174 @@
 """Changes a session's entries on the switches without harming the receivers that stay.
 
-A graph that only grows or only shrinks is edited in place: a new branch is confirmed before
-anything leads into it, and an old one is removed after nothing does. Any other graph is installed
-beside the old one under a new version and switched in at the ingress. Either way the ledger
-covers both graphs until the change is confirmed, so a rollback always fits.
+A graph that only grows or only shrinks is edited in place: a grafted branch is confirmed before
+anything leads into it, and a pruned one is removed after nothing does. Any other graph is installed
+beside the old one under a new version and switched in at the ingress (make-before-break). Either
+way the ledger covers both graphs until the change is confirmed, so a rollback always fits.
 """
 
 from collections import Counter
 from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
 
 from oktopus_ryu.controller.api import InstallFailed
+from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
-from oktopus_ryu.controller.scheduler import Job, Scheduler
-from oktopus_ryu.controller.sessions.lifecycle import Record, Retired, Stored
-from oktopus_ryu.controller.southbound.switches import BarrierTransaction, Switches
+from oktopus_ryu.controller.events import CapacityFreed
+from oktopus_ryu.controller.scheduler import Job
+from oktopus_ryu.controller.sessions.lifecycle import (
+    GraphInstalled,
+    GraphPrepared,
+    Installation,
+    SessionRecord,
+)
+from oktopus_ryu.controller.southbound.switches import Switches
+from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.model.graph import DistributionGraph
-from oktopus_ryu.model.ledger import Reservation
-from oktopus_ryu.model.outcome import Admitted
+from oktopus_ryu.model.ledger import Ledger, Reservation
+from oktopus_ryu.model.outcome import Admitted, Bound
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.rules.compiler import GraphFlows, compile_rules
+from oktopus_ryu.rules.compiler import GraphFlows, compile_flows
 from oktopus_ryu.rules.entries import VERSIONS, Flow, GraphVersion
-from oktopus_ryu.rules.tags import Tags
 
 DRAIN = 1.0
 """Seconds that packets of an old version get to leave the network."""
-_SETTLE = 0.1
+_CACHE_LAG = 0.1
 """Open vSwitch may drop by a cached decision for some milliseconds after a barrier. A stream that
 still works waits this long before it is moved."""
 
-_Placed = list[tuple[str, Flow]]
+
+class _Draining(NamedTuple):
+    """What an old version keeps until its last packets have left the network."""
+
+    flows: GraphFlows
+    reservations: list[Reservation]
 
 
 class Installer:
     def __init__(
-        self, topology: LiveTopology, switches: Switches, scheduler: Scheduler, tags: Tags
+        self, context: Context, ledger: Ledger, topology: LiveTopology, switches: Switches
     ) -> None:
-        self.unsaved: dict[str, Stored | None] = {}
-        """To be committed before any later message or answer leaves. None deletes."""
-        self.freed = False
-        """Set when resources come free, which may let a degraded session heal."""
+        self._context = context
+        self._ledger = ledger
         self._topology = topology
-        self._ledger = topology.ledger
         self._switches = switches
-        self._scheduler = scheduler
-        self._tags = tags
+        self._draining: dict[GraphVersion, _Draining] = {}
         self._just_removed: dict[str, int] = {}
+        """The last version of each session that was removed less than DRAIN ago."""
 
-    def save(self, record: Record) -> None:
-        self.unsaved[record.address] = record.stored()
-
-    def restore(self, record: Record) -> None:
+    def restore(
+        self, session: Session, graph: DistributionGraph, version: GraphVersion, bound: Bound | None
+    ) -> Installation:
         """Take up a stored graph. The audits of the switches do the rest."""
-        session = record.serving(record.served)
-        self._book(session, record.graph)
-        record.rules = self._compile(session, record.graph, record.owner)
-        self._switches.change(write=_placed(record.rules))
+        installed = self._compile(session, graph, version, bound)
+        self._reserve(session, graph)
+        self._switches.update_flows(write=_by_node(installed.flows))
+        return installed
 
-    def grow(self, record: Record, answer: Admitted) -> Job[None]:
-        """Install a graph that contains the record's."""
-        self._book(answer.session, answer.graph)
+    def graft(self, record: SessionRecord, route: Admitted) -> Job[None]:
+        """Install a graph that contains the present one, which may be empty."""
+        old = record.installed
+        new = self._compile(route.session, route.graph, old.version, route.lower_bound)
+        self._reserve(route.session, route.graph)
         try:
-            yield from self._edit(record, answer.session, answer.graph, reach_all=True)
+            yield from self._edit_in_place(record, new, need_every_switch=True)
         except InstallFailed:
-            self._book(record.serving(record.served), record.graph)
+            self._reserve(record.serving(old.served), old.graph)
             raise
-        record.lower_bound = answer.lower_bound
 
-    def shrink(self, record: Record, nodes: tuple[str, ...]) -> Job[None]:
+    def prune(self, record: SessionRecord, nodes: tuple[str, ...]) -> Job[None]:
         """Keep only the branches to these nodes. A switch out of reach catches up on its return."""
-        session = record.serving(nodes)
-        graph = record.graph.pruned(nodes, len(session.chain))
-        fewer = len(nodes) < len(record.served)
-        yield from self._edit(record, session, graph, reach_all=False)
+        old, session = record.installed, record.serving(nodes)
+        fewer = len(nodes) < len(old.served)
+        graph = old.graph.pruned(nodes, len(session.chain))
+        new = self._compile(session, graph, old.version, None if fewer else old.lower_bound)
+        yield from self._edit_in_place(record, new, need_every_switch=False)
         if fewer:
-            self._book(session, graph)
-            record.lower_bound = None
-            self.save(record)  # Or the store would be overbooked once another takes the room.
-            self.freed = True
+            self._reserve(session, graph)
+            self._context.bus.publish(CapacityFreed())
 
-    def first_version(self, address: str) -> int:
-        """Not that of a session just removed, whose packets could enter the new chain half way."""
-        return self._just_removed.get(address, 0) % len(VERSIONS) + 1
-
-    def free_version(self, record: Record) -> int | None:
-        current = record.owner.version
-        later = [*VERSIONS[current:], *VERSIONS[: current - 1]]
-        return next((version for version in later if version not in record.retired), None)
-
-    def swap(self, record: Record, answer: Admitted, version: int) -> Job[None]:
-        """Make before break. The record must have a graph, and the tables room for both."""
-        source = record.session.source
-        old_session, owner = (
-            record.serving(record.served),
-            GraphVersion(record.owner.number, version),
+    def switch_over(self, record: SessionRecord, route: Admitted, to: GraphVersion) -> Job[None]:
+        """Make before break. The session must have a graph, and the tables room for both."""
+        bus, source = self._context.bus, record.session.source
+        old, old_session = record.installed, record.serving(record.installed.served)
+        new = self._compile(route.session, route.graph, to, route.lower_bound)
+        ingress = (source, 0)
+        old_transit = {vertex: flow for vertex, flow in old.flows.items() if vertex != ingress}
+        new_transit = {vertex: flow for vertex, flow in new.flows.items() if vertex != ingress}
+        self._reserve(route.session, route.graph)
+        old_entries = self._ledger.reserve_transitional(
+            old_session, DistributionGraph(), old_transit
         )
-        rules = self._compile(answer.session, answer.graph, owner)
-        old_inner, inner = _without(record.rules, (source, 0)), _without(rules, (source, 0))
-        self._book(answer.session, answer.graph)
-        held = [
-            self._ledger.reserve_transitional(old_session, DistributionGraph(), old_inner),
-            self._ledger.reserve_transitional(
-                old_session, _surplus(record.graph, answer.graph), ()
-            ),
-        ]
+        old_bandwidth = self._ledger.reserve_transitional(
+            old_session, _not_reused(old.graph, route.graph), ()
+        )
         try:
-            yield from _confirm(self._switches.change(write=_placed(inner)), reach_all=True)
-            if self._topology.intact(record.graph):
-                yield self._scheduler.after(_SETTLE)
-                if not self._topology.intact(answer.graph):
+            yield from _confirm(self._switches.update_flows(write=_by_node(new_transit)), True)
+            if self._topology.is_intact(old.graph):
+                yield self._context.scheduler.after(_CACHE_LAG)
+                if not self._topology.is_intact(route.graph):
                     raise InstallFailed("a part of the new graph failed while it was installed")
             # Saved first: after a crash, the stored version is complete and can be switched in.
-            self.unsaved[record.address] = record.stored()._replace(
-                owner=owner, graph=answer.graph, served=answer.session.destinations
-            )
-            flip = self._switches.change(write=[(source, rules[source, 0])])
-            yield from _confirm(flip, reach_all=False)
+            bus.publish(GraphPrepared(record.address, new))
+            moved = self._switches.update_flows(write=[(source, new.flows[ingress])])
+            yield from _confirm(moved, need_every_switch=False)
         except InstallFailed:
-            self.save(record)
-            self._book(old_session, record.graph)
-            self._let_go(held)
-            yield self._switches.change([(source, record.rules[source, 0])], _placed(inner))
+            bus.publish(GraphInstalled(record.address, old))
+            self._reserve(old_session, old.graph)
+            self._release([old_entries, old_bandwidth])
+            yield self._switches.update_flows([(source, old.flows[ingress])], _by_node(new_transit))
             raise
-        if flip.lost:
-            record.doubt = f"switch {source} lost its control connection in the middle of a change."
+        unconfirmed = bool(moved.lost)
+        if unconfirmed:  # The stream may still be on the old graph.
+            self._draining[old.version] = _Draining(old_transit, [old_entries, old_bandwidth])
         else:
-            self._ledger.release_transitional(held.pop())
-        record.retired[record.owner.version] = Retired(old_inner, held)
-        self._scheduler.start(self._retire(record, record.owner.version, bool(flip.lost)))
-        record.owner, record.rules, record.graph = owner, rules, answer.graph
-        record.served, record.lower_bound = answer.session.destinations, answer.lower_bound
+            self._draining[old.version] = _Draining(old_transit, [old_entries])
+            self._release([old_bandwidth])
+        self._context.scheduler.start(self._drain(record, old.version, unconfirmed))
+        bus.publish(GraphInstalled(record.address, replace(new, ingress_unconfirmed=unconfirmed)))
 
-    def remove(self, record: Record) -> Job[None]:
-        self.unsaved[record.address] = None
-        flows = _placed(record.rules)
-        while record.retired:
-            _, retired = record.retired.popitem()
-            flows += _placed(retired.rules)
-            self._let_go(retired.holdings)
+    def remove(self, record: SessionRecord) -> Job[None]:
+        """Remove every entry of a session, those of draining versions too."""
+        number, version = record.installed.version
+        flows = _by_node(record.installed.flows)
+        for other in VERSIONS:
+            if draining := self._draining.pop(GraphVersion(number, other), None):
+                flows += _by_node(draining.flows)
+                self._release(draining.reservations)
         self._ledger.release(record.address)
-        self.freed = True
-        self._just_removed[record.address] = record.owner.version
-        self._scheduler.start(self._forget(record.address, record.owner.version))
-        yield self._switches.change(remove=flows)
+        self._context.bus.publish(CapacityFreed())
+        self._just_removed[record.address] = version
+        self._context.scheduler.start(self._forget_removal(record.address, version))
+        yield self._switches.update_flows(remove=flows)
 
-    def ingress_settled(self, record: Record) -> bool:
+    def abandon(self, address: str) -> None:
+        """Give up the reservation of a session whose first graph was rolled back."""
+        self._ledger.release(address)
+
+    def first_version(self, address: str, number: int) -> GraphVersion:
+        """Not that of a session just removed, whose packets could enter the new chain half way."""
+        return GraphVersion(number, self._just_removed.get(address, 0) % len(VERSIONS) + 1)
+
+    def next_version(self, record: SessionRecord) -> GraphVersion | None:
+        """None while every other version is still draining."""
+        number, current = record.installed.version
+        later = (GraphVersion(number, v) for v in (*VERSIONS[current:], *VERSIONS[: current - 1]))
+        return next((version for version in later if version not in self._draining), None)
+
+    def old_versions_drained(self, record: SessionRecord) -> bool:
         """Whether the source's switch has been known to hold the current version for a while."""
         since = self._switches.by_node[record.session.source].in_service_since
-        return since is not None and self._scheduler.now >= since + DRAIN
+        return since is not None and self._context.now >= since + DRAIN
 
-    def _edit(
-        self, record: Record, session: Session, graph: DistributionGraph, reach_all: bool
+    def _edit_in_place(
+        self, record: SessionRecord, target: Installation, need_every_switch: bool
     ) -> Job[None]:
-        rules = self._compile(session, graph, record.owner)
-        old = {(node, flow.key): flow for node, flow in _placed(record.rules)}
-        new = {(node, flow.key): flow for node, flow in _placed(rules)}
-        ingress = rules.get((session.source, 0))
+        """First the new branches, then the entries where they fork off, then the dead branches."""
+        before = _by_node(record.installed.flows)
+        old = {(node, flow.key): flow for node, flow in before}
+        new = {(node, flow.key): flow for node, flow in _by_node(target.flows)}
+        ingress = target.flows.get((record.session.source, 0))
         written = [(node, f) for (node, key), f in new.items() if old.get((node, key)) != f]
         added = [(node, flow) for node, flow in written if (node, flow.key) not in old]
         branches = [(node, flow) for node, flow in added if flow is not ingress]
@@ -162,33 +176,34 @@ class Installer:
         try:
             for step in (branches, forks):
                 if step:
-                    yield from _confirm(self._switches.change(write=step), reach_all)
+                    yield from _confirm(self._switches.update_flows(write=step), need_every_switch)
         except InstallFailed:
-            yield self._switches.change(_placed(record.rules), added)
+            yield self._switches.update_flows(before, added)
             raise
         if dead := [(node, flow) for (node, key), flow in old.items() if (node, key) not in new]:
-            yield self._switches.change(remove=dead)
-        record.rules, record.graph, record.served = rules, graph, session.destinations
+            yield self._switches.update_flows(remove=dead)
+        self._context.bus.publish(GraphInstalled(record.address, target))
 
-    def _retire(self, record: Record, version: int, in_doubt: bool) -> Job[None]:
-        yield self._scheduler.after(DRAIN)
-        while in_doubt and record.retired and not self.ingress_settled(record):
-            yield self._scheduler.after(DRAIN)
-        if retired := record.retired.pop(version, None):
-            self._let_go(retired.holdings)
-            self._switches.change(remove=_placed(retired.rules))
-            self.freed = True
+    def _drain(self, record: SessionRecord, version: GraphVersion, unconfirmed: bool) -> Job[None]:
+        yield self._context.scheduler.after(DRAIN)
+        while unconfirmed and version in self._draining and not self.old_versions_drained(record):
+            yield self._context.scheduler.after(DRAIN)
+        if draining := self._draining.pop(version, None):
+            self._release(draining.reservations)
+            self._switches.update_flows(remove=_by_node(draining.flows))
+            self._context.bus.publish(CapacityFreed())
 
-    def _forget(self, address: str, version: int) -> Job[None]:
-        yield self._scheduler.after(DRAIN)
+    def _forget_removal(self, address: str, version: int) -> Job[None]:
+        yield self._context.scheduler.after(DRAIN)
         if self._just_removed.get(address) == version:
             del self._just_removed[address]
 
-    def _let_go(self, holdings: list[Reservation]) -> None:
-        for holding in holdings:
-            self._ledger.release_transitional(holding)
+    def _release(self, transitional: list[Reservation]) -> None:
+        for reservation in transitional:
+            self._ledger.release_transitional(reservation)
 
-    def _book(self, session: Session, graph: DistributionGraph) -> None:
+    def _reserve(self, session: Session, graph: DistributionGraph) -> None:
+        """Make this graph the session's reservation, in place of any that it has."""
         held = self._ledger.reservations.get(session.address)
         if held and held.graph is graph and held.session == session:
             return
@@ -197,28 +212,25 @@ class Installer:
         self._ledger.reserve(session, graph)
 
     def _compile(
-        self, session: Session, graph: DistributionGraph, owner: GraphVersion
-    ) -> GraphFlows:
-        return compile_rules(session, graph, owner, self._topology.wiring, self._tags)
+        self, session: Session, graph: DistributionGraph, version: GraphVersion, bound: Bound | None
+    ) -> Installation:
+        flows = compile_flows(session, graph, version, self._topology.wiring, self._context.tags)
+        return Installation(version, graph, session.destinations, flows, bound)
 
 
-def _confirm(exchange: BarrierTransaction, reach_all: bool) -> Job[None]:
-    yield exchange
-    if exchange.errors:
-        raise InstallFailed(exchange.errors[0])
-    if exchange.lost and reach_all:
-        raise InstallFailed(f"switch {exchange.lost[0]} has no control connection")
+def _confirm(transaction: BarrierTransaction, need_every_switch: bool) -> Job[None]:
+    yield transaction
+    if transaction.errors:
+        raise InstallFailed(transaction.errors[0])
+    if transaction.lost and need_every_switch:
+        raise InstallFailed(f"switch {transaction.lost[0]} has no control connection")
 
 
-def _placed(rules: GraphFlows) -> _Placed:
-    return [(node, flow) for (node, _), flow in rules.items()]
+def _by_node(flows: GraphFlows) -> list[tuple[str, Flow]]:
+    return [(node, flow) for (node, _), flow in flows.items()]
 
 
-def _without(rules: GraphFlows, root: tuple[str, int]) -> GraphFlows:
-    return {vertex: flow for vertex, flow in rules.items() if vertex != root}
-
-
-def _surplus(old: DistributionGraph, new: DistributionGraph) -> DistributionGraph:
+def _not_reused(old: DistributionGraph, new: DistributionGraph) -> DistributionGraph:
     """The uses of links and instances that the old graph has beyond the new one's."""
     spare: Counter[Hashable] = Counter(hop.link for hop in new.hops)
     spare.update(visit.instance for visit in new.visits)

@@ -3,13 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from oktopus_ryu.controller.scheduler import Scheduler
+from oktopus_ryu.controller.context import Context
+from oktopus_ryu.controller.events import MembershipChanged, SwitchUp
+from oktopus_ryu.controller.sessions.lifecycle import SessionRestored
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.model.session import is_group
 from oktopus_ryu.model.wiring import Wiring
 from oktopus_ryu.protocols import igmp
-from oktopus_ryu.protocols.lldp import Rejected
-from oktopus_ryu.protocols.openflow import encode
+from oktopus_ryu.protocols.errors import Dropped
 
 MAX_GROUPS = 10_000
 """Per node."""
@@ -23,15 +24,12 @@ class _Querier:
 
 
 class Membership:
-    def __init__(
-        self, wiring: Wiring, switches: Switches, scheduler: Scheduler, interval: float
-    ) -> None:
-        self.changed: set[str] = set()
-        """Groups whose members differ from when this was last cleared."""
+    def __init__(self, context: Context, wiring: Wiring, switches: Switches) -> None:
+        self._bus = context.bus
         self._wiring = wiring
         self._switches = switches
-        self._scheduler = scheduler
-        self._interval = interval
+        self._scheduler = context.scheduler
+        self._interval = interval = context.settings.igmp_interval
         self._answer_within = min(10.0, interval / 2)
         self._lifetime = igmp.ROBUSTNESS * interval + self._answer_within
         self._expiry: dict[str, dict[str, float]] = {}
@@ -40,39 +38,48 @@ class Membership:
         self._leaving: dict[tuple[str, str], float] = {}
         """When to repeat the query that follows a leave."""
         self._next_sweep = 0.0
+        context.bus.subscribe(SwitchUp, self._on_switch_up)
+        context.bus.subscribe(SessionRestored, self._on_session_restored)
 
     def members(self, group: str) -> tuple[str, ...]:
         return tuple(sorted(self._expiry.get(group, ())))
 
-    def join(self, group: str, node: str) -> None:
-        members = self._expiry.get(group, {})
-        if node not in members:
-            self._groups_on[node] += 1
-            self.changed.add(group)
+    def _join(self, group: str, node: str) -> None:
+        new = node not in self._expiry.get(group, ())
+        self._restart_timer(group, node)
+        if new:
+            self._bus.publish(MembershipChanged(group))
+
+    def _restart_timer(self, group: str, node: str) -> None:
+        members = self._expiry.setdefault(group, {})
+        self._groups_on[node] += node not in members
         members[node] = self._scheduler.now + self._lifetime
-        self._expiry[group] = members
         self._leaving.pop((group, node), None)
 
-    def switch_ready(self, switch: Switch) -> None:
-        """Its members could not be heard until now, so their timers start again."""
-        self._queriers[switch.node] = _Querier(self._scheduler.now)
-        for group, members in self._expiry.items():
-            if switch.node in members:
-                self.join(group, switch.node)
+    def _on_session_restored(self, event: SessionRestored) -> None:
+        for node in event.members:
+            self._restart_timer(event.address, node)
 
-    def report(self, switch: Switch, port: int, frame: bytes) -> None:
+    def _on_switch_up(self, event: SwitchUp) -> None:
+        """Its members could not be heard until now, so their timers start again."""
+        self._queriers[event.node] = _Querier(self._scheduler.now)
+        for group, members in self._expiry.items():
+            if event.node in members:
+                self._restart_timer(group, event.node)
+
+    def on_igmp(self, switch: Switch, port: int, frame: bytes) -> None:
         if port != self._wiring.host_ports.get(switch.node):
-            raise Rejected("wrong_port")
+            raise Dropped("wrong_port")
         node, full = switch.node, False
         for group, wanted in igmp.read_report(frame):
             if node in self._expiry.get(group, ()):
-                (self.join if wanted else self._doubt)(group, node)
+                (self._join if wanted else self._query_last_member)(group, node)
             elif wanted and is_group(group):
                 full = self._groups_on[node] >= MAX_GROUPS
                 if not full:
-                    self.join(group, node)
+                    self._join(group, node)
         if full:
-            raise Rejected("too_many_groups")
+            raise Dropped("too_many_groups")
 
     def tick(self) -> None:
         now = self._scheduler.now
@@ -88,7 +95,7 @@ class Membership:
             self._next_sweep = now + 0.5
             self._sweep(now)
 
-    def _doubt(self, group: str, node: str) -> None:
+    def _query_last_member(self, group: str, node: str) -> None:
         """One host has left. Others behind the same port get two chances to speak up."""
         now = self._scheduler.now
         deadline = now + igmp.ROBUSTNESS * _LAST_MEMBER_INTERVAL
@@ -109,9 +116,9 @@ class Membership:
             if not self._expiry[group]:
                 del self._expiry[group]
             self._groups_on[node] -= 1
-            self.changed.add(group)
+            self._bus.publish(MembershipChanged(group))
 
     def _query(self, node: str, group: str | None, answer_within: float) -> None:
         if port := self._wiring.host_ports.get(node):
             frame = igmp.query(group, answer_within, self._interval)
-            self._switches.send(self._switches.by_node[node], encode.packet_out(port, frame))
+            self._switches.send_frame(self._switches.by_node[node], port, frame)

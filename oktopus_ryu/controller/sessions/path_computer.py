@@ -1,88 +1,105 @@
-"""Asks the planner for graphs on behalf of sessions that are already in the ledger."""
+"""Asks the planner for distribution graphs on behalf of the controller's sessions."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from oktopus_ryu.controller.journal import Journal
-from oktopus_ryu.controller.sessions.lifecycle import Record
-from oktopus_ryu.model.graph import DistributionGraph
-from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.controller.context import Context
+from oktopus_ryu.controller.sessions.lifecycle import SessionRecord
+from oktopus_ryu.model.graph import DistributionGraph, cost_per_bit
+from oktopus_ryu.model.ledger import NO_TERMS, Ledger
 from oktopus_ryu.model.outcome import Outcome, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.planner import Planner
+from oktopus_ryu.solver.verifier import InvalidGraph, verify
 
-_NAMED = 5
+_MOST_NAMES = 5
 
 
 class PathComputer:
-    def __init__(self, ledger: Ledger, plan: Callable[[Ledger], Planner], journal: Journal) -> None:
+    def __init__(
+        self, context: Context, ledger: Ledger, make_planner: Callable[[Ledger], Planner]
+    ) -> None:
+        self._solve_time = context.metrics.solve_time
         self._ledger = ledger
-        self._plan = plan
-        self._journal = journal
-        self._planner = plan(ledger)
-        self._reach: dict[str, set[str]] = {}
-        self._reach_for = b""
+        self._make_planner = make_planner
+        self._planner = make_planner(ledger)
+        self._reachable: dict[str, set[str]] = {}
+        self._reachable_under = b""
+        """The links' flags for which `_reachable` was computed."""
 
     @property
     def planner(self) -> Planner:
         """An algorithm serves one network, so a new one starts when discovery has added to it."""
         if self._planner.algorithm.network is not self._ledger.network:
-            self._planner = self._plan(self._ledger)
+            self._planner = self._make_planner(self._ledger)
         return self._planner
 
     def admit(self, session: Session) -> Outcome:
-        with self._journal.solve_time.time():
+        """Decide on a new session, and reserve its graph if it is admitted."""
+        with self._solve_time.time():
             return self._explained(self.planner.admit(session))
 
-    def extend(self, record: Record, kept: tuple[str, ...], more: tuple[str, ...]) -> Outcome:
-        """The branches of the record's graph to the kept nodes, with new ones to more nodes."""
-        graph = record.graph.pruned(kept, len(record.session.chain))
-        with self._set_aside(record):
-            return self._explained(self.planner.extend(record.serving(kept + more), graph))
+    def extend(self, record: SessionRecord, kept: tuple[str, ...], new: tuple[str, ...]) -> Outcome:
+        """The session's branches to the kept nodes, with branches to the new ones grafted on."""
+        graph = record.installed.graph.pruned(kept, len(record.session.chain))
+        with self._without_reservation(record):
+            return self._explained(self.planner.extend(record.serving(kept + new), graph))
 
-    def replace(self, record: Record, nodes: tuple[str, ...]) -> Outcome:
+    def reroute(self, record: SessionRecord, nodes: tuple[str, ...]) -> Outcome:
         """A new graph that takes over the old one's capacity, and fits the tables beside it."""
-        with self._set_aside(record):
-            old = record.serving(record.served)
-            entries = self._ledger.reserve_transitional(
-                old, DistributionGraph(), record.graph.vertices(old)[1:]
-            )
+        with self._without_reservation(record):
+            old = record.serving(record.installed.served)
+            transit = record.installed.graph.vertices(old)[1:]
+            entries = self._ledger.reserve_transitional(old, DistributionGraph(), transit)
             try:
                 return self._explained(self.planner.route(record.serving(nodes)))
             finally:
                 self._ledger.release_transitional(entries)
 
-    def reach(self, source: str) -> set[str]:
+    def still_fits(self, session: Session, graph: DistributionGraph) -> bool:
+        """Whether a stored graph is valid in today's network. Its switches need not be back yet."""
+        try:
+            verify(self._ledger, session, graph, NO_TERMS, installed=graph)
+        except InvalidGraph:
+            return False
+        return True
+
+    def routing_cost(self, record: SessionRecord) -> float:
+        network, graph = self._ledger.network, record.installed.graph
+        return record.session.bandwidth * cost_per_bit(graph, network, network.link_cost)
+
+    def reachable_from(self, source: str) -> set[str]:
         """The nodes to which working links lead from the source, whatever their load."""
-        if self._reach_for != (state := self._ledger.availability.link_up.tobytes()):
-            self._reach_for, self._reach = state, {}
-        if source not in self._reach:
+        if self._reachable_under != (flags := self._ledger.availability.link_up.tobytes()):
+            self._reachable_under, self._reachable = flags, {}
+        if source not in self._reachable:
             neighbours: dict[str, list[str]] = {}
-            for link, up in zip(self._ledger.network.links, state, strict=True):
+            for link, up in zip(self._ledger.network.links, flags, strict=True):
                 if up:
                     neighbours.setdefault(link.source, []).append(link.target)
             found = [source]
             for node in found:
                 found += neighbours.pop(node, ())
-            self._reach[source] = set(found)
-        return self._reach[source]
+            self._reachable[source] = set(found)
+        return self._reachable[source]
 
     def _explained(self, outcome: Outcome) -> Outcome:
         """To a solver, a switch that only lacks its control connection is simply down."""
         if isinstance(outcome, Refused) and outcome.code == "unreachable":
             nodes = zip(self._ledger.network.nodes, self._ledger.availability.node_up, strict=True)
             if absent := [node.name for node, up in nodes if not up]:
-                names = ", ".join(absent[:_NAMED]) + (", ..." if len(absent) > _NAMED else "")
+                names = ", ".join(absent[:_MOST_NAMES]) + (", ..." if absent[_MOST_NAMES:] else "")
                 note = f"No entries can be added on switches without a control connection: {names}."
                 return replace(outcome, message=f"{outcome.message} {note}")
         return outcome
 
     @contextmanager
-    def _set_aside(self, record: Record) -> Iterator[None]:
+    def _without_reservation(self, record: SessionRecord) -> Iterator[None]:
+        """Solve as if the session held nothing, since its new graph may reuse what it holds."""
         held = self._ledger.release(record.address)
         try:
-            with self._journal.solve_time.time():
+            with self._solve_time.time():
                 yield
         finally:
             self._ledger.reserve(held.session, held.graph)

@@ -1,54 +1,37 @@
-"""The one module that touches Ryu, or os-ken where Ryu is not running.
+"""Fits Ryu or os-ken to the controller: its connections, its listener and its configuration.
 
-The framework listens, shakes hands and answers echoes. Here its connections and messages are
-handed to the runner as they are.
+The framework listens, shakes hands and answers echoes. app.py has the event handlers.
 """
 
 import json
 import os
 import socket
 import ssl
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import fields
 from importlib import import_module
 from io import BytesIO
 from typing import Any
 from wsgiref.types import WSGIApplication
 
-from oktopus_ryu.controller.journal import log
-from oktopus_ryu.controller.runner import Runner
-from oktopus_ryu.controller.settings import HANDOVER, Settings, SocketAddress
-from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.protocols.openflow import decode
-from oktopus_ryu.protocols.openflow.wire import VERSION
+from oktopus_ryu.controller.event_log import log
+from oktopus_ryu.controller.settings import SETTINGS_VARIABLE, Settings, parse_setting
+from oktopus_ryu.controller.socket_address import SocketAddress
+from oktopus_ryu.framework import RUNTIME, load, ofproto
+from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.protocols.openflow.messages import is_ours
 
-_PACKAGE = "ryu" if "ryu.base.app_manager" in sys.modules else "os_ken"
-RUNTIME = _PACKAGE.replace("_", "-")
+_app_manager = load("base.app_manager")
+_cfg = load("cfg")
 
-_apps = import_module(f"{_PACKAGE}.base.app_manager")
-_cfg = import_module(f"{_PACKAGE}.cfg")
-_events = import_module(f"{_PACKAGE}.controller.ofp_event")
-_handler = import_module(f"{_PACKAGE}.controller.handler")
-_parsers = import_module(f"{_PACKAGE}.ofproto.ofproto_parser")
-_parser = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
+RyuApp: Any = _app_manager.RyuApp if RUNTIME == "ryu" else _app_manager.OSKenApp
 
-_App: Any = _apps.RyuApp if RUNTIME == "ryu" else _apps.OSKenApp
-_on: Callable[..., Callable[[Callable[..., None]], Callable[..., None]]] = _handler.set_ev_cls
 _HANDSHAKE_TIMEOUT = 10.0
 _READ_SIZE = 65536
 _SECTION = "oktopus"
-_NUMBERS = {
-    "place_services": float,
-    "seed": int,
-    "forecast": int,
-    "audit_interval": float,
-    "igmp_interval": float,
-}
 
 
-class _ReadAhead:
+class _BufferedSocket:
     """A socket for the framework, which would otherwise make a system call for every header."""
 
     def __init__(self, inner: socket.socket) -> None:
@@ -65,9 +48,11 @@ class _ReadAhead:
         return getattr(self._inner, name)
 
 
-class _Connection:
+class DatapathConnection:
+    """A switch's connection, as the runner needs it."""
+
     def __init__(self, datapath: Any) -> None:
-        datapath.socket = _ReadAhead(datapath.socket)
+        datapath.socket = _BufferedSocket(datapath.socket)
         self.dpid: int = datapath.id
         self._datapath = datapath
 
@@ -84,48 +69,27 @@ class _Connection:
             self._datapath.socket.shutdown(socket.SHUT_RDWR)
 
 
-class SwitchSide(_App):  # type: ignore[misc]
-    """A Ryu app that feeds a runner."""
+def intercept_own_messages(handler: Callable[[Any, bytes], None]) -> None:
+    """Give our replies and packet-ins to a handler, with their datapath, in place of events.
 
-    OFP_VERSIONS = (VERSION,)
+    The framework cannot parse a flow with NSH actions, would log each error that we expect, and
+    would show our probes to other apps. Everyone else's messages stay with its parser.
+    """
+    stock_parser = load("ofproto.ofproto_v1_3_parser").msg_parser
 
-    def attach(self, runner: Runner) -> None:
-        self._runner = runner
-        self._connections: dict[Any, _Connection] = {}
-        _parsers.register_msg_parser(VERSION)(self._parse)
-
-    def _parse(
-        self, datapath: Any, version: int, kind: int, size: int, xid: int, data: bytes
-    ) -> Any:
-        """Take our own messages ahead of the framework's parser, and leave it everyone else's."""
-        if not decode.is_ours(data):
-            return _parser.msg_parser(datapath, version, kind, size, xid, data)
-        self._pass_on(datapath, data)
+    def parse(datapath: Any, version: int, kind: int, size: int, xid: int, data: bytes) -> Any:
+        if not is_ours(data):
+            return stock_parser(datapath, version, kind, size, xid, data)
+        handler(datapath, data)
         return None
 
-    @_on(_events.EventOFPStateChange, [_handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER])
-    def on_state(self, event: Any) -> None:
-        if event.state == _handler.MAIN_DISPATCHER:
-            self._connections[event.datapath] = connection = _Connection(event.datapath)
-            self._runner.connected(connection)
-        elif lost := self._connections.pop(event.datapath, None):
-            self._runner.disconnected(lost)
-
-    @_on([_events.EventOFPPacketIn, _events.EventOFPPortStatus], _handler.MAIN_DISPATCHER)
-    def on_message(self, event: Any) -> None:
-        """With --observe-links, our probes come in through Ryu's own LLDP entry."""
-        self._pass_on(event.msg.datapath, event.msg.buf)
-
-    def _pass_on(self, datapath: Any, data: bytes) -> None:
-        if connection := self._connections.get(datapath):
-            self._runner.received(connection, bytes(data))
+    load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)(parse)
 
 
 def read_settings() -> Settings:
     """From `oktopus controller`, or else from the [oktopus] section of the config files."""
-    if HANDOVER in os.environ:
-        return Settings(**json.loads(os.environ[HANDOVER]))
-    known = [field.name for field in fields(Settings)]
+    if SETTINGS_VARIABLE in os.environ:
+        return Settings(**json.loads(os.environ[SETTINGS_VARIABLE]))
     conf = _cfg.CONF
     given = {
         "openflow_cert": conf.ctl_cert,
@@ -135,22 +99,12 @@ def read_settings() -> Settings:
     for path in conf.config_file:
         sections: dict[str, dict[str, list[str]]] = {}
         import_module("oslo_config.cfg").ConfigParser(path, sections).parse()
-        for written, values in sections.get(_SECTION, {}).items():
-            key, place = written.replace("-", "_"), f"{path}, [{_SECTION}]"
-            if key not in known:
-                raise InputError(f'{place}: "{written}" is not a setting.{suggestion(key, known)}')
-            try:
-                convert = _json_object if key == "algorithm_settings" else _NUMBERS.get(key, str)
-                given[key] = convert(values[-1])
-            except ValueError:
-                raise InputError(f'{place}: {written} cannot be "{values[-1]}".') from None
+        try:
+            lines = sections.get(_SECTION, {}).items()
+            given.update(parse_setting(key, values[-1]) for key, values in lines)
+        except InputError as error:
+            raise InputError(f"{path}, [{_SECTION}]: {error}") from None
     return Settings(**given)
-
-
-def _json_object(text: str) -> dict[str, Any]:
-    if not isinstance(value := json.loads(text), dict):
-        raise ValueError(text)
-    return value
 
 
 def listen_for_switches(settings: Settings) -> SocketAddress:
@@ -162,19 +116,19 @@ def listen_for_switches(settings: Settings) -> SocketAddress:
         wanted = SocketAddress(conf.ofp_listen_host, port or 6653)
     else:
         wanted = SocketAddress.parse(settings.openflow, "the OpenFlow address")
-    endpoint = wanted.claim("OpenFlow address")
-    conf.set_override("ofp_listen_host", endpoint.host)
+    address = wanted.claim("OpenFlow address")
+    conf.set_override("ofp_listen_host", address.host)
     if settings.openflow or port:
-        conf.set_override("ofp_tcp_listen_port", endpoint.port)
+        conf.set_override("ofp_tcp_listen_port", address.port)
     if context := settings.openflow_tls():
         conf.set_override("ctl_cert", None)
         _require_tls(context)
-    return endpoint
+    return address
 
 
 def _require_tls(context: ssl.SSLContext) -> None:
     """Ryu's own TLS loses its certificate after the first connection, so we wrap the sockets."""
-    listener: Any = import_module(f"{_PACKAGE}.controller.controller")
+    listener: Any = load("controller.controller")
     serve = listener.datapath_connection_factory
 
     def serve_if_certified(plain: socket.socket, address: tuple[str, int]) -> None:
@@ -190,9 +144,9 @@ def _require_tls(context: ssl.SSLContext) -> None:
     listener.datapath_connection_factory = serve_if_certified
 
 
-def take_over_web(api: SocketAddress) -> WSGIApplication | None:
+def adopt_wsgi_routes(api: SocketAddress) -> WSGIApplication | None:
     """The REST routes of other Ryu apps, such as ofctl_rest, if they want the API's own port."""
-    contexts = _apps.AppManager.get_instance().contexts
+    contexts = _app_manager.AppManager.get_instance().contexts
     if RUNTIME == "ryu" and "wsgi" in contexts:
         _cfg.CONF.set_default("wsapi_host", "127.0.0.1")
         if _cfg.CONF.wsapi_port == api.port:
@@ -203,6 +157,6 @@ def take_over_web(api: SocketAddress) -> WSGIApplication | None:
 
 def run_os_ken(app: str) -> None:
     """os-ken has no manager command."""
-    import_module("os_ken.controller.controller")
+    load("controller.controller")
     _cfg.CONF(args=[], default_config_files=[], default_config_dirs=[])
-    _apps.AppManager.run_apps([app])
+    _app_manager.AppManager.run_apps([app])

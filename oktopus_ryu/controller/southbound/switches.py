@@ -1,68 +1,61 @@
-"""The switches as the core sees them: what each should hold, and the talk with it."""
+"""The switches as the core sees them: what each should hold, and the messages to and from it."""
 
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from oktopus_ryu.controller.scheduler import Scheduler, Signal
-from oktopus_ryu.protocols.openflow import decode, encode
-from oktopus_ryu.protocols.openflow.wire import UNHEEDED, XIDS, Part, Type
+from oktopus_ryu.controller.scheduler import Scheduler
+from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
+from oktopus_ryu.framework import ofproto
+from oktopus_ryu.protocols.openflow import entries, messages
+from oktopus_ryu.protocols.openflow.messages import IGNORED_XID, XIDS, Header
+from oktopus_ryu.protocols.openflow.oxm import encode_match
+from oktopus_ryu.rules.desired_state import DesiredState, Diff
 from oktopus_ryu.rules.entries import Flow, FlowKey
-from oktopus_ryu.rules.table import Diff, Table
+
+_ORDERING_BARRIER = messages.barrier_request(IGNORED_XID)
+"""A switch may reorder the messages between two barriers. Nobody waits for this one's reply."""
 
 
 @dataclass(eq=False)
 class Switch:
-    """Exists, with its table, whether or not the real one is connected."""
+    """Exists, with its desired state, whether or not the real one is connected."""
 
     node: str
     dpid: int
-    table: Table = field(default_factory=Table)
+    desired: DesiredState = field(default_factory=DesiredState)
     ports: dict[int, bool] = field(default_factory=dict)
     """Whether each port is up."""
     meters: int = 0
+    """How many meters it offers."""
     connections: int = 0
+    """How often it has connected, which tells one connection from the next."""
     connected: bool = False
     writable: bool = False
-    """Its groups have been read, so changes to the table are sent as they are made."""
+    """Its groups have been read, so changes to the desired state are sent as they are made."""
     in_service_since: float | None = None
     """Set once it holds all that it should."""
     unsupported: str | None = None
-    answered: float = 0.0
-    """When the last barrier that it answered was sent."""
+    """Why it cannot be used, if so."""
+    synced_until: float = 0.0
+    """When its last answered barrier was sent. Its packet-ins from before then have arrived."""
     silent_ticks: int = 0
-    waiting: dict[int, "BarrierTransaction"] = field(default_factory=dict)
-    touched: set[FlowKey | int] | None = None
-    """During an audit: the flows and group ids that have changed since it asked."""
+    """For how long it has sent no reply although one is due."""
+    transactions: dict[int, BarrierTransaction] = field(default_factory=dict)
+    """Those that wait for its barrier reply, by xid."""
+    changed_during_audit: set[FlowKey | int] | None = None
+    """The flows and group ids written since a running audit asked for its tables."""
 
     @property
     def in_service(self) -> bool:
         return self.in_service_since is not None
 
 
-class BarrierTransaction(Signal):
-    """Messages to some switches under one xid. Fires when each has confirmed or is lost."""
-
-    def __init__(self, xid: int, sent: float) -> None:
-        super().__init__()
-        self.xid = xid
-        self.sent = sent
-        self.switches: dict[Switch, None] = {}
-        self.errors: list[str] = []
-        self.lost: list[str] = []
-        self.replies: list[tuple[Switch, bytes]] = []
-
-    def settle(self, switch: Switch) -> None:
-        del self.switches[switch]
-        if not self.switches:
-            self.fire()
-
-
 class Switches:
     def __init__(self, scheduler: Scheduler) -> None:
         self.by_node: dict[str, Switch] = {}
         self.by_dpid: dict[int, Switch] = {}
-        self.outbox: dict[int, bytearray] = {}
+        self._outbox: dict[int, bytearray] = {}
         self._scheduler = scheduler
         self._xids = (xid for _ in itertools.count() for xid in XIDS)
 
@@ -70,96 +63,113 @@ class Switches:
         self.by_node[node] = self.by_dpid[dpid] = switch = Switch(node, dpid)
         return switch
 
-    def send(self, switch: Switch, message: bytes) -> None:
-        if switch.connected:
-            self.outbox.setdefault(switch.dpid, bytearray()).extend(message)
+    def take_outbox(self) -> dict[int, bytearray]:
+        """The bytes that wait to be sent, by dpid."""
+        outbox, self._outbox = self._outbox, {}
+        return outbox
 
-    def begin(self) -> BarrierTransaction:
-        return BarrierTransaction(next(self._xids), self._scheduler.now)
+    def send_frame(self, switch: Switch, port: int, frame: bytes) -> None:
+        self._queue(switch, messages.packet_out(port, frame))
 
-    def tell(self, exchange: BarrierTransaction, switch: Switch, message: bytes = b"") -> None:
-        if switch.connected:
-            exchange.switches[switch] = None
-            self.send(switch, message)
-        else:
-            exchange.lost.append(switch.node)
-
-    def end(self, exchange: BarrierTransaction) -> BarrierTransaction:
-        for switch in exchange.switches:
-            switch.waiting[exchange.xid] = exchange
-            self.send(switch, encode.barrier(exchange.xid))
-        if not exchange.switches:
-            exchange.fire()
-        return exchange
-
-    def ask(
-        self, switches: Iterable[Switch], part: Part, cookie: int | None = None
-    ) -> BarrierTransaction:
-        """The replies show every change that was sent before."""
-        exchange = self.begin()
-        question = encode.barrier(UNHEEDED) + encode.request(exchange.xid, part, cookie)
-        for switch in switches:
-            self.tell(exchange, switch, question)
-        return self.end(exchange)
-
-    def ping(self, switch: Switch) -> None:
-        exchange = self.begin()
-        self.tell(exchange, switch)
-        self.end(exchange)
-
-    def change(
+    def update_flows(
         self, write: Iterable[tuple[str, Flow]] = (), remove: Iterable[tuple[str, Flow]] = ()
     ) -> BarrierTransaction:
-        """Change nodes' tables. A switch out of reach counts as lost, and catches up on return."""
+        """Change the desired state of some nodes, and send each switch the difference.
+
+        A switch that cannot be written counts as lost. The audit at its return catches it up.
+        """
         by_node: dict[str, tuple[list[Flow], list[FlowKey]]] = {}
         for node, flow in write:
             by_node.setdefault(node, ([], []))[0].append(flow)
         for node, flow in remove:
             by_node.setdefault(node, ([], []))[1].append(flow.key)
-        exchange = self.begin()
+        transaction = self.begin()
         for node, (flows, keys) in by_node.items():
             switch = self.by_node[node]
-            diff = switch.table.update(flows, keys)
+            diff = switch.desired.update(flows, keys)
             if switch.writable:
-                self.apply(exchange, switch, diff)
+                self.send_diff(transaction, switch, diff)
             else:
-                exchange.lost.append(node)
-        return self.end(exchange)
+                transaction.lost.append(node)
+        return self.commit(transaction)
 
-    def apply(self, exchange: BarrierTransaction, switch: Switch, diff: Diff) -> None:
-        """A switch may reorder messages between barriers, so barriers fence what flows refer to."""
-        xid, fence = exchange.xid, encode.barrier(UNHEEDED)
-        messages = [encode.write_group(xid, *group) for group in diff.new_groups.items()]
-        messages += [encode.add_meter(flow.meter) for flow in diff.written if flow.meter]
-        if messages:
-            messages.append(fence)
-        messages += [encode.add_flow(xid, flow, switch.table.group_ids) for flow in diff.written]
+    def request_stats(
+        self, switches: Iterable[Switch], part: int, cookie: int | None = None
+    ) -> BarrierTransaction:
+        """Send a multipart request. The replies show every change that was sent before it."""
+        transaction = self.begin()
+        request = _ORDERING_BARRIER + messages.multipart_request(transaction.xid, part, cookie)
+        for switch in switches:
+            self.send(transaction, switch, request)
+        return self.commit(transaction)
+
+    def sync(self, switch: Switch) -> None:
+        """Send a lone barrier, whose reply moves the switch's `synced_until` on."""
+        transaction = self.begin()
+        self.send(transaction, switch, b"")
+        self.commit(transaction)
+
+    def begin(self) -> BarrierTransaction:
+        return BarrierTransaction(next(self._xids), self._scheduler.now)
+
+    def send(self, transaction: BarrierTransaction, switch: Switch, message: bytes) -> None:
+        if switch.connected:
+            transaction.pending[switch.node] = None
+            self._queue(switch, message)
+        else:
+            transaction.lost.append(switch.node)
+
+    def send_diff(self, transaction: BarrierTransaction, switch: Switch, diff: Diff) -> None:
+        """Groups and meters go before the flows that use them, and unused groups after."""
+        xid, group_ids = transaction.xid, switch.desired.group_ids
+        batch = [entries.write_group(xid, *group) for group in diff.new_groups.items()]
+        batch += [messages.add_packet_in_meter(flow.meter) for flow in diff.written if flow.meter]
+        if batch:
+            batch.append(_ORDERING_BARRIER)
+        batch += [entries.add_flow(xid, flow, group_ids) for flow in diff.written]
         for table, priority, match in diff.removed:
-            messages.append(encode.delete_flow(xid, table, priority, encode.match(match)))
+            batch.append(entries.delete_flow(xid, table, priority, encode_match(match)))
         if diff.dead_groups:
-            messages += [fence, *(encode.delete_group(xid, group) for group in diff.dead_groups)]
-        self.tell(exchange, switch, b"".join(messages))
-        if switch.touched is not None:
-            switch.touched.update(diff.new_groups, diff.dead_groups, diff.removed)
-            switch.touched.update(flow.key for flow in diff.written)
+            batch.append(_ORDERING_BARRIER)
+            batch += [entries.delete_group(xid, group) for group in diff.dead_groups]
+        self.send(transaction, switch, b"".join(batch))
+        if switch.changed_during_audit is not None:
+            switch.changed_during_audit.update(diff.new_groups, diff.dead_groups, diff.removed)
+            switch.changed_during_audit.update(flow.key for flow in diff.written)
 
-    def answer(self, switch: Switch, kind: int, xid: int, message: bytes) -> None:
-        exchange = switch.waiting.get(xid)
-        if exchange is None:
+    def commit(self, transaction: BarrierTransaction) -> BarrierTransaction:
+        """Send the barriers. A job yields the transaction to wait for their replies."""
+        barrier = messages.barrier_request(transaction.xid)
+        for node in transaction.pending:
+            switch = self.by_node[node]
+            switch.transactions[transaction.xid] = transaction
+            self._queue(switch, barrier)
+        if not transaction.pending:
+            transaction.fire()
+        return transaction
+
+    def on_reply(self, switch: Switch, header: Header, message: bytes) -> None:
+        switch.silent_ticks = 0
+        transaction = switch.transactions.get(header.xid)
+        if transaction is None:
             return
-        if kind == Type.ERROR:
-            exchange.errors.append(f"switch {switch.node}: {decode.error(message)}")
-        elif kind == Type.MULTIPART_REPLY:
-            exchange.replies.append((switch, message))
-        elif kind == Type.BARRIER_REPLY:
-            switch.answered = exchange.sent
-            switch.waiting.pop(xid).settle(switch)
+        if header.type == ofproto.OFPT_ERROR:
+            transaction.errors.append(f"switch {switch.node}: {messages.read_error(message)}")
+        elif header.type == ofproto.OFPT_MULTIPART_REPLY:
+            transaction.replies.append((switch.node, message))
+        elif header.type == ofproto.OFPT_BARRIER_REPLY:
+            switch.synced_until = transaction.started
+            switch.transactions.pop(header.xid).finish_on(switch.node)
 
-    def lose(self, switch: Switch) -> None:
+    def on_disconnect(self, switch: Switch) -> None:
         switch.connected = switch.writable = False
         switch.in_service_since = None
-        self.outbox.pop(switch.dpid, None)
-        waiting, switch.waiting = switch.waiting, {}
-        for exchange in waiting.values():
-            exchange.lost.append(switch.node)
-            exchange.settle(switch)
+        self._outbox.pop(switch.dpid, None)
+        transactions, switch.transactions = switch.transactions, {}
+        for transaction in transactions.values():
+            transaction.lost.append(switch.node)
+            transaction.finish_on(switch.node)
+
+    def _queue(self, switch: Switch, message: bytes) -> None:
+        if switch.connected:
+            self._outbox.setdefault(switch.dpid, bytearray()).extend(message)

@@ -8,14 +8,11 @@ import fcntl
 import json
 import os
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
-from oktopus_ryu.controller.discovery.live_topology import Cable
-from oktopus_ryu.controller.sessions.lifecycle import Stored
+from oktopus_ryu.controller.store.records import Cable, Cabling, Changes, Contents, StoredSession
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
@@ -32,23 +29,6 @@ MIGRATIONS: Sequence[str] = (
     """,
 )
 """Script n takes a store from schema version n to n + 1. Append; never change a released one."""
-
-
-class Cabling(NamedTuple):
-    unlisted: list[int]
-    """The dpids of switches that are not in the network file."""
-    cables: list[Cable]
-
-
-@dataclass(frozen=True)
-class Contents:
-    sessions: list[Stored] = field(default_factory=list)
-    cabling: Cabling = field(default_factory=lambda: Cabling([], []))
-
-
-class Changes(NamedTuple):
-    sessions: Mapping[str, Stored | None]
-    cabling: Cabling | None
 
 
 class Store:
@@ -161,7 +141,7 @@ def _migrate(database: sqlite3.Connection) -> None:
         )
 
 
-def _to_json(stored: Stored) -> str:
+def _to_json(stored: StoredSession) -> str:
     session, bound = stored.session, stored.lower_bound
     return json.dumps(
         {
@@ -176,7 +156,7 @@ def _to_json(stored: Stored) -> str:
             "resources": session.resources,
             "value": session.value,
             "igmp": session.igmp,
-            "owner": stored.owner,
+            "owner": stored.version,
             "hops": stored.graph.hops,
             "visits": stored.graph.visits,
             "served": stored.served,
@@ -187,7 +167,7 @@ def _to_json(stored: Stored) -> str:
     )
 
 
-def _from_json(text: str) -> Stored:
+def _from_json(text: str) -> StoredSession:
     row = json.loads(text)
     nodes, links, sessions = row["avoid"]
     session = Session(
@@ -207,7 +187,7 @@ def _from_json(text: str) -> Stored:
         tuple(Hop(*hop) for hop in row["hops"]), tuple(Visit(*visit) for visit in row["visits"])
     )
     bound = Bound(*row["lower_bound"]) if row["lower_bound"] else None
-    return Stored(
+    return StoredSession(
         session,
         GraphVersion(*row["owner"]),
         graph,

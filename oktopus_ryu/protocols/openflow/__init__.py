@@ -1,5 +1,5 @@
-"""The few OpenFlow 1.3 messages that Oktopus uses, to and from bytes.
+"""The OpenFlow 1.3 messages that Oktopus uses, to and from bytes.
 
-Ryu keeps the connections, but its message classes are not used for our own traffic: they cannot
-write or read the NSH actions, and building them would take most of a request's time.
+`messages` uses the framework's classes. Flow and group entries have a codec of their own in
+`entries`, because those classes take over twenty times as long for a flow and cannot read NSH.
 """

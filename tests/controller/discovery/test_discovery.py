@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from oktopus_ryu.model.network import Instance, Link, Network, Node
-from oktopus_ryu.protocols.lldp import Probe, Probes
-from oktopus_ryu.rules.classifier import FRAME_BURST
+from oktopus_ryu.protocols.lldp import Probe, ProbeCodec
+from oktopus_ryu.rules.classifier import PACKET_IN_BURST
 from tests.builders import network, session
 from tests.controller.consistency import assert_agreement
 from tests.controller.fake_switch import Packet
@@ -146,7 +146,7 @@ def test_hosts_get_no_probes_and_cannot_invent_a_link_or_a_vnf():
     rig.advance(1)
     assert all(frame[12:14] == b"\x08\x00" for frame in rig.net.frames_at_hosts["a"])
     before = link_states(rig)
-    genuine = rig.core.discovery._probes.build(Probe(1, 2), rig.now)
+    genuine = rig.core.links.codec.build(Probe(1, 2), rig.now)
     for frame in (genuine, heartbeat.encode(heartbeat.Heartbeat("fw", {}))):
         rig.host_sends("c", frame)
         rig.net.switches["c"].packet_in(1, frame)  # As under another application's entry.
@@ -163,9 +163,9 @@ def test_probes_that_we_did_not_just_make_are_not_believed(cause):
         rig.net.switches[node].set_port(9, True)
     rig.settle()
     frame = {
-        "forged_lldp": Probes().build(Probe(1, 9), rig.now),
-        "stale_lldp": rig.core.discovery._probes.build(Probe(1, 9), rig.now - 60),
-        "foreign_lldp": Probes().build(Probe(1, 9), rig.now)[:30],
+        "forged_lldp": ProbeCodec().build(Probe(1, 9), rig.now),
+        "stale_lldp": rig.core.links.codec.build(Probe(1, 9), rig.now - 60),
+        "foreign_lldp": ProbeCodec().build(Probe(1, 9), rig.now)[:30],
     }[cause]
     rig.net.inject("c", 9, Packet.of(frame))
     rig.settle()
@@ -175,11 +175,11 @@ def test_probes_that_we_did_not_just_make_are_not_believed(cause):
 
 def test_a_flood_is_limited_port_by_port():
     rig = Rig(network("a-b", {"a": "fw"}))
-    for _ in range(3 * FRAME_BURST):
+    for _ in range(3 * PACKET_IN_BURST):
         rig.net.switches["a"].packet_in(1, bytes(60))
     rig.advance(3)
     assert rig.metric("dropped_frames_total", cause="rate_limit") == pytest.approx(
-        2 * FRAME_BURST, abs=2
+        2 * PACKET_IN_BURST, abs=2
     )
     assert rig.api.status().complete
 
@@ -189,7 +189,7 @@ def test_mangled_frames_and_messages_do_no_harm():
     samples = {
         1: bytes(12) + bytes.fromhex("0800 4600 0020 0000 0000 0102") + bytes(22),
         2: heartbeat.encode(heartbeat.Heartbeat("fw", {"n": 1})),
-        3: rig.core.discovery._probes.build(Probe(2, 2), rig.now),
+        3: rig.core.links.codec.build(Probe(2, 2), rig.now),
     }
     for _ in range(600):
         port = rng.choice(list(samples))

@@ -6,8 +6,8 @@ import pytest
 from os_ken.lib.packet import ethernet, igmp, ipv4, packet
 
 from oktopus_ryu.controller.sessions import membership
+from oktopus_ryu.protocols.errors import Dropped
 from oktopus_ryu.protocols.igmp import read_report
-from oktopus_ryu.protocols.lldp import Rejected
 from tests.builders import network, session
 from tests.controller.consistency import assert_agreement
 from tests.controller.rig import Rig
@@ -125,7 +125,7 @@ def test_any_flipped_bit_in_a_report_is_noticed():
     for _ in range(300):
         mangled = bytearray(report)
         mangled[rng.randrange(14, 54)] ^= 1 << rng.randrange(8)
-        with pytest.raises(Rejected):
+        with pytest.raises(Dropped):
             read_report(bytes(mangled))
 
 
@@ -133,5 +133,5 @@ def test_any_flipped_bit_in_a_report_is_noticed():
 def test_counts_that_run_past_the_end_are_refused(records, sources):
     body = struct.pack("!B5xHBxH4s", 0x22, records, 4, sources, socket.inet_aton(GROUP))
     checksum = igmp.packet_utils.checksum(body).to_bytes(2)
-    with pytest.raises(Rejected):
+    with pytest.raises(Dropped):
         read_report(frame(body[:2] + checksum + body[4:]))

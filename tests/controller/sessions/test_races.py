@@ -166,7 +166,7 @@ def test_a_repair_overtakes_the_retries_of_degraded_sessions():
     rig.api.add(session("a", "c f"))
     rig.net.set_link("d", "f", False)
     rig.advance(3)
-    rig.core.sessions.supervisor.tick(better=True)
+    rig.core.reconciler.retry_degraded()
     rig.net.set_link("b", "c", False)
     for _ in range(20):
         rig.turn()

@@ -4,17 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from oktopus_ryu.controller import store as store_module
-from oktopus_ryu.controller.discovery.live_topology import Cable
-from oktopus_ryu.controller.sessions.lifecycle import Stored
-from oktopus_ryu.controller.store.sqlite import Cabling, Changes, Contents, Store
+from oktopus_ryu.controller.store import sqlite as store_module
+from oktopus_ryu.controller.store.records import Cable, Cabling, Changes, Contents, StoredSession
+from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Avoid, Session
 from oktopus_ryu.rules.entries import GraphVersion
 
-STORED = Stored(
+STORED = StoredSession(
     Session(
         address="232.1.1.1",
         source="a",

@@ -20,7 +20,7 @@ class Diff:
     dead_groups: list[int] = field(default_factory=list)
 
 
-class Table:
+class DesiredState:
     """Flows with equal buckets share one group, which lives as long as any of them."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Table:
                     diff.dead_groups.append(self.group_ids.pop(group))
         return diff
 
-    def adopt(self, found: Mapping[int, Replicate | None]) -> None:
+    def adopt_group_ids(self, found: Mapping[int, Replicate | None]) -> None:
         """Take over the ids that a switch already has for our groups, so no flow need change."""
         existing = {group: group_id for group_id, group in found.items()}
         self._last_id = max(found, default=GROUP_IDS[-1])

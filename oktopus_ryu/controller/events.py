@@ -1,0 +1,119 @@
+"""How the controller's parts tell each other what has happened.
+
+A part publishes an event, and the bus calls its subscribers at once, in the order in which they
+subscribed. A subscriber with more than a little to do starts a job. The events of a session's life
+are in sessions/lifecycle.py, beside the transitions that they cause.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from oktopus_ryu.model.network import InstanceKey, LinkKey, Network
+from oktopus_ryu.rules.entries import Flow
+
+E = TypeVar("E")
+
+
+class EventBus:
+    def __init__(self) -> None:
+        self._subscribers: defaultdict[type, list[Callable[[Any], object]]] = defaultdict(list)
+
+    def subscribe(self, event_type: type[E], handler: Callable[[E], object]) -> None:
+        self._subscribers[event_type].append(handler)
+
+    def publish(self, event: object) -> None:
+        for handler in self._subscribers[type(event)]:
+            handler(event)
+
+
+@dataclass(frozen=True)
+class SwitchConfigured:
+    """A switch that has just connected has listed its ports, and supports our tags."""
+
+    node: str
+
+
+@dataclass(frozen=True)
+class SwitchUp:
+    """A switch holds all the entries that it should, and is in service."""
+
+    node: str
+
+
+@dataclass(frozen=True)
+class SwitchDown:
+    """A switch has lost its control connection. It may well go on forwarding."""
+
+    node: str
+
+
+@dataclass(frozen=True)
+class PortChanged:
+    """A port has been added or deleted, or has gone up or down."""
+
+    node: str
+    port: int
+
+
+@dataclass(frozen=True)
+class EntryRejected:
+    """A switch lacks an entry that it should hold, and has twice refused to take it."""
+
+    node: str
+    flow: Flow
+
+
+@dataclass(frozen=True)
+class StaleEntriesCounted:
+    """An audit had to leave this many entries of old graph versions in a switch's table."""
+
+    node: str
+    count: int
+
+
+@dataclass(frozen=True)
+class NetworkGrew:
+    """Discovery has found a switch or a link that the network lacked."""
+
+    network: Network
+
+
+@dataclass(frozen=True)
+class CablingChanged:
+    """A switch or a cable has been found that the store does not have yet."""
+
+
+@dataclass(frozen=True)
+class LinkUp:
+    link: LinkKey
+
+
+@dataclass(frozen=True)
+class LinkDown:
+    """A link that was up has failed, or its cable has moved to other ports."""
+
+    link: LinkKey
+
+
+@dataclass(frozen=True)
+class InstanceUp:
+    instance: InstanceKey
+
+
+@dataclass(frozen=True)
+class InstanceDown:
+    instance: InstanceKey
+
+
+@dataclass(frozen=True)
+class MembershipChanged:
+    """A group has gained or lost a member."""
+
+    group: str
+
+
+@dataclass(frozen=True)
+class CapacityFreed:
+    """A reservation has shrunk or ended, which may let a degraded session heal."""

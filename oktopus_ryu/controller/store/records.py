@@ -1,0 +1,48 @@
+"""What a store holds, as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.outcome import Bound
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.rules.entries import GraphVersion
+
+
+class StoredSession(NamedTuple):
+    session: Session
+    version: GraphVersion
+    graph: DistributionGraph
+    served: tuple[str, ...]
+    members: tuple[str, ...]
+    lower_bound: Bound | None
+
+
+class Cable(NamedTuple):
+    """Two ports that discovery found to be linked."""
+
+    dpid: int
+    port: int
+    far_dpid: int
+    far_port: int
+    parallel: int
+
+
+class Cabling(NamedTuple):
+    unlisted: list[int]
+    """The dpids of switches that are not in the network file."""
+    cables: list[Cable]
+
+
+@dataclass(frozen=True)
+class Contents:
+    sessions: list[StoredSession] = field(default_factory=list)
+    cabling: Cabling = field(default_factory=lambda: Cabling([], []))
+
+
+class Changes(NamedTuple):
+    sessions: Mapping[str, StoredSession | None]
+    """By address. None deletes."""
+    cabling: Cabling | None
+    """None if it has not changed."""

@@ -1,0 +1,180 @@
+"""Flow and group entries as OpenFlow messages, and back from a switch's multipart replies.
+
+Constants and layouts are the framework's. The tests compare each message, byte for byte, with
+what the framework's classes write.
+"""
+
+import struct
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from oktopus_ryu.framework import ether_types, load, ofproto
+from oktopus_ryu.protocols.openflow.messages import HEADER
+from oktopus_ryu.protocols.openflow.oxm import decode_match, encode_field, encode_match, padded
+from oktopus_ryu.rules.entries import Action, Flow, FlowKey, Output, Pop, Push, Replicate, SetField
+
+_NX_EXPERIMENTER_ID = load("ofproto.ofproto_common").NX_EXPERIMENTER_ID
+
+_FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
+_FLOW_STATS = struct.Struct(ofproto.OFP_FLOW_STATS_0_PACK_STR)
+_GROUP_MOD = struct.Struct(ofproto.OFP_GROUP_MOD_PACK_STR)
+_GROUP_DESC = struct.Struct(ofproto.OFP_GROUP_DESC_PACK_STR)
+_BUCKET = struct.Struct(ofproto.OFP_BUCKET_PACK_STR)
+_METER = struct.Struct(ofproto.OFP_INSTRUCTION_METER_PACK_STR)
+_APPLY_ACTIONS = struct.Struct(ofproto.OFP_INSTRUCTION_ACTIONS_PACK_STR)
+_GOTO_TABLE = struct.Struct(ofproto.OFP_INSTRUCTION_GOTO_TABLE_PACK_STR)
+_OUTPUT = struct.Struct(ofproto.OFP_ACTION_OUTPUT_PACK_STR)
+_GROUP = struct.Struct(ofproto.OFP_ACTION_GROUP_PACK_STR)
+_ACTION_TYPE_AND_LENGTH = struct.Struct("!HH")
+_NX_ENCAP = struct.Struct("!HHIH2xI")
+"""nx_action_encap and nx_action_decap: type, length, vendor, subtype and packet type."""
+
+# Open vSwitch's encap and decap actions, which Ryu lacks, and their OpenFlow 1.5 packet types.
+_NXAST_RAW_ENCAP = 46
+_NXAST_RAW_DECAP = 47
+_PT_ETH = 0x0
+_PT_NSH = 0x1894F
+_PT_USE_NEXT_PROTO = 0xFFFE
+
+
+def _nx_action(subtype: int, packet_type: int) -> bytes:
+    vendor = _NX_EXPERIMENTER_ID
+    return _NX_ENCAP.pack(ofproto.OFPAT_EXPERIMENTER, _NX_ENCAP.size, vendor, subtype, packet_type)
+
+
+_PUSH = {
+    "vlan": struct.pack(
+        ofproto.OFP_ACTION_PUSH_PACK_STR,
+        ofproto.OFPAT_PUSH_VLAN,
+        ofproto.OFP_ACTION_PUSH_SIZE,
+        ether_types.ETH_TYPE_8021Q,
+    ),
+    "nsh": _nx_action(_NXAST_RAW_ENCAP, _PT_NSH),
+    "ethernet": _nx_action(_NXAST_RAW_ENCAP, _PT_ETH),
+}
+_POP_VLAN = struct.pack(
+    ofproto.OFP_ACTION_HEADER_PACK_STR, ofproto.OFPAT_POP_VLAN, ofproto.OFP_ACTION_HEADER_SIZE
+)
+_DECAP = _nx_action(_NXAST_RAW_DECAP, _PT_USE_NEXT_PROTO)
+_BUCKET_SIZE = _BUCKET.size + _OUTPUT.size
+_OUTPUT_BUCKET = _BUCKET.pack(_BUCKET_SIZE, 0, ofproto.OFPP_ANY, ofproto.OFPG_ANY)
+
+
+class FlowStats(NamedTuple):
+    """A flow entry as a switch reports it."""
+
+    key: FlowKey
+    cookie: int
+    packets: int
+    octets: int
+    encoded_match: bytes
+    instructions: bytes
+
+
+def add_flow(xid: int, flow: Flow, group_ids: Mapping[Replicate, int]) -> bytes:
+    """Also replaces an entry with the same key, atomically, and keeps its counters."""
+    table, priority, match = flow.key
+    body = encode_match(match) + encode_instructions(flow, group_ids)
+    return _flow_mod(xid, ofproto.OFPFC_ADD, flow.cookie, table, priority, body)
+
+
+def delete_flow(xid: int, table: int, priority: int, encoded_match: bytes) -> bytes:
+    return _flow_mod(xid, ofproto.OFPFC_DELETE_STRICT, 0, table, priority, encoded_match)
+
+
+def write_group(xid: int, group_id: int, group: Replicate, exists: bool = False) -> bytes:
+    command = ofproto.OFPGC_MODIFY if exists else ofproto.OFPGC_ADD
+    buckets = b"".join([_OUTPUT_BUCKET + _output(port) for port in group.ports])
+    return _group_mod(xid, command, group_id, buckets)
+
+
+def delete_group(xid: int, group_id: int) -> bytes:
+    return _group_mod(xid, ofproto.OFPGC_DELETE, group_id, b"")
+
+
+def encode_instructions(flow: Flow, group_ids: Mapping[Replicate, int]) -> bytes:
+    body = b""
+    if flow.meter is not None:
+        body += _METER.pack(ofproto.OFPIT_METER, _METER.size, flow.meter)
+    if flow.actions:
+        actions = b"".join([_action(action, group_ids) for action in flow.actions])
+        length = _APPLY_ACTIONS.size + len(actions)
+        body += _APPLY_ACTIONS.pack(ofproto.OFPIT_APPLY_ACTIONS, length) + actions
+    if flow.goto is not None:
+        body += _GOTO_TABLE.pack(ofproto.OFPIT_GOTO_TABLE, _GOTO_TABLE.size, flow.goto)
+    return body
+
+
+def read_flows(reply: bytes) -> Iterator[FlowStats]:
+    for record in _records(reply, ofproto.OFP_MULTIPART_REPLY_SIZE):
+        _, table, _, _, priority, _, _, _, cookie, packets, octets = _FLOW_STATS.unpack_from(record)
+        match, end = decode_match(record, _FLOW_STATS.size)
+        key, encoded_match = FlowKey(table, priority, match), record[_FLOW_STATS.size : end]
+        yield FlowStats(key, cookie, packets, octets, encoded_match, record[end:])
+
+
+def read_groups(reply: bytes) -> dict[int, Replicate | None]:
+    """Each group by its id. None stands for a group of a form that we never write."""
+    found = {}
+    for record in _records(reply, ofproto.OFP_MULTIPART_REPLY_SIZE):
+        _, group_type, group_id = _GROUP_DESC.unpack_from(record)
+        buckets = list(_records(record, _GROUP_DESC.size))
+        ports = tuple(port for port in map(_output_port, buckets) if port is not None)
+        ours = group_type == ofproto.OFPGT_ALL and len(ports) == len(buckets)
+        found[group_id] = Replicate(ports) if ours else None
+    return found
+
+
+def _flow_mod(xid: int, command: int, cookie: int, table: int, priority: int, body: bytes) -> bytes:
+    cookie_mask = idle_timeout = hard_timeout = flags = 0
+    fixed = _FLOW_MOD.pack(
+        *(cookie, cookie_mask, table, command, idle_timeout, hard_timeout, priority),
+        *(ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY, flags),
+    )
+    return _message(ofproto.OFPT_FLOW_MOD, xid, fixed + body)
+
+
+def _group_mod(xid: int, command: int, group_id: int, buckets: bytes) -> bytes:
+    fixed = _GROUP_MOD.pack(command, ofproto.OFPGT_ALL, group_id)
+    return _message(ofproto.OFPT_GROUP_MOD, xid, fixed + buckets)
+
+
+def _message(message_type: int, xid: int, body: bytes) -> bytes:
+    return HEADER.pack(ofproto.OFP_VERSION, message_type, HEADER.size + len(body), xid) + body
+
+
+def _action(action: Action, group_ids: Mapping[Replicate, int]) -> bytes:
+    match action:
+        case Output():
+            return _output(action.port)
+        case Replicate():
+            return _GROUP.pack(ofproto.OFPAT_GROUP, _GROUP.size, group_ids[action])
+        case SetField():
+            field = encode_field(action.field, action.value)
+            length = padded(_ACTION_TYPE_AND_LENGTH.size + len(field))
+            header = _ACTION_TYPE_AND_LENGTH.pack(ofproto.OFPAT_SET_FIELD, length)
+            return (header + field).ljust(length, b"\0")
+        case Push():
+            return _PUSH[action.header]
+        case Pop():
+            return _POP_VLAN if action.header == "vlan" else _DECAP
+
+
+def _output(port: int) -> bytes:
+    max_len = ofproto.OFPCML_NO_BUFFER if port == ofproto.OFPP_CONTROLLER else 0
+    return _OUTPUT.pack(ofproto.OFPAT_OUTPUT, _OUTPUT.size, port, max_len)
+
+
+def _output_port(bucket: bytes) -> int | None:
+    """The port of a bucket whose only action is an output."""
+    if len(bucket) != _BUCKET_SIZE:
+        return None
+    action_type, _, port, _ = _OUTPUT.unpack_from(bucket, _BUCKET.size)
+    return port if action_type == ofproto.OFPAT_OUTPUT else None
+
+
+def _records(data: bytes, offset: int) -> Iterator[bytes]:
+    """Split records that each start with their length in two bytes."""
+    while length := int.from_bytes(data[offset : offset + 2]):
+        yield data[offset : offset + length]
+        offset += length

@@ -1,0 +1,152 @@
+"""Every OpenFlow message but flow and group entries, through the framework's own classes.
+
+Functions that read take a whole message, header included, and raise Dropped if it is malformed.
+"""
+
+import struct
+from typing import Any, NamedTuple
+
+from oktopus_ryu.framework import load, ofproto
+from oktopus_ryu.protocols.errors import parsing
+from oktopus_ryu.rules.classifier import PACKET_IN_BURST, PACKET_IN_RATE
+from oktopus_ryu.rules.entries import FIXED
+
+_parser = load("ofproto.ofproto_v1_3_parser")
+_DATAPATH = load("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
+"""Stands in for a connection, of which the framework's classes need only the version."""
+
+HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
+_PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
+
+XIDS = range(0x4F4B0001, 0x4F4C0000)
+"""Our transaction ids, by which our replies are told from those of other apps."""
+IGNORED_XID = 0x4F4B0000
+"""For messages whose replies and errors do not matter."""
+
+_REPLIES = {ofproto.OFPT_ERROR, ofproto.OFPT_MULTIPART_REPLY, ofproto.OFPT_BARRIER_REPLY}
+_MULTIPART_REQUESTS = {
+    ofproto.OFPMP_FLOW: _parser.OFPFlowStatsRequest,
+    ofproto.OFPMP_GROUP_DESC: _parser.OFPGroupDescStatsRequest,
+    ofproto.OFPMP_METER_FEATURES: _parser.OFPMeterFeaturesStatsRequest,
+    ofproto.OFPMP_PORT_DESC: _parser.OFPPortDescStatsRequest,
+    ofproto.OFPMP_PORT_STATS: _parser.OFPPortStatsRequest,
+}
+_METER_FLAGS = ofproto.OFPMF_PKTPS | ofproto.OFPMF_BURST
+_WHOLE_COOKIE = 2**64 - 1
+
+_ERROR_TYPES = {
+    ofproto.OFPET_BAD_REQUEST: "bad request",
+    ofproto.OFPET_BAD_ACTION: "bad action",
+    ofproto.OFPET_BAD_INSTRUCTION: "bad instruction",
+    ofproto.OFPET_BAD_MATCH: "bad match",
+    ofproto.OFPET_FLOW_MOD_FAILED: "flow entry rejected",
+    ofproto.OFPET_GROUP_MOD_FAILED: "group entry rejected",
+    ofproto.OFPET_METER_MOD_FAILED: "meter rejected",
+}
+_ERROR_CODES = {
+    (ofproto.OFPET_BAD_ACTION, ofproto.OFPBAC_BAD_OUT_GROUP): "no such group",
+    (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL): "the flow table is full",
+    (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_EPERM): "permission denied",
+    (ofproto.OFPET_GROUP_MOD_FAILED, ofproto.OFPGMFC_GROUP_EXISTS): "the group exists already",
+    (ofproto.OFPET_GROUP_MOD_FAILED, ofproto.OFPGMFC_OUT_OF_GROUPS): "the group table is full",
+}
+
+
+class Header(NamedTuple):
+    version: int
+    type: int
+    length: int
+    xid: int
+
+
+def barrier_request(xid: int) -> bytes:
+    return _serialize(_parser.OFPBarrierRequest(_DATAPATH), xid)
+
+
+def packet_out(port: int, frame: bytes) -> bytes:
+    output = _parser.OFPActionOutput(port, max_len=0)
+    message = _parser.OFPPacketOut(
+        _DATAPATH, ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, [output], frame
+    )
+    return _serialize(message, IGNORED_XID)
+
+
+def add_packet_in_meter(meter_id: int) -> bytes:
+    """A meter that limits a port's packet-ins. It may exist already, so errors are ignored."""
+    band = _parser.OFPMeterBandDrop(PACKET_IN_RATE, PACKET_IN_BURST)
+    message = _parser.OFPMeterMod(_DATAPATH, ofproto.OFPMC_ADD, _METER_FLAGS, meter_id, [band])
+    return _serialize(message, IGNORED_XID)
+
+
+def multipart_request(xid: int, part: int, cookie: int | None = None) -> bytes:
+    """Ask for all of an OFPMP_ part; of the flows, only those with a cookie if one is given."""
+    only = {} if cookie is None else {"cookie": cookie, "cookie_mask": _WHOLE_COOKIE}
+    return _serialize(_MULTIPART_REQUESTS[part](_DATAPATH, **only), xid)
+
+
+def read_header(message: bytes) -> Header:
+    with parsing():
+        return Header(*HEADER.unpack_from(message))
+
+
+def is_ours(message: bytes | bytearray) -> bool:
+    """Whether a message answers one of ours, or is a packet-in from one of our entries."""
+    _, message_type, length, xid = HEADER.unpack_from(message)
+    if message_type == ofproto.OFPT_PACKET_IN and length >= HEADER.size + _PACKET_IN.size:
+        *_, cookie = _PACKET_IN.unpack_from(message, HEADER.size)
+        return bool(cookie == FIXED.cookie)
+    return message_type in _REPLIES and (xid in XIDS or xid == IGNORED_XID)
+
+
+def read_error(message: bytes) -> str:
+    error = _parse(message)
+    code = getattr(error, "code", 0)  # An experimenter's error has none.
+    cause = _ERROR_CODES.get((error.type, code)) or _ERROR_TYPES.get(error.type, "rejected")
+    return f"{cause} (OpenFlow error type {error.type}, code {code})"
+
+
+def read_packet_in(message: bytes) -> tuple[int, bytes]:
+    """The port of arrival and the frame."""
+    packet_in = _parse(message)
+    return packet_in.match.get("in_port", 0), packet_in.data
+
+
+def read_port_status(message: bytes) -> tuple[int, bool | None]:
+    """The port and whether it is up; None if it is gone."""
+    status = _parse(message)
+    deleted = status.reason == ofproto.OFPPR_DELETE
+    return status.desc.port_no, None if deleted else _is_up(status.desc)
+
+
+def read_ports(reply: bytes) -> dict[int, bool]:
+    """Whether each port is up."""
+    return {port.port_no: _is_up(port) for port in _parse(reply).body}
+
+
+def read_bytes_sent(reply: bytes) -> dict[int, int]:
+    return {stats.port_no: stats.tx_bytes for stats in _parse(reply).body}
+
+
+def read_meter_count(reply: bytes) -> int:
+    """How many meters the switch has that can drop by packet rate with a burst size."""
+    return sum(
+        features.max_meter
+        for features in _parse(reply).body
+        if features.band_types & 1 << ofproto.OFPMBT_DROP
+        and features.capabilities & _METER_FLAGS == _METER_FLAGS
+    )
+
+
+def _is_up(port: Any) -> bool:
+    return not (port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN)
+
+
+def _serialize(message: Any, xid: int) -> bytes:
+    message.set_xid(xid)
+    message.serialize()
+    return bytes(message.buf)
+
+
+def _parse(message: bytes) -> Any:
+    with parsing():
+        return _parser.msg_parser(_DATAPATH, *HEADER.unpack_from(message), message)

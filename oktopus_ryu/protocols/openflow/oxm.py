@@ -1,0 +1,77 @@
+"""Match fields in the OpenFlow Extensible Match format (OpenFlow 1.3, section 7.2.3)."""
+
+import struct
+
+from oktopus_ryu.framework import ofproto
+from oktopus_ryu.rules.entries import Match
+
+_MATCH_HEADER = struct.Struct("!HH")
+_OXM_HEADER = struct.Struct("!HBB")
+"""Class; field and has-mask bit; length of what follows."""
+_EXPERIMENTER_ID = struct.Struct("!I")
+
+# Open vSwitch's NSH fields, which the framework does not know.
+_NXM_NSH_EXPERIMENTER_ID = 0x005AD650
+_NXOXM_NSH_SPI = 4
+_NXOXM_NSH_SI = 5
+
+
+def _basic(field: int, size: int) -> tuple[bytes, int]:
+    return _OXM_HEADER.pack(ofproto.OFPXMC_OPENFLOW_BASIC, field << 1, size), size
+
+
+def _nsh(field: int, size: int) -> tuple[bytes, int]:
+    header = _OXM_HEADER.pack(ofproto.OFPXMC_EXPERIMENTER, field << 1, size + _EXPERIMENTER_ID.size)
+    return header + _EXPERIMENTER_ID.pack(_NXM_NSH_EXPERIMENTER_ID), size
+
+
+_FIELDS = {
+    "in_port": _basic(ofproto.OFPXMT_OFB_IN_PORT, 4),
+    "eth_dst": _basic(ofproto.OFPXMT_OFB_ETH_DST, 6),
+    "eth_src": _basic(ofproto.OFPXMT_OFB_ETH_SRC, 6),
+    "vlan_vid": _basic(ofproto.OFPXMT_OFB_VLAN_VID, 2),
+    "eth_type": _basic(ofproto.OFPXMT_OFB_ETH_TYPE, 2),
+    "ip_proto": _basic(ofproto.OFPXMT_OFB_IP_PROTO, 1),
+    "ip_dst": _basic(ofproto.OFPXMT_OFB_IPV4_DST, 4),
+    "nsh_spi": _nsh(_NXOXM_NSH_SPI, 4),
+    "nsh_si": _nsh(_NXOXM_NSH_SI, 1),
+}
+"""Each field's header and the size of its value, in the order that our matches use."""
+_NAMES = {header: name for name, (header, _) in _FIELDS.items()}
+_ORDER = {name: i for i, name in enumerate(_FIELDS)}
+
+
+def padded(length: int) -> int:
+    """OpenFlow aligns its structures to 8 bytes."""
+    return (length + 7) // 8 * 8
+
+
+def encode_field(name: str, value: int) -> bytes:
+    header, size = _FIELDS[name]
+    return header + value.to_bytes(size)
+
+
+def encode_match(match: Match) -> bytes:
+    """An ofp_match, with its padding."""
+    fields = b"".join([encode_field(name, value) for name, value in match])
+    length = _MATCH_HEADER.size + len(fields)
+    return (_MATCH_HEADER.pack(ofproto.OFPMT_OXM, length) + fields).ljust(padded(length), b"\0")
+
+
+def decode_match(data: bytes, start: int) -> tuple[Match, int]:
+    """The ofp_match at an offset, and the offset after its padding.
+
+    A field that we never write is named by its header in hex, so it equals none of ours.
+    """
+    _, length = _MATCH_HEADER.unpack_from(data, start)
+    fields, offset = [], start + _MATCH_HEADER.size
+    while offset + _OXM_HEADER.size <= start + length:
+        oxm_class, _, size = _OXM_HEADER.unpack_from(data, offset)
+        value = offset + _OXM_HEADER.size
+        end = value + size
+        if oxm_class == ofproto.OFPXMC_EXPERIMENTER:
+            value += _EXPERIMENTER_ID.size
+        header, offset = data[offset:value], end
+        fields.append((_NAMES.get(header) or header.hex(), int.from_bytes(data[value:end])))
+    fields.sort(key=lambda field: _ORDER.get(field[0], -1))
+    return tuple(fields), start + padded(length)

@@ -1,0 +1,77 @@
+import pytest
+
+from oktopus_ryu.controller.events import EventBus
+from oktopus_ryu.controller.sessions import lifecycle as events
+from oktopus_ryu.controller.sessions.lifecycle import IllegalTransition, Installation, SessionTable
+from oktopus_ryu.rules.entries import GraphVersion
+from tests.builders import session
+
+GROUP = "232.1.1.1"
+FIRST, SECOND = (Installation(GraphVersion(1, serial), served=("b",)) for serial in (1, 2))
+
+
+@pytest.fixture
+def bus():
+    return EventBus()
+
+
+@pytest.fixture
+def table(bus):
+    table = SessionTable(bus)
+    bus.publish(events.SessionAdmitted(GROUP, session("a", "b"), FIRST))
+    return table
+
+
+def test_a_session_goes_through_its_states(bus, table):
+    seen = [(table[GROUP].state, table[GROUP].cause)]
+    for event in (
+        events.SessionActivated(GROUP),
+        events.SessionDegraded(GROUP, "a link is down"),
+        events.SessionHealed(GROUP),
+    ):
+        bus.publish(event)
+        seen.append((table[GROUP].state, table[GROUP].cause))
+    assert seen == [
+        ("installing", None),
+        ("active", None),
+        ("degraded", "a link is down"),
+        ("active", None),
+    ]
+    bus.publish(events.SessionRemoved(GROUP))
+    assert not table
+    assert table.take_unsaved() == {GROUP: None}
+
+
+def test_nothing_is_stored_of_a_session_that_never_became_active(bus, table):
+    bus.publish(events.GraphInstalled(GROUP, FIRST))
+    bus.publish(events.SessionAborted(GROUP))
+    assert table.take_unsaved() == {}
+
+
+def test_a_prepared_graph_is_stored_ahead_of_the_record_and_a_rollback_takes_it_back(bus, table):
+    bus.publish(events.SessionActivated(GROUP))
+    bus.publish(events.GraphPrepared(GROUP, SECOND))
+    assert table.take_unsaved()[GROUP].version == SECOND.version
+    assert table[GROUP].installed is FIRST
+    bus.publish(events.GraphInstalled(GROUP, FIRST))
+    assert table.take_unsaved()[GROUP].version == FIRST.version
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        events.SessionHealed(GROUP),
+        events.SessionAdmitted(GROUP, session("a", "c"), SECOND),
+        events.SessionRemoved("232.9.9.9"),
+    ],
+)
+def test_an_event_that_the_state_does_not_allow_changes_nothing(bus, table, event):
+    with pytest.raises(IllegalTransition):
+        bus.publish(event)
+    assert (table[GROUP].state, table[GROUP].installed) == ("installing", FIRST)
+
+
+@pytest.mark.parametrize("name", ["session", "installed", "state", "members", "cause"])
+def test_a_record_cannot_be_written(table, name):
+    with pytest.raises(AttributeError):
+        setattr(table[GROUP], name, None)
