@@ -33,7 +33,7 @@ class StandingStream(app_manager.RyuApp):
         if reply.error:
             self.logger.warning("no stream: %s", reply.error)
 
-    @set_ev_cls(app_events.EventSessionUpdate)
+    @set_ev_cls(app_events.EventSessionUpdate)  # type: ignore[untyped-decorator]
     def session_update_handler(self, ev: Any) -> None:
         if ev.address == STREAM["address"] and ev.kind in ("added", "repaired", "healed"):
             session = self.send_request(app_events.EventSessionGetRequest(ev.address)).result

@@ -9,6 +9,7 @@ emulation tests cover those.
 import re
 import shlex
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 from typer.main import get_command
@@ -92,3 +93,11 @@ def test_commands_that_cannot_run_here_use_flags_that_exist():
             assert {word.split("=")[0] for word in words if word.startswith("--")} <= known, line
             checked += 1
     assert checked > 10
+
+
+def test_the_walk_from_rest_to_a_flow_entry_names_real_functions():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    steps = re.findall(r"^\| \d+ \| `([\w.]+)` in `([\w/]+)\.py`", page, re.MULTILINE)
+    assert len(steps) > 10
+    for name, path in steps:
+        assert callable(resolve_name(f"oktopus_ryu.{path.replace('/', '.')}:{name}"))
