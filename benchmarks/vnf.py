@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from mininet_scripts.network.blueprint import HOST_INTERFACE
 from mininet_scripts.requirements import require_emulation
-from mininet_scripts.sandbox.sockets import deepen
+from mininet_scripts.sandbox.sockets import enlarge_buffers
 from mininet_scripts.testbed import Testbed
 from mininet_scripts.traffic.traffic_counter import PORT
 from oktopus_ryu.model.network import Instance, Link, Network, Node
@@ -36,7 +36,7 @@ GRACE = 0.05
 SERVICES = ["pass", "firewall", "ids", "monitor", "transcoder"]
 
 
-class Trial(NamedTuple):
+class RateStep(NamedTuple):
     rate: float
     """What the sender achieved, in Mbit/s of payload."""
     loss: float
@@ -61,34 +61,34 @@ def main() -> None:
         testbed.connect(controller)
         print("| Chain | Mbit/s | Loss | Share of no VNF | VNF's CPU per datagram |")
         print("| --- | --- | --- | --- | --- |")
-        bare = 0.0
+        baseline = 0.0
         for service in [None, *options.services]:
             controller.client.add(Session(GROUP, "a", ("b",), 1, (service,) if service else ()))
-            best = max(climb(testbed, service, options.seconds), default=Trial(0, 1, 0))
+            best = max(ramp_up(testbed, service, options.seconds), default=RateStep(0, 1, 0))
             controller.client.remove(GROUP)
-            bare = bare if service else best.rate
-            share = f"{best.rate / bare:.2f}" if bare else ""
+            baseline = baseline if service else best.rate
+            share = f"{best.rate / baseline:.2f}" if baseline else ""
             cpu = f"{best.vnf_microseconds:.1f} µs" if service else ""
             row = (service or "no VNF", f"{best.rate:.0f}", f"{best.loss:.3%}", share, cpu)
             print("|", " | ".join(row), "|", flush=True)
 
 
-def climb(testbed: Testbed, service: str | None, seconds: float) -> Iterator[Trial]:
-    """The trials that lose little enough, at rising rates."""
+def ramp_up(testbed: Testbed, service: str | None, seconds: float) -> Iterator[RateStep]:
+    """Raise the rate step by step, and yield each step whose loss is below MAX_LOSS."""
     for rate in range(STEP, MAX_RATE, STEP):
-        trial = measure(testbed, service, rate, seconds)
-        if trial.loss >= MAX_LOSS:
-            trial = measure(testbed, service, rate, seconds)
-        if trial.loss >= MAX_LOSS:
+        step = measure(testbed, service, rate, seconds)
+        if step.loss >= MAX_LOSS:
+            step = measure(testbed, service, rate, seconds)
+        if step.loss >= MAX_LOSS:
             return
-        yield trial
-        if trial.rate < rate - STEP:
+        yield step
+        if step.rate < rate - STEP:
             return
 
 
-def measure(testbed: Testbed, service: str | None, rate: int, seconds: float) -> Trial:
+def measure(testbed: Testbed, service: str | None, rate: int, seconds: float) -> RateStep:
     with testbed.open_socket("b", socket.AF_INET, socket.SOCK_DGRAM) as receiver:
-        deepen(receiver)
+        enlarge_buffers(receiver)
         receiver.bind((GROUP, PORT))
         membership = socket.inet_aton(GROUP) + bytes(4)
         receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
@@ -105,9 +105,9 @@ def measure(testbed: Testbed, service: str | None, rate: int, seconds: float) ->
             received += drain(receiver, 0.005)
         received += drain(receiver, GRACE)
         sent, cpu = frames_sent(testbed) - sent, cpu_seconds(testbed, service) - cpu
-        while drain(receiver, 0.2):  # Leave empty queues to the next trial.
+        while drain(receiver, 0.2):  # Leave empty queues to the next step.
             pass
-    return Trial(sent * SIZE * 8 / seconds / 1e6, 1 - received / sent, cpu / sent * 1e6)
+    return RateStep(sent * SIZE * 8 / seconds / 1e6, 1 - received / sent, cpu / sent * 1e6)
 
 
 def drain(receiver: socket.socket, wait: float) -> int:

@@ -1,4 +1,4 @@
-"""One run of `oktopus emulate`, from the checks to the teardown."""
+"""One run of `oktopus emulate`: check the machine, start the network, measure and report."""
 
 import json
 import signal
@@ -7,17 +7,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from mininet_scripts.controllers.local_controller import (
-    ANY_PORT,
-    DEFAULT_API,
-    Controller,
-    PortTaken,
-)
+from mininet_scripts.controllers.base import DEFAULT_API, Controller
+from mininet_scripts.controllers.local_controller import ANY_PORT, PortTaken
+from mininet_scripts.measurement import measure_sessions
 from mininet_scripts.prompt import open_prompt
-from mininet_scripts.reports.report import names, print_results
+from mininet_scripts.reports.report import format_mininet_names, print_results
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.testbed import Testbed
-from mininet_scripts.traffic.trial import run_trial
 from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.errors import InputError
@@ -26,64 +22,69 @@ from oktopus_ryu.model.session import Session
 
 
 @dataclass(frozen=True)
-class Options:
-    """A setting that is None is left to the controller."""
+class EmulationOptions:
+    """The command's flags. Where `tags` or `algorithm` is None, the controller chooses."""
 
     tags: str | None = None
     algorithm: str | None = None
     keep: bool = False
     as_json: bool = False
     openflow: SocketAddress | None = None
-    """Of a controller that is already running."""
+    """The address of a controller that already runs. None starts one in the sandbox."""
     api: SocketAddress | None = None
 
     @property
-    def settings(self) -> dict[str, str]:
+    def controller_settings(self) -> dict[str, str]:
         chosen = {"tags": self.tags, "algorithm": self.algorithm}
         return {name: value for name, value in chosen.items() if value}
 
 
-def run_emulation(network: Network, sessions: Sequence[Session], options: Options) -> bool:
+def run_emulation(network: Network, sessions: Sequence[Session], options: EmulationOptions) -> bool:
     """Run the emulation and print its results. Returns whether every stream was delivered."""
     require_emulation()
-    with _ending_on_signals(), Testbed(network) as testbed:
-        controller = _outside(testbed, options) if options.openflow else _own(testbed, options)
+    with _exit_on_signals(), Testbed(network) as testbed:
+        if options.openflow:
+            controller = _use_external_controller(testbed, options)
+        else:
+            controller = _start_local_controller(testbed, options)
         nodes, vnfs = counted(len(network.nodes), "node"), counted(len(network.instances), "VNF")
-        _say(f"Starting {nodes} and {vnfs}")
+        _print_progress(f"Starting {nodes} and {vnfs}")
         testbed.start()
-        _say("Waiting for the controller to discover them")
+        _print_progress("Waiting for the controller to discover them")
         testbed.connect(controller)
-        results = run_trial(testbed, controller, sessions, _say)
+        results = measure_sessions(testbed, controller, sessions, _print_progress)
         if options.as_json:
             print(json.dumps(results.to_json(), indent=2), flush=True)
         else:
             print_results(results, network)
         if options.keep:
-            _say(f"\n{names(testbed.blueprint)}")
-            _say(f"The dashboard and the API are at {controller.url}/. Leave with `exit`.")
+            _print_progress(f"\n{format_mininet_names(testbed.blueprint)}")
+            _print_progress(
+                f"The dashboard and the API are at {controller.url}/. Leave with `exit`."
+            )
             open_prompt(testbed, controller)
     return results.passed
 
 
-def _own(testbed: Testbed, options: Options) -> Controller:
-    arguments = [f"--{name}={value}" for name, value in options.settings.items()]
+def _start_local_controller(testbed: Testbed, options: EmulationOptions) -> Controller:
+    arguments = [f"--{name}={value}" for name, value in options.controller_settings.items()]
     api = options.api or (DEFAULT_API if options.keep else ANY_PORT)
     try:
         controller = testbed.local_controller(*arguments, api=api)
     except PortTaken:
         if options.api:
             raise
-        _say(f"{DEFAULT_API} is taken, so the API gets another port.")
+        _print_progress(f"{DEFAULT_API} is taken, so the API gets another port.")
         controller = testbed.local_controller(*arguments)
     controller.start()
     return controller
 
 
-def _outside(testbed: Testbed, options: Options) -> Controller:
+def _use_external_controller(testbed: Testbed, options: EmulationOptions) -> Controller:
     assert options.openflow
     controller = testbed.external_controller(options.openflow, options.api or DEFAULT_API)
     health = controller.client.health()
-    for name, value in options.settings.items():
+    for name, value in options.controller_settings.items():
         if health[name] != value:
             raise InputError(
                 f"--{name} is {value}, but the controller runs with {health[name]}. "
@@ -93,8 +94,8 @@ def _outside(testbed: Testbed, options: Options) -> Controller:
 
 
 @contextmanager
-def _ending_on_signals() -> Iterator[None]:
-    """Let SIGTERM and SIGHUP unwind as Ctrl-C does, so that we return only when all is gone."""
+def _exit_on_signals() -> Iterator[None]:
+    """Make SIGTERM and SIGHUP raise, as Ctrl-C does, so that the teardown ends before we exit."""
     previous = {
         number: signal.signal(number, lambda received, _: sys.exit(128 + received))
         for number in (signal.SIGTERM, signal.SIGHUP)
@@ -106,5 +107,5 @@ def _ending_on_signals() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _say(message: str) -> None:
+def _print_progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from mininet_scripts.controllers.local_controller import Controller
+from mininet_scripts.controllers.base import Controller
 from mininet_scripts.testbed import Testbed
 from oktopus_ryu.client import Client
 from oktopus_ryu.formats.text import printable
@@ -19,13 +19,13 @@ _EVENT_INTERVAL = 0.2
 
 def open_prompt(testbed: Testbed, controller: Controller) -> None:
     """Returns when the user leaves. The prompt writes to standard error, to leave JSON alone."""
-    with _terminal_lent(), _events_shown(controller):
+    with _hand_over_terminal(), _show_events(controller):
         testbed.prompt([sys.stdin.fileno(), sys.stderr.fileno(), sys.stderr.fileno()])
 
 
 @contextmanager
-def _terminal_lent() -> Iterator[None]:
-    """Ctrl-C is the prompt's, and the terminal's modes come back even if the prompt is killed."""
+def _hand_over_terminal() -> Iterator[None]:
+    """Leave Ctrl-C to the prompt. Restore the terminal's modes after it, even if it is killed."""
     terminal = sys.stdin.fileno()
     modes = termios.tcgetattr(terminal) if os.isatty(terminal) else None
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -39,20 +39,20 @@ def _terminal_lent() -> Iterator[None]:
 
 
 @contextmanager
-def _events_shown(controller: Controller) -> Iterator[None]:
-    client, last = controller.new_client(), controller.last_event()
+def _show_events(controller: Controller) -> Iterator[None]:
+    client, last_id = controller.new_client(), controller.last_event()
     stop = threading.Event()
-    threading.Thread(target=_follow, args=(client, last, stop), daemon=True).start()
+    threading.Thread(target=_print_events, args=(client, last_id, stop), daemon=True).start()
     try:
         yield
     finally:
         stop.set()
 
 
-def _follow(client: Client, last: int, stop: threading.Event) -> None:
+def _print_events(client: Client, last_id: int, stop: threading.Event) -> None:
     with client:
         while not stop.wait(_EVENT_INTERVAL):
             with suppress(OktopusError):
-                for event in client.events(last):
-                    last = event["id"]
+                for event in client.events(last_id):
+                    last_id = event["id"]
                     print(f"\rcontroller: {printable(event['message'])}", file=sys.stderr)

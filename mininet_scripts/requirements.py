@@ -13,12 +13,15 @@ from mininet_scripts.network.mininet_import import find_mininet
 from mininet_scripts.sandbox.namespaces import search_path
 from oktopus_ryu.model.errors import OktopusError
 
-State = Literal["ok", "note", "fault"]
+CheckState = Literal["ok", "note", "fault"]
+"""A fault prevents an emulation. A note is about something that it can do without."""
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
+    """One line of `oktopus doctor`. The field names are the keys of its JSON."""
+
     subject: str
-    state: State
+    state: CheckState
     found: str
     remedy: str | None = None
 
@@ -29,7 +32,7 @@ class _Package(NamedTuple):
     tools: tuple[str, ...]
     version_option: str | None = None
     """Makes the first tool print its version."""
-    oldest: tuple[int, ...] = ()
+    min_version: tuple[int, ...] = ()
 
 
 _OVS_TOOLS = ("ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-ofctl")
@@ -45,7 +48,7 @@ _PACKAGES = (
 
 
 def require_emulation() -> None:
-    """Raise OktopusError with all that stands in the way of an emulation."""
+    """Raise OktopusError that lists every missing tool or privilege."""
     faults = [each for each in (*check_software(), check_privileges()) if each.remedy]
     if faults:
         raise OktopusError(
@@ -53,48 +56,50 @@ def require_emulation() -> None:
         )
 
 
-def check_software() -> list[Finding]:
+def check_software() -> list[CheckResult]:
     spec = find_mininet()
     library = (
-        Finding("Mininet", "ok", str(Path(str(spec.origin)).parent))
+        CheckResult("Mininet", "ok", str(Path(str(spec.origin)).parent))
         if spec
-        else Finding("Mininet", "fault", "its Python package is missing", _install("mininet"))
+        else CheckResult(
+            "Mininet", "fault", "its Python package is missing", _install_advice("mininet")
+        )
     )
     return [library, *map(_check_package, _PACKAGES)]
 
 
-def check_privileges() -> Finding:
+def check_privileges() -> CheckResult:
     if os.geteuid() == 0:
-        return Finding("Privileges", "ok", "root")
+        return CheckResult("Privileges", "ok", "root")
     arguments = ["demo"] if sys.argv[1:2] == ["doctor"] else sys.argv[1:]
     command = shlex.join(["sudo", sys.executable, "-m", "oktopus_ryu", *arguments])
     remedy = f"Use ./run.sh, or run: {command}"
-    return Finding("Privileges", "fault", "an emulation needs root", remedy)
+    return CheckResult("Privileges", "fault", "an emulation needs root", remedy)
 
 
-def _check_package(package: _Package) -> Finding:
+def _check_package(package: _Package) -> CheckResult:
     paths = {tool: shutil.which(tool, path=search_path()) for tool in package.tools}
     if missing := [tool for tool, path in paths.items() if not path]:
         found = f"cannot find {', '.join(missing)}"
-        return Finding(package.subject, "fault", found, _install(package.debian_name))
+        return CheckResult(package.subject, "fault", found, _install_advice(package.debian_name))
     path = str(paths[package.tools[0]])
     if not package.version_option:
-        return Finding(package.subject, "ok", path)
+        return CheckResult(package.subject, "ok", path)
     answer = subprocess.run([path, package.version_option], capture_output=True, text=True)
     version = re.search(r"\d+(\.\d+)+", answer.stdout + answer.stderr)
     if not version:
-        return Finding(package.subject, "ok", path)
+        return CheckResult(package.subject, "ok", path)
     numbers = tuple(map(int, version[0].split(".")))
-    if numbers < package.oldest:
-        found = f"{version[0]} is older than {'.'.join(map(str, package.oldest))}"
-        return Finding(
+    if numbers < package.min_version:
+        found = f"{version[0]} is older than {'.'.join(map(str, package.min_version))}"
+        return CheckResult(
             package.subject, "fault", found, f"Upgrade the package {package.debian_name}."
         )
     if package.debian_name == "iperf" and numbers >= (3,):
         found = f"{path} is iperf {version[0]}, which cannot send multicast"
-        return Finding(package.subject, "fault", found, _install("iperf"))
-    return Finding(package.subject, "ok", version[0])
+        return CheckResult(package.subject, "fault", found, _install_advice("iperf"))
+    return CheckResult(package.subject, "ok", version[0])
 
 
-def _install(debian_name: str) -> str:
+def _install_advice(debian_name: str) -> str:
     return f"Run ./run.sh setup, or: sudo apt-get install {debian_name}"

@@ -1,11 +1,13 @@
 """A testbed: a network on Mininet and a private Open vSwitch, with its VNFs, in a sandbox.
 
-with Testbed(network) as testbed:
-    controller = testbed.local_controller("--tags=nsh")
-    controller.start()
-    testbed.start()
-    testbed.connect(controller)
-    controller.client.add(session)
+Leaving the `with` block ends every process and removes every interface:
+
+    with Testbed(network) as testbed:
+        controller = testbed.local_controller("--tags=nsh")
+        controller.start()
+        testbed.start()
+        testbed.connect(controller)
+        controller.client.add(session)
 """
 
 import json
@@ -14,14 +16,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Self
 
+from mininet_scripts.controllers.base import LOOPBACK, OPENFLOW_PORT, Controller
 from mininet_scripts.controllers.external_controller import ExternalController
-from mininet_scripts.controllers.local_controller import (
-    ANY_PORT,
-    LOOPBACK,
-    OPENFLOW_PORT,
-    Controller,
-    LocalController,
-)
+from mininet_scripts.controllers.local_controller import ANY_PORT, LocalController
 from mininet_scripts.network.blueprint import Blueprint
 from mininet_scripts.network.openvswitch import OpenVSwitch
 from mininet_scripts.network.vnf_processes import ForkServer, VnfProcess, check_settings
@@ -31,8 +28,8 @@ from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import InstanceKey, Network
 
-Place = str | InstanceKey
-"""A host: that of a node, or that of an instance."""
+HostKey = str | InstanceKey
+"""Identifies an emulated host: a node's name for its end host, an instance's key for a VNF's."""
 
 _START_SECONDS = 300
 """A controller's first start compiles the solver."""
@@ -44,8 +41,8 @@ class Testbed:
         self.network = network
         self.blueprint = Blueprint(network)
         self.notices: list[str] = []
-        """What the kernel could not do."""
-        self.hosts: dict[Place, int] = {}
+        """Mininet's warnings, such as link rates or delays that the kernel cannot apply."""
+        self.hosts: dict[HostKey, int] = {}
         """Each host's pid in the sandbox, for the sandbox's `host` parameters."""
         self.vnfs: dict[InstanceKey, VnfProcess] = {}
         self._cleanup = ExitStack()
@@ -73,28 +70,24 @@ class Testbed:
 
     @property
     def datapath(self) -> str:
-        """Open vSwitch's: "kernel" or "userspace"."""
+        """The Open vSwitch datapath in use: "kernel" or "userspace"."""
         kinds = self.run("ovs-vsctl", "--bare", "--columns=datapath_type", "list", "Bridge")
         return "userspace" if "netdev" in kinds else "kernel"
 
-    def host_name(self, place: Place) -> str:
-        return (
-            self.blueprint.hosts[place]
-            if isinstance(place, str)
-            else self.blueprint.vnf_hosts[place]
-        )
+    def host_name(self, key: HostKey) -> str:
+        return self.blueprint.hosts[key] if isinstance(key, str) else self.blueprint.vnf_hosts[key]
 
     def start(self) -> None:
         """Bring up the switches, the hosts and the VNFs."""
-        self._nursery = ForkServer(self.sandbox)
-        self._cleanup.callback(self._nursery.close)
+        self._forkserver = ForkServer(self.sandbox)
+        self._cleanup.callback(self._forkserver.close)
         self.openvswitch = OpenVSwitch(self.sandbox)
         self._build()
-        self.openvswitch.deepen_queues()
+        self.openvswitch.enlarge_socket_buffers()
         self.start_vnfs(*self.blueprint.vnf_hosts)
 
     def connect(self, controller: Controller) -> None:
-        """Hand the switches to a controller, and wait until it has seen the whole network."""
+        """Connect the switches to a controller, and wait until it has discovered the network."""
         # A switch that finds no controller at first waits up to 8 s between tries.
         wait_for(controller.health, f"the controller to answer at {controller.url}", _START_SECONDS)
         self.connect_switches(*self.blueprint.switches)
@@ -102,17 +95,17 @@ class Testbed:
 
     def connect_switches(self, *nodes: str) -> None:
         record = ["Controller", f'target="tcp:{LOOPBACK}:{OPENFLOW_PORT}"', "max_backoff=1000"]
-        words = []
+        arguments = []
         for node in nodes:
             switch = self.blueprint.switches[node]
-            words += ["--", f"--id=@{switch}", "create", *record]
-            words += ["--", "set", "Bridge", switch, f"controller=@{switch}"]
-        self.sandbox.run("ovs-vsctl", *words)
+            arguments += ["--", f"--id=@{switch}", "create", *record]
+            arguments += ["--", "set", "Bridge", switch, f"controller=@{switch}"]
+        self.sandbox.run("ovs-vsctl", *arguments)
 
     def start_vnfs(self, *keys: InstanceKey) -> None:
         """Start these instances' VNFs, and wait until they listen."""
         for key in keys:
-            self.vnfs[key] = self._nursery.start(
+            self.vnfs[key] = self._forkserver.start(
                 self.host_name(key), self.hosts[key], self.blueprint.vnf_arguments(key)
             )
         for key in keys:
@@ -127,11 +120,11 @@ class Testbed:
         lines = "".join(f"link set dev {end} {state}\n" for end in ends)
         self.sandbox.run("ip", "-batch", "-", stdin=lines)
 
-    def run(self, *command: Argument, on: Place | None = None, stdin: str = "") -> str:
-        """Run a command on a host, or else beside the switches, and return its output."""
+    def run(self, *command: Argument, on: HostKey | None = None, stdin: str = "") -> str:
+        """Run a command on a host, or else in the switches' namespace, and return its output."""
         return self.sandbox.run(*command, host=None if on is None else self.hosts[on], stdin=stdin)
 
-    def open_socket(self, on: Place, family: int, kind: int) -> socket.socket:
+    def open_socket(self, on: HostKey, family: int, kind: int) -> socket.socket:
         return self.sandbox.call(lambda: socket.socket(family, kind), self.hosts[on])
 
     def prompt(self, terminal: Sequence[int]) -> None:
@@ -140,16 +133,16 @@ class Testbed:
         self._builder.process.wait()
 
     def _build(self) -> None:
-        layout = self.sandbox.folder / "layout.json"
-        layout.write_text(json.dumps(self.blueprint.describe(start_vnfs=False)))
-        # It stays in our session, as the prompt will need the terminal.
+        blueprint_file = self.sandbox.folder / "blueprint.json"
+        blueprint_file.write_text(json.dumps(self.blueprint.describe(start_vnfs=False)))
+        # The builder stays in our terminal session, as Mininet's prompt will run in it.
         self._builder = self.sandbox.start_helper(
-            "network.builder", layout, OPENFLOW_PORT, start_new_session=False
+            "network.builder", blueprint_file, OPENFLOW_PORT, start_new_session=False
         )
         with self._builder.channel.makefile() as answers:
             answer = answers.readline()
         if not answer:
-            cause = self._builder.last_words()
+            cause = self._builder.last_log_line()
             raise OktopusError(f"Mininet cannot build the network: {cause}\nTry `oktopus doctor`.")
         self.notices = self._builder.log.read_text(errors="replace").splitlines()
         pids = json.loads(answer)

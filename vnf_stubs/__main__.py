@@ -9,8 +9,8 @@ from typing import NoReturn
 
 from vnf_stubs import heartbeat
 from vnf_stubs.catalog import create
-from vnf_stubs.pipeline import Pipeline
-from vnf_stubs.port import Port, PortError
+from vnf_stubs.frame_processor import FrameProcessor
+from vnf_stubs.packet_socket import InterfaceError, PacketSocket
 from vnf_stubs.settings import SettingsError
 from vnf_stubs.vnf import take_alerts
 
@@ -20,37 +20,39 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
         vnf = create(arguments.service, arguments.settings)
-        port = Port(arguments.interface, timeout=heartbeat.INTERVAL / 2)
+        sock = PacketSocket(arguments.interface, timeout=heartbeat.INTERVAL / 2)
         print("ready", flush=True)
-        _serve(arguments.service, port, Pipeline(vnf, arguments.name or arguments.service))
+        _serve(arguments.service, sock, FrameProcessor(vnf, arguments.name or arguments.service))
     except SettingsError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
-    except PortError as error:
+    except InterfaceError as error:
         sys.exit(f'interface "{arguments.interface}": {error}')
 
 
-def _serve(service: str, port: Port, pipeline: Pipeline) -> NoReturn:
-    """One loop forwards and beats, so a VNF that hangs falls silent and a busy one does not."""
-    due = 0.0
+def _serve(service: str, sock: PacketSocket, processor: FrameProcessor) -> NoReturn:
+    """One loop forwards and sends heartbeats, so they stop if the VNF hangs, not if it is busy."""
+    next_heartbeat = 0.0
     while True:
-        if (now := monotonic()) >= due:
-            due = _beat(service, port, pipeline, now)
-        for frame in port.receive():
-            if (now := monotonic()) >= due:
-                due = _beat(service, port, pipeline, now)
-            for result in pipeline.handle(frame, now):
-                port.send(result)
+        if (now := monotonic()) >= next_heartbeat:
+            next_heartbeat = _send_heartbeat(service, sock, processor, now)
+        for frame in sock.receive():
+            if (now := monotonic()) >= next_heartbeat:
+                next_heartbeat = _send_heartbeat(service, sock, processor, now)
+            for result in processor.handle(frame, now):
+                sock.send(result)
 
 
-def _beat(service: str, port: Port, pipeline: Pipeline, now: float) -> float:
+def _send_heartbeat(
+    service: str, sock: PacketSocket, processor: FrameProcessor, now: float
+) -> float:
     """Send a heartbeat; return when the next is due."""
-    pipeline.reassembly.expire(now)
-    counters = pipeline.counters() | port.counters()
-    for name, count in pipeline.vnf.counters.items():
+    processor.reassembly.expire(now)
+    counters = processor.counters() | sock.counters()
+    for name, count in processor.vnf.counters.items():
         # A counter that the controller cannot read would cost the whole heartbeat.
         counters.setdefault(str(name), min(max(int(count), 0), 2**64 - 1))
-    port.send(heartbeat.encode(heartbeat.Heartbeat(service, counters, take_alerts(pipeline.vnf))))
+    sock.send(heartbeat.encode(heartbeat.Heartbeat(service, counters, take_alerts(processor.vnf))))
     return now + heartbeat.INTERVAL
 
 

@@ -34,30 +34,30 @@ def create(service: str, settings: Mapping[str, Any]) -> Vnf:
     arguments = dict(settings)
     try:
         if "plugin" in arguments:
-            kind = _plugin(arguments.pop("plugin"))
+            vnf_class = _load_plugin(arguments.pop("plugin"))
         else:
-            kind = _BUILT_IN.get(service.lower(), Vnf)
+            vnf_class = _BUILT_IN.get(service.lower(), Vnf)
         if arguments:
-            _check_names(kind, arguments)
-        return kind(**arguments)
+            _check_setting_names(vnf_class, arguments)
+        return vnf_class(**arguments)
     except (ValueError, TypeError) as error:
         raise SettingsError(f"service {show(service)}: {error}") from None
 
 
-def _check_names(kind: type[Vnf], arguments: Mapping[str, Any]) -> None:
-    if kind is Vnf:
+def _check_setting_names(vnf_class: type[Vnf], arguments: Mapping[str, Any]) -> None:
+    if vnf_class is Vnf:
         raise SettingsError(
             f"it only passes packets through, so it takes no settings. Those are for "
             f"{', '.join(_BUILT_IN)} and plugins."
         )
     import inspect  # Slow to import, and most instances have no settings.
 
-    parameters = inspect.signature(kind).parameters
+    parameters = inspect.signature(vnf_class).parameters
     if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
         known_keys("it", arguments, parameters)
 
 
-def _plugin(name: object) -> type[Vnf]:
+def _load_plugin(name: object) -> type[Vnf]:
     module_name, _, class_name = str(name).partition(":")
     if not (module_name.isidentifier() and class_name.isidentifier()):
         raise invalid("plugin", name, "MODULE:CLASS, such as sampler:Sampler")
@@ -68,13 +68,13 @@ def _plugin(name: object) -> type[Vnf]:
             f"set {PLUGIN_FOLDER} to the folder that holds {module_name}.py."
         )
     path = os.path.join(os.path.abspath(folder), f"{module_name}.py")
-    kind = _run(path, f"vnf_plugin_{module_name}").get(class_name)
-    if not (isinstance(kind, type) and issubclass(kind, Vnf)):
+    vnf_class = _execute_file(path, f"vnf_plugin_{module_name}").get(class_name)
+    if not (isinstance(vnf_class, type) and issubclass(vnf_class, Vnf)):
         raise SettingsError(f"{path} has no subclass of vnf_stubs.Vnf named {class_name}.")
-    return kind
+    return vnf_class
 
 
-def _run(path: str, module_name: str) -> Mapping[str, object]:
+def _execute_file(path: str, module_name: str) -> Mapping[str, object]:
     """Run a file and return its names. An import would leave root's bytecode in the folder."""
     if not os.path.isfile(path):
         raise SettingsError(f"there is no file {path}. {PLUGIN_FOLDER} names the folder.")

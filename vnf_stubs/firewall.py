@@ -12,7 +12,7 @@ from vnf_stubs.vnf import Vnf
 
 _ACTIONS = ("accept", "drop")
 _PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
-_FLOWS_REMEMBERED = 4096
+_FLOW_CACHE_SIZE = 4096
 
 
 class _Rule(NamedTuple):
@@ -33,7 +33,7 @@ class Firewall(Vnf):
             for number, entry in enumerate(entries("rule", rules, _Rule._fields), 1)
         }
         self._default = choice("default", default, _ACTIONS)
-        self._decide = lru_cache(_FLOWS_REMEMBERED)(self._search)
+        self._decide = lru_cache(_FLOW_CACHE_SIZE)(self._first_match)
 
     def process(self, packet: Packet) -> bool:
         counter, action = self._decide(
@@ -46,7 +46,7 @@ class Firewall(Vnf):
         self.counters[counter] += 1
         return action == "accept"
 
-    def _search(self, source: str, destination: str, *numbers: int | None) -> tuple[str, str]:
+    def _first_match(self, source: str, destination: str, *numbers: int | None) -> tuple[str, str]:
         values = (IPv4Address(source), IPv4Address(destination), *numbers)
         for counter, rule in self._rules.items():
             fields = zip(values, rule[1:], strict=True)
@@ -55,37 +55,37 @@ class Firewall(Vnf):
         return "no_rule", self._default
 
 
-def _rule(place: str, entry: Mapping[str, Any]) -> _Rule:
-    action = choice(f"{place}: action", entry.get("action"), _ACTIONS)
+def _rule(label: str, entry: Mapping[str, Any]) -> _Rule:
+    action = choice(f"{label}: action", entry.get("action"), _ACTIONS)
     fields: dict[str, Any] = {
-        key: _READERS[key](f"{place}: {key}", value)
+        key: _READERS[key](f"{label}: {key}", value)
         for key, value in entry.items()
         if key != "action"
     }
     return _Rule(action, **fields)
 
 
-def _network(place: str, value: object) -> IPv4Network:
+def _network(label: str, value: object) -> IPv4Network:
     try:
         return IPv4Network(str(value), strict=False)
     except ValueError:
-        raise invalid(place, value, "an IPv4 address or a prefix such as 10.0.0.0/8") from None
+        raise invalid(label, value, "an IPv4 address or a prefix such as 10.0.0.0/8") from None
 
 
-def _protocol(place: str, value: object) -> range:
+def _protocol(label: str, value: object) -> range:
     if isinstance(value, str):
-        value = _PROTOCOLS[choice(place, value, _PROTOCOLS)]
-    number = whole_number(place, value, 0, 255)
+        value = _PROTOCOLS[choice(label, value, _PROTOCOLS)]
+    number = whole_number(label, value, 0, 255)
     return range(number, number + 1)
 
 
-def _ports(place: str, value: object) -> range:
+def _ports(label: str, value: object) -> range:
     found = re.fullmatch(r"(\d{1,5})(?: *- *(\d{1,5}))?", str(value))
     if found:
         low, high = int(found[1]), int(found[2] or found[1])
         if low <= high <= 65535:
             return range(low, high + 1)
-    raise invalid(place, value, "a port or a range such as 5000-5010")
+    raise invalid(label, value, "a port or a range such as 5000-5010")
 
 
 _READERS = {

@@ -1,7 +1,7 @@
 """Holds IP fragments back until their datagram is whole.
 
 Only the first fragment has the ports and the checksum, and a signature can straddle two. So a VNF
-is given the whole datagram, and what it leaves is cut up again along the same lines.
+is given the whole datagram, and its result is split again at the same offsets.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ MAX_FRAGMENTS = 128
 """Of one datagram."""
 _MORE_FRAGMENTS, _OFFSET = 0x2000, 0x1FFF
 FRAGMENT_BITS = _MORE_FRAGMENTS | _OFFSET
-"""Of the IP header's word of flags and offset; none is set in a whole datagram."""
+"""Bits of the IP header's flags and offset; none is set in a datagram that is not fragmented."""
 _MAX_SIZE = 65535
 
 
@@ -21,7 +21,7 @@ class _Fragment(NamedTuple):
     frame: memoryview
     header: memoryview
     data: memoryview
-    """Both are views of the frame."""
+    """`header` and `data` are views of the frame."""
 
 
 class Datagram:
@@ -30,35 +30,37 @@ class Datagram:
     def __init__(self, deadline: float) -> None:
         self.deadline = deadline
         self._fragments: dict[int, _Fragment] = {}
-        self._held = 0
+        self._bytes_received = 0
         self._size: int | None = None
 
-    def add(self, frame: memoryview, start: int, end: int, word: int) -> None:
+    def add(self, frame: memoryview, start: int, end: int, flags_and_offset: int) -> None:
         """Copy in a frame whose IP packet is frame[start:end]. ValueError if it conflicts."""
         frame = memoryview(bytearray(frame[:end]))
         split = start + (frame[start] & 0x0F) * 4
         fragment = _Fragment(frame, frame[start:split], frame[split:])
-        offset = (word & _OFFSET) * 8
-        reach = offset + len(fragment.data)
+        offset = (flags_and_offset & _OFFSET) * 8
+        data_end = offset + len(fragment.data)
         if offset in self._fragments and self._fragments[offset].data == fragment.data:
             return
         overlaps = any(
-            offset < other + len(held.data) and other < reach
+            offset < other + len(held.data) and other < data_end
             for other, held in self._fragments.items()
         )
-        too_big = reach + len(fragment.header) > _MAX_SIZE or len(self._fragments) == MAX_FRAGMENTS
+        too_big = (
+            data_end + len(fragment.header) > _MAX_SIZE or len(self._fragments) == MAX_FRAGMENTS
+        )
         if overlaps or too_big or not fragment.data:
             raise ValueError("the fragment does not fit its datagram")
         self._fragments[offset] = fragment
-        self._held += len(fragment.data)
-        if not word & _MORE_FRAGMENTS and self._size is None:
-            self._size = reach
+        self._bytes_received += len(fragment.data)
+        if not flags_and_offset & _MORE_FRAGMENTS and self._size is None:
+            self._size = data_end
         if self._size is not None and max(self._fragments) >= self._size:
             raise ValueError("a fragment lies past the end of its datagram")
 
     @property
     def complete(self) -> bool:
-        return self._held == self._size
+        return self._bytes_received == self._size
 
     def join(self) -> memoryview:
         """The first fragment's IP header, then all the data."""

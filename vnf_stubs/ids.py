@@ -9,7 +9,7 @@ from vnf_stubs.packet import Packet
 from vnf_stubs.settings import SettingsError, choice, entries, invalid
 from vnf_stubs.vnf import Vnf
 
-QUIET = 10.0
+ALERT_HOLD_DOWN = 10.0
 """Seconds before a signature raises another alert for the same group."""
 
 _DEFAULT_SIGNATURES = (
@@ -41,23 +41,23 @@ class Ids(Vnf):
         now, key = monotonic(), (name, packet.destination)
         if now >= self._quiet_until.get(key, now):
             self._quiet_until = {k: end for k, end in self._quiet_until.items() if end > now}
-            self._quiet_until[key] = now + QUIET
+            self._quiet_until[key] = now + ALERT_HOLD_DOWN
             self.alert(f"signature {name} in a packet from {packet.source} to {packet.destination}")
 
 
-def _signature(place: str, entry: Mapping[str, Any]) -> tuple[str, bytes]:
+def _signature(label: str, entry: Mapping[str, Any]) -> tuple[str, bytes]:
     name = entry.get("name")
     if not (isinstance(name, str) and 0 < len(name) <= 40):
-        raise invalid(f"{place}: name", name, "a text of 1 to 40 characters")
+        raise invalid(f"{label}: name", name, "a text of 1 to 40 characters")
     if ("text" in entry) == ("hex" in entry):
-        raise SettingsError(f"{place} needs either text or hex.")
+        raise SettingsError(f"{label} needs either text or hex.")
     if "text" in entry:
         if isinstance(entry["text"], str) and entry["text"]:
             return name, entry["text"].encode()
-        raise invalid(f"{place}: text", entry["text"], "a text that is not empty, in quotes")
+        raise invalid(f"{label}: text", entry["text"], "a text that is not empty, in quotes")
     with suppress(ValueError, TypeError):
         if pattern := bytes.fromhex(entry["hex"]):
             return name, pattern
     raise invalid(
-        f"{place}: hex", entry["hex"], 'pairs of hex digits in quotes, such as "90 90 c3"'
+        f"{label}: hex", entry["hex"], 'pairs of hex digits in quotes, such as "90 90 c3"'
     )

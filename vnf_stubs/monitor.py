@@ -10,7 +10,7 @@ from vnf_stubs.vnf import Vnf
 WINDOW = 1.0
 """Seconds over which a rate is taken."""
 NAMED_GROUPS = 20
-"""So many groups have a counter of their own; a heartbeat has room for no more."""
+"""How many groups get a counter of their own; a heartbeat has room for no more."""
 
 
 class Monitor(Vnf):

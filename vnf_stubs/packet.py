@@ -62,19 +62,19 @@ class Packet:
             size = len(self._data) - self._payload
             raise ValueError(f"{len(data)} bytes at {offset} do not fit a payload of {size} bytes")
         if self.protocol == IPPROTO_UDP:
-            # Bytes read as one number equal the sum of their words, as 2**16 is 1 to the modulus.
-            fall = (int.from_bytes(self._data[start:end]) - int.from_bytes(data)) % _MODULUS
-            self._raise_checksum(fall << 8 if end % 2 else fall)
+            # As 2**16 % 0xFFFF == 1, bytes read as one number are congruent to their words' sum.
+            decrease = (int.from_bytes(self._data[start:end]) - int.from_bytes(data)) % _MODULUS
+            self._add_to_checksum(decrease << 8 if end % 2 else decrease)
         self._data[start:end] = data
 
-    def _raise_checksum(self, amount: int) -> None:
-        """Adjust it (RFC 1624), so that a datagram that arrived damaged is still seen to be."""
-        place = self._transport + _UDP_CHECKSUM
-        (checksum,) = _WORD.unpack_from(self._data, place)
+    def _add_to_checksum(self, amount: int) -> None:
+        """Update it incrementally (RFC 1624), so that a damaged datagram still fails its check."""
+        position = self._transport + _UDP_CHECKSUM
+        (checksum,) = _WORD.unpack_from(self._data, position)
         if checksum:  # Zero says that the sender computed none.
-            _WORD.pack_into(self._data, place, (checksum + amount) % _MODULUS or _MODULUS)
+            _WORD.pack_into(self._data, position, (checksum + amount) % _MODULUS or _MODULUS)
 
-    def _port(self, place: int) -> int | None:
-        if self.protocol not in (IPPROTO_UDP, IPPROTO_TCP) or place + 2 > len(self._data):
+    def _port(self, position: int) -> int | None:
+        if self.protocol not in (IPPROTO_UDP, IPPROTO_TCP) or position + 2 > len(self._data):
             return None
-        return self._data[place] << 8 | self._data[place + 1]
+        return self._data[position] << 8 | self._data[position + 1]

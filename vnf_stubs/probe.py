@@ -27,8 +27,8 @@ def read(payload: bytes) -> tuple[int, list[str]]:
     return number, trail.decode(errors="replace").split("\0")[:-1]
 
 
-def signed(payload: bytes, name: str) -> bytes:
-    """The start of the probe with the name added; nothing if it is no probe or has no room."""
+def with_name_appended(payload: bytes, name: str) -> bytes:
+    """The header and the trail with the name added. Empty if it is no probe or has no room."""
     parts = _parts(payload)
     if parts is None:
         return b""

@@ -1,4 +1,7 @@
-"""Checks of the values in an instance's settings. Each names the place and what belongs there."""
+"""Checks the values in an instance's settings.
+
+An error says what is wanted, and starts with `label`, which locates the value: "rule 2: source".
+"""
 
 import json
 from collections.abc import Collection, Mapping
@@ -9,8 +12,8 @@ class SettingsError(ValueError):
     """An instance's settings are at fault."""
 
 
-def invalid(place: str, value: object, wanted: str) -> SettingsError:
-    return SettingsError(f"{place} is {show(value)}, but must be {wanted}.")
+def invalid(label: str, value: object, wanted: str) -> SettingsError:
+    return SettingsError(f"{label} is {show(value)}, but must be {wanted}.")
 
 
 def show(value: object) -> str:
@@ -19,26 +22,26 @@ def show(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def whole_number(place: str, value: object, low: int, high: int) -> int:
+def whole_number(label: str, value: object, low: int, high: int) -> int:
     if type(value) is not int or not low <= value <= high:
-        raise invalid(place, value, f"a whole number from {low} to {high}")
+        raise invalid(label, value, f"a whole number from {low} to {high}")
     return value
 
 
-def choice(place: str, value: object, options: Collection[str]) -> str:
+def choice(label: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value.lower() not in options:
-        raise invalid(place, value, " or ".join(options))
+        raise invalid(label, value, " or ".join(options))
     return value.lower()
 
 
-def entries(place: str, value: object, keys: Collection[str]) -> list[Mapping[str, Any]]:
+def entries(label: str, value: object, keys: Collection[str]) -> list[Mapping[str, Any]]:
     """A list of mappings that have no other keys than these."""
     if not isinstance(value, list | tuple):
-        raise invalid(f"{place}s", value, "a list")
+        raise invalid(f"{label}s", value, "a list")
     for number, entry in enumerate(value, 1):
         if not isinstance(entry, Mapping):
-            raise invalid(f"{place} {number}", entry, f"a mapping of {', '.join(keys)}")
-        known_keys(f"{place} {number}", entry, keys)
+            raise invalid(f"{label} {number}", entry, f"a mapping of {', '.join(keys)}")
+        known_keys(f"{label} {number}", entry, keys)
     return list(value)
 
 

@@ -1,4 +1,4 @@
-"""Moves a frame on to the next class, under either tag.
+"""Advances a frame's VLAN or NSH tag to the next class, to record that it has passed a service.
 
 VLAN: the low byte of the VID is the class, so it goes up by one.
 NSH (RFC 8300): the service index counts down, so it goes down by one.
@@ -12,7 +12,7 @@ _LAST_CLASS = 255
 
 
 class Untagged(Exception):
-    """The frame is no session's: LLDP, say."""
+    """The frame has neither tag, so it belongs to no session. LLDP is an example."""
 
 
 def advance(frame: memoryview) -> tuple[int, int]:

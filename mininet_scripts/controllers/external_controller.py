@@ -4,11 +4,11 @@ import socket
 from contextlib import suppress
 from typing import Any
 
-from mininet_scripts.controllers.local_controller import (
+from mininet_scripts.controllers.base import (
     LOOPBACK,
     OPENFLOW_PORT,
     Controller,
-    client_of,
+    api_client,
 )
 from mininet_scripts.sandbox.namespaces import Sandbox
 from mininet_scripts.sandbox.relay import Relay
@@ -24,18 +24,18 @@ _CONNECT_SECONDS = 5
 
 
 class ExternalController(Controller):
-    """The switches reach it through a relay. We take back the sessions that we gave it."""
+    """The switches reach it through a relay. Closing removes the sessions that we added."""
 
     def __init__(
         self, sandbox: Sandbox, network: Network, openflow: SocketAddress, api: SocketAddress
     ) -> None:
-        with client_of(str(api), _CONNECT_SECONDS) as client:
-            _check_is_ours(client, network)
-            self._found = {session["address"] for session in client.sessions()}
+        with api_client(str(api), _CONNECT_SECONDS) as client:
+            _check_usable(client, network)
+            self._preexisting = {session["address"] for session in client.sessions()}
         self._added: list[str] = []
         self._openflow = openflow
-        self._failure: OSError | None = None
-        self._reached = False
+        self._connect_error: OSError | None = None
+        self._ever_connected = False
         listener = sandbox.call(
             lambda: socket.create_server((LOOPBACK, OPENFLOW_PORT), backlog=socket.SOMAXCONN)
         )
@@ -43,20 +43,20 @@ class ExternalController(Controller):
 
     def add(self, session: Session) -> dict[str, Any]:
         answer = super().add(session)
-        if answer["admitted"] and session.address not in self._found:
+        if answer["admitted"] and session.address not in self._preexisting:
             self._added.append(session.address)
         return answer
 
     def health(self) -> dict[str, Any]:
-        if self._failure and not self._reached:
+        if self._connect_error and not self._ever_connected:
             raise OktopusError(
                 f"The switches find no controller at {self._openflow}: "
-                f"{self._failure.strerror or self._failure}. Check --controller."
+                f"{self._connect_error.strerror or self._connect_error}. Check --controller."
             )
         return super().health()
 
     def close(self) -> None:
-        with self.new_client() as client:  # Ctrl-C may have left the usual one in mid-request.
+        with self.new_client() as client:  # Ctrl-C may have left self.client in mid-request.
             for address in self._added:
                 with suppress(OktopusError):
                     client.remove(address)
@@ -66,15 +66,15 @@ class ExternalController(Controller):
         try:
             connection = socket.create_connection(self._openflow, _CONNECT_SECONDS)
         except OSError as error:
-            self._failure = error
+            self._connect_error = error
             raise
-        self._reached = True
+        self._ever_connected = True
         connection.settimeout(None)
         return connection
 
 
-def _check_is_ours(client: Client, network: Network) -> None:
-    """Raise unless the controller is free, and knows the network wired as we will wire it."""
+def _check_usable(client: Client, network: Network) -> None:
+    """Raise unless the controller has no switches yet, and expects the wiring that we build."""
     try:
         difference = _first_difference(network, client)
     except Unreachable as error:
@@ -111,7 +111,10 @@ def _first_difference(network: Network, client: Client) -> str | None:
 
 
 def _first_undiscoverable(network: Network, wiring: Wiring) -> str | None:
-    """A controller without a network learns no services, and names switches by their dpid."""
+    """A part that a controller without a network file would get wrong.
+
+    Such a controller learns no services, and names switches by their dpid.
+    """
     for name, dpid in wiring.dpids.items():
         if (name, wiring.host_ports[name]) != (f"s{dpid}", 1):
             return f'node "{name}"'

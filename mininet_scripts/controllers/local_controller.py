@@ -1,4 +1,4 @@
-"""The controller of an emulated network: what any offers, and the one that we run ourselves."""
+"""The controller that an emulation starts for itself, as a process in the sandbox."""
 
 import json
 import os
@@ -10,111 +10,39 @@ from collections.abc import Mapping, Sequence
 from ipaddress import ip_address
 from typing import Any
 
+from mininet_scripts.controllers.base import LOOPBACK, Controller
 from mininet_scripts.sandbox.namespaces import Argument, Sandbox
 from mininet_scripts.sandbox.relay import Relay
-from mininet_scripts.waiting import TimedOut, wait_for
-from oktopus_ryu.client import Client, Unreachable
 from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.formats.networks.loading import network_to_json
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.model.session import Session
 
-LOOPBACK = "127.0.0.1"
-OPENFLOW_PORT = 6653
-"""Where the switches look for the controller, on the sandbox's own loopback."""
-
-_LISTED = 8
-_LOG_LINES = 10
-DEFAULT_API = SocketAddress(LOOPBACK, 8080)
 ANY_PORT = SocketAddress(LOOPBACK, 0)
+
+_LOG_LINES = 10
 
 
 class PortTaken(OktopusError):
-    """We cannot listen there."""
-
-
-def client_of(url: str, timeout: float = 120.0) -> Client:
-    return Client(url, os.environ.get("OKTOPUS_TOKEN"), timeout=timeout)
-
-
-class Controller:
-    """An API that this machine can reach, and a relay across the sandbox's boundary."""
-
-    def __init__(self, network: Network, api: SocketAddress, relay: Relay) -> None:
-        self.url = f"http://{api}"
-        self.client = self.new_client()
-        self._network = network
-        self._relay = relay
-
-    def new_client(self) -> Client:
-        """Each thread needs its own."""
-        return client_of(self.url)
-
-    def add(self, session: Session) -> dict[str, Any]:
-        return self.client.add(session)
-
-    def last_event(self) -> int:
-        return max((int(event["id"]) for event in self.client.events()), default=0)
-
-    def health(self) -> dict[str, Any]:
-        """The controller's health, or nothing while it does not answer."""
-        try:
-            return self.client.health()
-        except Unreachable:
-            return {}
-
-    def wait_until_complete(self) -> None:
-        """Wait until the controller has seen every switch, link and VNF."""
-        timeout = 30 + len(self._network.nodes) / 2
-        try:
-            wait_for(self._has_seen_all, "the controller", timeout)
-        except TimedOut as error:
-            raise TimedOut(f"{error} {self._what_is_missing()}") from None
-
-    def close(self) -> None:
-        self.client.close()
-        self._relay.close()
-
-    def _has_seen_all(self) -> bool:
-        """A controller without a network file is always complete, so count as well."""
-        health = self.health()
-        return bool(
-            health.get("complete", False)
-            and health["switches"] >= len(self._network.nodes)
-            and health["links"] >= len(self._network.links)
-        )
-
-    def _what_is_missing(self) -> str:
-        if not self.health():
-            return f"It does not answer at {self.url}."
-        topology = self.client.topology()
-        missing = [*topology["mismatches"]]
-        for kind, parts in (
-            ("switches", topology["nodes"]),
-            ("links", topology["links"]),
-            ("VNFs", self.client.services()),
-        ):
-            if absent := sum(part["state"] not in ("up", "connected") for part in parts):
-                missing.insert(0, f"{absent} of {len(parts)} {kind} are not up.")
-        return "\n".join(missing[:_LISTED])
+    """The API's address cannot be bound."""
 
 
 class LocalController(Controller):
-    """`oktopus controller` in the sandbox. A relay brings its API out, to the same port."""
+    """`oktopus controller` in the sandbox. A relay offers its API outside, on the same port."""
 
     def __init__(
         self, sandbox: Sandbox, network: Network, api: SocketAddress, arguments: Sequence[str]
     ) -> None:
         listener = _listen(api)
         host, port = listener.getsockname()[:2]
-        # The controller decides by its own address whether the API needs protection.
-        inner = SocketAddress(LOOPBACK if ip_address(host).is_loopback else "0.0.0.0", port)
+        # The controller demands a token if it listens beyond loopback, so it must do that
+        # whenever the relay does.
+        sandbox_api = SocketAddress(LOOPBACK if ip_address(host).is_loopback else "0.0.0.0", port)
         relay = Relay(
             listener, lambda: sandbox.call(lambda: socket.create_connection((LOOPBACK, port)))
         )
-        outer = SocketAddress(LOOPBACK if ip_address(host).is_unspecified else host, port)
-        super().__init__(network, outer, relay)
+        relayed_api = SocketAddress(LOOPBACK if ip_address(host).is_unspecified else host, port)
+        super().__init__(network, relayed_api, relay)
 
         self.network_file = sandbox.folder / "network.json"
         self.network_file.write_text(json.dumps(network_to_json(network)))
@@ -122,7 +50,7 @@ class LocalController(Controller):
         self.log_file.touch()
         self.process: subprocess.Popen[bytes] | None = None
         self._sandbox = sandbox
-        self._arguments = [f"--api={inner}", *arguments]
+        self._arguments = [f"--api={sandbox_api}", *arguments]
 
     @property
     def log(self) -> str:
@@ -145,9 +73,9 @@ class LocalController(Controller):
 
     def health(self) -> dict[str, Any]:
         if self.process and self.process.poll() is not None:
-            last_words = "\n".join(self.log.splitlines()[-_LOG_LINES:])
+            log_tail = "\n".join(self.log.splitlines()[-_LOG_LINES:])
             error = InputError if self.process.returncode == 2 else OktopusError
-            raise error(f"The controller has stopped:\n{last_words}")
+            raise error(f"The controller has stopped:\n{log_tail}")
         return super().health()
 
 

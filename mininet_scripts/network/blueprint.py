@@ -18,8 +18,8 @@ from oktopus_ryu.model.wiring import Wiring, reverse
 
 HOST_INTERFACE = "eth0"
 HOST_MTU = 1500
-INNER_MTU = 1600
-"""Leaves room for NSH and its outer Ethernet header, 38 bytes."""
+TAGGED_MTU = 1600
+"""Between switches and to VNFs. Leaves room for NSH and its outer Ethernet header, 38 bytes."""
 
 _SWITCH_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,9}")
 _HOST_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
@@ -56,13 +56,13 @@ class Blueprint:
         return self.interface(key[0], self.wiring.link_ports[key])
 
     def vnf_arguments(self, key: InstanceKey) -> list[str]:
-        """For `python -m vnf_stubs`."""
+        """The arguments of `python -m vnf_stubs` that run this instance's VNF."""
         instance = self.network.instances[self.network.instance_ids[key]]
         options = ["--interface", HOST_INTERFACE, "--settings", json.dumps(dict(instance.settings))]
         return [*options, "--", instance.service]
 
     def describe(self, start_vnfs: bool) -> dict[str, Any]:
-        """The layout as the plain data that topology.OktopusTopo takes."""
+        """The blueprint as the plain data that mininet_classes.OktopusTopo takes."""
         wiring = self.wiring
         hosts = {name: {"ip": f"{self.address(node)}/8"} for node, name in self.hosts.items()}
         vnf_hosts = {
@@ -74,7 +74,7 @@ class Blueprint:
             for node, name in self.hosts.items()
         ]
         cables += [
-            self._host_cable(name, key[0], wiring.instance_ports[key], INNER_MTU)
+            self._host_cable(name, key[0], wiring.instance_ports[key], TAGGED_MTU)
             for key, name in self.vnf_hosts.items()
         ]
         cables += [
@@ -90,44 +90,50 @@ class Blueprint:
         return [host_end, self._switch_end(node, port, mtu=mtu)]
 
     def _link_end(self, key: LinkKey) -> dict[str, Any]:
-        shape = {}
+        shaping = {}
         if key in self.network.link_ids:
             link = self.network.links[self.network.link_ids[key]]
-            shape = {"rate": min(link.capacity, sys.maxsize), "delay": link.delay}
-        return self._switch_end(key[0], self.wiring.link_ports[key], mtu=INNER_MTU, **shape)
+            shaping = {"rate": min(link.capacity, sys.maxsize), "delay": link.delay}
+        return self._switch_end(key[0], self.wiring.link_ports[key], mtu=TAGGED_MTU, **shaping)
 
     def _switch_end(self, node: str, port: int, **settings: float) -> dict[str, Any]:
         name, interface = self.switches[node], self.interface(node, port)
         return {"node": name, "port": port, "interface": interface, "settings": settings}
 
     def _name_switches(self) -> dict[str, str]:
-        """Plain names are served first, then numbers as s1, s2, ..., and then the rest."""
+        """Nodes with plain names keep them. Then node "7" gets s7, and the rest a free sN."""
         names: dict[str, str] = {}
         nodes = list(self.network.node_ids)
         for node in nodes:
             if _SWITCH_NAME.fullmatch(node) and node not in self._taken:
-                names[node] = self._take([node])
+                names[node] = self._claim_first_free([node])
         for node in sorted(nodes, key=lambda node: not node.isdigit()):
             if node not in names:
-                wishes = [f"s{node}"] if node.isdigit() else []
+                candidates = [f"s{node}"] if node.isdigit() else []
                 numbered = (f"s{n}" for n in count(self.network.node_ids[node] + 1))
-                names[node] = self._take(chain(filter(_SWITCH_NAME.fullmatch, wishes), numbered))
+                names[node] = self._claim_first_free(
+                    chain(filter(_SWITCH_NAME.fullmatch, candidates), numbered)
+                )
         return {node: names[node] for node in nodes}
 
     def _name_host(self, switch: str) -> str:
         numbered = re.fullmatch(r"s(\d+)", switch)
-        return self._take(_variants(f"h{numbered[1]}" if numbered else f"h_{switch}"))
+        return self._claim_first_free(
+            _with_suffixes(f"h{numbered[1]}" if numbered else f"h_{switch}")
+        )
 
     def _name_vnf_host(self, instance: Instance) -> str:
         switch = self.switches[instance.node]
-        wish = f"{switch}_{instance.service.replace('-', '_')}"
-        return self._take(_variants(wish if _HOST_NAME.fullmatch(wish) else f"{switch}_vnf"))
+        candidate = f"{switch}_{instance.service.replace('-', '_')}"
+        return self._claim_first_free(
+            _with_suffixes(candidate if _HOST_NAME.fullmatch(candidate) else f"{switch}_vnf")
+        )
 
-    def _take(self, wishes: Iterable[str]) -> str:
-        name = next(wish for wish in wishes if wish not in self._taken)
+    def _claim_first_free(self, candidates: Iterable[str]) -> str:
+        name = next(candidate for candidate in candidates if candidate not in self._taken)
         self._taken.add(name)
         return name
 
 
-def _variants(name: str) -> Iterable[str]:
+def _with_suffixes(name: str) -> Iterable[str]:
     return chain([name], (f"{name}_{n}" for n in count(2)))

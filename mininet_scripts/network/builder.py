@@ -1,7 +1,8 @@
 """The process that holds the Mininet network, inside the sandbox.
 
-It builds a layout and answers, on a socket, with the pid of each host. If it is then sent a
-terminal, it opens Mininet's prompt there. It never stops the network: the sandbox's end does that.
+It builds the network of a blueprint and answers, on a socket, with the pid of each host. If it is
+then sent a terminal, it opens Mininet's prompt there. It never stops the network: closing the
+sandbox does that.
 """
 
 import json
@@ -15,22 +16,22 @@ from typing import Any
 from mininet_scripts.network.mininet_import import load_mininet
 
 
-def build(layout: dict[str, Any], openflow_port: int) -> Any:
+def build(blueprint: dict[str, Any], openflow_port: int) -> Any:
     from mininet.log import setLogLevel
     from mininet.net import Mininet
     from mininet.node import RemoteController
 
     from mininet_scripts.network.mininet_classes import OktopusTopo
 
-    class LateController(RemoteController):
+    class UncheckedController(RemoteController):
         def checkListening(self) -> None:
             """The testbed connects the switches once the controller listens."""
 
     setLogLevel("warning")
     Mininet.inited = True  # Or it would change the whole machine's sysctls.
-    net = Mininet(OktopusTopo(layout), controller=None)
+    net = Mininet(OktopusTopo(blueprint), controller=None)
     net.start()
-    net.addController(LateController("c0", port=openflow_port))  # For `switch NAME start`.
+    net.addController(UncheckedController("c0", port=openflow_port))  # For `switch NAME start`.
     return net
 
 
@@ -46,12 +47,12 @@ def prompt(net: Any, terminal: list[int]) -> None:
     CLI(net)
 
 
-def main(channel_descriptor: str, layout_file: str, openflow_port: str) -> None:
+def main(channel_descriptor: str, blueprint_file: str, openflow_port: str) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)  # SIG_IGN would pass on to the hosts' shells.
     channel = socket.socket(fileno=int(channel_descriptor))
     channel.set_inheritable(False)
     load_mininet()
-    net = build(json.loads(Path(layout_file).read_text()), int(openflow_port))
+    net = build(json.loads(Path(blueprint_file).read_text()), int(openflow_port))
     channel.sendall(json.dumps({host.name: host.pid for host in net.hosts}).encode() + b"\n")
     _, terminal, _, _ = socket.recv_fds(channel, 1, 3)
     if terminal:

@@ -6,8 +6,9 @@ from pprint import pformat
 from mininet_scripts.network.blueprint import Blueprint
 
 
-def custom_file(layout: Blueprint) -> str:
-    """Our Mininet classes and the layout, since the Python that runs `mn` cannot import either."""
+def custom_file(blueprint: Blueprint) -> str:
+    """The text holds our Mininet classes and the blueprint, as `mn` cannot import this package."""
     classes = files(__package__).joinpath("mininet_classes.py").read_text(encoding="utf-8")
-    data = pformat(layout.describe(start_vnfs=True), width=100, sort_dicts=False)
-    return f'{classes}\n\nLAYOUT = {data}\n\ntopos = {{"oktopus": lambda: OktopusTopo(LAYOUT)}}\n'
+    data = pformat(blueprint.describe(start_vnfs=True), width=100, sort_dicts=False)
+    topos = '{"oktopus": lambda: OktopusTopo(BLUEPRINT)}'
+    return f"{classes}\n\nBLUEPRINT = {data}\n\ntopos = {topos}\n"

@@ -25,13 +25,14 @@ def fork_on_request(channel: socket.socket) -> Any:
                     pass
             if not (child := os.fork()):
                 return json.loads(line)
-            handle = os.pidfd_open(child)
-            socket.send_fds(channel, [b"\n"], [handle])
-            os.close(handle)
+            pidfd = os.pidfd_open(child)
+            socket.send_fds(channel, [b"\n"], [pidfd])
+            os.close(pidfd)
     sys.exit()
 
 
 def become_vnf(name: str, host: int, log: str, arguments: list[str]) -> None:
+    """In the child: enter the network namespace of the process `host`, and run the VNF."""
     os.setsid()
     with open(log, "ab") as output:
         os.dup2(output.fileno(), 1)
@@ -46,5 +47,5 @@ def become_vnf(name: str, host: int, log: str, arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    gc.freeze()  # So that the children's collectors leave the shared pages alone.
+    gc.freeze()  # Or each child's garbage collector would write to shared pages, and copy them.
     become_vnf(**fork_on_request(socket.socket(fileno=int(sys.argv[1]))))

@@ -15,7 +15,7 @@ from mininet.node import Host, OVSSwitch
 from mininet.topo import Topo
 
 BURST_MS = 100
-"""How much traffic a link passes at once, as when its switch has had to wait for a core."""
+"""The burst that a link lets through, as when its switch has had to wait for a CPU core."""
 QUEUE_MS = 250
 """How much traffic above its rate a link holds before it drops."""
 
@@ -40,45 +40,46 @@ def datapath() -> str:
     return "user" if run("genl", "ctrl", "get", "name", "ovs_datapath").returncode else "kernel"
 
 
-class Port(Intf):
+class DeferredIntf(Intf):
     """An interface that its host or switch brings up later."""
 
     @property
-    def ipv6_switch(self) -> str:
+    def disable_ipv6_file(self) -> str:
         return f"/proc/sys/net/ipv6/conf/{self}/disable_ipv6"
 
     def config(self, **_: Any) -> None:
         pass
 
 
-class Cable(Link):
-    """Cables are made together by one command, as a command for each is slow on large networks."""
+class BatchedLink(Link):
+    """A veth pair. One `ip` command makes them all, as one for each is slow on large networks."""
 
-    ordered: ClassVar[list["Cable"]] = []
+    pending: ClassVar[list["BatchedLink"]] = []
 
     def makeIntfPair(self, *_: Any, **__: Any) -> None:
-        self.ordered.append(self)
+        self.pending.append(self)
 
     @classmethod
-    def make_all(cls) -> None:
-        def end(port: Port) -> str:
-            return f"name {port} address {port.mac} mtu {port.params['mtu']} netns {port.node.pid}"
+    def create_pending(cls) -> None:
+        def end(intf: DeferredIntf) -> str:
+            return f"name {intf} address {intf.mac} mtu {intf.params['mtu']} netns {intf.node.pid}"
 
-        if cls.ordered:
-            ip([f"link add {end(c.intf1)} type veth peer {end(c.intf2)}" for c in cls.ordered])
-            cls.ordered.clear()
+        if cls.pending:
+            pairs = [(end(link.intf1), end(link.intf2)) for link in cls.pending]
+            ip([f"link add {one} type veth peer {other}" for one, other in pairs])
+            cls.pending.clear()
 
 
 class QuietHost(Host):
-    """A host with one interface, on which it says nothing unasked."""
+    """A host with one interface, on which the kernel sends no IPv6 traffic of its own."""
 
     def bring_up(self, *commands: str) -> None:
         """Bring the interface up without IPv6, and run more commands. Raises if one fails."""
-        Cable.make_all()
-        port = self.defaultIntf()
+        BatchedLink.create_pending()
+        intf = self.defaultIntf()
         steps = (
-            f"{{ [ ! -e {port.ipv6_switch} ] || echo 1 > {port.ipv6_switch}; }}",
-            f"ip link set dev {port} up",
+            f"{{ [ ! -e {intf.disable_ipv6_file} ] || echo 1 > {intf.disable_ipv6_file}; }}",
+            f"ip link set dev {intf} up",
             *commands,
             "echo configured",
         )
@@ -90,19 +91,19 @@ class EndHost(QuietHost):
     """Sends and receives multicast."""
 
     def config(self, ip: str, **_: Any) -> None:
-        port = self.defaultIntf()
-        port.ip, port.prefixLen = ip.split("/")
+        intf = self.defaultIntf()
+        intf.ip, intf.prefixLen = ip.split("/")
         settings = "/proc/sys/net/ipv4/conf"
         self.bring_up(
             "ip link set dev lo up",
-            f"ip address add {ip} dev {port}",
-            f"ip route add 224.0.0.0/4 dev {port}",
-            f"ethtool -K {port} tx off > /dev/null",  # No switch port would fill in the checksum.
-            f"echo 1 > {settings}/{port}/accept_local",  # Its own stream, back from the chain.
-            f"echo 0 > {settings}/{port}/rp_filter",
+            f"ip address add {ip} dev {intf}",
+            f"ip route add 224.0.0.0/4 dev {intf}",
+            f"ethtool -K {intf} tx off > /dev/null",  # No switch port would fill in the checksum.
+            f"echo 1 > {settings}/{intf}/accept_local",  # Its own stream, back from the chain.
+            f"echo 0 > {settings}/{intf}/rp_filter",
             f"echo 0 > {settings}/all/rp_filter",
-            f"tc qdisc add dev {port} ingress",
-            f"tc filter add dev {port} ingress bpf direct-action bytecode '{DROP_LOOPED}'",
+            f"tc qdisc add dev {intf} ingress",
+            f"tc filter add dev {intf} ingress bpf direct-action bytecode '{DROP_LOOPED}'",
         )
 
 
@@ -137,43 +138,45 @@ class ShapedSwitch(OVSSwitch):
 
     @classmethod
     def batchStartup(cls, switches: Any, **options: Any) -> Any:
-        ports = [port for each in switches for port in each.intfList() if isinstance(port, Port)]
-        for port in ports:
-            with suppress(FileNotFoundError), open(port.ipv6_switch, "w") as disabled:
+        intfs = [
+            intf for each in switches for intf in each.intfList() if isinstance(intf, DeferredIntf)
+        ]
+        for intf in intfs:
+            with suppress(FileNotFoundError), open(intf.disable_ipv6_file, "w") as disabled:
                 disabled.write("1")
-        ip([f"link set dev {port} up" for port in ports])
+        ip([f"link set dev {intf} up" for intf in intfs])
         started = super().batchStartup(switches, **options)
         # Only now, as Open vSwitch resets the queue of a port that it takes over.
-        shape(ports)
+        shape(intfs)
         return started
 
 
-def shape(ports: list[Any]) -> None:
-    """Limit each port's rate with a token bucket, and delay what leaves it."""
-    ports = [port for port in ports if "rate" in port.params]
-    limited = tc([f"qdisc replace dev {port} root handle 1: {bucket(port)}" for port in ports])
+def shape(intfs: list[Any]) -> None:
+    """Limit each interface's rate with a token bucket, and delay what leaves it."""
+    intfs = [intf for intf in intfs if "rate" in intf.params]
+    limited = tc([f"qdisc replace dev {intf} root handle 1: {tbf_qdisc(intf)}" for intf in intfs])
     if not limited:
         warn("Link rates are not applied: the kernel has no tbf queue (module sch_tbf).\n")
     parent = "parent 1:1" if limited else "root"
-    delayed = [port for port in ports if port.params["delay"]]
-    if not tc([f"qdisc replace dev {port} {parent} {delay_line(port)}" for port in delayed]):
+    delayed = [intf for intf in intfs if intf.params["delay"]]
+    if not tc([f"qdisc replace dev {intf} {parent} {netem_qdisc(intf)}" for intf in delayed]):
         warn("Link delays are not applied: the kernel has no netem queue (module sch_netem).\n")
 
 
-def rate_of(port: Any) -> int:
+def rate_of(intf: Any) -> int:
     """In bit/s, within what tc can express. No software switch reaches the upper bound."""
-    return int(min(max(port.params["rate"], 8e3), 40e9))
+    return int(min(max(intf.params["rate"], 8e3), 40e9))
 
 
-def bucket(port: Any) -> str:
-    burst = max(rate_of(port) * BURST_MS // 8000, 10 * port.params["mtu"])
-    return f"tbf rate {rate_of(port)}bit burst {burst} latency {QUEUE_MS}ms"
+def tbf_qdisc(intf: Any) -> str:
+    burst = max(rate_of(intf) * BURST_MS // 8000, 10 * intf.params["mtu"])
+    return f"tbf rate {rate_of(intf)}bit burst {burst} latency {QUEUE_MS}ms"
 
 
-def delay_line(port: Any) -> str:
-    """The line takes the place of the bucket's queue, so it holds that too, in full frames."""
-    delay = port.params["delay"]
-    frames = rate_of(port) * (delay + QUEUE_MS) / 1000 / (8 * port.params["mtu"])
+def netem_qdisc(intf: Any) -> str:
+    """netem replaces tbf's queue, so its limit, in full frames, covers the delay and QUEUE_MS."""
+    delay = intf.params["delay"]
+    frames = rate_of(intf) * (delay + QUEUE_MS) / 1000 / (8 * intf.params["mtu"])
     return f"netem delay {delay:.3f}ms limit {max(int(frames), 100)}"
 
 
@@ -182,14 +185,16 @@ def tc(lines: list[str]) -> bool:
 
 
 class OktopusTopo(Topo):
-    def build(self, layout: dict[str, Any]) -> None:
-        for name, params in layout["switches"].items():
+    """The Mininet topology for what Blueprint.describe returns."""
+
+    def build(self, blueprint: dict[str, Any]) -> None:
+        for name, params in blueprint["switches"].items():
             self.addSwitch(name, cls=ShapedSwitch, **params)
-        for name, params in layout["hosts"].items():
+        for name, params in blueprint["hosts"].items():
             self.addHost(name, cls=EndHost, **params)
-        for name, params in layout["vnf_hosts"].items():
+        for name, params in blueprint["vnf_hosts"].items():
             self.addHost(name, cls=VnfHost, ip=None, **params)
-        for one, other in layout["cables"]:
+        for one, other in blueprint["cables"]:
             self.addLink(
                 one["node"],
                 other["node"],
@@ -199,6 +204,6 @@ class OktopusTopo(Topo):
                 intfName2=other["interface"],
                 params1=one["settings"],
                 params2=other["settings"],
-                cls=Cable,
-                intf=Port,
+                cls=BatchedLink,
+                intf=DeferredIntf,
             )

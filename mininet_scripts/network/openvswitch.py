@@ -6,8 +6,8 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
-from mininet_scripts.sandbox.namespaces import Sandbox, checked
-from mininet_scripts.sandbox.sockets import deepen
+from mininet_scripts.sandbox.namespaces import Sandbox, check_libc
+from mininet_scripts.sandbox.sockets import enlarge_buffers
 from mininet_scripts.waiting import wait_for
 
 _SYS_PIDFD_GETFD = 438
@@ -25,29 +25,30 @@ class OpenVSwitch:
         sandbox.run("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init")
         self._daemon = sandbox.spawn("ovs-vswitchd", "--pidfile", "-vsyslog:off", log=log)
 
-    def deepen_queues(self) -> None:
-        """Let the userspace datapath queue packets while it waits for a core, not drop them.
+    def enlarge_socket_buffers(self) -> None:
+        """Let the userspace datapath queue packets while it waits for a CPU, not drop them.
 
-        Its packet sockets hold about 90 frames, and the only setting for that belongs to the whole
-        machine. So we borrow the sockets from the daemon. Where the kernel forbids it, they stay.
+        Its packet sockets hold about 90 frames, and the only sysctl for that applies to the whole
+        machine. So we copy the daemon's descriptors with pidfd_getfd and resize each socket. If the
+        kernel forbids that, the buffers stay as they are.
         """
         with suppress(OSError):
-            process = os.pidfd_open(self._daemon.pid)
+            pidfd = os.pidfd_open(self._daemon.pid)
             try:
                 for entry in Path(f"/proc/{self._daemon.pid}/fd").iterdir():
                     with suppress(OSError):
-                        _deepen_if_packet_socket(process, int(entry.name))
+                        _enlarge_if_packet_socket(pidfd, int(entry.name))
             finally:
-                os.close(process)
+                os.close(pidfd)
 
 
-def _deepen_if_packet_socket(process: int, descriptor: int) -> None:
+def _enlarge_if_packet_socket(pidfd: int, descriptor: int) -> None:
     libc = ctypes.CDLL(None, use_errno=True)
-    copy = checked(libc.syscall(_SYS_PIDFD_GETFD, process, descriptor, 0))
+    copy = check_libc(libc.syscall(_SYS_PIDFD_GETFD, pidfd, descriptor, 0))
     try:
-        borrowed = socket.socket(fileno=copy)
-        if borrowed.family == socket.AF_PACKET:
-            deepen(borrowed)
-        borrowed.detach()
+        sock = socket.socket(fileno=copy)
+        if sock.family == socket.AF_PACKET:
+            enlarge_buffers(sock)
+        sock.detach()
     finally:
         os.close(copy)

@@ -21,19 +21,19 @@ def check_settings(network: Network) -> None:
 
 
 class VnfProcess:
-    def __init__(self, handle: int, log: Path) -> None:
+    def __init__(self, pidfd: int, log: Path) -> None:
         self.log = log
-        self._handle = handle
+        self._pidfd = pidfd
         self._exit = select.poll()
-        self._exit.register(handle, select.POLLIN)
+        self._exit.register(pidfd, select.POLLIN)
 
     @property
     def pid(self) -> int:
-        facts = Path(f"/proc/self/fdinfo/{self._handle}").read_text()
-        return int(re.findall(r"^Pid:\s*(\S+)", facts, re.MULTILINE)[0])
+        fdinfo = Path(f"/proc/self/fdinfo/{self._pidfd}").read_text()
+        return int(re.findall(r"^Pid:\s*(\S+)", fdinfo, re.MULTILINE)[0])
 
     def listens(self) -> bool:
-        """Whether it has begun its work. Raises OktopusError if it has ended."""
+        """Whether it has printed "ready". Raises OktopusError if it has ended."""
         if self._exit.poll(0):
             raise OktopusError(f"A VNF has stopped: {self.log.read_text(errors='replace')}")
         return b"ready" in self.log.read_bytes().splitlines()
@@ -45,7 +45,7 @@ class VnfProcess:
         return f"{traceback.splitlines()[-1]} ({frames[-1]})" if found and frames else None
 
     def send_signal(self, number: signal.Signals) -> None:
-        signal.pidfd_send_signal(self._handle, number)
+        signal.pidfd_send_signal(self._pidfd, number)
 
     def kill(self) -> None:
         self.send_signal(signal.SIGKILL)
@@ -53,11 +53,11 @@ class VnfProcess:
 
 
 class ForkServer:
-    """Our end of nursery.py."""
+    """Runs forkserver.py in the sandbox, and asks it for VNF processes."""
 
     def __init__(self, sandbox: Sandbox) -> None:
         self._folder = sandbox.folder
-        self._handles: list[int] = []
+        self._pidfds: list[int] = []
         self._helper = sandbox.start_helper("network.forkserver")
 
     def start(self, name: str, host: int, arguments: list[str]) -> VnfProcess:
@@ -66,12 +66,12 @@ class ForkServer:
         request = {"name": name, "host": host, "log": str(log), "arguments": arguments}
         try:
             self._helper.channel.sendall(json.dumps(request).encode() + b"\n")
-            _, [handle], _, _ = socket.recv_fds(self._helper.channel, 1, 1)
+            _, [pidfd], _, _ = socket.recv_fds(self._helper.channel, 1, 1)
         except (OSError, ValueError):
-            raise OktopusError(f"Cannot start the VNFs: {self._helper.last_words()}") from None
-        self._handles.append(handle)
-        return VnfProcess(handle, log)
+            raise OktopusError(f"Cannot start the VNFs: {self._helper.last_log_line()}") from None
+        self._pidfds.append(pidfd)
+        return VnfProcess(pidfd, log)
 
     def close(self) -> None:
-        for handle in self._handles:
-            os.close(handle)
+        for pidfd in self._pidfds:
+            os.close(pidfd)

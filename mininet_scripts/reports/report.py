@@ -1,4 +1,4 @@
-"""An emulation's results for people: each stream's routes and services, and what arrived."""
+"""Prints an emulation's results: each stream's routes and services, and what arrived."""
 
 from collections.abc import Mapping
 
@@ -7,41 +7,42 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from mininet_scripts.network.blueprint import Blueprint
-from mininet_scripts.reports.results import ENOUGH, Results, SessionResult
+from mininet_scripts.reports.results import MIN_DELIVERY_RATIO, EmulationResults, SessionResult
 from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.units import format_rate
 
 
-def print_results(results: Results, network: Network) -> None:
+def print_results(results: EmulationResults, network: Network) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     for session in results.sessions:
         console.print()
         console.print(_heading(session, network), soft_wrap=True)
-        if session.receptions:
+        if session.receivers:
             for line in route_lines(session.session, session.graph, network):
                 console.print(f"  {line}", soft_wrap=True)
             console.print(_table(session, network))
         for host, count in session.strays.items():
             console.print(f"  {count:,} strays at {host}", style="red")
     console.print()
-    if results.receptions:
+    if results.receivers:
         console.print(ROUTE_LEGEND, soft_wrap=True)
     for notice in results.notices:
         console.print(f"note: {notice}", soft_wrap=True)
     console.print(_verdict(results), style="green" if results.passed else "red", soft_wrap=True)
 
 
-def names(layout: Blueprint) -> str:
+def format_mininet_names(blueprint: Blueprint) -> str:
     """What the nodes are called in Mininet, one per line."""
-    vnfs: Mapping[str, list[str]] = {node: [] for node in layout.switches}
-    for (node, _), host in layout.vnf_hosts.items():
+    vnfs: Mapping[str, list[str]] = {node: [] for node in blueprint.switches}
+    for (node, _), host in blueprint.vnf_hosts.items():
         vnfs[node].append(host)
     return "The nodes in Mininet:\n" + "\n".join(
-        f"  {printable(node)}: switch {switch}, host {layout.hosts[node]} ({layout.address(node)})"
+        f"  {printable(node)}: switch {switch}, "
+        f"host {blueprint.hosts[node]} ({blueprint.address(node)})"
         + (f", VNF hosts {' '.join(vnfs[node])}" if vnfs[node] else "")
-        for node, switch in layout.switches.items()
+        for node, switch in blueprint.switches.items()
     )
 
 
@@ -60,7 +61,7 @@ def _heading(result: SessionResult, network: Network) -> Text:
 def _table(result: SessionResult, network: Network) -> Table:
     counts = (Column(name, justify="right") for name in ("Sent", "Received", "Duplicates"))
     table = Table(Column("Receiver", overflow="fold"), *counts, box=None, padding=(0, 0, 0, 2))
-    for each in result.receptions:
+    for each in result.receivers:
         table.add_row(
             node_title(network, each.node),
             *(f"{count:,}" for count in (each.sent, each.received, each.duplicates)),
@@ -69,8 +70,8 @@ def _table(result: SessionResult, network: Network) -> Table:
     return table
 
 
-def _verdict(results: Results) -> str:
-    receptions = results.receptions
+def _verdict(results: EmulationResults) -> str:
+    receivers = results.receivers
     setting = (
         f"{results.runtime}, {results.tags} tags, {results.algorithm}, {results.datapath} datapath"
     )
@@ -78,10 +79,10 @@ def _verdict(results: Results) -> str:
     head = f"{admitted} of {len(results.sessions)} sessions admitted ({setting})."
     if not admitted:
         return f"{head} Nothing was sent."
-    served = sum(reception.has_enough for reception in receptions)
-    duplicates = sum(reception.duplicates for reception in receptions)
+    served = sum(receiver.meets_delivery_ratio for receiver in receivers)
+    duplicates = sum(receiver.duplicates for receiver in receivers)
     return (
-        f"{head}\n{'Passed' if results.passed else 'Failed'}: {served} of {len(receptions)} "
-        f"receivers got at least {ENOUGH:.0%} of their stream, with {duplicates:,} duplicates "
-        f"and {results.strays:,} strays."
+        f"{head}\n{'Passed' if results.passed else 'Failed'}: {served} of {len(receivers)} "
+        f"receivers got at least {MIN_DELIVERY_RATIO:.0%} of their stream, "
+        f"with {duplicates:,} duplicates and {results.strays:,} strays."
     )

@@ -1,4 +1,4 @@
-"""What an emulation has measured."""
+"""What an emulation has measured, whether that is a pass, and its form as JSON."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,39 +9,41 @@ from oktopus_ryu.formats.plan import graph_from_json
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.session import Session
 
-ENOUGH = 0.99
+MIN_DELIVERY_RATIO = 0.99
 """The share of a stream that each receiver must get."""
 
 
 @dataclass(frozen=True)
-class Reception:
+class ReceiverCounts:
     node: str
     sent: int
     received: int
-    """Different datagrams; further copies are duplicates."""
+    """Distinct datagrams; further copies are duplicates."""
     duplicates: int
 
     @property
-    def has_enough(self) -> bool:
-        return self.sent > 0 and self.received >= ENOUGH * self.sent
+    def meets_delivery_ratio(self) -> bool:
+        return self.sent > 0 and self.received >= MIN_DELIVERY_RATIO * self.sent
 
     @property
     def passed(self) -> bool:
-        return self.has_enough and not self.duplicates
+        return self.meets_delivery_ratio and not self.duplicates
 
 
 @dataclass
 class SessionResult:
     address: str
-    """As requested. That of `session` is a group even if this is only a label."""
+    """As requested, which may be only a label. `session.address` is always a multicast group."""
     session: Session
     answer: Mapping[str, Any]
-    """The controller's."""
+    """The controller's REST answer about the session."""
     turn: int | None = None
+    """The turn in which its stream was sent, from 1; see traffic/iperf.py."""
     rate: int | None = None
-    receptions: Sequence[Reception] = ()
+    """What iperf was asked to send, in bit/s. It can be below the session's bandwidth."""
+    receivers: Sequence[ReceiverCounts] = ()
     strays: Mapping[str, int] = field(default_factory=dict)
-    """By the name of the host that saw them."""
+    """How many frames reached hosts that should not get them, by host name."""
 
     @property
     def admitted(self) -> bool:
@@ -62,12 +64,12 @@ class SessionResult:
             "strays": self.strays,
             "links": self.answer["links"],
             "services": self.answer["services"],
-            "receivers": [vars(reception) for reception in self.receptions],
+            "receivers": [vars(receiver) for receiver in self.receivers],
         }
 
 
 @dataclass(frozen=True)
-class Results:
+class EmulationResults:
     runtime: str
     tags: str
     algorithm: str
@@ -79,8 +81,8 @@ class Results:
     notices: Sequence[str]
 
     @property
-    def receptions(self) -> list[Reception]:
-        return [reception for session in self.sessions for reception in session.receptions]
+    def receivers(self) -> list[ReceiverCounts]:
+        return [receiver for session in self.sessions for receiver in session.receivers]
 
     @property
     def strays(self) -> int:
@@ -92,7 +94,7 @@ class Results:
 
     @property
     def passed(self) -> bool:
-        return not self.strays and all(reception.passed for reception in self.receptions)
+        return not self.strays and all(receiver.passed for receiver in self.receivers)
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {
@@ -103,9 +105,9 @@ class Results:
         }
 
 
-def receptions_of(stream: Stream) -> list[Reception]:
+def receiver_counts(stream: Stream) -> list[ReceiverCounts]:
     sent = set(stream.sent)
     return [
-        Reception(node, len(sent), len(stream.numbers(node) & sent), stream.duplicates(node))
+        ReceiverCounts(node, len(sent), len(stream.numbers(node) & sent), stream.duplicates(node))
         for node in stream.receivers
     ]

@@ -1,7 +1,7 @@
 """Private network, process and mount namespaces that end with the process that made them.
 
-The first process of the namespaces waits for the end of a pipe that only we hold. However we stop,
-the pipe closes, that process exits, and the kernel kills the others and frees every interface.
+Their init process (pid 1) reads a pipe that only we can write to. However we stop, the pipe closes,
+init exits, and the kernel kills the other processes and frees every interface.
 """
 
 import ctypes
@@ -26,9 +26,9 @@ _CLONE_FS = 0x200
 _MAX_OPEN_FILES = 65536
 _LIBC = ctypes.CDLL(None, use_errno=True)
 
-# The keeper stays outside, so that it can remove the folder even after we were killed.
-_KEEPER = 'unshare --net --pid --mount --fork sh -ec "$1"; rm -rf "$2"'
-_FIRST_PROCESS = """
+# The launcher stays outside the namespaces, so it can remove the folder even if we are killed.
+_LAUNCHER_SCRIPT = 'unshare --net --pid --mount --fork sh -ec "$1"; rm -rf "$2"'
+_INIT_SCRIPT = """
 read -r outer_pid _ < /proc/self/stat
 mount -t proc proc /proc
 mount -t sysfs sysfs /sys
@@ -45,37 +45,41 @@ def search_path() -> str:
     return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
 
 
-def checked(result: int) -> int:
+def check_libc(result: int) -> int:
     """Turn the failure of a C library call into OSError."""
     if result < 0:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     return result
 
 
-class Helper(NamedTuple):
-    """A module of this package that runs inside, and a socket to talk to it."""
+class HelperProcess(NamedTuple):
+    """A module of this package that runs in the sandbox, and a socket to talk to it."""
 
     process: subprocess.Popen[bytes]
     channel: socket.socket
     log: Path
 
-    def last_words(self) -> str:
+    def last_log_line(self) -> str:
         return self.log.read_text(errors="replace").strip().rpartition("\n")[2]
 
 
 class Sandbox:
-    """Where a method takes `host`, that is the pid in here of a process whose network to use."""
+    """One set of namespaces, and ways to run code in them.
+
+    Where a method takes `host`, it uses that process's network namespace instead of the sandbox's.
+    The pid is as seen inside the sandbox.
+    """
 
     def __init__(self) -> None:
-        _allow_open_files()
+        _raise_open_file_limit()
         self.folder = Path(tempfile.mkdtemp(prefix="oktopus-", dir="/run"))
         """Holds sockets and logs, under the same path inside and outside."""
         ovs_folders = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
         self._environment = {"PATH": search_path(), **dict.fromkeys(ovs_folders, str(self.folder))}
         self._children: list[subprocess.Popen[Any]] = []
         self._channels: list[socket.socket] = []
-        self._keeper = subprocess.Popen(
-            ["sh", "-c", _KEEPER, "oktopus-sandbox", _FIRST_PROCESS, self.folder],
+        self._launcher = subprocess.Popen(
+            ["sh", "-c", _LAUNCHER_SCRIPT, "oktopus-sandbox", _INIT_SCRIPT, self.folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -83,8 +87,8 @@ class Sandbox:
             text=True,
             start_new_session=True,
         )
-        assert self._keeper.stdout
-        answer = self._keeper.stdout.readline().strip()
+        assert self._launcher.stdout
+        answer = self._launcher.stdout.readline().strip()
         if not answer.isdigit():
             self.close()
             raise OktopusError(
@@ -92,7 +96,7 @@ class Sandbox:
                 "In a container, start it with --privileged."
             )
         self.pid = int(answer)
-        """Of the first process, as seen from outside."""
+        """Of the init process, as seen from outside."""
 
     def call(self, function: Callable[[], T], host: int | None = None) -> T:
         """Call a function inside. The sockets and processes that it makes stay there."""
@@ -123,8 +127,8 @@ class Sandbox:
         with log.open("ab") as output:
             return self.popen(*command, stdout=output, stderr=output, **options)
 
-    def start_helper(self, module: str, *arguments: Argument, **options: Any) -> Helper:
-        """The module gets the descriptor of its end of the socket as its first argument."""
+    def start_helper(self, module: str, *arguments: Argument, **options: Any) -> HelperProcess:
+        """Run a module of this package. Its first argument is the descriptor of its socket."""
         log = self.folder / f"{module}.log"
         channel, far_end = socket.socketpair()
         self._channels.append(channel)
@@ -134,7 +138,7 @@ class Sandbox:
             process = self.spawn(
                 *python, descriptor, *arguments, log=log, pass_fds=[descriptor], **options
             )
-        return Helper(process, channel, log)
+        return HelperProcess(process, channel, log)
 
     def run(self, *command: Argument, host: int | None = None, stdin: str = "") -> str:
         """Run a command to its end and return its output. Raises OktopusError if it fails."""
@@ -148,12 +152,12 @@ class Sandbox:
 
     def close(self) -> None:
         """End everything inside, and wait until it is gone."""
-        assert self._keeper.stdin and self._keeper.stdout
-        self._keeper.stdin.close()
+        assert self._launcher.stdin and self._launcher.stdout
+        self._launcher.stdin.close()
         for child in self._children:
             child.wait()
-        self._keeper.wait()
-        self._keeper.stdout.close()
+        self._launcher.wait()
+        self._launcher.stdout.close()
         for channel in self._channels:
             channel.close()
 
@@ -166,9 +170,9 @@ class Sandbox:
             for name in ("root", network, "ns/pid", "ns/mnt"):
                 handles.append(os.open(f"/proc/{self.pid}/{name}", os.O_RDONLY))
             root, *namespaces = handles
-            checked(_LIBC.unshare(_CLONE_FS))
+            check_libc(_LIBC.unshare(_CLONE_FS))
             for namespace in namespaces:
-                checked(_LIBC.setns(namespace, 0))
+                check_libc(_LIBC.setns(namespace, 0))
             os.fchdir(root)
             os.chroot(".")
             os.chdir(folder)
@@ -177,7 +181,7 @@ class Sandbox:
                 os.close(handle)
 
 
-def _allow_open_files() -> None:
+def _raise_open_file_limit() -> None:
     """Each port and host takes a few files, and the usual limit is 1,024."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MAX_OPEN_FILES)), hard))

@@ -22,14 +22,14 @@ class Relay:
     def _accept(self) -> None:
         with suppress(OSError):
             while True:
-                near, _ = self._listener.accept()
-                threading.Thread(target=self._serve, args=(near,), daemon=True).start()
+                client, _ = self._listener.accept()
+                threading.Thread(target=self._serve, args=(client,), daemon=True).start()
 
-    def _serve(self, near: socket.socket) -> None:
-        with suppress(OSError), near, self._connect() as far:
-            back = threading.Thread(target=_copy, args=(far, near), daemon=True)
+    def _serve(self, client: socket.socket) -> None:
+        with suppress(OSError), client, self._connect() as server:
+            back = threading.Thread(target=_copy, args=(server, client), daemon=True)
             back.start()
-            _copy(near, far)
+            _copy(client, server)
             back.join()
 
 

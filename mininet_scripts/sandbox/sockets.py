@@ -1,4 +1,4 @@
-"""Socket chores that Python's library leaves to us."""
+"""Enlarges socket buffers, and closes many sockets quickly."""
 
 import socket
 from collections.abc import Iterable
@@ -6,16 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 _SO_SNDBUFFORCE = 32
 _SO_RCVBUFFORCE = 33
-_QUEUE_BYTES = 16 << 20
+_BUFFER_BYTES = 16 << 20
 
 
-def deepen(sock: socket.socket) -> None:
+def enlarge_buffers(sock: socket.socket) -> None:
     """Let a socket queue some 14,000 full frames each way, whatever the machine's limit is."""
     for option in (_SO_RCVBUFFORCE, _SO_SNDBUFFORCE):
-        sock.setsockopt(socket.SOL_SOCKET, option, _QUEUE_BYTES)
+        sock.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
 
 
 def close_all(sockets: Iterable[socket.socket]) -> None:
-    """Close side by side, as the kernel pauses for some 10 ms over each packet socket."""
+    """Close in parallel, as the kernel pauses for some 10 ms over each packet socket."""
     with ThreadPoolExecutor(64) as threads:
         threads.map(socket.socket.close, sockets)

@@ -1,7 +1,8 @@
-"""Sends sessions' streams with iperf, in turns that a small machine can switch.
+"""Sends sessions' streams with iperf, no more at once than a small machine can switch.
 
 All the switches of an emulation share one thread, so the work of a stream is its datagrams per
-second times the ports that each datagram leaves by.
+second times the ports that each datagram leaves by. Streams that are too much work together are
+split into sets that are sent one after another. Each set is a "turn", as in the report.
 """
 
 import subprocess
@@ -16,17 +17,19 @@ from oktopus_ryu.model.errors import OktopusError
 SECONDS = 2
 DATAGRAM_BYTES = 1470
 FRAMES_PER_SECOND = 50_000
-"""What one turn may ask of the switches."""
+"""The most that the switches together have to forward in one turn."""
 MAX_RATE = 50_000_000
-"""In bit/s. A turn of one stream then fits in the queue of a port."""
+"""In bit/s. All that one stream sends in its turn then fits in a port's socket buffer."""
 
-_STREAMS_AT_ONCE = 16
+_MAX_STREAMS_PER_TURN = 16
 _READ_INTERVAL = 0.25
-_SILENCE = 3.0
+_IDLE_TIMEOUT = 3.0
 """After so many seconds without a packet anywhere, beyond the links' delays, the rest is lost."""
 
 
-class Sending(NamedTuple):
+class OfferedLoad(NamedTuple):
+    """A stream to send, and how much work it gives the switches."""
+
     stream: Stream
     bandwidth: int
     ports: int
@@ -43,51 +46,51 @@ class Sending(NamedTuple):
         return self.rate / (8 * DATAGRAM_BYTES) * self.ports
 
 
-def in_turns(sendings: Sequence[Sending]) -> list[list[Sending]]:
+def pack_into_turns(loads: Sequence[OfferedLoad]) -> list[list[OfferedLoad]]:
     """Pack streams into few turns: the heaviest first, each into the first turn with room."""
-    turns: list[list[Sending]] = []
-    for sending in sorted(sendings, key=lambda each: -each.frames_per_second):
-        turn = next((turn for turn in turns if _fits([*turn, sending])), None)
+    turns: list[list[OfferedLoad]] = []
+    for load in sorted(loads, key=lambda each: -each.frames_per_second):
+        turn = next((turn for turn in turns if _fits([*turn, load])), None)
         if turn:
-            turn.append(sending)
+            turn.append(load)
         else:
-            turns.append([sending])
+            turns.append([load])
     return turns
 
 
-def _fits(turn: Sequence[Sending]) -> bool:
+def _fits(turn: Sequence[OfferedLoad]) -> bool:
     return (
         sum(each.frames_per_second for each in turn) <= FRAMES_PER_SECOND
         and sum(each.rate for each in turn) <= 2 * MAX_RATE
-        and len(turn) <= _STREAMS_AT_ONCE
+        and len(turn) <= _MAX_STREAMS_PER_TURN
     )
 
 
 def send_turn(
-    testbed: Testbed, meter: TrafficCounter, turn: Sequence[Sending], delay: float
+    testbed: Testbed, counter: TrafficCounter, turn: Sequence[OfferedLoad], delay: float
 ) -> None:
     """Send these streams at once, and measure until the network is empty. `delay` is in ms."""
     listeners = [(each.stream, node) for each in turn for node in each.stream.receivers]
     for stream, node in listeners:
-        meter.listen(stream, node)
+        counter.listen(stream, node)
     senders = [start_iperf(testbed, each.stream, each.rate, SECONDS) for each in turn]
     while any(sender.poll() is None for sender in senders):
         time.sleep(_READ_INTERVAL)
-        meter.read()
+        counter.read()
     for sender in senders:
         output, _ = sender.communicate()
         if sender.returncode:
             raise OktopusError(f"iperf failed: {output.strip()}")
 
-    last_heard = time.monotonic()
-    while time.monotonic() - last_heard < _SILENCE + delay / 1000:
+    last_packet = time.monotonic()
+    while time.monotonic() - last_packet < _IDLE_TIMEOUT + delay / 1000:
         time.sleep(_READ_INTERVAL)
-        if meter.read():
-            last_heard = time.monotonic()
+        if counter.read():
+            last_packet = time.monotonic()
         elif not any(stream.missing(node) for stream, node in listeners):
             break
     for stream, node in listeners:
-        meter.stop_listening(stream, node)
+        counter.stop_listening(stream, node)
 
 
 def start_iperf(

@@ -1,8 +1,9 @@
-"""Measures streams where they begin and end, knowing nothing of the switches.
+"""Counts each stream's datagrams at the hosts, without asking the switches or the controller.
 
-A tap on the source's interface counts what was put on the wire. An ordinary UDP socket that has
-joined the group stands for each receiver, so a datagram counts only if Linux accepts it. Taps on
-all hosts find strays. The kernel queues everything until `read` is called.
+A packet capture on the source's interface counts what was put on the wire. An ordinary UDP socket
+that has joined the group stands for each receiver, so a datagram counts only if Linux accepts it.
+Captures on all hosts find strays: frames at a host that should not get them. The kernel queues
+everything until `read` is called.
 """
 
 import socket
@@ -13,8 +14,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from mininet_scripts.network.blueprint import HOST_INTERFACE
-from mininet_scripts.sandbox.sockets import close_all, deepen
-from mininet_scripts.testbed import Place, Testbed
+from mininet_scripts.sandbox.sockets import close_all, enlarge_buffers
+from mininet_scripts.testbed import HostKey, Testbed
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import InstanceKey
 from vnf_stubs import probe
@@ -35,6 +36,8 @@ _MAX_BYTES = 65536
 
 
 class Arrival(NamedTuple):
+    """One datagram at a receiver."""
+
     number: int
     time: float
     """When the receiver's kernel got it, on the clock of time.time()."""
@@ -45,7 +48,7 @@ class Arrival(NamedTuple):
 
 @dataclass
 class Stream:
-    """One group's datagrams, which are probes or iperf's."""
+    """What one group sent and where it arrived. The datagrams are probes or iperf's."""
 
     address: str
     source: str
@@ -53,10 +56,10 @@ class Stream:
     instances: Collection[InstanceKey] | None = None
     """The instances that may see it; None leaves their hosts unwatched."""
     sent: list[int] = field(default_factory=list)
-    """The numbers that left the source."""
+    """The sequence numbers of the datagrams that left the source."""
     arrivals: dict[str, list[Arrival]] = field(default_factory=dict)
-    strays: Counter[Place] = field(default_factory=Counter)
-    """How many frames reached each host that had no business with them."""
+    strays: Counter[HostKey] = field(default_factory=Counter)
+    """How many frames reached each host that should not get them."""
 
     def numbers(self, node: str) -> set[int]:
         return {arrival.number for arrival in self.arrivals[node]}
@@ -70,14 +73,14 @@ class Stream:
 
 class TrafficCounter:
     def __init__(self, testbed: Testbed, streams: Iterable[Stream]) -> None:
-        self._bed = testbed
+        self._testbed = testbed
         self._streams = {socket.inet_aton(stream.address): stream for stream in streams}
         self._receivers: dict[tuple[bytes, str], socket.socket] = {}
         watch_vnfs = any(stream.instances is not None for stream in self._streams.values())
-        self._taps = {
-            place: self._tap(place)
-            for place in testbed.hosts
-            if watch_vnfs or isinstance(place, str)
+        self._captures = {
+            host: self._open_capture(host)
+            for host in testbed.hosts
+            if watch_vnfs or isinstance(host, str)
         }
 
     def __enter__(self) -> Self:
@@ -87,14 +90,14 @@ class TrafficCounter:
         self.close()
 
     def close(self) -> None:
-        close_all([*self._taps.values(), *self._receivers.values()])
+        close_all([*self._captures.values(), *self._receivers.values()])
 
     def listen(self, stream: Stream, node: str) -> None:
         """Open a receiver, whose host then joins the group by IGMP."""
         group = socket.inet_aton(stream.address)
-        receiver = self._bed.open_socket(node, socket.AF_INET, socket.SOCK_DGRAM)
+        receiver = self._testbed.open_socket(node, socket.AF_INET, socket.SOCK_DGRAM)
         self._receivers[group, node] = receiver
-        deepen(receiver)
+        enlarge_buffers(receiver)
         receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         receiver.bind((stream.address, PORT))
@@ -104,52 +107,54 @@ class TrafficCounter:
     def stop_listening(self, stream: Stream, node: str) -> None:
         """Close a receiver, whose host then leaves the group by IGMP."""
         with self._receivers.pop((socket.inet_aton(stream.address), node)) as receiver:
-            stream.arrivals[node] += _arrivals(receiver)
+            stream.arrivals[node] += _read_arrivals(receiver)
 
     def read(self) -> int:
-        """Enter in the streams what has been queued. Returns how many of their packets that was."""
+        """Record the queued packets in their streams. Returns how many there were."""
         count = 0
         for (group, node), receiver in self._receivers.items():
-            arrivals = list(_arrivals(receiver))
+            arrivals = list(_read_arrivals(receiver))
             self._streams[group].arrivals[node] += arrivals
             count += len(arrivals)
-        return count + sum(self._read_tap(place, tap) for place, tap in self._taps.items())
+        return count + sum(
+            self._read_capture(host, capture) for host, capture in self._captures.items()
+        )
 
-    def _tap(self, place: Place) -> socket.socket:
-        tap = self._bed.open_socket(place, socket.AF_PACKET, socket.SOCK_RAW)
-        deepen(tap)
-        tap.setblocking(False)
-        tap.bind((HOST_INTERFACE, _ETH_P_ALL))
-        return tap
+    def _open_capture(self, host: HostKey) -> socket.socket:
+        capture = self._testbed.open_socket(host, socket.AF_PACKET, socket.SOCK_RAW)
+        enlarge_buffers(capture)
+        capture.setblocking(False)
+        capture.bind((HOST_INTERFACE, _ETH_P_ALL))
+        return capture
 
-    def _read_tap(self, place: Place, tap: socket.socket) -> int:
+    def _read_capture(self, host: HostKey, capture: socket.socket) -> int:
         count = 0
         while True:
             try:
-                frame, (_, _, direction, *_) = tap.recvfrom(_MAX_BYTES)
+                frame, (_, _, direction, *_) = capture.recvfrom(_MAX_BYTES)
             except OSError:  # Nothing is queued, or the interface was set down.
                 break
             packet = _udp_packet(frame)
             if stream := self._streams.get(packet[16:20]):
                 count += 1
-                _enter(stream, place, packet, outgoing=direction == socket.PACKET_OUTGOING)
-        _, dropped = struct.unpack("II", tap.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
+                _record_packet(stream, host, packet, outgoing=direction == socket.PACKET_OUTGOING)
+        _, dropped = struct.unpack("II", capture.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
         if dropped:
             raise OktopusError(f"Frames came too fast to be counted: {dropped} were missed.")
         return count
 
 
-def _enter(stream: Stream, place: Place, packet: bytes, outgoing: bool) -> None:
+def _record_packet(stream: Stream, host: HostKey, packet: bytes, outgoing: bool) -> None:
     if outgoing:
         fragment_offset = int.from_bytes(packet[6:8]) & 0x1FFF
-        if place == stream.source and not fragment_offset:
-            number, _ = _identify(packet[4 * (packet[0] & 0xF) + _UDP_BYTES :])
+        if host == stream.source and not fragment_offset:
+            number, _ = _number_and_trail(packet[4 * (packet[0] & 0xF) + _UDP_BYTES :])
             if number >= 0:
                 stream.sent.append(number)
     else:
-        allowed = stream.receivers if isinstance(place, str) else stream.instances
-        if allowed is not None and place not in allowed:
-            stream.strays[place] += 1
+        allowed = stream.receivers if isinstance(host, str) else stream.instances
+        if allowed is not None and host not in allowed:
+            stream.strays[host] += 1
 
 
 def _udp_packet(frame: bytes) -> bytes:
@@ -160,7 +165,7 @@ def _udp_packet(frame: bytes) -> bytes:
     return packet if frame[12:14] == _IPV4 and packet[9:10] == bytes([socket.IPPROTO_UDP]) else b""
 
 
-def _arrivals(receiver: socket.socket) -> Iterator[Arrival]:
+def _read_arrivals(receiver: socket.socket) -> Iterator[Arrival]:
     room = socket.CMSG_SPACE(_TIMESPEC.size)
     while True:
         try:
@@ -168,12 +173,12 @@ def _arrivals(receiver: socket.socket) -> Iterator[Arrival]:
         except BlockingIOError:
             return
         seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-        number, trail = _identify(payload)
+        number, trail = _number_and_trail(payload)
         if number >= 0:
             yield Arrival(number, seconds + nanoseconds / 1e9, trail, len(payload))
 
 
-def _identify(payload: bytes) -> tuple[int, tuple[str, ...]]:
+def _number_and_trail(payload: bytes) -> tuple[int, tuple[str, ...]]:
     """A datagram's number and trail. iperf ends a stream with datagrams of negative number."""
     if payload.startswith(probe.MAGIC):
         number, trail = probe.read(payload)

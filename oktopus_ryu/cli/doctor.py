@@ -1,4 +1,4 @@
-"""`oktopus doctor`: check the machine, and say how to mend each fault."""
+"""`oktopus doctor`: check the machine, and say how to fix each fault."""
 
 import json
 from typing import Annotated
@@ -24,16 +24,16 @@ def doctor(
     from mininet_scripts.machine_checks import check_machine
     from oktopus_ryu.controller.socket_address import SocketAddress
 
-    findings = check_machine(
+    checks = check_machine(
         SocketAddress.parse(openflow, "--openflow"), SocketAddress.parse(api, "--api")
     )
     if as_json:
-        print(json.dumps({"checks": [finding._asdict() for finding in findings]}, indent=2))
+        print(json.dumps({"checks": [check._asdict() for check in checks]}, indent=2))
     else:
-        width = max(len(finding.subject) for finding in findings)
-        for finding in findings:
-            print(f"{finding.state:5}  {finding.subject:{width}}  {finding.found}")
-            if finding.remedy:
-                print(f"{'':5}  {'':{width}}  {finding.remedy}")
-    if any(finding.state == "fault" for finding in findings):
+        width = max(len(check.subject) for check in checks)
+        for check in checks:
+            print(f"{check.state:5}  {check.subject:{width}}  {check.found}")
+            if check.remedy:
+                print(f"{'':5}  {'':{width}}  {check.remedy}")
+    if any(check.state == "fault" for check in checks):
         raise typer.Exit(1)

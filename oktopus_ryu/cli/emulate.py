@@ -76,7 +76,7 @@ def emulate(
       oktopus emulate ring --keep
       oktopus emulate ring --controller 127.0.0.1:6653
     """
-    from mininet_scripts.emulation import Options, run_emulation
+    from mininet_scripts.emulation import EmulationOptions, run_emulation
     from oktopus_ryu.controller.socket_address import SocketAddress
     from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.formats.requests.session_files import load_own_sessions
@@ -90,7 +90,7 @@ def emulate(
         return
     if algorithm is not None:
         find_algorithm(algorithm)
-    options = Options(
+    options = EmulationOptions(
         tags=None if tags is None else find_tags(tags).name,
         algorithm=algorithm and algorithm.lower(),
         keep=keep,
@@ -112,13 +112,13 @@ def _write_custom(network: "Network", path: Path) -> None:
     from mininet_scripts.network.blueprint import Blueprint
     from mininet_scripts.network.custom_file import custom_file
     from mininet_scripts.network.vnf_processes import check_settings
-    from mininet_scripts.reports.report import names
+    from mininet_scripts.reports.report import format_mininet_names
 
     check_settings(network)
-    layout = Blueprint(network)
+    blueprint = Blueprint(network)
     try:
-        path.write_text(custom_file(layout), encoding="utf-8")
+        path.write_text(custom_file(blueprint), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror}.") from None
-    print(names(layout))
+    print(format_mininet_names(blueprint))
     print(f"Run: sudo mn --custom {shlex.quote(str(path))} --topo oktopus --controller remote")

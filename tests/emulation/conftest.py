@@ -1,3 +1,5 @@
+"""Fixtures of the emulation tests, which need root, Mininet and Open vSwitch."""
+
 import os
 from contextlib import closing
 

@@ -1,4 +1,4 @@
-"""Ways to break a lab and mend it again."""
+"""Failures to inject into a lab. Each lasts for a `with` block, and is then undone."""
 
 from contextlib import contextmanager
 
@@ -32,7 +32,7 @@ def vnf_dead(lab, node, service):
 
 @contextmanager
 def switch_mute(lab, node):
-    """The switch looks for its controller where there is none."""
+    """The switch loses its OpenFlow connection, but keeps its tables and goes on forwarding."""
     lab.vsctl("set-controller", node, "tcp:127.0.0.1:1")
     wait_for(lambda: switch_state(lab, node) == "disconnected", f"{node} to lose its controller")
     yield
@@ -41,7 +41,7 @@ def switch_mute(lab, node):
 
 @contextmanager
 def switch_gone(lab, node):
-    """Its neighbours' ports stay up. It comes back with empty tables."""
+    """The bridge is deleted, but its neighbours' ports stay up. It returns with empty tables."""
     name = lab.blueprint.switches[node]
     columns = ("datapath_type", "other_config", "protocols", "fail_mode")
     settings = [f"{c}={lab.run('ovs-vsctl', 'get', 'Bridge', name, c).strip()}" for c in columns]

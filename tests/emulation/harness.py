@@ -8,7 +8,7 @@
         probes.missing("c"), probes.duplicates("c"), probes.arrivals["c"], probes.strays
 
 A lab is a Testbed, so it also has kill_vnf, start_vnfs, set_link, connect_switches, run, sandbox
-and layout.
+and blueprint.
 """
 
 import re
@@ -27,13 +27,13 @@ TAGS = ("vlan", "nsh")
 
 _FAULT = re.compile(r"Traceback|\bERROR\b|\bCRITICAL\b")
 _IP_MTU_DISCOVER = 10
-_QUIET = 0.2
+_LINGER = 0.2
 """How long to go on listening for duplicates and strays, once all that is expected has come."""
 
 
 @contextmanager
 def running(network, tags="vlan", *arguments, env=None, controller=True):
-    """A lab whose controller has seen everything; `arguments` go to `oktopus controller`."""
+    """A lab whose controller has discovered it all; `arguments` go to `oktopus controller`."""
     with Lab(network, tags) as lab:
         if controller:
             lab.controller.start(*arguments, env=env)
@@ -95,7 +95,7 @@ class Lab(Testbed):
         return Probes(self, address, source, receivers, **options)
 
     def send(self, address, source, receivers, count=20, **options):
-        """Send so many probes, and return them when they have arrived or are given up."""
+        """Send `count` probes, and return them once they have arrived or the wait has timed out."""
         self.purge_cache()
         with self.probes(address, source, receivers, count=count, **options) as probes:
             probes.wait_until_sent()
@@ -105,8 +105,8 @@ class Lab(Testbed):
 class Probes(Stream):
     """Numbered probes, sent from 0 up while the `with` block runs.
 
-    What a Stream holds is brought up to date by read(), wait_for() and the end of the block. There
-    we wait up to `patience` seconds for the last probe to reach every listening receiver.
+    The Stream's fields are updated by read(), wait_for() and the end of the block. The end of the
+    block waits up to `patience` seconds for the last probe to reach every listening receiver.
     """
 
     def __init__(
@@ -120,7 +120,7 @@ class Probes(Stream):
         self._stop = threading.Event()
 
     def __enter__(self):
-        self._meter = TrafficCounter(self._lab, [self])
+        self._counter = TrafficCounter(self._lab, [self])
         for node in list(self.receivers):
             self.listen(node)
         self._socket = self._lab.open_socket(self.source, socket.AF_INET, socket.SOCK_DGRAM)
@@ -132,11 +132,11 @@ class Probes(Stream):
     def __exit__(self, failure, *_):
         self._stop.set()
         self._sender.join()
-        with self._socket, self._meter:
+        with self._socket, self._counter:
             if not failure:
                 with suppress(TimedOut):
                     wait_for(self._last_has_arrived, "the last probe", self._patience)
-                time.sleep(_QUIET)
+                time.sleep(_LINGER)
                 self.read()
 
     def listen(self, node):
@@ -144,12 +144,12 @@ class Probes(Stream):
         self.read()
         self.receivers.add(node)
         self._listening.add(node)
-        self._meter.listen(self, node)
+        self._counter.listen(self, node)
 
     def stop_listening(self, node):
         """Close a receiver, whose host leaves by IGMP. To count later frames, see `forbid`."""
         self._listening.remove(node)
-        self._meter.stop_listening(self, node)
+        self._counter.stop_listening(self, node)
 
     def forbid(self, node):
         """Count frames that reach this node's host from now on as strays."""
@@ -157,11 +157,11 @@ class Probes(Stream):
         self.receivers.discard(node)
 
     def read(self):
-        self._meter.read()
+        self._counter.read()
         return self
 
     def wait_for(self, node, count=10, timeout=30):
-        """Wait until so many probes that are sent from now on have reached a node."""
+        """Wait until `count` probes that are sent from now on have reached a node."""
         first = len(self.read().sent)
 
         def arrived():
@@ -170,7 +170,7 @@ class Probes(Stream):
         wait_for(arrived, f"{count} probes at {node}", timeout)
 
     def wait_until_sent(self, more=None):
-        """Wait until all `count` probes have left, or so many more than now."""
+        """Wait until all `count` probes have left, or else `more` further ones."""
         goal = self._count if more is None else len(self.read().sent) + more
         wait_for(lambda: len(self.read().sent) >= goal, f"{goal} probes to leave")
 

@@ -30,7 +30,7 @@ def wait_for_state(lab, state):
     wait_for(lambda: lab.client.session(GROUP)["state"] == state, f"the session to be {state}")
 
 
-def assert_unharmed(probes, node, chain="fw"):
+def assert_no_loss_or_duplicates(probes, node, chain="fw"):
     assert (probes.missing(node), probes.duplicates(node)) == (set(), 0)
     assert probes.trails(node) == {tuple(chain.split())}
 
@@ -55,7 +55,7 @@ def test_receivers_join_and_leave_over_rest(lab):
             lab.client.leave(GROUP, node)
             wait_for_silence(probes, node)
             probes.stop_listening(node)
-    assert_unharmed(probes, "c")
+    assert_no_loss_or_duplicates(probes, "c")
     for node in "efb":
         assert (probes.duplicates(node), probes.trails(node)) == (0, {("fw",)})
 
@@ -155,7 +155,7 @@ def test_a_degraded_session_serves_whom_it_can_and_heals(lab):
             assert lab.client.session(GROUP)["cause"] == "no working link leads from a to f."
         wait_for_state(lab, "active")
         probes.wait_for("f")
-    assert_unharmed(probes, "c")
+    assert_no_loss_or_duplicates(probes, "c")
 
 
 def test_a_switch_without_its_controller_goes_on_forwarding(lab):
@@ -168,7 +168,7 @@ def test_a_switch_without_its_controller_goes_on_forwarding(lab):
     assert {event["kind"] for event in lab.client.events(since)} <= {"switch_down", "switch_up"}
 
 
-def test_the_audit_mends_entries_that_were_changed_by_hand(lab):
+def test_the_audit_restores_entries_that_were_changed_by_hand(lab):
     lab.client.add(session("a", "b c f", "fw"))
     before = {node: faults.session_flows(lab, node) for node in "abc"}
     assert "group:" in "".join(before["b"])

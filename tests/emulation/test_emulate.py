@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from mininet_scripts.traffic import iperf, trial
+from mininet_scripts import measurement
+from mininet_scripts.traffic import iperf
 from oktopus_ryu.cli.main import main
 from tests.emulation.commands import TRIANGLE
 
@@ -79,7 +80,7 @@ def emulate_with_fault(tmp_path, monkeypatch, capsys):
             iperf.send_turn(testbed, *arguments)
 
         (tmp_path / "triangle.yaml").write_text(TRIANGLE)
-        monkeypatch.setattr(trial, "send_turn", send_turn)
+        monkeypatch.setattr(measurement, "send_turn", send_turn)
         monkeypatch.setattr(iperf, "SECONDS", 0.5)
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", ["oktopus", "emulate", "triangle.yaml", *options])

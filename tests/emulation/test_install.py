@@ -31,7 +31,7 @@ def run(*command, cwd):
     return result.stdout
 
 
-class Installation:
+class InstalledWheel:
     def __init__(self, folder):
         self.folder = folder
         self.bin = folder / "venv" / "bin"
@@ -74,7 +74,7 @@ def installed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
     (folder / "network.yaml").write_text(NETWORK)
     (folder / "sessions.yaml").write_text(SESSIONS)
-    return Installation(folder)
+    return InstalledWheel(folder)
 
 
 def test_the_wheel_holds_every_file_of_the_packages(installed):

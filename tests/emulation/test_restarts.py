@@ -41,7 +41,7 @@ def restart(lab, store, runtime="ryu"):
     lab.controller.wait_until_complete()
 
 
-def disagreement(lab, store):
+def inconsistency(lab, store):
     """How the switches, the ledger and the store differ from the sessions, if they do."""
     sessions, topology = lab.client.sessions(), lab.client.topology()
     rules = [switch for each in sessions for switch in lab.client.rules(each["address"])]
@@ -64,10 +64,10 @@ def disagreement(lab, store):
     return None
 
 
-def wait_for_agreement(lab, store):
+def wait_for_consistency(lab, store):
     with suppress(TimedOut):
-        wait_for(lambda: not disagreement(lab, store), "agreement", 10)
-    assert disagreement(lab, store) is None
+        wait_for(lambda: not inconsistency(lab, store), "agreement", 10)
+    assert inconsistency(lab, store) is None
 
 
 def test_a_kill_amid_installs_keeps_every_answered_session_and_every_packet(lab, store):
@@ -89,7 +89,7 @@ def test_a_kill_amid_installs_keeps_every_answered_session_and_every_packet(lab,
         for worker in workers:
             worker.join()
         restart(lab, store, "os-ken")
-        wait_for_agreement(lab, store)
+        wait_for_consistency(lab, store)
         probes.wait_for("c")
     probes.assert_delivered("s1 s0")
     back = {each["address"]: each["state"] for each in lab.client.sessions()}
@@ -129,9 +129,9 @@ def test_random_requests_failures_and_restarts(lab, store, tags):
 
         links_up = len(MESH.links) - 2 * len(down)
         wait_for(
-            lambda n=links_up: is_whole(lab.controller.health(), n), "the controller to notice"
+            lambda n=links_up: has_converged(lab.controller.health(), n), "the controller to notice"
         )
-        wait_for_agreement(lab, store)
+        wait_for_consistency(lab, store)
     for each in lab.client.sessions():
         if each["destinations"]:
             probes = lab.send(each["address"], each["source"], each["destinations"], count=5)
@@ -139,7 +139,7 @@ def test_random_requests_failures_and_restarts(lab, store, tags):
     lab.set_link(*down.pop(), "up")
 
 
-def is_whole(health, links):
+def has_converged(health, links):
     parts = [health.get(part) for part in ("switches", "links", "instances")]
     return (
         parts == [len(MESH.nodes), links, len(MESH.instances)]

@@ -1,4 +1,4 @@
-"""What hosts, strangers' switches and clients without the token cannot do."""
+"""What hosts, uncertified switches and clients without the token cannot do."""
 
 import os
 import re
@@ -39,10 +39,10 @@ def lab(shared_lab):
 
 def capture(lab, interface, wanted):
     """The next frame on one of the switches' interfaces that passes a test."""
-    with lab.sandbox.call(lambda: socket.socket(socket.AF_PACKET, socket.SOCK_RAW)) as tap:
-        tap.bind((interface, _ALL_FRAMES))
-        tap.settimeout(10)
-        while not wanted(frame := tap.recv(2000)):
+    with lab.sandbox.call(lambda: socket.socket(socket.AF_PACKET, socket.SOCK_RAW)) as sock:
+        sock.bind((interface, _ALL_FRAMES))
+        sock.settimeout(10)
+        while not wanted(frame := sock.recv(2000)):
             pass
         return frame
 
@@ -125,8 +125,8 @@ def keys(tmp_path_factory):
 
 @pytest.mark.parametrize("runtime", ["ryu", "os-ken"])
 def test_https_with_a_token_and_openflow_with_client_certificates(keys, runtime):
-    flags = [f"--{door}-cert={keys}/controller.pem" for door in ("api", "openflow")]
-    flags += [f"--{door}-key={keys}/controller.key" for door in ("api", "openflow")]
+    flags = [f"--{listener}-cert={keys}/controller.pem" for listener in ("api", "openflow")]
+    flags += [f"--{listener}-key={keys}/controller.key" for listener in ("api", "openflow")]
     env = {"OKTOPUS_RUNTIME": runtime, "OKTOPUS_TOKEN": TOKEN}
     with running(network("a-b"), controller=False) as lab:
         lab.controller.start(*flags, f"--openflow-ca={keys}/ca.pem", env=env)

@@ -1,4 +1,4 @@
-"""The testbed and the meter themselves, with flows that the tests load."""
+"""The testbed and the traffic counter themselves, with flows that the tests load."""
 
 import json
 
@@ -36,8 +36,8 @@ def test_switches_are_wired_as_the_network_says(lab):
     assert "dpid:0000000000000abc" in shown
     assert all(f" {port}(a-eth{port})" in shown for port in (3, 7, 60000))
     assert lab.vsctl("get-fail-mode", "a").strip() == "secure"
-    for place in (None, "a", ("a", "fw")):
-        assert "eth" not in lab.run("ip", "-6", "address", on=place)
+    for host in (None, "a", ("a", "fw")):
+        assert "eth" not in lab.run("ip", "-6", "address", on=host)
 
 
 def test_links_have_their_rate_and_their_delay_or_a_notice(lab):
@@ -86,11 +86,11 @@ def test_a_receiver_does_not_count_what_linux_rejects(lab):
     assert len(lab.send(GROUP, "a", "b", patience=0.3).missing("b")) == 20
 
 
-def test_a_tap_that_overflows_is_an_error_and_no_low_count(lab):
-    with TrafficCounter(lab, [Stream(GROUP, "a", [])]) as meter:
+def test_a_capture_that_overflows_raises_instead_of_counting_too_few(lab):
+    with TrafficCounter(lab, [Stream(GROUP, "a", [])]) as counter:
         lab.run("iperf", "-u", "-c", GROUP, "-b", "2G", "-n", "50M", on="a")
         with pytest.raises(OktopusError, match="too fast to be counted"):
-            meter.read()
+            counter.read()
 
 
 def test_an_error_in_the_log_fails_a_test_unless_it_is_expected(lab):

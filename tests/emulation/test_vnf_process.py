@@ -1,4 +1,4 @@
-"""One VNF process at the far end of a cable, with the test in the place of its switch."""
+"""One VNF process on a veth pair, with the test in the place of its switch."""
 
 import json
 import socket
@@ -8,12 +8,12 @@ import sys
 import pytest
 
 from mininet_scripts.sandbox.namespaces import Sandbox
-from mininet_scripts.sandbox.sockets import deepen
+from mininet_scripts.sandbox.sockets import enlarge_buffers
 from mininet_scripts.waiting import wait_for
 from tests.vnf_stubs.frames import fragments, tagged, udp
 from vnf_stubs import heartbeat
 from vnf_stubs.catalog import PLUGIN_FOLDER
-from vnf_stubs.port import BATCH
+from vnf_stubs.packet_socket import BATCH
 
 ETH_P_ALL = 3
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -35,14 +35,14 @@ class Obedient(Vnf):
 """
 
 
-class Cable:
+class VnfOnVeth:
     def __init__(self, sandbox, folder):
         self.sandbox = sandbox
         sandbox.run("ip", "link", "add", "name", "near", "type", "veth", "peer", "name", "far")
         for end in ("near", "far"):
             sandbox.run("ip", "link", "set", "dev", end, "mtu", 9000, "up")
         self.socket = sandbox.call(lambda: socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
-        deepen(self.socket)
+        enlarge_buffers(self.socket)
         self.socket.bind(("near", ETH_P_ALL))
         self.socket.settimeout(30)
         (folder / "orders.py").write_text(PLUGIN)
@@ -70,60 +70,60 @@ class Cable:
 
 
 @pytest.fixture
-def cable(tmp_path):
+def veth(tmp_path):
     sandbox = Sandbox()
     try:
-        cable = Cable(sandbox, tmp_path)
-        with cable.socket, cable.vnf:
-            yield cable
-            cable.vnf.kill()
+        veth = VnfOnVeth(sandbox, tmp_path)
+        with veth.socket, veth.vnf:
+            yield veth
+            veth.vnf.kill()
     finally:
         sandbox.close()
 
 
-def test_a_burst_of_small_jumbo_and_fragmented_datagrams_keeps_its_order(cable):
+def test_a_burst_of_small_jumbo_and_fragmented_datagrams_keeps_its_order(veth):
     packets = []
     for n in range(3 * BATCH):
         packet = udp(bytes([n]) * (n * 40 + 1))
         packets += fragments(packet, 1480, ident=n) if n % 5 == 0 else [packet]
-    cable.send(*packets)
-    assert [cable.frame() for _ in packets] == [tagged(packet, "nsh", 1) for packet in packets]
+    veth.send(*packets)
+    assert [veth.frame() for _ in packets] == [tagged(packet, "nsh", 1) for packet in packets]
 
 
-def test_heartbeats_go_on_in_the_midst_of_a_backlog(cable):
-    cable.send(*[udp(b"slow")] * 10 * BATCH)
-    while not (first := cable.counters()["packets"]):
+def test_heartbeats_go_on_in_the_midst_of_a_backlog(veth):
+    veth.send(*[udp(b"slow")] * 10 * BATCH)
+    while not (first := veth.counters()["packets"]):
         pass
-    assert first < cable.counters()["packets"] < BATCH
+    assert first < veth.counters()["packets"] < BATCH
 
 
-def test_heartbeats_stop_when_processing_hangs(cable):
-    cable.send(udp(b"hang"))
-    assert cable.vnf.stdout.readline() == "hanging\n"
-    cable.socket.setblocking(False)
+def test_heartbeats_stop_when_processing_hangs(veth):
+    veth.send(udp(b"hang"))
+    assert veth.vnf.stdout.readline() == "hanging\n"
+    veth.socket.setblocking(False)
     with pytest.raises(BlockingIOError):
         while True:
-            cable.socket.recv(1)
-    cable.socket.settimeout(3 * heartbeat.INTERVAL)
+            veth.socket.recv(1)
+    veth.socket.settimeout(3 * heartbeat.INTERVAL)
     with pytest.raises(TimeoutError):
-        cable.counters()
+        veth.counters()
 
 
-def test_an_exception_ends_the_process(cable):
-    cable.send(udp(b"crash"))
-    assert cable.vnf.wait(30) == 1
-    assert "RuntimeError: told to" in cable.vnf.stderr.read()
+def test_an_exception_ends_the_process(veth):
+    veth.send(udp(b"crash"))
+    assert veth.vnf.wait(30) == 1
+    assert "RuntimeError: told to" in veth.vnf.stderr.read()
 
 
-def test_it_outlasts_a_link_that_goes_down_but_not_one_that_is_removed(cable):
+def test_it_outlasts_a_link_that_goes_down_but_not_one_that_is_removed(veth):
     for state in ("down", "up"):
-        cable.sandbox.run("ip", "link", "set", "dev", "far", state)
-    wait_for(lambda: "state UP" in cable.sandbox.run("ip", "link", "show", "near"), "the link")
-    cable.send(udp(b"back"))
-    assert cable.frame() == tagged(udp(b"back"), "nsh", 1)
-    cable.sandbox.run("ip", "link", "delete", "dev", "far")
-    assert cable.vnf.wait(30) == 1
-    assert cable.vnf.stderr.read() == 'interface "far": the interface was removed.\n'
+        veth.sandbox.run("ip", "link", "set", "dev", "far", state)
+    wait_for(lambda: "state UP" in veth.sandbox.run("ip", "link", "show", "near"), "the link")
+    veth.send(udp(b"back"))
+    assert veth.frame() == tagged(udp(b"back"), "nsh", 1)
+    veth.sandbox.run("ip", "link", "delete", "dev", "far")
+    assert veth.vnf.wait(30) == 1
+    assert veth.vnf.stderr.read() == 'interface "far": the interface was removed.\n'
 
 
 @pytest.mark.parametrize(
@@ -133,9 +133,9 @@ def test_it_outlasts_a_link_that_goes_down_but_not_one_that_is_removed(cable):
         (("setpriv", "--bounding-set=-net_raw"), "far", "needs root"),
     ],
 )
-def test_an_interface_that_cannot_be_used_gets_one_line(cable, prefix, interface, message):
+def test_an_interface_that_cannot_be_used_gets_one_line(veth, prefix, interface, message):
     command = (*prefix, sys.executable, "-m", "vnf_stubs", "x", "--interface", interface)
-    process = cable.sandbox.popen(*command, **PIPES)
+    process = veth.sandbox.popen(*command, **PIPES)
     output, errors = process.communicate()
     assert (process.returncode, output, errors.count("\n")) == (1, "", 1)
     assert message in errors

@@ -1,3 +1,5 @@
+"""pins/tested.txt has a version for every package that run.sh installs."""
+
 from importlib.util import find_spec
 
 import pytest

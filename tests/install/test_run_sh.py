@@ -29,7 +29,7 @@ esac
 """
 
 
-class Machine:
+class FakeMachine:
     def __init__(self, home):
         self.home, self.checkout, self.bin = home, home / "my checkout", home / "bin"
         self.bin.mkdir()
@@ -72,7 +72,7 @@ class Machine:
 @pytest.fixture
 def machine():
     with tempfile.TemporaryDirectory() as home:  # Unlike tmp_path, another user can reach it.
-        yield Machine(Path(home).resolve())
+        yield FakeMachine(Path(home).resolve())
 
 
 def test_plan_installs_once_without_root_and_keeps_folder_arguments_and_status(machine):

@@ -1,3 +1,5 @@
+"""The shim lets the stock ryu-manager start, and costs other Python processes nothing."""
+
 import subprocess
 import sys
 from importlib.util import find_spec

@@ -4,7 +4,7 @@ import socket
 import struct
 
 from vnf_stubs.catalog import create
-from vnf_stubs.pipeline import Pipeline
+from vnf_stubs.frame_processor import FrameProcessor
 
 ADDRESSES = bytes.fromhex("01005e010101 020000000001")
 TAGS = ("vlan", "nsh")
@@ -53,10 +53,10 @@ class Bench:
     """A VNF without its socket."""
 
     def __init__(self, service="nat", **settings):
-        self.pipeline = Pipeline(create(service, settings), service)
+        self.processor = FrameProcessor(create(service, settings), service)
 
     def feed(self, *frames, now=0.0):
-        handle = self.pipeline.handle
+        handle = self.processor.handle
         return [bytes(out) for frame in frames for out in handle(memoryview(bytearray(frame)), now)]
 
     def passes(self, packet):
@@ -64,4 +64,4 @@ class Bench:
 
     @property
     def counters(self):
-        return self.pipeline.counters() | self.pipeline.vnf.counters
+        return self.processor.counters() | self.processor.vnf.counters

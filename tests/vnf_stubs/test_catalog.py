@@ -1,6 +1,6 @@
+"""Building a VNF from a service's name and settings, plugins included."""
+
 import re
-import subprocess
-import sys
 
 import pytest
 
@@ -101,14 +101,3 @@ def test_settings_alone_run_no_code(folder, monkeypatch):
     with pytest.raises(SettingsError, match=f"set {PLUGIN_FOLDER} to the folder"):
         create("x", {"plugin": "mine:Short", "most": 1})
     assert not (folder / "ran").exists()
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [("{", "not JSON"), ("[]", "give a JSON object"), ('{"bits": 0}', "from 1 to 7")],
-)
-def test_the_command_refuses_bad_settings_before_it_opens_a_socket(settings, message):
-    command = [sys.executable, "-m", "vnf_stubs", "vt", "--interface=none", "--settings", settings]
-    result = subprocess.run(command, capture_output=True, text=True)
-    assert (result.returncode, result.stdout) == (2, "")
-    assert message in result.stderr and "Traceback" not in result.stderr

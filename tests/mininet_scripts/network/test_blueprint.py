@@ -1,11 +1,11 @@
-import ast
+"""The names and cables that a network gets in Mininet."""
+
 import re
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mininet_scripts.network.blueprint import Blueprint
-from mininet_scripts.network.custom_file import custom_file
 from oktopus_ryu.model.network import Instance, Link, Network, Node
 from tests.builders import network
 
@@ -16,10 +16,10 @@ NAMES = st.lists(
 
 
 def test_plain_names_are_kept_and_numbers_stay_recognisable():
-    layout = Blueprint(network("7-s1 s1-Köln Köln-berlin", {"berlin": "fw"}))
-    assert layout.switches == {"7": "s7", "s1": "s1", "Köln": "s3", "berlin": "berlin"}
-    assert layout.hosts == {"7": "h7", "s1": "h1", "Köln": "h3", "berlin": "h_berlin"}
-    assert layout.vnf_hosts == {("berlin", "fw"): "berlin_fw"}
+    blueprint = Blueprint(network("7-s1 s1-Köln Köln-berlin", {"berlin": "fw"}))
+    assert blueprint.switches == {"7": "s7", "s1": "s1", "Köln": "s3", "berlin": "berlin"}
+    assert blueprint.hosts == {"7": "h7", "s1": "h1", "Köln": "h3", "berlin": "h_berlin"}
+    assert blueprint.vnf_hosts == {("berlin", "fw"): "berlin_fw"}
 
 
 def test_parallel_and_one_way_links_get_one_cable_each():
@@ -38,20 +38,18 @@ def test_any_names_give_distinct_ones_that_linux_and_a_shell_accept(nodes, servi
         [Link(nodes[0], name) for name in nodes[1:]],
         [Instance(node, service) for node in nodes[:2] for service in {"fw", *services}],
     )
-    layout = Blueprint(net)
-    plan = layout.describe(True)
-    names = [*layout.switches.values(), *layout.hosts.values(), *layout.vnf_hosts.values()]
+    blueprint = Blueprint(net)
+    described = blueprint.describe(True)
+    names = [*blueprint.switches.values(), *blueprint.hosts.values(), *blueprint.vnf_hosts.values()]
     assert len(set(names)) == len(names)
     assert all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in names)
 
-    ends = [end for cable in plan["cables"] for end in cable if end["node"] in plan["switches"]]
-    interfaces = ["lo", *plan["switches"], *(end["interface"] for end in ends)]
+    ends = [
+        end
+        for cable in described["cables"]
+        for end in cable
+        if end["node"] in described["switches"]
+    ]
+    interfaces = ["lo", *described["switches"], *(end["interface"] for end in ends)]
     assert len(set(interfaces)) == len(interfaces)
     assert all(re.fullmatch(r"[\w-]{1,15}", name, re.ASCII) for name in interfaces)
-
-
-def test_a_name_stays_data_in_a_custom_file():
-    service = "'''\"\"\"\nimport os; é" * 20
-    layout = Blueprint(Network([Node("a")], [], [Instance("a", service)]))
-    *_, assignment, _ = ast.parse(custom_file(layout)).body
-    assert ast.literal_eval(assignment.value)["vnf_hosts"]["a_vnf"]["command"][-1] == service

@@ -1,6 +1,8 @@
+"""How a receiver's datagrams are counted, and when that is a pass."""
+
 import pytest
 
-from mininet_scripts.reports.results import Reception, receptions_of
+from mininet_scripts.reports.results import ReceiverCounts, receiver_counts
 from mininet_scripts.traffic.traffic_counter import Arrival, Stream
 
 
@@ -11,10 +13,10 @@ from mininet_scripts.traffic.traffic_counter import Arrival, Stream
 def test_a_receiver_needs_99_percent_of_something_and_no_duplicate(
     sent, received, duplicates, passed
 ):
-    assert Reception("b", sent, received, duplicates).passed == passed
+    assert ReceiverCounts("b", sent, received, duplicates).passed == passed
 
 
 def test_neither_duplicates_nor_foreign_datagrams_make_up_for_loss():
     arrivals = [Arrival(number, 0.0, (), 1470) for number in (1, 1, 3, 99)]
     stream = Stream("232.1.1.1", "a", ["b"], sent=[1, 2, 3, 4], arrivals={"b": arrivals})
-    assert receptions_of(stream) == [Reception("b", sent=4, received=2, duplicates=1)]
+    assert receiver_counts(stream) == [ReceiverCounts("b", sent=4, received=2, duplicates=1)]

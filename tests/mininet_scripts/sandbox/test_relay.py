@@ -1,3 +1,5 @@
+"""The TCP relay, between sockets on loopback."""
+
 import socket
 from contextlib import closing
 

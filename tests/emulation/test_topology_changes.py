@@ -1,4 +1,4 @@
-"""Parts that appear late, restart or flap, on a network that starts incomplete."""
+"""Switches and links that appear late, restart or flap, on a network that starts incomplete."""
 
 from concurrent.futures import ThreadPoolExecutor
 

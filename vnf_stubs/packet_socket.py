@@ -15,11 +15,11 @@ from contextlib import suppress
 from ctypes import addressof, c_int, c_size_t, c_uint, c_uint16, c_uint32, c_void_p, sizeof
 
 BATCH = 64
-_SLOT = 2**16 + 2**12
+_SLOT_BYTES = 2**16 + 2**12
 """Room for a frame of any MTU. Only the pages that frames reach take memory."""
 _VLAN_TAG = 4
-_QUEUE = 2**24
-"""Bytes that may wait in the kernel while the process is off the processor."""
+_RECEIVE_BUFFER = 2**24
+"""Bytes that may wait in the kernel while the process waits for a CPU."""
 
 # From <linux/if_packet.h>, <linux/if_ether.h> and <sys/socket.h>.
 _SOL_PACKET, _ETH_P_ALL = 263, 3
@@ -30,7 +30,7 @@ _SO_RCVBUFFORCE, _MSG_DONTWAIT, _MSG_WAITFORONE = 33, 0x40, 0x10000
 _TAGGED = struct.Struct("!12sHH")
 _libc = ctypes.CDLL(None, use_errno=True)
 
-_PASSING = (errno.EAGAIN, errno.EINTR, errno.ENOBUFS, errno.ENETDOWN, errno.EMSGSIZE)
+_TRANSIENT_ERRORS = (errno.EAGAIN, errno.EINTR, errno.ENOBUFS, errno.ENETDOWN, errno.EMSGSIZE)
 """Errors that cost one frame at most. Any other ends the process."""
 _CAUSES = {
     errno.EPERM: "a packet socket needs root or CAP_NET_RAW. Run this with sudo.",
@@ -39,18 +39,18 @@ _CAUSES = {
 }
 
 
-class PortError(Exception):
+class InterfaceError(Exception):
     def __init__(self, number: int) -> None:
         super().__init__(_CAUSES.get(number) or os.strerror(number))
 
 
-class _Vector(ctypes.Structure):
+class _Iovec(ctypes.Structure):
     """struct iovec"""
 
     _fields_ = (("base", c_void_p), ("length", c_size_t))
 
 
-class _Header(ctypes.Structure):
+class _Msghdr(ctypes.Structure):
     """struct msghdr"""
 
     _fields_ = (
@@ -64,13 +64,13 @@ class _Header(ctypes.Structure):
     )
 
 
-class _Message(ctypes.Structure):
+class _Mmsghdr(ctypes.Structure):
     """struct mmsghdr"""
 
-    _fields_ = (("header", _Header), ("length", c_uint))
+    _fields_ = (("header", _Msghdr), ("length", c_uint))
 
 
-class _Control(ctypes.Structure):
+class _AuxdataCmsg(ctypes.Structure):
     """struct cmsghdr, then struct tpacket_auxdata"""
 
     _fields_ = (
@@ -83,32 +83,40 @@ class _Control(ctypes.Structure):
     )
 
 
-class Port:
+class PacketSocket:
     def __init__(self, interface: str, timeout: float) -> None:
         """`receive` waits at most `timeout` seconds."""
         try:
             self._socket = _open(interface, timeout)
         except OSError as error:
-            raise PortError(error.errno or errno.ENODEV) from None
+            raise InterfaceError(error.errno or errno.ENODEV) from None
         self._overruns = self._unsent = self._queued = 0
-        self._buffer = memoryview(mmap.mmap(-1, BATCH * _SLOT))
+        self._buffer = memoryview(mmap.mmap(-1, BATCH * _SLOT_BYTES))
         self._address = addressof(ctypes.c_char.from_buffer(self._buffer))
         self._last: memoryview | None = None
         self._last_start = 0
 
-        self._in_vectors = [
-            _Vector(self._address + i * _SLOT + _VLAN_TAG, _SLOT - _VLAN_TAG) for i in range(BATCH)
+        self._rx_vectors = [
+            _Iovec(self._address + i * _SLOT_BYTES + _VLAN_TAG, _SLOT_BYTES - _VLAN_TAG)
+            for i in range(BATCH)
         ]
-        self._out_vectors = [_Vector() for _ in range(BATCH)]
-        self._inbox, self._outbox = _messages(self._in_vectors), _messages(self._out_vectors)
-        self._slots = [(i * _SLOT, self._inbox[i], _Control()) for i in range(BATCH)]
+        self._tx_vectors = [_Iovec() for _ in range(BATCH)]
+        self._rx_messages, self._tx_messages = (
+            _messages(self._rx_vectors),
+            _messages(self._tx_vectors),
+        )
+        self._slots = [
+            (i * _SLOT_BYTES, self._rx_messages[i], _AuxdataCmsg()) for i in range(BATCH)
+        ]
         for _, message, control in self._slots:
             message.header.control = addressof(control)
             message.header.control_length = sizeof(control)
 
     def receive(self) -> Iterator[memoryview]:
-        """Wait for a batch and yield its frames as on the wire. They last until the next."""
-        count = _libc.recvmmsg(self._socket.fileno(), self._inbox, BATCH, _MSG_WAITFORONE, None)
+        """Wait for a batch and yield its frames as on the wire. The next batch overwrites them."""
+        count = _libc.recvmmsg(
+            self._socket.fileno(), self._rx_messages, BATCH, _MSG_WAITFORONE, None
+        )
         if count < 0:
             _check_errno()
             return
@@ -128,7 +136,7 @@ class Port:
     def send(self, frame: memoryview | bytes) -> None:
         """Send in order. The frame last received leaves with its batch, any other at once."""
         if frame is self._last:
-            vector = self._out_vectors[self._queued]
+            vector = self._tx_vectors[self._queued]
             vector.base, vector.length = self._address + self._last_start, len(frame)
             self._queued += 1
             return
@@ -146,7 +154,7 @@ class Port:
     def _flush(self) -> None:
         done = 0
         while done < self._queued:
-            first = ctypes.byref(self._outbox, done * sizeof(_Message))
+            first = ctypes.byref(self._tx_messages, done * sizeof(_Mmsghdr))
             sent = _libc.sendmmsg(self._socket.fileno(), first, self._queued - done, _MSG_DONTWAIT)
             if sent < 0:
                 _check_errno()
@@ -157,27 +165,27 @@ class Port:
 
 def _open(interface: str, timeout: float) -> socket.socket:
     # Protocol 0 receives nothing until the socket is bound to its interface.
-    port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    port.setsockopt(_SOL_PACKET, _AUXDATA, 1)
-    port.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
+    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    sock.setsockopt(_SOL_PACKET, _AUXDATA, 1)
+    sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
     seconds, microseconds = divmod(round(timeout * 1e6), 10**6)
-    port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", seconds, microseconds))
-    port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", seconds, microseconds))
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
     with suppress(PermissionError):  # Only root may go past net.core.rmem_max.
-        port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE)
-    port.bind((interface, _ETH_P_ALL))
+        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
+    sock.bind((interface, _ETH_P_ALL))
     membership = struct.pack("iH10x", socket.if_nametoindex(interface), _PROMISCUOUS)
-    port.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, membership)
-    return port
+    sock.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, membership)
+    return sock
 
 
-def _messages(vectors: list[_Vector]) -> "ctypes.Array[_Message]":
-    messages = (_Message * len(vectors))()
+def _messages(vectors: list[_Iovec]) -> "ctypes.Array[_Mmsghdr]":
+    messages = (_Mmsghdr * len(vectors))()
     for message, vector in zip(messages, vectors, strict=True):
         message.header.vector, message.header.vectors = addressof(vector), 1
     return messages
 
 
 def _check_errno() -> None:
-    if (number := ctypes.get_errno()) not in _PASSING:
-        raise PortError(number)
+    if (number := ctypes.get_errno()) not in _TRANSIENT_ERRORS:
+        raise InterfaceError(number)

@@ -1,4 +1,8 @@
-"""From a frame that arrives to the frames that leave: tag, fragments, probe, VNF. Does no I/O."""
+"""Turns a frame that arrives into the frames that leave. Does no I/O.
+
+It advances the tag to the next class, reassembles IP fragments and asks the VNF for its verdict.
+If the datagram is a probe, it adds the VNF's name to the trail.
+"""
 
 import struct
 from collections.abc import Sequence
@@ -12,7 +16,7 @@ _IP_HEADER = struct.Struct("!BxH2xH12x")
 """Version and header length, total length, flags and offset."""
 
 
-class Pipeline:
+class FrameProcessor:
     def __init__(self, vnf: Vnf, name: str) -> None:
         self.vnf = vnf
         self.reassembly = Reassembly()
@@ -23,11 +27,15 @@ class Pipeline:
         """Return the frames to send. A whole datagram is changed in place, never copied."""
         try:
             packet_class, start = tags.advance(frame)
-            first, length, word = _IP_HEADER.unpack_from(frame, start)
+            version_and_ihl, length, flags_and_offset = _IP_HEADER.unpack_from(frame, start)
             end = start + length
-            if not 0x45 <= first <= 0x4F or length < (first & 0x0F) * 4 or end > len(frame):
+            if (
+                not 0x45 <= version_and_ihl <= 0x4F
+                or length < (version_and_ihl & 0x0F) * 4
+                or end > len(frame)
+            ):
                 raise ValueError("the IP header does not fit the frame")
-            if word & FRAGMENT_BITS:
+            if flags_and_offset & FRAGMENT_BITS:
                 datagram = self.reassembly.add(frame, start, end, packet_class, now)
                 if datagram is None:
                     return ()
@@ -57,7 +65,11 @@ class Pipeline:
         self._packets += 1
         self._bytes += len(packet)
         # Read before and written after, so that a VNF that rewrites payloads keeps the trail.
-        trail = probe.signed(packet.payload, self._name) if packet.startswith(probe.MAGIC) else b""
+        trail = (
+            probe.with_name_appended(packet.payload, self._name)
+            if packet.startswith(probe.MAGIC)
+            else b""
+        )
         verdict: object = self.vnf.process(packet)
         if verdict is None:
             raise TypeError(f"{type(self.vnf).__name__}.process must return True or False")

@@ -1,0 +1,26 @@
+"""`oktopus emulate` refuses bad input before it starts anything."""
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--tags mpls", '"vlan" or "nsh"'),
+        ("--algorithm octopus", 'Did you mean "oktopus"?'),
+        ("--controller nowhere", "--controller must be HOST:PORT"),
+        ("--api 127.0.0.1:99999", "--api must be HOST:PORT"),
+        ("--write-custom net.py --keep", "takes only the network"),
+        ("--write-custom missing/net.py", "cannot write"),
+    ],
+)
+def test_bad_arguments_exit_with_2(oktopus, arguments, words):
+    status, _, errors = oktopus("emulate", "ring", *arguments.split())
+    assert status == 2 and words in errors
+
+
+def test_bad_vnf_settings_are_found_before_anything_starts(oktopus, tmp_path):
+    (tmp_path / "net.yaml").write_text("nodes: {a: {services: {fw: {settings: {rulez: []}}}}}")
+    status, _, errors = oktopus("emulate", "net.yaml", "--write-custom", "net.py")
+    assert status == 2 and 'node "a"' in errors and "rulez" in errors
+    assert not (tmp_path / "net.py").exists()
