@@ -32,7 +32,7 @@ POLICIES = {
 }
 
 
-def come_and_go(planner: Planner, sessions: Sequence[Session], lifetime: float) -> Plan:
+def plan_with_departures(planner: Planner, sessions: Sequence[Session], lifetime: float) -> Plan:
     rng = random.Random(0)
     outcomes, endings = [], []
     for now, session in enumerate(sessions):
@@ -75,7 +75,7 @@ def main() -> None:
             planner = warm_planner(network, **POLICIES[policy])
             start = time.process_time()
             if options.lifetime:
-                plan = come_and_go(planner, sessions, options.lifetime)
+                plan = plan_with_departures(planner, sessions, options.lifetime)
             else:
                 plan = planner.plan(sessions, batch=policy == "batch")
             bound = known[name][str(REQUESTS)]["admitted_upper_bound"] if as_given else None

@@ -24,7 +24,7 @@ SAMPLE = 20
 
 
 def synthetic(size: int) -> Network:
-    """A grid with two thirds of its upright links left out, and random costs from 1 to 10."""
+    """A grid with two thirds of its vertical links left out, and random costs from 1 to 10."""
     rng, width = random.Random(size), math.isqrt(size)
     pairs = [(i - 1, i) for i in range(1, size) if i % width]
     pairs += [(i - width, i) for i in range(width, size) if i % width == 0 or rng.random() < 1 / 3]
@@ -72,7 +72,7 @@ def length_row(network: Network, capacity: float) -> None:
     )
 
 
-def apart(measure: Callable[..., None], *arguments: object) -> None:
+def in_own_process(measure: Callable[..., None], *arguments: object) -> None:
     with ProcessPoolExecutor(1) as pool:
         pool.submit(measure, *arguments).result()
 
@@ -80,16 +80,16 @@ def apart(measure: Callable[..., None], *arguments: object) -> None:
 def size(data: Path) -> None:
     heading("Network", "Nodes", "Arcs", "ms per request", "µs per arc", "Above its bound", "MB")
     for name in ("Colt", "Kdl"):
-        apart(size_row, load_network(data / "zoo" / f"{name}.gml"))
+        in_own_process(size_row, load_network(data / "zoo" / f"{name}.gml"))
     for nodes in (150, 600, 1250, 2500, 5000):
-        apart(size_row, synthetic(nodes))
+        in_own_process(size_row, synthetic(nodes))
 
 
 def length(data: Path) -> None:
     columns = [f"ms, {which} thousand" for which in ("first", "last")]
     heading("Colt's links", "Admitted of 40,000", "Highest load", *columns, "MB")
     for capacity in (10e9, 10e12):
-        apart(length_row, load(data, "Colt", 10)[0], capacity)
+        in_own_process(length_row, load(data, "Colt", 10)[0], capacity)
 
 
 if __name__ == "__main__":

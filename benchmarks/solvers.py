@@ -23,7 +23,7 @@ from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.registry import algorithm_names
 
 TURN = 100
-"""The contenders take turns of this many requests, so that a busy machine slows all alike."""
+"""The solvers take turns of this many requests, so that a busy machine slows all alike."""
 
 
 def steiner_trees(network: Network, sessions: Sequence[Session]) -> tuple[float, float]:

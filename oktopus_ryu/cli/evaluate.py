@@ -15,8 +15,8 @@ from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.errors import InputError
 
 if TYPE_CHECKING:
-    from oktopus_ryu.evaluation.runs import Contender, Run
-    from oktopus_ryu.evaluation.study import Study
+    from oktopus_ryu.evaluation.experiment import Experiment
+    from oktopus_ryu.evaluation.runs import AlgorithmConfig, EvaluationRun
 
 # The capacity is low enough for these few requests to fill the links.
 _QUICK_NETWORKS = ["topozoo/Abilene", "topozoo/AttMpls"]
@@ -89,8 +89,8 @@ def evaluate(
       oktopus evaluate workloads --figures table,admitted
       oktopus evaluate lab.yaml --algorithms oktopus:k=5,spt --requests 500
     """
-    from oktopus_ryu.evaluation.study import Study
-    from oktopus_ryu.evaluation.subjects import Setup, load_subjects
+    from oktopus_ryu.evaluation.experiment import Experiment
+    from oktopus_ryu.evaluation.inputs import WorkloadSettings, load_inputs
 
     rate = table_rate = read_capacity(capacity)
     if quick:
@@ -99,13 +99,13 @@ def evaluate(
     if not networks:
         raise InputError("name networks or a folder of workloads, or try --quick.")
     counts = None if requests is None else tuple(sorted(set(map(_count, requests.split(",")))))
-    setup = Setup(seed, counts, table_requests, rate, table_rate)
-    contenders = list(dict.fromkeys(map(_contender, _names(algorithms))))
+    setup = WorkloadSettings(seed, counts, table_requests, rate, table_rate)
+    configs = list(dict.fromkeys(map(_algorithm_config, _names(algorithms))))
     try:
-        subjects = load_subjects(networks, setup, notice)
-        study = Study(subjects, setup, _names(figures), contenders, out)
-        _execute(study, workers)
-        report = study.report()
+        inputs = load_inputs(networks, setup, notice)
+        experiment = Experiment(inputs, setup, _names(figures), configs, out)
+        _execute(experiment, workers)
+        report = experiment.report()
     except KeyboardInterrupt:
         print("Stopped. Finished runs are kept; repeat the command to go on.", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -119,11 +119,11 @@ def _names(text: str) -> list[str]:
     return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
 
 
-def _contender(text: str) -> "Contender":
-    from oktopus_ryu.evaluation.runs import Contender
+def _algorithm_config(text: str) -> "AlgorithmConfig":
+    from oktopus_ryu.evaluation.runs import AlgorithmConfig
 
     name, *settings = text.split(":")
-    return Contender(name, tuple(sorted(read_settings(settings).items())))
+    return AlgorithmConfig(name, tuple(sorted(read_settings(settings).items())))
 
 
 def _count(text: str) -> int:
@@ -132,12 +132,12 @@ def _count(text: str) -> int:
     return int(read_option("--requests", text, lambda each: parse_whole(each, least=1)))
 
 
-def _execute(study: "Study", workers: int | None) -> None:
+def _execute(experiment: "Experiment", workers: int | None) -> None:
     """Run what is missing, with a progress bar on a terminal and a line for each run elsewhere."""
     from rich.console import Console
     from rich.progress import Progress
 
-    missing, total = study.missing, len(study.runs)
+    missing, total = experiment.missing, len(experiment.runs)
     if len(missing) < total:
         notice(f"{total - len(missing):,} of {counted(total, 'run')} were finished before.")
     on_terminal = sys.stderr.isatty()
@@ -145,13 +145,13 @@ def _execute(study: "Study", workers: int | None) -> None:
     with Progress(console=Console(stderr=True), transient=True, disable=not on_terminal) as bar:
         task = bar.add_task("Starting", total=sum(len(run.workload.sessions) for run in missing))
 
-        def finished(run: "Run") -> None:
+        def finished(run: "EvaluationRun") -> None:
             done = f"{next(numbers):,} of {counted(total, 'run')}"
             bar.update(task, description=done)
             if not on_terminal:
                 print(printable(f"{done}: {run}"), file=sys.stderr)
 
-        study.execute(workers, finished, lambda decided: bar.update(task, completed=decided))
+        experiment.execute(workers, finished, lambda decided: bar.update(task, completed=decided))
 
 
 def _print_report(report: Mapping[str, Sequence[Mapping[str, Any]]], out: Path) -> None:

@@ -24,7 +24,7 @@ MAX_REQUESTS = 1_000_000
 
 _FIRST_GROUP = IPv4Address("232.1.0.1")
 
-Weights = Mapping[float, float]
+WeightedValues = Mapping[float, float]
 """Values to draw from, each with its weight."""
 
 
@@ -32,9 +32,9 @@ Weights = Mapping[float, float]
 class Parameters:
     """The defaults are the thesis's. Shares are of the nodes."""
 
-    receivers: Weights = field(default_factory=lambda: {0.1: 1, 0.2: 1, 0.3: 1, 0.4: 1})
-    bandwidths: Weights = field(default_factory=lambda: {2e6: 21, 7.2e6: 57, 15e6: 22})
-    chain_lengths: Weights = field(default_factory=lambda: {3: 1, 4: 1, 5: 1, 6: 1})
+    receivers: WeightedValues = field(default_factory=lambda: {0.1: 1, 0.2: 1, 0.3: 1, 0.4: 1})
+    bandwidths: WeightedValues = field(default_factory=lambda: {2e6: 21, 7.2e6: 57, 15e6: 22})
+    chain_lengths: WeightedValues = field(default_factory=lambda: {3: 1, 4: 1, 5: 1, 6: 1})
     auxiliary: float = 0.25
     ordering: str = "partial"
 
@@ -73,7 +73,7 @@ def generate(network: Network, requests: int, parameters: Parameters, seed: int)
 
 
 def short_name(name: str) -> str:
-    """A network's name, fit to name a file: "topozoo/Abilene" is "Abilene"."""
+    """A network's name, made safe for a file name: "topozoo/Abilene" is "Abilene"."""
     return re.sub(r"[^\w-]+", "_", name.removeprefix("topozoo/").removeprefix("sndlib/"))[:60]
 
 
@@ -117,7 +117,7 @@ def with_services(workload: Workload, auxiliary: float, seed: int) -> Workload:
     return replace(workload, network=Network(network.nodes, network.links, instances, network.name))
 
 
-def with_receivers(workload: Workload, shares: Weights, seed: int) -> Workload:
+def with_receivers(workload: Workload, shares: WeightedValues, seed: int) -> Workload:
     nodes, rng = largest_component(workload.network), _stream(seed, "receivers")
 
     def draw(session: Session) -> Session:
@@ -129,7 +129,7 @@ def with_receivers(workload: Workload, shares: Weights, seed: int) -> Workload:
     return replace(workload, sessions=tuple(map(draw, workload.sessions)))
 
 
-def with_chains(workload: Workload, lengths: Weights, seed: int) -> Workload:
+def with_chains(workload: Workload, lengths: WeightedValues, seed: int) -> Workload:
     """The essential services in either order, then auxiliary ones; none twice."""
     rng = _stream(seed, "chains")
 
@@ -155,7 +155,7 @@ def _stream(seed: int, purpose: str) -> random.Random:
     return random.Random(f"{seed} {purpose}")
 
 
-def _draw(rng: random.Random, weights: Weights) -> float:
+def _draw(rng: random.Random, weights: WeightedValues) -> float:
     return rng.choices(list(weights), list(weights.values()))[0]
 
 

@@ -1,4 +1,4 @@
-"""A plot for each sheet. An algorithm has one colour and one marker in all of them."""
+"""Draws the figures. An algorithm has one colour and one marker in all of them."""
 
 import io
 import math
@@ -34,7 +34,7 @@ _ADMITTED = "Admitted (%)"
 
 
 def draw(figure: str, rows: Sequence[Row]) -> bytes:
-    """The plot of a sheet's rows, as PNG."""
+    """The plot of a figure's rows, as PNG."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = _DRAW[figure](rows)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from typing import Any
 
-from oktopus_ryu.evaluation.runs import Record, Run
+from oktopus_ryu.evaluation.runs import EvaluationRun, RunResult
 from oktopus_ryu.model.errors import OktopusError
 
 _POLL_SECONDS = 0.25
@@ -21,17 +21,17 @@ _decided: Any = None
 
 
 def execute(
-    runs: Sequence[Run],
+    runs: Sequence[EvaluationRun],
     workers: int | None,
-    finished: Callable[[Run, Record], object],
+    finished: Callable[[EvaluationRun, RunResult], object],
     progress: Callable[[int], object],
 ) -> None:
     """Call `finished` for each run, and `progress` with the requests decided in all of them."""
     context = multiprocessing.get_context("spawn")
     decided = context.RawArray("q", len(runs))
-    lifeline, held = context.Pipe(duplex=False)
+    read_end, write_end = context.Pipe(duplex=False)
     size = min(workers or _cores(), len(runs))
-    pool = ProcessPoolExecutor(size, context, _start_worker, (decided, lifeline))
+    pool = ProcessPoolExecutor(size, context, _start_worker, (decided, read_end))
     try:
         with _interrupts_blocked():
             pending = {pool.submit(_execute, i, run): run for i, run in enumerate(runs)}
@@ -46,9 +46,9 @@ def execute(
         ) from None
     finally:
         with _interrupts_blocked():
-            held.close()
+            write_end.close()
             pool.shutdown()
-            lifeline.close()
+            read_end.close()
 
 
 def _cores() -> int:
@@ -74,18 +74,19 @@ def _interrupts_blocked() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
-def _start_worker(decided: Any, lifeline: Connection) -> None:
+def _start_worker(decided: Any, read_end: Connection) -> None:
     global _decided
     _decided = decided
 
-    def exit_when_cut() -> None:
-        lifeline.poll(None)
+    def exit_with_parent() -> None:
+        # Nothing is ever sent, so this returns only when the parent closes the pipe or dies.
+        read_end.poll(None)
         os._exit(0)
 
-    threading.Thread(target=exit_when_cut, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _execute(number: int, run: Run) -> Record:
+def _execute(number: int, run: EvaluationRun) -> RunResult:
     def count() -> None:
         _decided[number] += 1
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from oktopus_ryu.evaluation.sweeps import Point
+from oktopus_ryu.evaluation.sweeps import SweepPoint
 from oktopus_ryu.formats.workload import Workload
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
@@ -28,7 +28,7 @@ _DECISIVE_SOURCE = (
 
 
 @dataclass(frozen=True)
-class Contender:
+class AlgorithmConfig:
     """An algorithm with its settings."""
 
     name: str
@@ -42,9 +42,12 @@ class Contender:
 
 
 @dataclass(frozen=True)
-class Record:
-    """An entry for each request. No decision depends on a later request, so the first n entries
-    are the record of the first n requests."""
+class RunResult:
+    """What a run measured, with an entry for each request.
+
+    No decision depends on a later request, so the first n entries are the result of the first n
+    requests.
+    """
 
     links: list[int | None]
     """None for a request that was refused."""
@@ -55,10 +58,10 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Run:
+class EvaluationRun:
     workload: Workload
-    algorithm: Contender
-    point: Point | None = None
+    algorithm: AlgorithmConfig
+    point: SweepPoint | None = None
 
     def __str__(self) -> str:
         point = f", {self.point.parameter} {self.point.value}" if self.point else ""
@@ -67,11 +70,11 @@ class Run:
 
     @property
     def key(self) -> str:
-        """A digest of all that the record depends on."""
+        """A digest of all that the result depends on."""
         parts = (self.workload.digest, self.point, self.algorithm, _code_digest())
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
-    def execute(self, progress: Callable[[], object]) -> Record:
+    def execute(self, progress: Callable[[], object]) -> RunResult:
         workload = self.point.of(self.workload) if self.point else self.workload
         planner = self.algorithm.planner(workload.network)
         planner.warm_up()
@@ -82,7 +85,7 @@ class Run:
             admitted.append(outcome if isinstance(outcome, Admitted) else None)
             times.append(time.process_time())
             progress()
-        return Record(
+        return RunResult(
             [len(each.graph.hops) if each else None for each in admitted],
             [each.routing_cost if each else 0.0 for each in admitted],
             [round(end - start, 6) for start, end in pairwise(times)],
@@ -92,7 +95,7 @@ class Run:
 
 @cache
 def _code_digest() -> str:
-    """Of the source that decides a record, so that runs are repeated after an edit or upgrade."""
+    """A digest of the source that decides a result, so that runs are repeated when it changes."""
     package = Path(__file__).parents[1]
     files = sorted(file for pattern in _DECISIVE_SOURCE for file in package.glob(pattern))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -44,13 +44,18 @@ SWEEPS = {
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
+    """One value of one swept parameter."""
+
     parameter: str
     value: int | str
     seed: int
 
     def of(self, workload: Workload) -> Workload:
-        """A workload with services of its own gets the thesis's services and chains first."""
+        """The workload with this parameter drawn anew.
+
+        A workload with services of its own gets the thesis's services and chains first.
+        """
         if set(workload.network.instances_of) != set(SERVICES):
             usual = Parameters()
             workload = with_services(workload, usual.auxiliary, self.seed)
@@ -58,5 +63,7 @@ class Point:
         return SWEEPS[self.parameter].apply(workload, self.value, self.seed)
 
 
-def points(seed: int) -> list[Point]:
-    return [Point(name, value, seed) for name, sweep in SWEEPS.items() for value in sweep.values]
+def points(seed: int) -> list[SweepPoint]:
+    return [
+        SweepPoint(name, value, seed) for name, sweep in SWEEPS.items() for value in sweep.values
+    ]

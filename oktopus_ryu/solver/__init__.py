@@ -1,1 +1,12 @@
-"""The algorithms behind one interface, admission, and the verifier."""
+"""Finds a distribution graph for each request, and decides which requests are admitted.
+
+| Module | Role |
+| --- | --- |
+| `planner` | The entry point: takes a request through an algorithm, the verifier and the ledger |
+| `admission` | Priced admission, and the explanation of a refusal |
+| `registry` | Algorithms by name |
+| `verifier` | Checks every graph, independently of the algorithm that made it |
+| `algorithms` | The built-in algorithms |
+| `algorithm` | The interface that they implement |
+| `problem` | Their input: one request, and the capacity that is left for it |
+"""

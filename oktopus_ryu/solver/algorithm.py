@@ -1,4 +1,4 @@
-"""The one interface that every algorithm stands behind."""
+"""The interface that every routing algorithm implements, and the answers that it gives."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -13,7 +13,7 @@ from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.admission.diagnosis import diagnose
-from oktopus_ryu.solver.admission.priced import Pricing
+from oktopus_ryu.solver.admission.priced import PricedAdmission
 from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
@@ -39,7 +39,7 @@ class Planner:
         self.name = algorithm.lower()
         self.objective = objective
         self.algorithm = _create(algorithm, ledger, settings or {}, objective)
-        self._pricing = None if forecast is None else Pricing(ledger, forecast)
+        self._priced = None if forecast is None else PricedAdmission(ledger, forecast)
 
     def warm_up(self) -> None:
         """Compile or load everything that a request, a join or a refusal can need."""
@@ -49,8 +49,8 @@ class Planner:
     def admit(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
         """Decide on a new request, and reserve its graph if it is admitted."""
         self._check_new([session])
-        if self._pricing and session.destinations:
-            outcome = self._pricing.decide(self._problem(session, terms), self._solve)
+        if self._priced and session.destinations:
+            outcome = self._priced.decide(self._problem(session, terms), self._solve)
         else:
             outcome = self.route(session, terms)
         if isinstance(outcome, Admitted):
@@ -60,7 +60,7 @@ class Planner:
     def route(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
         """Find and verify a graph for a session that the ledger does not hold; reserve nothing.
 
-        This is no arrival, and never refuses by price.
+        Priced admission neither counts this as a new request nor refuses it by price.
         """
         if not session.destinations:
             return Admitted(session, DistributionGraph(), 0.0)
@@ -71,12 +71,12 @@ class Planner:
     ) -> Outcome:
         """Like `route`, but keep every arc of a graph that serves some of the destinations.
 
-        Nodes that are out of order may stay in the graph, and gain no arc.
+        Nodes that are down may stay in the graph, and gain no arc.
         """
         if not graph.arcs:
             return self.route(session, terms)
         problem = replace(self._problem(session, terms), installed=graph)
-        return self._judge(problem, self._extender.solve(problem), DEFAULT_ALGORITHM)
+        return self._to_outcome(problem, self._extender.solve(problem), DEFAULT_ALGORITHM)
 
     def plan(
         self,
@@ -86,7 +86,7 @@ class Planner:
         terms: Callable[[Session], Terms] = lambda session: NO_TERMS,
     ) -> Plan:
         """Admit sessions in their order, or all at once. Calls `progress` after each."""
-        if batch and self._pricing:
+        if batch and self._priced:
             raise InputError("a batch knows all its requests, so it takes no priced admission.")
         self._check_new(sessions)
         self.warm_up()
@@ -108,6 +108,7 @@ class Planner:
 
     @cached_property
     def _extender(self) -> Algorithm:
+        """Only the default algorithm can extend an installed graph."""
         if self.name == DEFAULT_ALGORITHM:
             return self.algorithm
         return find_algorithm(DEFAULT_ALGORITHM)(self.ledger.network)
@@ -124,24 +125,25 @@ class Planner:
         return Problem.of(self.ledger, session, terms, self.objective)
 
     def _solve(self, problem: Problem) -> Outcome:
-        return self._judge(problem, self.algorithm.solve(problem), self.name)
+        return self._to_outcome(problem, self.algorithm.solve(problem), self.name)
 
-    def _judge(self, problem: Problem, route: Route | None, maker: str) -> Outcome:
+    def _to_outcome(self, problem: Problem, route: Route | None, algorithm: str) -> Outcome:
+        """Verify an algorithm's answer, or explain why it had none."""
         session, network = problem.session, problem.network
         if route is None:
-            return diagnose(self.ledger, problem, maker)
+            return diagnose(self.ledger, problem, algorithm)
         installed = problem.installed if problem.installed.arcs else None
         try:
             verify(self.ledger, session, route.graph, problem.terms, installed)
         except InvalidGraph as fault:
-            return Refused(session, "invalid_graph", f"{maker} made an invalid graph: {fault}.")
+            return Refused(session, "invalid_graph", f"{algorithm} made an invalid graph: {fault}.")
         cost = session.bandwidth * cost_per_bit(route.graph, network, problem.link_cost)
         return Admitted(session, route.graph, cost, route.lower_bound, route.gap)
 
     def _commit(
         self, problems: Sequence[Problem], routes: Sequence[Route | None]
     ) -> Iterator[Outcome]:
-        """Reserve a batch's graphs, and then say what stood in the way of the others."""
+        """Reserve a batch's graphs, and then explain why each other request was left out."""
         decided: dict[int, Outcome] = {}
         for i, (problem, route) in enumerate(zip(problems, routes, strict=True)):
             if route is None:
@@ -150,7 +152,7 @@ class Planner:
                     decided[i] = alone
         for i, (problem, route) in enumerate(zip(problems, routes, strict=True)):
             if route is not None:
-                decided[i] = self._judge(problem, route, self.name)
+                decided[i] = self._to_outcome(problem, route, self.name)
                 if isinstance(decided[i], Admitted):
                     self.ledger.reserve(problem.session, route.graph, problem.terms)
         for i, problem in enumerate(problems):

@@ -50,11 +50,11 @@ class Problem:
     """Each vertex of the graph, its root too, takes one entry on its node."""
     node_up: NDArray[np.bool_]
     terms: Terms = NO_TERMS
-    """Where the costs and usage above came from, for booking a graph in a trial ledger."""
+    """Where the costs and usage above came from, for reserving a graph in a trial ledger."""
     installed: DistributionGraph = _NOTHING
     """Arcs that the answer must keep. Only oktopus-plus is given any."""
     surcharge: Floats | None = None
-    """Advice from priced admission: how scarce each link, then instance, then table is."""
+    """From priced or batch admission: an extra cost for each link, then instance, then table."""
 
     @classmethod
     def of(
@@ -110,7 +110,7 @@ class Problem:
 
 
 def avoided_links(ledger: Ledger, session: Session) -> list[int]:
-    """The links that a session avoids by name, or because a rival uses them."""
+    """The links that a session avoids by name, or that a session it must stay apart from uses."""
     pairs = list(session.avoid.links)
     pairs += [hop.link[:2] for rival in ledger.rivals(session) for hop in rival.graph.hops]
     return [i for pair in pairs for i in ledger.network.links_between.get(frozenset(pair), ())]

@@ -12,7 +12,7 @@ DEFAULT_ALGORITHM = "oktopus-plus"
 
 _BUILT_IN = {
     "oktopus-plus": ("plus", "OktopusPlus"),
-    "oktopus": ("oktopus", "Oktopus"),
+    "oktopus": ("oktopus", "ThesisOktopus"),
     "msa": ("msa", "Msa"),
     "spt": ("spt", "Spt"),
     "opt": ("opt", "Opt"),

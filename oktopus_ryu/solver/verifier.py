@@ -31,7 +31,7 @@ def verify(
 ) -> None:
     """Raise InvalidGraph unless the graph serves the session and fits beside the ledger's others.
 
-    A node that is out of order may appear only with the very entries that it has in `installed`.
+    A node that is down may appear only with exactly the entries that it has in `installed`.
     """
     if not session.destinations:
         if graph.hops or graph.visits:

@@ -24,7 +24,7 @@ def crowded_case(seed):
     return ledger, random_session(rng, net, **limits)
 
 
-def books(ledger):
+def ledger_state(ledger):
     """All that a ledger holds, in a form that can be compared."""
     arrays = (ledger.link_used, ledger.instance_used, ledger.table_used)
     return [each.tolist() for each in arrays], dict(ledger.resources_used), set(ledger.reservations)

@@ -12,13 +12,13 @@ from oktopus_ryu.solver.algorithm import Algorithm, Route
 from oktopus_ryu.solver.planner import Planner
 from tests.builders import network, random_network, random_session, session
 from tests.solver.cases import MBIT, crossed, with_instances, with_links
-from tests.solver.crowded import books, crowded_case
+from tests.solver.crowded import crowded_case, ledger_state
 
 LINE = DistributionGraph((Hop("a", "b", 0), Hop("b", "c", 0)))
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_refusals_reserve_nothing_and_releases_restore_the_books_exactly(seed):
+def test_refusals_reserve_nothing_and_releases_restore_the_ledger_exactly(seed):
     rng = random.Random(seed)
     net = random_network(rng, tight=True)
     net = with_instances(net, " ".join(net.node_ids), resources={"cpu": 0.7})
@@ -27,15 +27,15 @@ def test_refusals_reserve_nothing_and_releases_restore_the_books_exactly(seed):
     for i in range(15):
         needs = {f"s{k}": {"cpu": rng.choice([0.1, 0.2, 1 / 3])} for k in range(3)}
         request = random_session(rng, net, str(i), resources=needs)
-        before = books(ledger)
+        before = ledger_state(ledger)
         if isinstance(planner.admit(replace(request, bandwidth=333_337)), Admitted):
             history.append((request.address, before))
-            assert books(ledger) != before
+            assert ledger_state(ledger) != before
         else:
-            assert books(ledger) == before
+            assert ledger_state(ledger) == before
     for address, before in reversed(history):
         ledger.release(address)
-        assert books(ledger) == before
+        assert ledger_state(ledger) == before
 
 
 def test_an_invalid_graph_is_not_committed(monkeypatch):

@@ -1,4 +1,4 @@
-"""Names the links, instances and tables that stand in a session's way, in words and as JSON."""
+"""Describes the links, instances and tables that block a session, in words and as JSON."""
 
 import math
 from collections.abc import Iterable
@@ -13,8 +13,8 @@ from oktopus_ryu.solver.problem import Problem
 _MOST_IN_WORDS, _MOST_IN_DETAILS = 4, 32
 
 
-class Parts:
-    """Some parts, numbered as in the layered graph: links, then instances, then tables."""
+class Bottlenecks:
+    """The parts to blame, numbered as in the layered graph: links, instances, then tables."""
 
     def __init__(self, ledger: Ledger, problem: Problem, parts: Iterable[int]) -> None:
         self._ledger = ledger
@@ -25,7 +25,7 @@ class Parts:
 
     @property
     def code(self) -> str:
-        """The cause of a refusal for want of these."""
+        """The refusal code for a shortage of these parts."""
         first = min(self._parts)
         if first < self._first_instance:
             return "no_capacity"
@@ -78,7 +78,7 @@ class Parts:
         return "tables", {"node": network.nodes[i].name, "free": free}
 
     def _instance(self, i: int) -> dict[str, Any]:
-        """Tells of whichever resource allows the fewest passes."""
+        """Describe an instance by whichever of its resources allows the fewest passes."""
         ledger, session = self._ledger, self._problem.session
         instance = ledger.network.instances[i]
         free = instance.capacity - ledger.instance_used[i]

@@ -16,16 +16,16 @@ from oktopus_ryu.model.network import Ints
 from oktopus_ryu.model.outcome import Refused
 from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.solver.admission.bottlenecks import (
-    Parts,
+    Bottlenecks,
     destinations_in_words,
     rounded_down,
     rounded_up,
 )
-from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, Flags
-from oktopus_ryu.solver.algorithms.plus.fitting import Fitting, any_tree
-from oktopus_ryu.solver.algorithms.plus.layers import Task
-from oktopus_ryu.solver.algorithms.plus.objectives import farthest, tightest
-from oktopus_ryu.solver.algorithms.plus.paths import reachable, shortest_paths
+from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, Mask
+from oktopus_ryu.solver.algorithms.plus.distances import reachable, shortest_paths
+from oktopus_ryu.solver.algorithms.plus.feasibility import FeasibilitySearch, any_feasible_tree
+from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
+from oktopus_ryu.solver.algorithms.plus.objectives import farthest, tighten_limit
 from oktopus_ryu.solver.problem import Problem, avoided_links
 
 _ADVICE_TRIES = 12
@@ -34,18 +34,20 @@ _LIMITS = {DELAY: ("max_delay", "ms"), HOPS: ("max_hops", "hops")}
 
 def diagnose(ledger: Ledger, problem: Problem, algorithm: str) -> Refused:
     """Explain why the algorithm of this name found no graph."""
-    case = _Case(ledger, problem)
-    refusal = case.missing_service() or case.full_source() or case.cut_off()
-    return refusal or case.too_tight(algorithm)
+    diagnosis = _Diagnosis(ledger, problem)
+    refusal = diagnosis.missing_service() or diagnosis.full_source() or diagnosis.cut_off()
+    return refusal or diagnosis.too_tight(algorithm)
 
 
-class _Case:
+class _Diagnosis:
+    """Tests the possible causes of one refusal. Each test gives None if it is not the cause."""
+
     def __init__(self, ledger: Ledger, problem: Problem) -> None:
         self.ledger = ledger
         self.problem = problem
         self.session = problem.session
         self.network = problem.network
-        self.task = Task.of(problem)
+        self.task = SteinerTask.of(problem)
 
     def missing_service(self) -> Refused | None:
         hosted, installed = self.network.instances_of, self.problem.installed.visits
@@ -70,7 +72,7 @@ class _Case:
     def full_source(self) -> Refused | None:
         if self.task.source_has_room:
             return None
-        root = self.task.rules.root
+        root = self.task.constraints.root
         parts = self._parts([self.task.layers.first_table + root])
         if not self.ledger.availability.node_up[root]:
             message = f"the source, node {self.session.source}, is out of service."
@@ -79,18 +81,18 @@ class _Case:
 
     def cut_off(self) -> Refused | None:
         """The cause if some destination lies beyond parts that all lack room."""
-        task, rules = self.task, self.task.rules
-        reached = reachable(task.layers.forward, task.usable, rules.root)
-        lost = rules.wanted & ~reached
+        task, constraints = self.task, self.task.constraints
+        reached = reachable(task.layers.forward, task.usable, constraints.root)
+        lost = constraints.is_terminal & ~reached
         if not lost.any():
             return None
-        in_order = self._in_order
-        passable = task.passable(in_order)
-        beyond_reach = lost & ~reachable(task.layers.forward, passable, rules.root)
+        available = self._available
+        passable = task.passable(available)
+        beyond_reach = lost & ~reachable(task.layers.forward, passable, constraints.root)
         if beyond_reach.any():
-            return self._unreachable(in_order, beyond_reach, lost)
+            return self._unreachable(available, beyond_reach, lost)
 
-        parts, names = self._cut(rules.room > 0, passable, reached, lost), self._names(lost)
+        parts, names = self._cut(constraints.room > 0, passable, reached, lost), self._names(lost)
         message = (
             f"there is no room for {format_rate(self.session.bandwidth)} to "
             f"{destinations_in_words(names)}. Every way there is blocked by {parts.words()}."
@@ -99,37 +101,37 @@ class _Case:
         return self._refuse(parts.code, message, parts, fits, destinations=names)
 
     def too_tight(self, algorithm: str) -> Refused:
-        """The cause where each destination has some path."""
-        fitting = Fitting(self.task, self.task.hop_weights)
-        if fitting.search() is not None:
+        """Each destination has some path, so blame a limit, a shared part or the algorithm."""
+        feasibility = FeasibilitySearch(self.task, self.task.hop_weights)
+        if feasibility.search() is not None:
             message = f"{algorithm} found no graph, though one fits. Try oktopus-plus."
             return self._refuse("not_found", message, proved=False)
-        if fitting.proved and (refusal := self._over_limit()):
+        if feasibility.proved and (refusal := self._over_limit()):
             return refusal
-        if fitting.proved and not fitting.contested:
+        if feasibility.proved and not feasibility.overused_parts:
             # A limit is out of reach, yet lifting it does not help.
             unlimited = self.task.limited(DELAY, np.inf).limited(HOPS, np.inf)
-            without_limits = Fitting(unlimited, unlimited.hop_weights)
+            without_limits = FeasibilitySearch(unlimited, unlimited.hop_weights)
             if without_limits.search() is None and without_limits.proved:
-                fitting = without_limits
+                feasibility = without_limits
 
-        parts = self._parts([part for part, _ in fitting.contested.most_common()])
-        fits = self._less_bandwidth() if fitting.contested else {}
-        if fitting.proved and fitting.contested:
+        parts = self._parts([part for part, _ in feasibility.overused_parts.most_common()])
+        fits = self._less_bandwidth() if feasibility.overused_parts else {}
+        if feasibility.proved and feasibility.overused_parts:
             message = f"its classes together need more than there is room for in {parts.words()}."
             return self._refuse(parts.code, message, parts, fits)
-        if fitting.proved:
+        if feasibility.proved:
             code = "max_hops" if self.session.max_delay is None else "max_delay"
             return self._refuse(code, "no graph reaches all destinations within its limits.")
         message = f"{algorithm} found no graph, nor is it proved that there is none."
-        if fitting.contested:
+        if feasibility.overused_parts:
             message += f" Room is short in {parts.words()}."
         return self._refuse("not_found", message, parts, fits, proved=False)
 
-    def _unreachable(self, in_order: Flags, beyond_reach: Flags, lost: Flags) -> Refused:
+    def _unreachable(self, available: Mask, beyond_reach: Mask, lost: Mask) -> Refused:
         task = self.task
-        reached = reachable(task.layers.forward, task.passable(in_order), task.rules.root)
-        parts = self._cut(in_order, task.passable(np.ones_like(in_order)), reached, beyond_reach)
+        reached = reachable(task.layers.forward, task.passable(available), task.constraints.root)
+        parts = self._cut(available, task.passable(np.ones_like(available)), reached, beyond_reach)
         names = self._names(beyond_reach)
         through = " through its chain" if self.session.chain else ""
         message = f"no path leads from {self.session.source}{through} to "
@@ -141,17 +143,17 @@ class _Case:
 
     def _over_limit(self) -> Refused | None:
         """Blame one limit, or else both, if a graph fits without them."""
-        limit = self.task.rules.limit
+        limit = self.task.constraints.limit
         for metrics in ([DELAY], [HOPS], [DELAY, HOPS]):
             if (limit[metrics] == np.inf).any():
                 continue
             task = self.task
             for metric in metrics:
                 task = task.limited(metric, np.inf)
-            if (tree := any_tree(task)) is None:
+            if (tree := any_feasible_tree(task)) is None:
                 continue
             for metric in metrics:
-                task, tree = tightest(task, tree, metric)
+                task, tree = tighten_limit(task, tree, metric)
             best = {metric: farthest(task, tree, metric) for metric in metrics}
             message = " and ".join(
                 f"{_LIMITS[m][0]} is {limit[m]:.6g} {_LIMITS[m][1]}" for m in metrics
@@ -164,30 +166,35 @@ class _Case:
         return None
 
     @cached_property
-    def _in_order(self) -> Flags:
+    def _available(self) -> Mask:
         """The parts that are neither down nor avoided."""
         ledger, first_table = self.ledger, self.task.layers.first_table
-        in_order = np.concatenate(
+        available = np.concatenate(
             [
                 ledger.availability.link_up,
                 ledger.availability.instance_up,
                 ledger.availability.node_up,
             ]
         )
-        in_order[avoided_links(ledger, self.session)] = False
-        in_order[[first_table + self.network.node_ids[n] for n in self.session.avoid.nodes]] = False
-        return in_order
+        available[avoided_links(ledger, self.session)] = False
+        available[[first_table + self.network.node_ids[n] for n in self.session.avoid.nodes]] = (
+            False
+        )
+        return available
 
-    def _cut(self, good: Flags, passable: Flags, reached: Flags, lost: Flags) -> Parts:
-        """The parts that are not good on passable arcs from the reached vertices to the lost."""
-        graph, rules = self.task.graph, self.task.rules
+    def _cut(self, good: Mask, passable: Mask, reached: Mask, lost: Mask) -> Bottlenecks:
+        """The parts that are not `good`, on passable arcs from reached vertices to lost ones."""
+        graph, constraints = self.task.graph, self.task.constraints
         leads_on = reachable(self.task.layers.backward, passable & ~reached[graph.tail], lost)
         arcs = np.flatnonzero(passable & reached[graph.tail] & leads_on[graph.head])
-        parts = np.concatenate([rules.part[arcs], rules.table[arcs]])
+        parts = np.concatenate([constraints.part[arcs], constraints.table[arcs]])
         return self._parts(sorted(set(parts[~good[parts]].tolist())))
 
     def _less_bandwidth(self) -> dict[str, Any]:
-        """The widest paths' bandwidth, or a fraction of it where classes must share a link."""
+        """A lower bandwidth that was tried and fits, as an entry for `would_fit`.
+
+        It is that of the widest paths, or a fraction of it where classes must share a link.
+        """
         problem, network = self.problem, self.network
         if problem.installed.arcs or problem.terms.link_usage is not None:
             return {}
@@ -195,39 +202,44 @@ class _Case:
         links = network.link_capacity - problem.link_used
         instances = network.instance_capacity - problem.instance_used
         free = np.concatenate([links, instances, np.full(len(network.nodes), np.inf)])
-        too_narrow = self._in_order & (free < self.session.bandwidth)
-        passable = task.passable(too_narrow | (task.rules.room[: len(free)] > 0))
-        narrowness = np.where(passable, -free[task.rules.part], np.inf)
+        too_narrow = self._available & (free < self.session.bandwidth)
+        passable = task.passable(too_narrow | (task.constraints.room[: len(free)] > 0))
+        narrowness = np.where(passable, -free[task.constraints.part], np.inf)
         widest, _ = shortest_paths(
-            task.layers.forward, narrowness, task.rules.root, bottleneck=True
+            task.layers.forward, narrowness, task.constraints.root, bottleneck=True
         )
-        most = -widest[task.rules.wanted].max()
+        most = -widest[task.constraints.is_terminal].max()
         for shares in sorted({1, 2, len(self.session.chain) + 1}):
             if 1 <= most / shares < self.session.bandwidth:
                 rate = rounded_down(most / shares)
                 slower = Problem.of(
                     self.ledger, replace(self.session, bandwidth=rate), problem.terms
                 )
-                if self._fits(Task.of(slower)):
+                if self._fits(SteinerTask.of(slower)):
                     return {"bandwidth": rate}
         return {}
 
     def _without(self, lost: list[str]) -> dict[str, Any]:
+        """An entry for `would_fit`, if the session fits without the lost destinations."""
         if len(lost) == len(self.session.destinations):
             return {}
-        wanted = self.task.rules.wanted.copy()
-        wanted[-self.task.layers.nodes :][[self.network.node_ids[node] for node in lost]] = False
-        fewer = replace(self.task, rules=self.task.rules._replace(wanted=wanted))
+        is_terminal = self.task.constraints.is_terminal.copy()
+        is_terminal[-self.task.layers.nodes :][[self.network.node_ids[node] for node in lost]] = (
+            False
+        )
+        fewer = replace(
+            self.task, constraints=self.task.constraints._replace(is_terminal=is_terminal)
+        )
         return {"without": lost} if self._fits(fewer) else {}
 
     @staticmethod
-    def _fits(task: Task) -> bool:
-        return any_tree(task, _ADVICE_TRIES) is not None
+    def _fits(task: SteinerTask) -> bool:
+        return any_feasible_tree(task, _ADVICE_TRIES) is not None
 
-    def _parts(self, parts: Ints | list[int]) -> Parts:
-        return Parts(self.ledger, self.problem, map(int, parts))
+    def _parts(self, parts: Ints | list[int]) -> Bottlenecks:
+        return Bottlenecks(self.ledger, self.problem, map(int, parts))
 
-    def _names(self, vertices: Flags) -> list[str]:
+    def _names(self, vertices: Mask) -> list[str]:
         ids = np.flatnonzero(vertices) % self.task.layers.nodes
         return [self.network.nodes[i].name for i in ids.tolist()]
 
@@ -235,7 +247,7 @@ class _Case:
         self,
         code: str,
         message: str,
-        parts: Parts | None = None,
+        parts: Bottlenecks | None = None,
         would_fit: dict[str, Any] | None = None,
         **more: Any,
     ) -> Refused:

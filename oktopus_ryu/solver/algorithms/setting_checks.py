@@ -18,6 +18,6 @@ def check_number(name: str, value: object, above: float | None = None, whole: bo
         raise InputError(f'the setting "{name}" must be {kind} {span}, not {value!r}.')
 
 
-def check_switch(name: str, value: object) -> None:
+def check_flag(name: str, value: object) -> None:
     if not isinstance(value, bool):
         raise InputError(f'the setting "{name}" must be true or false, not {value!r}.')

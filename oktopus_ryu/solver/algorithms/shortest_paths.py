@@ -1,11 +1,11 @@
-"""Shortest paths in the layered graph, over the room that a tree has left."""
+"""Shortest paths in the layered graph, over the room that a partial tree has left."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from oktopus_ryu.solver.algorithms.partial_graph import Step, Tree
+from oktopus_ryu.solver.algorithms.partial_tree import PartialTree, Step
 from oktopus_ryu.solver.problem import Problem
 
 
@@ -39,17 +39,22 @@ def by_limits(problem: Problem) -> Iterator[Weights]:
         yield by_hops(problem)
 
 
-class Search:
+class Dijkstra:
     """Dijkstra's algorithm, which goes only as far as it is iterated.
 
     It yields (distance, vertex), nearest first, and stays between the class of `start` and
     `end_class`. It reaches the tree's vertices and full nodes, but does not pass through them.
-    Arcs are judged one by one, so a whole path may not fit, and a distance is a lower bound on
-    every path that does.
+    Room is checked arc by arc, so a whole path may not fit, and a distance is a lower bound on
+    every path that does. A full search takes O(A log V) for A arcs and V vertices.
     """
 
     def __init__(
-        self, tree: Tree, weights: Weights, start: int, end_class: int, backward: bool = False
+        self,
+        tree: PartialTree,
+        weights: Weights,
+        start: int,
+        end_class: int,
+        backward: bool = False,
     ) -> None:
         self._tree = tree
         self._weights = weights
@@ -59,8 +64,8 @@ class Search:
         self._came_by: dict[int, tuple[int, int, bool]] = {}
 
     def __iter__(self) -> Iterator[tuple[float, int]]:
-        tree, size, came_by = self._tree, self._tree.topology.size, self._came_by
-        links = tree.topology.entering if self._backward else tree.topology.leaving
+        tree, size, came_by = self._tree, self._tree.adjacency.size, self._came_by
+        links = tree.adjacency.entering if self._backward else tree.adjacency.leaving
         link_weight, link_room = self._weights.link, tree.link_room
         best: dict[int, float] = {self._start: 0}
         heap: list[tuple[float, int]] = [(0, self._start)]
@@ -100,9 +105,9 @@ class Search:
         return steps[::-1]
 
 
-def add_shortest_paths(tree: Tree, weights: Weights, start: int) -> bool:
+def add_shortest_paths(tree: PartialTree, weights: Weights, start: int) -> bool:
     """Join every destination to a vertex of the tree by its shortest path, if they all fit."""
-    search = Search(tree, weights, start, tree.last_class)
+    search = Dijkstra(tree, weights, start, tree.last_class)
     reached = search.distances()
     joined = all(end in reached and tree.add(search.path_to(end)) for end in tree.destinations)
     return joined and tree.complete

@@ -38,7 +38,7 @@ def test_prices_keep_room_for_small_sessions(algorithm):
     assert refused.details["price"] > refused.details["value"] == 1
 
 
-def test_a_high_value_outbids_a_small_size():
+def test_a_high_value_wins_over_a_small_size():
     rates = [request.bandwidth for request in mixed(300)]
     requests = [
         session("a", "b", address=str(i), bandwidth=rate, value=(rate / MBIT) ** 2)

@@ -1,4 +1,4 @@
-"""The weights of links and instances: equation 4.1, and its stand-ins for other objectives.
+"""The weights of links and instances: the thesis's equation 4.1, and those for other objectives.
 
 Weights are whole numbers, so that a sum does not depend on the order of its terms. Ties are then
 real ties, and a bound can be compared with a path's weight exactly.
@@ -19,7 +19,7 @@ _LOAD_POWER = 6
 _TIE_BREAK = 1e-9
 
 
-class Weigher:
+class WeightFunction:
     def __init__(self, network: Network, w1: float, w2: float) -> None:
         self._network = network
         self._w1, self._w2 = (w / (max(w1, w2) or 1.0) for w in (w1, w2))
@@ -30,19 +30,19 @@ class Weigher:
     def attempts(self, problem: Problem) -> Iterator[tuple[Weights, bool]]:
         """The weights to try in turn, and whether each counts a path from the source.
 
-        A tree that is cheap as a whole may bring a destination too late. Then the next weights
+        A tree that is cheap as a whole may break a delay or hop limit. Then the next weights
         are the limited quantity itself.
         """
         if problem.objective is Objective.DELAY:
-            yield _whole(*_with_tie_break(self._network.link_delay, problem)), True
+            yield _as_integers(*_with_tie_break(self._network.link_delay, problem)), True
         elif problem.objective is Objective.MAX_LINK_LOAD:
             load = (problem.link_used + problem.link_usage) / self._network.link_capacity
             steep = np.minimum(load, 1.0) ** _LOAD_POWER
-            yield _whole(steep, np.zeros_like(problem.instance_cost)), False
+            yield _as_integers(steep, np.zeros_like(problem.instance_cost)), False
         else:
-            yield _whole(*self._by_equation(problem)), False
+            yield _as_integers(*self._by_equation(problem)), False
         for limited in by_limits(problem):
-            yield _whole(*_with_tie_break(np.array(limited.link, dtype=float), problem)), True
+            yield _as_integers(*_with_tie_break(np.array(limited.link, dtype=float), problem)), True
 
     def _by_equation(self, problem: Problem) -> tuple[Floats, Floats]:
         share = problem.link_usage / self._capacity
@@ -72,12 +72,12 @@ class Weigher:
 
 def _with_tie_break(length: Floats, problem: Problem) -> tuple[Floats, Floats]:
     """Weights by a length of links, in which cost decides between equally long paths."""
-    dearest = max(problem.link_cost.max(initial=0.0), problem.instance_cost.max(initial=0.0))
-    slight = _TIE_BREAK * (length.max(initial=0.0) or 1.0) / (dearest or 1.0)
-    return length + slight * problem.link_cost, slight * problem.instance_cost
+    highest_cost = max(problem.link_cost.max(initial=0.0), problem.instance_cost.max(initial=0.0))
+    epsilon = _TIE_BREAK * (length.max(initial=0.0) or 1.0) / (highest_cost or 1.0)
+    return length + epsilon * problem.link_cost, epsilon * problem.instance_cost
 
 
-def _whole(link: Floats, instance: Floats) -> Weights:
+def _as_integers(link: Floats, instance: Floats) -> Weights:
     """Scale and round. No link weighs nothing, so of two free paths the shorter one wins."""
     heaviest = max(link.max(initial=0.0), instance.max(initial=0.0)) or 1.0
     return Weights(

@@ -1,4 +1,8 @@
-"""The exact algorithm, on HiGHS."""
+"""`opt`: the exact algorithm, a mixed-integer program solved by HiGHS.
+
+`single` solves one request and `joint` a batch. Both work through the `goals` in order, on a
+`flow_model` of each session's `arc_set`, which `reduction` shrinks first. `program` wraps HiGHS.
+"""
 
 import time
 from collections.abc import Sequence
@@ -12,7 +16,7 @@ from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.algorithms.opt.goals import LOST_VALUE
 from oktopus_ryu.solver.algorithms.opt.joint import solve_jointly
 from oktopus_ryu.solver.algorithms.opt.single import SingleSolver
-from oktopus_ryu.solver.algorithms.partial_graph import Topology
+from oktopus_ryu.solver.algorithms.partial_tree import AdjacencyLists
 from oktopus_ryu.solver.algorithms.plus import OktopusPlus
 from oktopus_ryu.solver.algorithms.setting_checks import check_number
 from oktopus_ryu.solver.problem import Objective, Problem
@@ -33,17 +37,17 @@ class Opt(Algorithm):
         super().__init__(network)
         check_number("time_limit", time_limit, above=0)
         self._time_limit = time_limit
-        self._single = SingleSolver(Topology(network), OktopusPlus(network))
+        self._single = SingleSolver(AdjacencyLists(network), OktopusPlus(network))
 
     def warm_up(self) -> None:
         self._single.heuristic.warm_up()
 
     def solve(self, problem: Problem) -> Route | None:
-        standing = self._single.solve(problem, time.monotonic() + self._time_limit)
-        graph = standing.choice[0]
+        incumbent = self._single.solve(problem, time.monotonic() + self._time_limit)
+        graph = incumbent.choice[0]
         if graph is None:
             return None
-        return Route(graph, standing.bound(standing.goals[0]), standing.gap)
+        return Route(graph, incumbent.bound(incumbent.goals[0]), incumbent.gap)
 
     def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
         # A session with no destination takes nothing, so it is always admitted.
@@ -52,11 +56,11 @@ class Opt(Algorithm):
         if not routed:
             routes = [Route(DistributionGraph())] * len(problems)
             return Batch(routes, Bound(free_value, LOST_VALUE.name), 0.0)
-        standing = solve_jointly(self._single, routed, ledger, time.monotonic() + self._time_limit)
-        chosen = iter(standing.choice)
+        incumbent = solve_jointly(self._single, routed, ledger, time.monotonic() + self._time_limit)
+        chosen = iter(incumbent.choice)
         graphs = [next(chosen) if p.session.destinations else DistributionGraph() for p in problems]
         return Batch(
             [None if graph is None else Route(graph) for graph in graphs],
-            Bound(standing.bound(LOST_VALUE).value + free_value, LOST_VALUE.name),
-            standing.gap,
+            Bound(incumbent.bound(LOST_VALUE).value + free_value, LOST_VALUE.name),
+            incumbent.gap,
         )

@@ -1,4 +1,4 @@
-"""What `opt` minimises, and how it works through several goals in order of rank."""
+"""What `opt` minimises, and the lexicographic optimisation of several goals in order of rank."""
 
 import math
 from collections import Counter
@@ -7,35 +7,37 @@ from typing import NamedTuple
 
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.outcome import Bound
-from oktopus_ryu.solver.algorithms.opt import model
-from oktopus_ryu.solver.algorithms.opt.model import Member
-from oktopus_ryu.solver.algorithms.opt.program import Program, Sum
+from oktopus_ryu.solver.algorithms.opt import flow_model
+from oktopus_ryu.solver.algorithms.opt.flow_model import SessionModel
+from oktopus_ryu.solver.algorithms.opt.program import LinearExpression, Program
 from oktopus_ryu.solver.problem import Objective, Problem
 
 Choice = Sequence[DistributionGraph | None]
 """A graph, or None for a refusal, for each of some problems."""
 
-Admitted = Sequence[tuple[Problem, DistributionGraph]]
+Routed = Sequence[tuple[Problem, DistributionGraph]]
 
 TOLERANCE = 1e-9
 """Results that differ by less than this share count as equal."""
 
 
 class Goal(NamedTuple):
+    """A quantity to minimise: its value for given graphs, and its expression in a program."""
+
     name: str
-    measure: Callable[[Admitted], float]
-    express: Callable[[Program, Sequence[Member]], Sum]
+    measure: Callable[[Routed], float]
+    express: Callable[[Program, Sequence[SessionModel]], LinearExpression]
 
     def of(self, problems: Sequence[Problem], choice: Choice) -> float:
         pairs = zip(problems, choice, strict=True)
         return self.measure([(problem, graph) for problem, graph in pairs if graph is not None])
 
 
-def _lost_value(admitted: Admitted) -> float:
+def _lost_value(admitted: Routed) -> float:
     return -sum(problem.session.value for problem, _ in admitted)
 
 
-def _cost(admitted: Admitted) -> float:
+def _cost(admitted: Routed) -> float:
     total = 0.0
     for problem, graph in admitted:
         network = problem.network
@@ -45,7 +47,7 @@ def _cost(admitted: Admitted) -> float:
     return total
 
 
-def _delay(admitted: Admitted) -> float:
+def _delay(admitted: Routed) -> float:
     return sum(_farthest(problem, graph) for problem, graph in admitted)
 
 
@@ -56,7 +58,7 @@ def _farthest(problem: Problem, graph: DistributionGraph) -> float:
     return max((sum(delays.get(arc.head, 0.0) for arc in path) for path in paths), default=0.0)
 
 
-def _peak_load(admitted: Admitted) -> float:
+def _peak_load(admitted: Routed) -> float:
     used: dict[int, float] = {}
     for problem, graph in admitted:
         for link, times in Counter(problem.network.link_ids[h.link] for h in graph.hops).items():
@@ -65,10 +67,10 @@ def _peak_load(admitted: Admitted) -> float:
     return max(loads, default=0.0)
 
 
-LOST_VALUE = Goal("admitted value", _lost_value, lambda _, members: model.lost_value(members))
-COST = Goal("routing cost", _cost, lambda _, members: model.cost(members))
-DELAY = Goal("delay to the farthest destination, in ms", _delay, model.delay)
-PEAK_LOAD = Goal("highest load of a link crossed", _peak_load, model.peak_load)
+LOST_VALUE = Goal("admitted value", _lost_value, lambda _, models: flow_model.lost_value(models))
+COST = Goal("routing cost", _cost, lambda _, models: flow_model.cost(models))
+DELAY = Goal("delay to the farthest destination, in ms", _delay, flow_model.delay)
+PEAK_LOAD = Goal("highest load of a link crossed", _peak_load, flow_model.peak_load)
 
 GOALS = {
     Objective.ROUTING_COST: (COST,),
@@ -77,16 +79,16 @@ GOALS = {
 }
 
 
-class Standing:
-    """The best choice so far for some problems, and a proven floor under each goal.
+class Incumbent:
+    """The best choice so far for some problems, and a proven lower bound for each goal.
 
-    A floor holds among the choices that are best for all goals of higher rank.
+    A bound holds among the choices that are best for all goals of higher rank.
     """
 
     def __init__(self, problems: Sequence[Problem], goals: Sequence[Goal]) -> None:
         self.problems = problems
         self.goals = goals
-        self.floors = dict.fromkeys(goals, 0.0)
+        self.lower_bounds = dict.fromkeys(goals, 0.0)
         self.choice: Choice = [None] * len(problems)
         self.reached = dict.fromkeys(goals, math.inf)
 
@@ -99,52 +101,58 @@ class Standing:
                     self.choice, self.reached = choice, reached
                 return
 
-    def raise_floor(self, goal: Goal, floor: float) -> None:
-        self.floors[goal] = max(self.floors[goal], floor)
+    def raise_bound(self, goal: Goal, lower_bound: float) -> None:
+        self.lower_bounds[goal] = max(self.lower_bounds[goal], lower_bound)
 
-    def settled(self, goal: Goal) -> bool:
-        reached, floor = self.reached[goal], self.floors[goal]
-        return reached <= floor or math.isclose(reached, floor, rel_tol=TOLERANCE)
+    def is_proved(self, goal: Goal) -> bool:
+        """Whether the choice meets the lower bound of a goal."""
+        reached, lower_bound = self.reached[goal], self.lower_bounds[goal]
+        return reached <= lower_bound or math.isclose(reached, lower_bound, rel_tol=TOLERANCE)
 
     @property
     def optimal(self) -> bool:
-        return all(map(self.settled, self.goals))
+        return all(map(self.is_proved, self.goals))
 
     def bound(self, goal: Goal) -> Bound:
-        value = self.reached[goal] if self.settled(goal) else self.floors[goal]
+        value = self.reached[goal] if self.is_proved(goal) else self.lower_bounds[goal]
         return Bound(abs(value), goal.name)
 
     @property
     def gap(self) -> float | None:
-        """At the first goal still open, the distance to its floor as a share of that floor."""
+        """At the first goal still open, the distance to its bound as a share of that bound."""
         for goal in self.goals:
-            if not self.settled(goal):
-                reached, floor = self.reached[goal], self.floors[goal]
-                return (reached - floor) / abs(floor) if floor else None
+            if not self.is_proved(goal):
+                reached, lower_bound = self.reached[goal], self.lower_bounds[goal]
+                return (reached - lower_bound) / abs(lower_bound) if lower_bound else None
         return 0.0
 
-    def improve(self, program: Program, members: Sequence[Member], deadline: float) -> None:
-        """Settle one goal after the other, each without giving way on those before it."""
+    def improve(self, program: Program, models: Sequence[SessionModel], deadline: float) -> None:
+        """Minimise each goal in turn, with those before it held at their optima."""
         for goal in self.goals:
-            expression = goal.express(program, members)
-            if not self.settled(goal):
-                self._minimise(goal, expression, program, members, deadline)
+            expression = goal.express(program, models)
+            if not self.is_proved(goal):
+                self._minimise(goal, expression, program, models, deadline)
             reached = self.reached[goal]
-            if not self.settled(goal) or reached == math.inf:
+            if not self.is_proved(goal) or reached == math.inf:
                 return
             program.limit(expression, reached + TOLERANCE * abs(reached))
 
     def _minimise(
-        self, goal: Goal, expression: Sum, program: Program, members: Sequence[Member], end: float
+        self,
+        goal: Goal,
+        expression: LinearExpression,
+        program: Program,
+        models: Sequence[SessionModel],
+        end: float,
     ) -> None:
-        start = model.total([m.values(g) for m, g in zip(members, self.choice, strict=True)])
-        solution = program.minimise(expression, start, end)
-        self.raise_floor(goal, solution.bound)
-        if solution.values is None:
+        start = flow_model.total([m.values(g) for m, g in zip(models, self.choice, strict=True)])
+        result = program.minimise(expression, start, end)
+        self.raise_bound(goal, result.bound)
+        if result.values is None:
             return
-        found = [member.graph(solution.values) for member in members]
-        admits = [member.admits(solution.values) for member in members]
+        found = [model.graph(result.values) for model in models]
+        admits = [model.admits(result.values) for model in models]
         if admits == [graph is not None for graph in found]:
             self.offer(found)
-            if solution.finished:
-                self.raise_floor(goal, goal.of(self.problems, found))
+            if result.finished:
+                self.raise_bound(goal, goal.of(self.problems, found))

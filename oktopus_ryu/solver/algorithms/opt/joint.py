@@ -3,51 +3,51 @@
 import copy
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger
-from oktopus_ryu.solver.algorithms.opt import model
+from oktopus_ryu.solver.algorithms.opt import flow_model
+from oktopus_ryu.solver.algorithms.opt.arc_set import ArcSet
 from oktopus_ryu.solver.algorithms.opt.goals import (
     COST,
     GOALS,
     LOST_VALUE,
     PEAK_LOAD,
     Choice,
-    Standing,
+    Incumbent,
 )
-from oktopus_ryu.solver.algorithms.opt.layers import Layers
 from oktopus_ryu.solver.algorithms.opt.program import Program
 from oktopus_ryu.solver.algorithms.opt.single import SingleSolver
 from oktopus_ryu.solver.problem import Problem
-from oktopus_ryu.solver.verifier import InvalidGraph, verify
 
 
 def solve_jointly(
     single: SingleSolver, problems: Sequence[Problem], ledger: Ledger, deadline: float
-) -> Standing:
-    """Requests that do not compete need no joint model: each one's own optimum settles it."""
+) -> Incumbent:
+    """Requests that do not compete need no joint model: their own optima are the answer."""
     alone = [single.solve(problem, _halfway_to(deadline)) for problem in problems]
     own_graphs = {own.problems[0].session.address: own.choice[0] for own in alone}
 
-    def exactly(books: Ledger, problem: Problem) -> DistributionGraph | None:
+    def by_optimum(problem: Problem) -> DistributionGraph | None:
         own = own_graphs[problem.session.address]
-        if own is None or (PEAK_LOAD not in standing.goals and _fits(books, problem, own)):
+        if own is None or (PEAK_LOAD not in incumbent.goals and _fits(problem, own)):
             return own
         return single.solve(problem, _halfway_to(deadline)).choice[0]
 
-    def sparingly(books: Ledger, problem: Problem) -> DistributionGraph | None:
+    def by_heuristic(problem: Problem) -> DistributionGraph | None:
         route = single.heuristic.solve(problem)
         return route.graph if route else None
 
-    standing = Standing(problems, (LOST_VALUE, *GOALS[problems[0].objective]))
-    for choose in (exactly, sparingly):
-        standing.offer(_in_turn(problems, ledger, choose))
-        _set_floors(standing, alone)
-        if standing.optimal:
-            return standing
-    _solve_model(single, standing, ledger, deadline)
-    return standing
+    incumbent = Incumbent(problems, (LOST_VALUE, *GOALS[problems[0].objective]))
+    for choose in (by_optimum, by_heuristic):
+        incumbent.offer(_sequential_plan(problems, ledger, choose))
+        _set_lower_bounds(incumbent, alone)
+        if incumbent.optimal:
+            return incumbent
+    _solve_model(single, incumbent, ledger, deadline)
+    return incumbent
 
 
 def _halfway_to(deadline: float) -> float:
@@ -55,60 +55,71 @@ def _halfway_to(deadline: float) -> float:
     return (time.monotonic() + deadline) / 2
 
 
-def _in_turn(
+def _sequential_plan(
     problems: Sequence[Problem],
     ledger: Ledger,
-    choose: Callable[[Ledger, Problem], DistributionGraph | None],
+    choose: Callable[[Problem], DistributionGraph | None],
 ) -> Choice:
     """A plan that fits, as each request chooses from what the earlier ones have left."""
-    books = copy.deepcopy(ledger, {id(ledger.network): ledger.network})
+    trial = copy.deepcopy(ledger, {id(ledger.network): ledger.network})
     choice = []
     for problem in problems:
-        graph = choose(books, Problem.of(books, problem.session, problem.terms, problem.objective))
+        graph = choose(Problem.of(trial, problem.session, problem.terms, problem.objective))
         if graph is not None:
-            books.reserve(problem.session, graph, problem.terms)
+            trial.reserve(problem.session, graph, problem.terms)
         choice.append(graph)
     return choice
 
 
-def _fits(ledger: Ledger, problem: Problem, graph: DistributionGraph) -> bool:
-    try:
-        verify(ledger, problem.session, graph, problem.terms)
-    except InvalidGraph:
-        return False
-    return True
+def _fits(problem: Problem, graph: DistributionGraph) -> bool:
+    """Whether a graph that serves the session is within the problem's room."""
+    network = problem.network
+    links = (network.link_ids[hop.link] for hop in graph.hops)
+    instances = (network.instance_ids[visit.instance] for visit in graph.visits)
+    nodes = (network.node_ids[node] for node, _ in graph.vertices(problem.session))
+    return all(
+        times <= room[i]
+        for ids, room in (
+            (links, problem.link_room),
+            (instances, problem.instance_room),
+            (nodes, problem.table_room),
+        )
+        for i, times in Counter(ids).items()
+    )
 
 
-def _set_floors(standing: Standing, alone: Sequence[Standing]) -> None:
+def _set_lower_bounds(incumbent: Incumbent, alone: Sequence[Incumbent]) -> None:
     """No session does better beside the others than alone."""
-    objective = standing.goals[1]
+    objective = incumbent.goals[1]
     possible = [
-        own for own in alone if min(own.floors[objective], own.reached[objective]) < math.inf
+        own for own in alone if min(own.lower_bounds[objective], own.reached[objective]) < math.inf
     ]
     values = [own.problems[0].session.value for own in possible]
-    standing.floors[LOST_VALUE] = -sum(values)
-    if not standing.settled(LOST_VALUE):
+    incumbent.lower_bounds[LOST_VALUE] = -sum(values)
+    if not incumbent.is_proved(LOST_VALUE):
         return
     needed = [own for own, value in zip(possible, values, strict=True) if value > 0]
-    floors = [own.bound(objective).value for own in needed]
+    lower_bounds = [own.bound(objective).value for own in needed]
     if objective is PEAK_LOAD:
-        standing.raise_floor(objective, max(floors, default=0.0))
+        incumbent.raise_bound(objective, max(lower_bounds, default=0.0))
         return
-    standing.raise_floor(objective, sum(floors))
-    if standing.settled(objective):
-        standing.raise_floor(COST, sum(own.bound(COST).value for own in needed))
+    incumbent.raise_bound(objective, sum(lower_bounds))
+    if incumbent.is_proved(objective):
+        incumbent.raise_bound(COST, sum(own.bound(COST).value for own in needed))
 
 
-def _solve_model(single: SingleSolver, standing: Standing, ledger: Ledger, deadline: float) -> None:
+def _solve_model(
+    single: SingleSolver, incumbent: Incumbent, ledger: Ledger, deadline: float
+) -> None:
     parts, flows = [], 0
-    for problem in standing.problems:
-        layers = Layers(single.topology, problem)
-        flows += layers.flows
-        if flows > model.MAX_FLOWS or time.monotonic() >= deadline:
+    for problem in incumbent.problems:
+        arc_set = ArcSet(single.adjacency, problem)
+        flows += arc_set.flows
+        if flows > flow_model.MAX_FLOWS or time.monotonic() >= deadline:
             return
-        parts.append(layers)
+        parts.append(arc_set)
     program = Program()
-    members = [model.Member(program, layers, layers.useful()) for layers in parts]
-    model.share_capacity(program, members, ledger)
-    model.keep_rivals_apart(program, members)
-    standing.improve(program, members, deadline)
+    models = [flow_model.SessionModel(program, arc_set, arc_set.useful()) for arc_set in parts]
+    flow_model.share_capacity(program, models, ledger)
+    flow_model.keep_disjoint(program, models)
+    incumbent.improve(program, models, deadline)

@@ -22,7 +22,7 @@ Entries = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, columns and coefficients, which are broadcast against each other."""
 
 
-class Sum(NamedTuple):
+class LinearExpression(NamedTuple):
     """A linear expression, in which no column stands twice."""
 
     columns: Ints
@@ -35,7 +35,7 @@ class Sum(NamedTuple):
         return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
 
 
-class Solution(NamedTuple):
+class ProgramResult(NamedTuple):
     values: Floats | None
     """The best values found for the columns."""
     bound: float
@@ -49,11 +49,11 @@ class Program:
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
-    def columns(self, count: int, upper: float = 1.0, whole: bool = False) -> Ints:
+    def columns(self, count: int, upper: float = 1.0, integer: bool = False) -> Ints:
         """Add variables that range from 0 to `upper`."""
         columns: Ints = self._highs.getNumCol() + np.arange(count)
         self._highs.addVars(count, np.zeros(count), np.full(count, upper))
-        if whole:
+        if integer:
             self._highs.changeColsIntegrality(count, columns, np.ones(count, dtype=np.uint8))
         return columns
 
@@ -70,10 +70,12 @@ class Program:
             len(numbers), lower, upper, len(order), starts, columns[order], values[order]
         )
 
-    def limit(self, total: Sum, at_most: float) -> None:
+    def limit(self, total: LinearExpression, at_most: float) -> None:
         self.rows((0, total.columns, total.coefficients / total.unit), at_most=at_most / total.unit)
 
-    def minimise(self, goal: Sum, start: Sum | None, deadline: float) -> Solution:
+    def minimise(
+        self, goal: LinearExpression, start: LinearExpression | None, deadline: float
+    ) -> ProgramResult:
         """Solve until `time.monotonic()` passes the deadline, from some columns' start values."""
         highs, count = self._highs, self._highs.getNumCol()
         costs = np.zeros(count)
@@ -89,10 +91,10 @@ class Program:
 
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kInfeasible:
-            return Solution(None, math.inf, True)
+            return ProgramResult(None, math.inf, True)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         values = np.array(highs.getSolution().col_value) if found else None
         finished = status == highspy.HighsModelStatus.kOptimal
         stopped = status == highspy.HighsModelStatus.kTimeLimit
         bound = info.mip_dual_bound * goal.unit if finished or stopped else -math.inf
-        return Solution(values, bound, finished)
+        return ProgramResult(values, bound, finished)

@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from oktopus_ryu.solver.algorithm import Algorithm
+from oktopus_ryu.solver.algorithms.opt.arc_set import ArcSet
+from oktopus_ryu.solver.algorithms.opt.flow_model import MAX_FLOWS, SessionModel
 from oktopus_ryu.solver.algorithms.opt.goals import (
     COST,
     DELAY,
     GOALS,
     PEAK_LOAD,
     TOLERANCE,
-    Standing,
+    Incumbent,
 )
-from oktopus_ryu.solver.algorithms.opt.layers import Layers, Mask
-from oktopus_ryu.solver.algorithms.opt.model import MAX_FLOWS, Member
-from oktopus_ryu.solver.algorithms.opt.program import Program, Sum
+from oktopus_ryu.solver.algorithms.opt.program import LinearExpression, Program
 from oktopus_ryu.solver.algorithms.opt.reduction import Reduction
-from oktopus_ryu.solver.algorithms.partial_graph import Topology
+from oktopus_ryu.solver.algorithms.partial_tree import AdjacencyLists
+from oktopus_ryu.solver.algorithms.plus.arrays import Mask
 from oktopus_ryu.solver.problem import Objective, Problem
 
 _MAX_FLOWS_TO_REDUCE = 10 * MAX_FLOWS
@@ -28,77 +29,79 @@ _MAX_FLOWS_TO_REDUCE = 10 * MAX_FLOWS
 class SingleSolver:
     """A heuristic gives a first graph, so that there is an answer whenever the time runs out."""
 
-    def __init__(self, topology: Topology, heuristic: Algorithm) -> None:
-        self.topology = topology
+    def __init__(self, adjacency: AdjacencyLists, heuristic: Algorithm) -> None:
+        self.adjacency = adjacency
         self.heuristic = heuristic
 
-    def solve(self, problem: Problem, deadline: float) -> Standing:
-        """The floor of the first goal comes back infinite if it is proven that no graph fits."""
+    def solve(self, problem: Problem, deadline: float) -> Incumbent:
+        """The first goal's lower bound comes back infinite if it is proven that no graph fits."""
         goal = GOALS[problem.objective][0]
-        standing = Standing([problem], GOALS[problem.objective])
+        incumbent = Incumbent([problem], GOALS[problem.objective])
         # On a network that looks idle, the heuristic weighs cost alone.
         idle = replace(problem, link_used=np.zeros_like(problem.link_used))
         if route := self.heuristic.solve(problem if goal is PEAK_LOAD else idle):
-            standing.offer([route.graph])
+            incumbent.offer([route.graph])
         if time.monotonic() >= deadline:
-            return standing
+            return incumbent
 
-        layers = Layers(self.topology, problem)
-        if layers.flows > _MAX_FLOWS_TO_REDUCE:
-            return standing
-        useful = layers.useful()
-        if not layers.connects(useful):
-            standing.raise_floor(goal, math.inf)
+        arc_set = ArcSet(self.adjacency, problem)
+        if arc_set.flows > _MAX_FLOWS_TO_REDUCE:
+            return incumbent
+        useful = arc_set.useful()
+        if not arc_set.connects(useful):
+            incumbent.raise_bound(goal, math.inf)
         elif goal is COST:
-            useful &= _reduce(layers, useful, standing)
+            useful &= _reduce(arc_set, useful, incumbent)
         else:
-            self._try_the_ideal(layers, standing, deadline)
-        if not standing.settled(goal):
-            _solve_model(layers, useful, standing, deadline)
-        return standing
+            self._try_path_bound(arc_set, incumbent, deadline)
+        if not incumbent.is_proved(goal):
+            _solve_model(arc_set, useful, incumbent, deadline)
+        return incumbent
 
-    def _try_the_ideal(self, layers: Layers, standing: Standing, deadline: float) -> None:
+    def _try_path_bound(self, arc_set: ArcSet, incumbent: Incumbent, deadline: float) -> None:
         """Look for the cheapest graph that does as well as the destinations' own best paths."""
-        goal = standing.goals[0]
-        ideal, narrowed = _ideal_delay(layers) if goal is DELAY else _ideal_load(layers)
-        standing.raise_floor(goal, ideal)
+        goal = incumbent.goals[0]
+        bound, narrowed = _delay_bound(arc_set) if goal is DELAY else _load_bound(arc_set)
+        incumbent.raise_bound(goal, bound)
         cheapest = self.solve(replace(narrowed, objective=Objective.ROUTING_COST), deadline)
         if cheapest.choice[0] is not None:
-            standing.offer(cheapest.choice)
-            standing.raise_floor(COST, cheapest.floors[COST])
+            incumbent.offer(cheapest.choice)
+            incumbent.raise_bound(COST, cheapest.lower_bounds[COST])
 
 
-def _reduce(layers: Layers, useful: Mask, standing: Standing) -> Mask:
-    """Raise the floor under the cost, and say which flows a cheaper graph could have."""
-    bandwidth = layers.problem.session.bandwidth
-    reduction = Reduction(layers, useful)
-    standing.raise_floor(COST, reduction.floor * bandwidth)
-    if standing.settled(COST):
+def _reduce(arc_set: ArcSet, useful: Mask, incumbent: Incumbent) -> Mask:
+    """Raise the lower bound on the cost, and say which flows a cheaper graph could have."""
+    bandwidth = arc_set.problem.session.bandwidth
+    reduction = Reduction(arc_set, useful)
+    incumbent.raise_bound(COST, reduction.lower_bound * bandwidth)
+    if incumbent.is_proved(COST):
         return np.zeros_like(useful)
-    return reduction.may_beat(standing.reached[COST] / bandwidth)
+    return reduction.may_beat(incumbent.reached[COST] / bandwidth)
 
 
-def _ideal_delay(layers: Layers) -> tuple[float, Problem]:
+def _delay_bound(arc_set: ArcSet) -> tuple[float, Problem]:
     """The least delay that could be, and the problem narrowed down to it."""
-    problem, session = layers.problem, layers.problem.session
-    ideal = float(layers.from_root(layers.delay)[layers.terminals].max(initial=0.0))
-    limit = ideal if session.max_delay is None else min(ideal, session.max_delay)
-    return ideal, replace(problem, session=replace(session, max_delay=limit))
+    problem, session = arc_set.problem, arc_set.problem.session
+    bound = float(arc_set.from_root(arc_set.delay)[arc_set.terminals].max(initial=0.0))
+    limit = bound if session.max_delay is None else min(bound, session.max_delay)
+    return bound, replace(problem, session=replace(session, max_delay=limit))
 
 
-def _ideal_load(layers: Layers) -> tuple[float, Problem]:
+def _load_bound(arc_set: ArcSet) -> tuple[float, Problem]:
     """The lowest peak that could be, and the problem narrowed down to it."""
-    problem = layers.problem
+    problem = arc_set.problem
     times = np.arange(1, len(problem.session.chain) + 2)[:, None]
     loads = (problem.link_used + times * problem.link_usage) / problem.network.link_capacity
-    ideal = float(layers.from_root(layers.per_arc(loads[0]), max)[layers.terminals].max(initial=0))
-    room = np.minimum(problem.link_room, (loads <= ideal * (1 + TOLERANCE)).sum(axis=0))
-    return ideal, replace(problem, link_room=room)
+    bound = float(
+        arc_set.from_root(arc_set.per_arc(loads[0]), max)[arc_set.terminals].max(initial=0)
+    )
+    room = np.minimum(problem.link_room, (loads <= bound * (1 + TOLERANCE)).sum(axis=0))
+    return bound, replace(problem, link_room=room)
 
 
-def _solve_model(layers: Layers, useful: Mask, standing: Standing, deadline: float) -> None:
+def _solve_model(arc_set: ArcSet, useful: Mask, incumbent: Incumbent, deadline: float) -> None:
     if useful.sum() <= MAX_FLOWS and time.monotonic() < deadline:
         program = Program()
-        member = Member(program, layers, useful)
-        program.limit(Sum(member.admitted, np.array([-1.0])), -1.0)
-        standing.improve(program, [member], deadline)
+        model = SessionModel(program, arc_set, useful)
+        program.limit(LinearExpression(model.admitted, np.array([-1.0])), -1.0)
+        incumbent.improve(program, [model], deadline)

@@ -1,8 +1,9 @@
-"""The bundles of arrays that kernels work on.
+"""The data structures that kernels work on, as named tuples of arrays.
 
 Vertex `k * nodes + n` is node n in class k. Arcs are numbered in the order of their heads. An arc
 that may not be used has an infinite weight. A *tree* is an array that holds the arc into each
-vertex, or NONE for the root and for vertices outside the tree.
+vertex, or NONE for the root and for vertices outside the tree. The *terminals* are the
+destinations' vertices in the last class.
 """
 
 from typing import NamedTuple
@@ -12,13 +13,13 @@ from numpy.typing import NDArray
 
 from oktopus_ryu.model.network import Floats, Ints
 
-Flags = NDArray[np.bool_]
+Mask = NDArray[np.bool_]
 
 NONE = -1
 DELAY, HOPS = 0, 1
 
 
-class Adjacency(NamedTuple):
+class CsrAdjacency(NamedTuple):
     """`arcs[first[v]:first[v + 1]]` are the arcs at vertex v, and `far[arc]` is the other end."""
 
     first: Ints
@@ -26,7 +27,9 @@ class Adjacency(NamedTuple):
     far: Ints
 
 
-class Graph(NamedTuple):
+class CsrGraph(NamedTuple):
+    """A directed graph in compressed sparse row form, by head and by tail."""
+
     tail: Ints
     head: Ints
     first_in: Ints
@@ -39,11 +42,11 @@ class Graph(NamedTuple):
     """Indexed by DELAY or HOPS, then by arc."""
 
 
-class Rules(NamedTuple):
-    """What a tree must do, and must keep within."""
+class Constraints(NamedTuple):
+    """What a tree must reach, and what it must keep within. A *feasible* tree meets them all."""
 
     root: int
-    wanted: Flags
+    is_terminal: Mask
     part: Ints
     """The link or instance that each arc uses."""
     table: Ints
@@ -54,7 +57,7 @@ class Rules(NamedTuple):
     """Indexed by DELAY or HOPS."""
 
 
-class Survey(NamedTuple):
+class TreeStats(NamedTuple):
     """Measurements of one tree. Only the entries of its vertices mean anything."""
 
     order: Ints
@@ -64,16 +67,16 @@ class Survey(NamedTuple):
     height: Floats
     """Delay and hops from each vertex to its farthest descendant."""
     uses: Ints
-    """Like `Rules.room`."""
+    """How many arcs use each link, instance and table."""
 
 
-def new_survey(rules: Rules) -> Survey:
-    size = len(rules.wanted)
-    return Survey(
+def new_stats(constraints: Constraints) -> TreeStats:
+    size = len(constraints.is_terminal)
+    return TreeStats(
         np.empty(size, dtype=np.int64),
         np.zeros((2, size)),
         np.zeros((2, size)),
-        np.empty_like(rules.room),
+        np.empty_like(constraints.room),
     )
 
 

@@ -76,7 +76,7 @@ def _places() -> Iterator[Path]:
             yield private
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
+class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Explains the wait, the first time that a kernel is not in the cache."""
 
     announced = False
@@ -93,4 +93,4 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         """Numba requires this method."""
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompileNotice())

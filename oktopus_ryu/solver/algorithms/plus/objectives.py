@@ -1,14 +1,19 @@
-"""Least delay and least load. Each narrows the problem, and cost then decides within it."""
+"""The objectives of least delay and least load, by bisection.
+
+Each tightens the constraints as far as a feasible tree is still found, and cost then decides within
+them. A step takes one feasibility search, and one that gives up may leave the result above the
+optimum.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.plus.arrays import new_survey
-from oktopus_ryu.solver.algorithms.plus.fitting import Fitting, any_tree
-from oktopus_ryu.solver.algorithms.plus.layers import Task
-from oktopus_ryu.solver.algorithms.plus.paths import shortest_paths
+from oktopus_ryu.solver.algorithms.plus.arrays import new_stats
+from oktopus_ryu.solver.algorithms.plus.distances import shortest_paths
+from oktopus_ryu.solver.algorithms.plus.feasibility import FeasibilitySearch, any_feasible_tree
+from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.trees import measure
 from oktopus_ryu.solver.problem import Problem
 
@@ -17,18 +22,18 @@ _TRIES = 60
 _ROUNDING = 1e-10
 
 
-def tightest(task: Task, tree: Ints, metric: int) -> tuple[Task, Ints]:
-    """Lower the limit on delay or hops as far as some tree keeps it, starting from a valid one."""
+def tighten_limit(task: SteinerTask, tree: Ints, metric: int) -> tuple[SteinerTask, Ints]:
+    """Lower the limit on delay or hops as far as some tree keeps it, given a feasible tree."""
 
-    def within(limit: float) -> Task:
-        return task.limited(metric, min(limit + _ROUNDING, task.rules.limit[metric]))
+    def within(limit: float) -> SteinerTask:
+        return task.limited(metric, min(limit + _ROUNDING, task.constraints.limit[metric]))
 
     length = np.where(task.usable, task.graph.length[metric], np.inf)
-    earliest, _ = shortest_paths(task.layers.forward, length, task.rules.root)
-    # The first try is the best conceivable, which holds unless room or the other limit binds.
-    limit = too_low = float(earliest[task.rules.wanted].max())
+    earliest, _ = shortest_paths(task.layers.forward, length, task.constraints.root)
+    # Try the shortest-path bound first. It can be met unless room or the other limit binds.
+    limit = too_low = float(earliest[task.constraints.is_terminal].max())
     for _ in range(_HALVINGS):
-        found = Fitting(within(limit), length, _TRIES).search()
+        found = FeasibilitySearch(within(limit), length, _TRIES).search()
         if found is None:
             too_low = limit
         else:
@@ -40,33 +45,33 @@ def tightest(task: Task, tree: Ints, metric: int) -> tuple[Task, Ints]:
     return within(best), tree
 
 
-def farthest(task: Task, tree: Ints, metric: int) -> float:
+def farthest(task: SteinerTask, tree: Ints, metric: int) -> float:
     """The delay or hops to the tree's farthest destination."""
-    survey = new_survey(task.rules)
-    measure(task.graph, task.rules, tree, survey)
-    return float(survey.arrival[metric, task.rules.wanted].max())
+    stats = new_stats(task.constraints)
+    measure(task.graph, task.constraints, tree, stats)
+    return float(stats.arrival[metric, task.constraints.is_terminal].max())
 
 
-def least_load(problem: Problem, task: Task, tree: Ints) -> tuple[Task, Ints]:
+def least_load(problem: Problem, task: SteinerTask, tree: Ints) -> tuple[SteinerTask, Ints]:
     """Cut the links' room until the fullest link that a tree crosses is as empty as can be."""
     if not (links := len(problem.link_used)):
         return task, tree
     capacity = np.maximum(problem.network.link_capacity, 1e-9)
-    free = task.rules.room[:links]
+    free = task.constraints.room[:links]
     # Row i holds each link's load after i crossings, the installed ones aside.
     times = np.arange(len(problem.session.chain) + 2)[:, None] + (problem.link_room - free)
     loads: Floats = (problem.link_used + times * problem.link_usage) / capacity
     levels = np.unique(loads)
 
-    def up_to(level: float) -> Task:
-        room = task.rules.room.copy()
+    def up_to(level: float) -> SteinerTask:
+        room = task.constraints.room.copy()
         room[:links] = np.minimum(free, (loads[1:] <= level).sum(axis=0))
-        return replace(task, rules=task.rules._replace(room=room))
+        return replace(task, constraints=task.constraints._replace(room=room))
 
     too_low, enough = -1, len(levels) - 1
     while enough - too_low > 1:
         middle = (too_low + enough) // 2
-        if (found := any_tree(up_to(levels[middle]))) is None:
+        if (found := any_feasible_tree(up_to(levels[middle]))) is None:
             too_low = middle
         else:
             enough, tree = middle, found

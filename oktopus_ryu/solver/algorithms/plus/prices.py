@@ -1,4 +1,4 @@
-"""What a tree is weighed by: the price of one use of each link, instance and table.
+"""Where arc weights come from: the price of one use of each link, instance and table.
 
 A price is the part's cost plus a *surcharge* for scarcity. Surcharges count in typical links, so
 that the unit in which a network gives its costs does not matter.
@@ -15,7 +15,7 @@ _LIGHT_LOAD, _HEAVY_LOAD = 0.1, 0.25
 _STEEPNESS = np.log(1e5)
 """The logarithm of the fullest part's surcharge."""
 
-_SPARED = 0.3
+_NO_SURCHARGE_BELOW = 0.3
 """A part with less than this share of the fullest one's load has no surcharge."""
 
 _TIE_BREAK = 1e-6
@@ -31,12 +31,12 @@ def routing_costs(problem: Problem) -> Floats:
 
 def prices(problem: Problem, surcharge: Floats) -> Floats:
     cost = problem.link_cost
-    paid = cost[cost > 0]
-    if len(paid) < len(cost):
+    positive = cost[cost > 0]
+    if len(positive) < len(cost):
         # A free link still takes bandwidth, so of two free routes the shorter is better.
-        cost = np.maximum(cost, _TIE_BREAK * paid.min(initial=1.0))
-    paid = paid[paid < np.inf]
-    typical = paid.sum() / len(paid) if len(paid) else 1.0
+        cost = np.maximum(cost, _TIE_BREAK * positive.min(initial=1.0))
+    positive = positive[positive < np.inf]
+    typical = positive.sum() / len(positive) if len(positive) else 1.0
     own = np.concatenate([cost, problem.instance_cost, np.zeros(len(problem.table_used))])
     total: Floats = own + typical * surcharge
     return total
@@ -60,5 +60,7 @@ def _surcharge(used: Floats, capacity: Floats) -> Floats:
     if peak <= _LIGHT_LOAD:
         return np.zeros(len(load))
     steepness = _STEEPNESS * min((peak - _LIGHT_LOAD) / (_HEAVY_LOAD - _LIGHT_LOAD), 1.0)
-    surcharge: Floats = np.expm1(steepness * np.maximum(load / peak - _SPARED, 0) / (1 - _SPARED))
+    surcharge: Floats = np.expm1(
+        steepness * np.maximum(load / peak - _NO_SURCHARGE_BELOW, 0) / (1 - _NO_SURCHARGE_BELOW)
+    )
     return surcharge

@@ -5,11 +5,10 @@ import pytest
 
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.session import Avoid
-from oktopus_ryu.solver.algorithms.oktopus import graph as calculate_graph
-from oktopus_ryu.solver.algorithms.oktopus import paths as find_paths
+from oktopus_ryu.solver.algorithms.oktopus import calculate_graph, find_paths
 from oktopus_ryu.solver.algorithms.oktopus.segments import SegmentStore
-from oktopus_ryu.solver.algorithms.oktopus.weights import Weigher
-from oktopus_ryu.solver.algorithms.shortest_paths import Search
+from oktopus_ryu.solver.algorithms.oktopus.weights import WeightFunction
+from oktopus_ryu.solver.algorithms.shortest_paths import Dijkstra
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Objective, Problem
 from tests.builders import network, random_network, random_session, session
@@ -20,11 +19,11 @@ from tests.solver.cases import MBIT, admit, crossed, solve, visited, with_instan
 def attempts(monkeypatch):
     """Notes each search for a destination, as its node and "+" or "-", and each regeneration."""
     notes = []
-    best_branch, regenerate = calculate_graph.Calculation._best_branch, SegmentStore.regenerate
+    best_branch, regenerate = calculate_graph.GraphBuilder._best_branch, SegmentStore.regenerate
 
-    def noting_branch(calculation, dst):
-        nodes = calculation.tree.problem.network.nodes
-        paths = best_branch(calculation, dst)
+    def noting_branch(builder, dst):
+        nodes = builder.tree.problem.network.nodes
+        paths = best_branch(builder, dst)
         notes.append(nodes[dst % len(nodes)].name + ("+" if paths else "-"))
         return paths
 
@@ -32,7 +31,7 @@ def attempts(monkeypatch):
         notes.append("regenerate")
         regenerate(store, full)
 
-    monkeypatch.setattr(calculate_graph.Calculation, "_best_branch", noting_branch)
+    monkeypatch.setattr(calculate_graph.GraphBuilder, "_best_branch", noting_branch)
     monkeypatch.setattr(SegmentStore, "regenerate", noting_regenerate)
     return notes
 
@@ -130,7 +129,7 @@ def test_past_half_load_a_weight_grows_faster_on_a_more_central_link():
     for used in (10, 60, 90):
         ledger = Ledger(net)
         ledger.link_used[:] = used * MBIT
-        weights, _ = next(Weigher(net, 1, 1).attempts(Problem.of(ledger, session("a", "d"))))
+        weights, _ = next(WeightFunction(net, 1, 1).attempts(Problem.of(ledger, session("a", "d"))))
         ratios.append(weights.link[central] / weights.link[outer])
     # Of the 12 shortest paths, 4 cross the central link and 3 the outer one.
     assert ratios == pytest.approx([1, 61 ** (1 / 12), 91 ** (1 / 12)])
@@ -142,8 +141,8 @@ def test_w1_and_w2_set_a_busy_instance_against_a_longer_path(settings, node):
     assert visited(solve("oktopus", net, session("a", "z", "fw"), **settings)) == node
 
 
-class EveryVertex(Search):
-    """A search whose floors prune nothing, which leaves the loops as the thesis prints them."""
+class EveryVertex(Dijkstra):
+    """A search whose bounds prune nothing, which leaves the loops as the thesis prints them."""
 
     def __iter__(self):
         found = self._tree.depth if self._backward else [v for _, v in super().__iter__()]
@@ -163,6 +162,6 @@ def random_run(seed):
 
 def test_pruning_changes_no_graph(monkeypatch):
     pruned = [random_run(seed) for seed in range(60)]
-    monkeypatch.setattr(calculate_graph, "Search", EveryVertex)
-    monkeypatch.setattr(find_paths, "Search", EveryVertex)
+    monkeypatch.setattr(calculate_graph, "Dijkstra", EveryVertex)
+    monkeypatch.setattr(find_paths, "Dijkstra", EveryVertex)
     assert [random_run(seed) for seed in range(60)] == pruned

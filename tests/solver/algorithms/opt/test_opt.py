@@ -45,7 +45,7 @@ def test_with_no_time_the_first_graph_comes_with_no_claim(triangle):
     assert (outcome.routing_cost, outcome.lower_bound.value, outcome.gap) == (2.5 * MBIT, 0, None)
 
 
-def test_a_model_too_large_to_build_leaves_the_gap_to_the_proven_floor(triangle, monkeypatch):
+def test_a_model_too_large_to_build_leaves_the_gap_to_the_proven_bound(triangle, monkeypatch):
     monkeypatch.setattr(single, "MAX_FLOWS", 0)
     net, request = triangle
     outcome = Planner(Ledger(net), "opt").admit(request)

@@ -10,7 +10,7 @@ from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Problem
 from tests.builders import network, random_network, random_session, session
 from tests.solver.cases import MBIT
-from tests.solver.crowded import books
+from tests.solver.crowded import ledger_state
 
 LINK = network("a-b", capacity=10 * MBIT)
 
@@ -59,9 +59,9 @@ def test_an_empty_batch_and_a_session_without_destinations():
 def test_the_ledger_is_left_unchanged():
     ledger = Ledger(LINK)
     Planner(ledger).admit(session("a", "b"))
-    before = books(ledger)
+    before = ledger_state(ledger)
     OktopusPlus(LINK).solve_batch([Problem.of(ledger, each) for each in streams(7, 4, 4)], ledger)
-    assert books(ledger) == before
+    assert ledger_state(ledger) == before
 
 
 @pytest.mark.parametrize("seed", range(12))

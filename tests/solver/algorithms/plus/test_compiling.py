@@ -56,9 +56,10 @@ def test_without_a_writable_install_or_home_the_cache_goes_elsewhere(package, tm
 
 WARM_UP = """
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.solver.algorithms.plus import OktopusPlus, ascent, exchange, paths, trees
+from oktopus_ryu.solver.algorithms.plus import OktopusPlus, construction, distances
+from oktopus_ryu.solver.algorithms.plus import dual_ascent, local_search, trees
 OktopusPlus(Network()).warm_up()
-for module in (ascent, exchange, paths, trees):
+for module in (construction, distances, dual_ascent, local_search, trees):
     for found in vars(module).values():
         options = getattr(found, "targetoptions", None)
         if options and not options.get("no_cpython_wrapper"):

@@ -1,7 +1,8 @@
-"""Algorithm 3, FindPaths. Line numbers are those of the thesis.
+"""The thesis's Algorithm 3, FindPaths: a path between two vertices through the services between.
 
 A vertex is a node and a class, so `src` also says which services remain: those from its class up
 to that of `dst`. The parent path is in the tree, which is what IsValidPath is checked against.
+Line numbers are those of the thesis.
 """
 
 import math
@@ -9,11 +10,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from oktopus_ryu.solver.algorithms.oktopus.segments import Segment, SegmentStore
-from oktopus_ryu.solver.algorithms.partial_graph import Step, Tree
-from oktopus_ryu.solver.algorithms.shortest_paths import Search, Weights
+from oktopus_ryu.solver.algorithms.partial_tree import PartialTree, Step
+from oktopus_ryu.solver.algorithms.shortest_paths import Dijkstra, Weights
 
 
-class Path(NamedTuple):
+class ChainedPath(NamedTuple):
     """A service-chained path, or several end to end."""
 
     steps: list[Step]
@@ -21,9 +22,11 @@ class Path(NamedTuple):
 
 
 class PathFinder:
+    """Finds paths that fit one tree. `hops_left` breaks ties between paths of equal weight."""
+
     def __init__(
         self,
-        tree: Tree,
+        tree: PartialTree,
         store: SegmentStore,
         weights: Weights,
         compose: bool,
@@ -34,24 +37,24 @@ class PathFinder:
         self._store = store
         self._weights = weights
         self._compose = compose
-        self._size = tree.topology.size
+        self._size = tree.adjacency.size
         self._instance_cost: list[float] = tree.problem.instance_cost.tolist()
         self._heaviest = [
             max((weights.instance[i] for i in hosts.values()), default=0) for hosts in tree.hosts
         ]
-        """What a segment is charged for each service that it lacks, so that lacking is no gain."""
+        """What a segment is charged for each service that it lacks, so that it gains nothing."""
 
-    def find_paths(self, src: int, dst: int) -> Path | None:
+    def find_paths(self, src: int, dst: int) -> ChainedPath | None:
         """Paths from a vertex of the tree to `dst`."""
         steps = self._step_a(src, dst)
         if (steps[-1].head if steps else src) == dst:  # line 16
-            return Path(steps, self._weights.of(steps))
+            return ChainedPath(steps, self._weights.of(steps))
         if not self._compose or src // self._size == dst // self._size:
             return None
         before = len(self._tree.steps)
         steps = self._step_b(src, dst, steps)
-        self._tree.cut_back(before)
-        return Path(steps, self._weights.of(steps)) if steps else None
+        self._tree.truncate(before)
+        return ChainedPath(steps, self._weights.of(steps)) if steps else None
 
     def _step_a(self, src: int, dst: int) -> list[Step]:
         """Lines 3-15: the lightest valid path; of equal ones, the one with the most services."""
@@ -90,13 +93,13 @@ class PathFinder:
     def _to_next_service(self, src: int, dst: int) -> list[Step]:
         """Lines 23-28: the lightest path to an instance; of equal ones, that closest to `dst`.
 
-        The instances come in the order of a floor under their paths, so the loop can end early.
+        Instances come in the order of a lower bound on their paths, so the loop can end early.
         """
         hops_left = self._store.hops_to(dst % self._size)
         best: list[Step] = []
         best_rank = (math.inf, 0.0)
-        for floor, vertex in Search(self._tree, self._weights, src, src // self._size):
-            if floor > best_rank[0]:
+        for lower_bound, vertex in Dijkstra(self._tree, self._weights, src, src // self._size):
+            if lower_bound > best_rank[0]:
                 break
             visit = self._tree.visit(vertex)
             if visit and (path := self.find_paths(src, vertex)):
@@ -113,20 +116,20 @@ class PathFinder:
         wanted = last_class - first_class
         if not wanted:
             return []
-        placings: list[tuple[float, list[Step]]] = [(0.0, [])]  # the best for each count so far
-        for node in (start, *map(tree.topology.target.__getitem__, segment)):
-            for done, (cost, visits) in enumerate(placings):
+        placements: list[tuple[float, list[Step]]] = [(0.0, [])]  # the best for each count so far
+        for node in (start, *map(tree.adjacency.target.__getitem__, segment)):
+            for done, (cost, visits) in enumerate(placements):
                 if done == wanted or node not in tree.hosts[first_class + done]:
                     continue
                 visit = tree.visit((first_class + done) * size + node)
                 if not visit or not self._has_room(visit, visits, arrives=node != start):
                     continue
-                placing = (cost + self._instance_cost[visit.id], [*visits, visit])
-                if done + 1 == len(placings):
-                    placings.append(placing)
-                elif placing[0] < placings[done + 1][0]:
-                    placings[done + 1] = placing
-        return placings[-1][1]
+                placement = (cost + self._instance_cost[visit.id], [*visits, visit])
+                if done + 1 == len(placements):
+                    placements.append(placement)
+                elif placement[0] < placements[done + 1][0]:
+                    placements[done + 1] = placement
+        return placements[-1][1]
 
     def _has_room(self, visit: Step, earlier: list[Step], arrives: bool) -> bool:
         """Whether a node can take one more visit beside a path's earlier ones."""
@@ -139,7 +142,7 @@ class PathFinder:
 
     def _create_path(self, src: int, segment: Segment, visits: list[Step]) -> list[Step]:
         """Line 9: follow the segment, raising the class at each visit."""
-        hop = self._tree.topology.hop
+        hop = self._tree.adjacency.hop
         steps, vertex, links = [], src, iter(segment)
         for visit in visits:
             while vertex != visit.tail:

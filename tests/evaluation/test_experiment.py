@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from oktopus_ryu.evaluation import pool, runs
-from oktopus_ryu.evaluation.figures import sheets
-from oktopus_ryu.evaluation.runs import Contender, Record
-from oktopus_ryu.evaluation.subjects import Setup, load_subjects
+from oktopus_ryu.evaluation.figures import figure_data
+from oktopus_ryu.evaluation.inputs import WorkloadSettings, load_inputs
+from oktopus_ryu.evaluation.runs import AlgorithmConfig, RunResult
 from oktopus_ryu.formats.text import ignore
 
 SMALL = "evaluate ring --algorithms spt --figures admitted --requests 4,8"
@@ -70,13 +70,13 @@ def test_a_folder_gives_the_figures_that_plan_gives(oktopus, executed):
 
 
 def test_the_table_compares_what_both_admit():
-    subjects = load_subjects(["ring"], Setup(requests=(3,), table_requests=3), ignore)
-    records = {
-        "opt": Record([2, 4, 9], [20, 40, 90], [1, 1, 1], [0, 0.02, 0.5]),
-        "spt": Record([2, 6, None], [20, 55, 0], [0.001, 0.002, 0.006], [None] * 3),
+    inputs = load_inputs(["ring"], WorkloadSettings(requests=(3,), table_requests=3), ignore)
+    results = {
+        "opt": RunResult([2, 4, 9], [20, 40, 90], [1, 1, 1], [0, 0.02, 0.5]),
+        "spt": RunResult([2, 6, None], [20, 55, 0], [0.001, 0.002, 0.006], [None] * 3),
     }
-    [sheet] = sheets("table", subjects, [Contender("spt")], 0)
-    row = sheet.rows(lambda run: records[run.algorithm.name])[1]
+    [data] = figure_data("table", inputs, [AlgorithmConfig("spt")], 0)
+    row = data.rows(lambda run: results[run.algorithm.name])[1]
     assert (row["gap_percent"], row["opt_unproven_percent"]) == (25, 2)
     assert (row["mean_links"], row["stdev_links"], row["ms_per_request"]) == (4, 2, 3)
 
@@ -89,9 +89,9 @@ def test_a_network_that_admits_nothing_still_gets_its_plots(oktopus, executed):
 def test_only_missing_damaged_and_outdated_runs_are_done(oktopus, executed, monkeypatch):
     first = oktopus(SMALL)
     assert oktopus(SMALL) == first
-    [record] = Path("results/runs").iterdir()
+    [result] = Path("results/runs").iterdir()
     oktopus(f"{SMALL} --algorithms spt,oktopus:k=2")
-    record.write_text(record.read_text()[:20])
+    result.write_text(result.read_text()[:20])
     oktopus(SMALL)
     monkeypatch.setattr(runs, "_code_digest", lambda: "edited")
     oktopus(SMALL)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from oktopus_ryu.evaluation.generator import Parameters, generate
-from oktopus_ryu.evaluation.sweeps import Point
+from oktopus_ryu.evaluation.sweeps import SweepPoint
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import ignore
 from oktopus_ryu.formats.workload import Workload, read_workloads, write_workload
@@ -61,7 +61,7 @@ def test_a_seed_fixes_the_workload_whatever_its_length():
 )
 def test_a_sweep_changes_one_parameter(parameter, value, changed, holds):
     base = generate(RING, 60, Parameters(), 0)
-    swept = Point(parameter, value, 0).of(base)
+    swept = SweepPoint(parameter, value, 0).of(base)
     pairs = zip(base.sessions, swept.sessions, strict=True)
     assert {key for a, b in pairs for key in vars(a) if vars(a)[key] != vars(b)[key]} == changed
     assert holds(swept)
@@ -69,7 +69,7 @@ def test_a_sweep_changes_one_parameter(parameter, value, changed, holds):
 
 def test_a_sweep_of_a_workload_with_other_services_asks_only_for_what_is_there():
     own = Workload(network("a-b b-c", {"b": "fw"}), (session("a", "c", "fw"),))
-    swept = Point("auxiliary_percent", 25, 0).of(own)
+    swept = SweepPoint("auxiliary_percent", 25, 0).of(own)
     assert set(swept.sessions[0].chain) <= set(swept.network.instances_of)
 
 

@@ -16,32 +16,33 @@ import numpy as np
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger, exact
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.opt.layers import Layers, Mask
-from oktopus_ryu.solver.algorithms.opt.program import Entries, Program, Sum
+from oktopus_ryu.solver.algorithms.opt.arc_set import ArcSet
+from oktopus_ryu.solver.algorithms.opt.program import Entries, LinearExpression, Program
+from oktopus_ryu.solver.algorithms.plus.arrays import Mask
 
 MAX_FLOWS = 1_000_000
 """A model with more flow variables takes gigabytes, and is not built."""
 
 
-class Member:
+class SessionModel:
     """One session's variables, and the rows that concern it alone."""
 
-    def __init__(self, program: Program, layers: Layers, useful: Mask) -> None:
-        self.layers = layers
+    def __init__(self, program: Program, arc_set: ArcSet, useful: Mask) -> None:
+        self.arc_set = arc_set
         self._program = program
         self._terminal, self._arc = np.nonzero(useful)
         self._flow = program.columns(len(self._arc))
-        self.admitted = program.columns(1, whole=True)
-        self.taken = program.columns(len(layers.steps), whole=True)
+        self.admitted = program.columns(1, integer=True)
+        self.taken = program.columns(len(arc_set.steps), integer=True)
 
         each = np.arange(len(self._flow))
         program.rows((each, self._flow, 1.0), (each, self.taken[self._arc], -1.0), at_most=0)
         program.rows((0, self.taken[~useful.any(axis=0)], 1.0), at_most=0)
-        entered = np.unique(layers.head)
-        program.rows((layers.head, self.taken, 1.0), (entered, self.admitted, -1.0), at_most=0)
+        entered = np.unique(arc_set.head)
+        program.rows((arc_set.head, self.taken, 1.0), (entered, self.admitted, -1.0), at_most=0)
         self._conserve_flow()
         self._keep_within_room()
-        for length, limit in layers.limits:
+        for length, limit in arc_set.limits:
             unit = limit or 1.0
             program.rows(self.path_lengths(length / unit), at_most=limit / unit)
 
@@ -52,98 +53,103 @@ class Member:
     @property
     def crossings(self) -> tuple[Ints, Ints]:
         """The link and the column of each hop."""
-        return self.layers.id[self.layers.is_hop], self.taken[self.layers.is_hop]
+        return self.arc_set.id[self.arc_set.is_hop], self.taken[self.arc_set.is_hop]
 
     @property
     def visits(self) -> tuple[Ints, Ints]:
-        return self.layers.id[~self.layers.is_hop], self.taken[~self.layers.is_hop]
+        return self.arc_set.id[~self.arc_set.is_hop], self.taken[~self.arc_set.is_hop]
 
     @property
     def entries(self) -> tuple[Ints, Ints]:
         """The node and the column of each flow entry, the root's included."""
-        nodes = np.append(self.layers.head, self.layers.root) % self.layers.topology.size
+        nodes = np.append(self.arc_set.head, self.arc_set.root) % self.arc_set.adjacency.size
         return nodes, np.append(self.taken, self.admitted)
 
     def admits(self, values: Floats) -> bool:
         return bool(values[self.admitted[0]] > 0.5)
 
     def graph(self, values: Floats) -> DistributionGraph | None:
-        return self.layers.graph(values[self.taken] > 0.5) if self.admits(values) else None
+        return self.arc_set.graph(values[self.taken] > 0.5) if self.admits(values) else None
 
-    def values(self, graph: DistributionGraph | None) -> Sum:
-        """The values of the whole variables that stand for a graph, or for a refusal."""
-        chosen = np.append(self.layers.chosen(graph or DistributionGraph()), graph is not None)
-        return Sum(np.append(self.taken, self.admitted), chosen.astype(np.float64))
+    def values(self, graph: DistributionGraph | None) -> LinearExpression:
+        """The values of the integer variables that stand for a graph, or for a refusal."""
+        chosen = np.append(self.arc_set.chosen(graph or DistributionGraph()), graph is not None)
+        return LinearExpression(np.append(self.taken, self.admitted), chosen.astype(np.float64))
 
     def _conserve_flow(self) -> None:
-        layers = self.layers
-        first_rows = np.arange(len(layers.terminals)) * layers.vertices
+        arc_set = self.arc_set
+        first_rows = np.arange(len(arc_set.terminals)) * arc_set.vertices
         self._program.rows(
-            (first_rows[self._terminal] + layers.head[self._arc], self._flow, 1.0),
-            (first_rows[self._terminal] + layers.tail[self._arc], self._flow, -1.0),
-            (first_rows + np.array(layers.terminals, dtype=np.int64), self.admitted, -1.0),
-            (first_rows + layers.root, self.admitted, 1.0),
+            (first_rows[self._terminal] + arc_set.head[self._arc], self._flow, 1.0),
+            (first_rows[self._terminal] + arc_set.tail[self._arc], self._flow, -1.0),
+            (first_rows + np.array(arc_set.terminals, dtype=np.int64), self.admitted, -1.0),
+            (first_rows + arc_set.root, self.admitted, 1.0),
             at_most=0,
             at_least=0,
         )
 
     def _keep_within_room(self) -> None:
-        problem = self.layers.problem
+        problem = self.arc_set.problem
         self._program.rows((*self.crossings, 1.0), at_most=problem.link_room)
         self._program.rows((*self.visits, 1.0), at_most=problem.instance_room)
         self._program.rows((*self.entries, 1.0), at_most=problem.table_room)
 
 
-def total(parts: Sequence[Sum]) -> Sum:
-    return Sum(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+def total(parts: Sequence[LinearExpression]) -> LinearExpression:
+    return LinearExpression(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
-def lost_value(members: Sequence[Member]) -> Sum:
+def lost_value(models: Sequence[SessionModel]) -> LinearExpression:
     """The admitted value, negated to be minimised."""
-    return total([Sum(m.admitted, np.array([-m.layers.problem.session.value])) for m in members])
-
-
-def cost(members: Sequence[Member]) -> Sum:
     return total(
-        [Sum(m.taken, m.layers.cost * m.layers.problem.session.bandwidth) for m in members]
+        [LinearExpression(m.admitted, np.array([-m.arc_set.problem.session.value])) for m in models]
     )
 
 
-def delay(program: Program, members: Sequence[Member]) -> Sum:
+def cost(models: Sequence[SessionModel]) -> LinearExpression:
+    return total(
+        [
+            LinearExpression(m.taken, m.arc_set.cost * m.arc_set.problem.session.bandwidth)
+            for m in models
+        ]
+    )
+
+
+def delay(program: Program, models: Sequence[SessionModel]) -> LinearExpression:
     """The sum over the sessions of the delay to the farthest destination."""
-    unit = max(float(m.layers.delay.max(initial=0.0)) for m in members) or 1.0
-    worst = program.columns(len(members), upper=math.inf)
-    for member, column in zip(members, worst, strict=True):
-        terminals = np.arange(len(member.layers.terminals))
-        lengths = member.path_lengths(member.layers.delay / unit)
+    unit = max(float(m.arc_set.delay.max(initial=0.0)) for m in models) or 1.0
+    worst = program.columns(len(models), upper=math.inf)
+    for model, column in zip(models, worst, strict=True):
+        terminals = np.arange(len(model.arc_set.terminals))
+        lengths = model.path_lengths(model.arc_set.delay / unit)
         program.rows(lengths, (terminals, column, -1.0), at_most=0)
-    return Sum(worst, np.full(len(members), unit))
+    return LinearExpression(worst, np.full(len(models), unit))
 
 
-def peak_load(program: Program, members: Sequence[Member]) -> Sum:
+def peak_load(program: Program, models: Sequence[SessionModel]) -> LinearExpression:
     """The highest load among the links that the sessions cross."""
-    problem = members[0].layers.problem
+    problem = models[0].arc_set.problem
     capacity, links = problem.network.link_capacity, np.arange(len(problem.link_used))
-    shares = [member.layers.problem.link_usage / capacity for member in members]
+    shares = [model.arc_set.problem.link_usage / capacity for model in models]
     unit = max(float(share.max(initial=0.0)) for share in shares) or 1.0
-    peak, crossed = program.columns(1, upper=math.inf), program.columns(len(links), whole=True)
+    peak, crossed = program.columns(1, upper=math.inf), program.columns(len(links), integer=True)
     loads: list[Entries] = [(links, crossed, problem.link_used / capacity / unit)]
-    for member, share in zip(members, shares, strict=True):
-        link, taken = member.crossings
+    for model, share in zip(models, shares, strict=True):
+        link, taken = model.crossings
         each = np.arange(len(link))
         program.rows((each, taken, 1.0), (each, crossed[link], -1.0), at_most=0)
         loads.append((link, taken, share[link] / unit))
     program.rows(*loads, (links, peak, -1.0), at_most=0)
-    return Sum(peak, np.array([unit]))
+    return LinearExpression(peak, np.array([unit]))
 
 
-def share_capacity(program: Program, members: Sequence[Member], ledger: Ledger) -> None:
+def share_capacity(program: Program, models: Sequence[SessionModel], ledger: Ledger) -> None:
     """Keep the sessions together within what the ledger has free."""
-    takers: defaultdict[tuple[object, ...], list[tuple[int, Fraction]]] = defaultdict(list)
-    for member in members:
-        for supply, column, amount in _demands(member, ledger):
-            takers[supply].append((column, amount))
-    for (*_, free), demands in takers.items():
+    consumers: defaultdict[tuple[object, ...], list[tuple[int, Fraction]]] = defaultdict(list)
+    for model in models:
+        for supply, column, amount in _demands(model, ledger):
+            consumers[supply].append((column, amount))
+    for (*_, free), demands in consumers.items():
         columns, amounts = zip(*demands, strict=True)
         assert isinstance(free, Fraction)
         if sum(amounts) > max(free, Fraction()):
@@ -154,20 +160,22 @@ def share_capacity(program: Program, members: Sequence[Member], ledger: Ledger) 
             program.rows((0, columns, multiples), at_most=max(free // unit, 0))
 
 
-def _demands(member: Member, ledger: Ledger) -> Iterator[tuple[tuple[object, ...], int, Fraction]]:
+def _demands(
+    model: SessionModel, ledger: Ledger
+) -> Iterator[tuple[tuple[object, ...], int, Fraction]]:
     """What each column takes from each limited supply. A supply's key ends with what is free."""
-    problem, network = member.layers.problem, ledger.network
+    problem, network = model.arc_set.problem, ledger.network
     bandwidth = np.full(len(network.instances), problem.session.bandwidth)
     entry = np.ones(len(network.nodes))
     for kind, (ids, columns), amounts, free in (
-        ("link", member.crossings, problem.link_usage, network.link_capacity - ledger.link_used),
-        ("instance", member.visits, bandwidth, network.instance_capacity - ledger.instance_used),
-        ("table", member.entries, entry, network.table_size - ledger.table_used),
+        ("link", model.crossings, problem.link_usage, network.link_capacity - ledger.link_used),
+        ("instance", model.visits, bandwidth, network.instance_capacity - ledger.instance_used),
+        ("table", model.entries, entry, network.table_size - ledger.table_used),
     ):
         for i, column in zip(ids.tolist(), columns.tolist(), strict=True):
             if free[i] < math.inf:
                 yield (kind, i, Fraction(free[i])), column, Fraction(float(amounts[i]))
-    for i, column in zip(*(each.tolist() for each in member.visits), strict=True):
+    for i, column in zip(*(each.tolist() for each in model.visits), strict=True):
         instance = network.instances[i]
         needs = problem.terms.resources(problem.session, i, instance.service)
         for resource, amount in needs.items():
@@ -176,18 +184,18 @@ def _demands(member: Member, ledger: Ledger) -> Iterator[tuple[tuple[object, ...
                 yield ("resource", resource, i, left), column, exact(amount)
 
 
-def keep_rivals_apart(program: Program, members: Sequence[Member]) -> None:
-    """Give each pair of linked nodes to one side, wherever one session avoids another."""
-    network = members[0].layers.problem.network
+def keep_disjoint(program: Program, models: Sequence[SessionModel]) -> None:
+    """Where one session avoids another, let only one of the two use each pair of linked nodes."""
+    network = models[0].arc_set.problem.network
     pair_of = np.zeros(len(network.links), dtype=np.int64)
     for pair, links in enumerate(network.links_between.values()):
         pair_of[links] = pair
-    for first, second in combinations(members, 2):
-        a, b = first.layers.problem.session, second.layers.problem.session
+    for first, second in combinations(models, 2):
+        a, b = first.arc_set.problem.session, second.arc_set.problem.session
         if a.address in b.avoid.sessions or b.address in a.avoid.sessions:
             is_firsts = program.columns(len(network.links_between))
-            for member, sign, at_most in ((first, -1.0, 0), (second, 1.0, 1)):
-                link, taken = member.crossings
+            for model, sign, at_most in ((first, -1.0, 0), (second, 1.0, 1)):
+                link, taken = model.crossings
                 each = np.arange(len(link))
                 program.rows(
                     (each, taken, 1.0), (each, is_firsts[pair_of[link]], sign), at_most=at_most

@@ -23,7 +23,7 @@ THESIS_TABLE_REQUESTS = 10
 
 
 @dataclass(frozen=True)
-class Setup:
+class WorkloadSettings:
     """What shapes the workloads. None is the thesis's number, or what a folder holds."""
 
     seed: int = 0
@@ -35,9 +35,11 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Subject:
+class NetworkWorkloads:
+    """One network, with its workload for the table and that for the other figures."""
+
     name: str
-    """Fit for a file's name."""
+    """Safe to use in a file name."""
     small: Workload
     """For the comparison with the optimum."""
     large: Workload
@@ -45,31 +47,41 @@ class Subject:
     """The numbers of requests at which the large workload is measured."""
 
 
-def load_subjects(specs: Sequence[str], setup: Setup, warn: Warn) -> list[Subject]:
-    subjects = []
+def load_inputs(
+    specs: Sequence[str], settings: WorkloadSettings, warn: Warn
+) -> list[NetworkWorkloads]:
+    """Each spec is a network or a folder of workloads. Small networks come first."""
+    inputs = []
     for spec in specs:
         if Path(spec).is_dir():
             found = read_workloads(Path(spec), warn)
         else:
-            found = [_generated(spec, setup, warn)]
-        subjects += [_subject(short_name(name), workloads, setup) for name, workloads in found]
-    for name, times in Counter(subject.name for subject in subjects).items():
+            found = [_generated(spec, settings, warn)]
+        inputs += [
+            _select_workloads(short_name(name), workloads, settings) for name, workloads in found
+        ]
+    for name, times in Counter(each.name for each in inputs).items():
         if times > 1:
             raise InputError(f'{times} networks are called "{name}". Evaluate them apart.')
-    return sorted(subjects, key=lambda subject: len(subject.large.network.nodes))
+    return sorted(inputs, key=lambda each: len(each.large.network.nodes))
 
 
-def _generated(spec: str, setup: Setup, warn: Warn) -> tuple[str, list[Workload]]:
+def _generated(spec: str, settings: WorkloadSettings, warn: Warn) -> tuple[str, list[Workload]]:
     network = load_network(spec, warn=warn)
     for notice in notices(network):
         warn(notice)
-    sizes = [*(setup.requests or [THESIS_REQUESTS]), setup.table_requests or THESIS_TABLE_REQUESTS]
-    return network.name, [generate(network, max(sizes), Parameters(), setup.seed)]
+    sizes = [
+        *(settings.requests or [THESIS_REQUESTS]),
+        settings.table_requests or THESIS_TABLE_REQUESTS,
+    ]
+    return network.name, [generate(network, max(sizes), Parameters(), settings.seed)]
 
 
-def _subject(name: str, workloads: Sequence[Workload], setup: Setup) -> Subject:
+def _select_workloads(
+    name: str, workloads: Sequence[Workload], settings: WorkloadSettings
+) -> NetworkWorkloads:
     most = max(len(workload.sessions) for workload in workloads)
-    counts = setup.requests or [-(-most * quarter // 4) for quarter in (1, 2, 3, 4)]
+    counts = settings.requests or [-(-most * quarter // 4) for quarter in (1, 2, 3, 4)]
 
     def first(count: int, capacity: float | None) -> Workload:
         """From the shortest workload that is long enough."""
@@ -83,9 +95,9 @@ def _subject(name: str, workloads: Sequence[Workload], setup: Setup) -> Subject:
         named = Network(network.nodes, network.links, network.instances, name)
         return Workload(named, workload.sessions[:count])
 
-    return Subject(
+    return NetworkWorkloads(
         name,
-        first(setup.table_requests or min(THESIS_TABLE_REQUESTS, most), setup.table_capacity),
-        first(max(counts), setup.capacity),
+        first(settings.table_requests or min(THESIS_TABLE_REQUESTS, most), settings.table_capacity),
+        first(max(counts), settings.capacity),
         tuple(sorted(set(counts))),
     )

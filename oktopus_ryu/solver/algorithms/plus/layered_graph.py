@@ -1,4 +1,4 @@
-"""The layered graph: one copy of the network for each class, and a request set in it.
+"""The layered graph: one copy of the network for each class, and a request as a task in it.
 
 The graph's shape depends only on the number of classes, so it is built once. Every node has an arc
 to the next class; which instance that arc stands for, if any, depends on the request's chain.
@@ -21,10 +21,10 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     DELAY,
     HOPS,
     NONE,
-    Adjacency,
-    Flags,
-    Graph,
-    Rules,
+    Constraints,
+    CsrAdjacency,
+    CsrGraph,
+    Mask,
     nones,
 )
 from oktopus_ryu.solver.problem import Problem
@@ -32,12 +32,12 @@ from oktopus_ryu.solver.problem import Problem
 ABSENT, INSTALLED = -2, -1
 _SPECIAL_ROOM = np.array([0, np.iinfo(np.int64).max])
 _DELAY_TOLERANCE = 5e-10
-_SHAPES_KEPT = 8
+_GRAPHS_CACHED = 8
 
 _shared_visit = lru_cache(maxsize=1 << 16)(Visit)
 
 
-class Layers:
+class LayeredGraph:
     """What all requests with the same number of classes share."""
 
     def __init__(self, network: Network, classes: int) -> None:
@@ -71,9 +71,9 @@ class Layers:
         out_arcs = np.argsort(tail, kind="stable")
         first_in = np.searchsorted(head, np.arange(size + 1))
         first_out = np.searchsorted(tail[out_arcs], np.arange(size + 1))
-        self.graph = Graph(tail, head, first_in, first_out, out_arcs, opposite, length)
-        self.forward = Adjacency(first_out, out_arcs, head)
-        self.backward = Adjacency(first_in, np.arange(len(tail)), tail)
+        self.graph = CsrGraph(tail, head, first_in, first_out, out_arcs, opposite, length)
+        self.forward = CsrAdjacency(first_out, out_arcs, head)
+        self.backward = CsrAdjacency(first_in, np.arange(len(tail)), tail)
 
         # Graphs share these objects, which spares memory and the garbage collector.
         self.hops = np.empty(len(tail), dtype=object)
@@ -82,36 +82,38 @@ class Layers:
                 self.hops[arc] = Hop(source, target, k, index)
 
 
-_shapes: WeakKeyDictionary[Network, dict[int, Layers]] = WeakKeyDictionary()
+_cache: WeakKeyDictionary[Network, dict[int, LayeredGraph]] = WeakKeyDictionary()
 
 
-def _layers(network: Network, classes: int) -> Layers:
-    """The layers, from a cache of those used last."""
-    kept = _shapes.setdefault(network, {})
-    kept[classes] = kept.pop(classes) if classes in kept else Layers(network, classes)
-    if len(kept) > _SHAPES_KEPT:
+def _layered_graph(network: Network, classes: int) -> LayeredGraph:
+    """The layered graph, from a cache of those used last."""
+    kept = _cache.setdefault(network, {})
+    kept[classes] = kept.pop(classes) if classes in kept else LayeredGraph(network, classes)
+    if len(kept) > _GRAPHS_CACHED:
         del kept[next(iter(kept))]
     return kept[classes]
 
 
 @dataclass(frozen=True)
-class Task:
-    """One request in its layered graph."""
+class SteinerTask:
+    """One request as a constrained directed Steiner tree problem in its layered graph."""
 
     network: Network
     session: Session
-    layers: Layers
-    rules: Rules
+    layers: LayeredGraph
+    constraints: Constraints
     barred: Ints
     """Arcs that may not be used whatever the room."""
 
     @classmethod
-    def of(cls, problem: Problem) -> "Task":
+    def of(cls, problem: Problem) -> "SteinerTask":
         network, session = problem.network, problem.session
-        layers = _layers(network, len(session.chain) + 1)
+        layers = _layered_graph(network, len(session.chain) + 1)
         root = network.node_ids[session.source]
-        wanted = np.zeros(len(layers.graph.first_in) - 1, dtype=np.bool_)
-        wanted[-layers.nodes :][[network.node_ids[node] for node in session.destinations]] = True
+        is_terminal = np.zeros(len(layers.graph.first_in) - 1, dtype=np.bool_)
+        is_terminal[-layers.nodes :][[network.node_ids[node] for node in session.destinations]] = (
+            True
+        )
 
         part = layers.part.copy()
         for arcs, service in zip(layers.visit_arcs, session.chain, strict=True):
@@ -124,19 +126,21 @@ class Task:
         room[layers.first_table + root] -= 1
         delay = np.inf if session.max_delay is None else session.max_delay + _DELAY_TOLERANCE
         hops = np.inf if session.max_hops is None else session.max_hops
-        rules = Rules(root, wanted, part, layers.table, room, np.array([delay, hops], dtype=float))
+        constraints = Constraints(
+            root, is_terminal, part, layers.table, room, np.array([delay, hops], dtype=float)
+        )
         into_root = np.arange(*layers.graph.first_in[root : root + 2])
-        task = cls(network, session, layers, rules, into_root)
-        return task._keeping(problem) if problem.installed.arcs else task
+        task = cls(network, session, layers, constraints, into_root)
+        return task._with_installed_arcs(problem) if problem.installed.arcs else task
 
     @property
-    def graph(self) -> Graph:
+    def graph(self) -> CsrGraph:
         return self.layers.graph
 
     @cached_property
-    def usable(self) -> Flags:
+    def usable(self) -> Mask:
         """The arcs that have room for one use."""
-        return self.passable(self.rules.room[:ABSENT] > 0)
+        return self.passable(self.constraints.room[:ABSENT] > 0)
 
     @property
     def hop_weights(self) -> Floats:
@@ -144,31 +148,33 @@ class Task:
 
     @property
     def source_has_room(self) -> bool:
-        return bool(self.rules.room[self.layers.first_table + self.rules.root] >= 0)
+        return bool(self.constraints.room[self.layers.first_table + self.constraints.root] >= 0)
 
-    def passable(self, is_open: Flags) -> Flags:
+    def passable(self, is_open: Mask) -> Mask:
         """The arcs whose parts are all open."""
         padded = np.concatenate([is_open, _SPECIAL_ROOM > 0])
-        passable: Flags = padded[self.rules.part] & padded[self.rules.table]
+        passable: Mask = padded[self.constraints.part] & padded[self.constraints.table]
         passable[self.barred] = False
         return passable
 
-    def limited(self, metric: int, limit: float) -> "Task":
+    def limited(self, metric: int, limit: float) -> "SteinerTask":
         """The same task with another limit on DELAY or HOPS."""
-        limits = self.rules.limit.copy()
+        limits = self.constraints.limit.copy()
         limits[metric] = limit
-        return replace(self, rules=self.rules._replace(limit=limits))
+        return replace(self, constraints=self.constraints._replace(limit=limits))
 
     def weights(self, price: Floats) -> Floats:
         """Each arc's weight, from the price of one use of each part."""
         padded = np.concatenate([price, (0.0, 0.0)])
-        return np.where(self.usable, padded[self.rules.part] + padded[self.rules.table], np.inf)
+        return np.where(
+            self.usable, padded[self.constraints.part] + padded[self.constraints.table], np.inf
+        )
 
     def uses(self, tree: Ints) -> Ints:
         """The parts that a tree uses, each once for every use. Installed arcs use none."""
         arcs = tree[tree != NONE]
-        root = self.layers.first_table + self.rules.root
-        parts = np.concatenate([self.rules.part[arcs], self.rules.table[arcs], (root,)])
+        root = self.layers.first_table + self.constraints.root
+        parts = np.concatenate([self.constraints.part[arcs], self.constraints.table[arcs], (root,)])
         return parts[parts >= 0]
 
     def to_graph(self, tree: Ints) -> DistributionGraph:
@@ -180,20 +186,29 @@ class Task:
             visits.append(_shared_visit(self.network.nodes[node].name, self.session.chain[k], k))
         return DistributionGraph(tuple(self.layers.hops[arcs[is_hop]].tolist()), tuple(visits))
 
-    def _keeping(self, problem: Problem) -> "Task":
+    def _with_installed_arcs(self, problem: Problem) -> "SteinerTask":
         """Make each installed arc the only way into its head, so that every tree holds it."""
-        network, layers, graph, rules = self.network, self.layers, self.graph, self.rules
+        network, layers, graph, constraints = (
+            self.network,
+            self.layers,
+            self.graph,
+            self.constraints,
+        )
         hops, visits = problem.installed.hops, problem.installed.visits
         kept = [layers.hop_arcs[hop.packet_class, network.link_ids[hop.link]] for hop in hops]
         kept += [
             layers.visit_arcs[each.packet_class, network.node_ids[each.node]] for each in visits
         ]
 
-        room, part, table = rules.room.copy(), rules.part.copy(), rules.table.copy()
+        room, part, table = (
+            constraints.room.copy(),
+            constraints.part.copy(),
+            constraints.table.copy(),
+        )
         np.subtract.at(room, np.concatenate([part[kept], table[kept]]), 1)
         part[kept] = table[kept] = INSTALLED
-        barred = np.isin(graph.head, [rules.root, *graph.head[kept]])
+        barred = np.isin(graph.head, [constraints.root, *graph.head[kept]])
         barred |= ~problem.node_up[graph.tail % layers.nodes]
         barred[kept] = False
-        rules = rules._replace(part=part, table=table, room=np.maximum(room, 0))
-        return Task(network, self.session, layers, rules, np.flatnonzero(barred))
+        constraints = constraints._replace(part=part, table=table, room=np.maximum(room, 0))
+        return SteinerTask(network, self.session, layers, constraints, np.flatnonzero(barred))

@@ -1,4 +1,7 @@
-"""Algorithm 2, CalculateGraph. Line numbers are those of the thesis."""
+"""The thesis's Algorithm 2, CalculateGraph: joins the destinations to the graph one by one.
+
+Line numbers are those of the thesis.
+"""
 
 import math
 from collections import Counter, deque
@@ -7,21 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from oktopus_ryu.model.network import Floats
-from oktopus_ryu.solver.algorithms.oktopus.paths import Path, PathFinder
+from oktopus_ryu.solver.algorithms.oktopus.find_paths import ChainedPath, PathFinder
 from oktopus_ryu.solver.algorithms.oktopus.segments import SegmentStore
-from oktopus_ryu.solver.algorithms.partial_graph import Step, Tree
-from oktopus_ryu.solver.algorithms.shortest_paths import Search, Weights, by_cost
+from oktopus_ryu.solver.algorithms.partial_tree import PartialTree, Step
+from oktopus_ryu.solver.algorithms.shortest_paths import Dijkstra, Weights, by_cost
 
 
 @dataclass
-class Calculation:
+class GraphBuilder:
     """Grows one session's tree."""
 
-    tree: Tree
+    tree: PartialTree
     store: SegmentStore
     weights: Weights
     from_source: bool
-    """Whether a branch is judged with the path that leads to it, as delay must be."""
+    """Whether a branch's weight includes the path from the source to it, as delay must."""
     dynamic_segments: bool
     compose_services: bool
 
@@ -29,12 +32,13 @@ class Calculation:
         self._finder = PathFinder(
             self.tree, self.store, self.weights, self.compose_services, self._hops_left
         )
-        size = self.tree.topology.size
+        size = self.tree.adjacency.size
         self._hops = np.array(
             [self.store.hops_to(dst % size) for dst in self.tree.destinations], float
         )
+        """The hops to each destination from each node."""
         self._nearest = np.full(len(self._hops), float(size))
-        """The hops to each destination from each node, and from the graph's last class."""
+        """The hops to each destination from the nearest vertex of the graph's last class."""
         self._branches: dict[int, tuple[float, int]] = {self.tree.root: (0, 0)}
         """For each vertex, the weight that a branch there starts with, and its age."""
 
@@ -62,25 +66,27 @@ class Calculation:
     def _sort_destinations(self) -> list[int]:
         """The destinations within reach, by cost from the source and then by cost via the chain."""
         tree, costs = self.tree, by_cost(self.tree.problem)
-        direct = Search(tree, costs, tree.root, 0).distances()
-        chained = Search(tree, costs, tree.root, tree.last_class).distances()
+        direct = Dijkstra(tree, costs, tree.root, 0).distances()
+        chained = Dijkstra(tree, costs, tree.root, tree.last_class).distances()
         within_reach = (dst for dst in tree.destinations if dst in chained)
-        return sorted(within_reach, key=lambda d: (direct[d % tree.topology.size], chained[d], d))
+        return sorted(within_reach, key=lambda d: (direct[d % tree.adjacency.size], chained[d], d))
 
-    def _best_branch(self, dst: int) -> Path | None:
+    def _best_branch(self, dst: int) -> ChainedPath | None:
         """Lines 7-15: the lightest paths from any vertex of the graph.
 
-        A search back from `dst` meets the vertices in the order of a floor under their paths, so
-        FindPaths is called only for those that could still win.
+        A backward search from `dst` yields the vertices in the order of a lower bound on their
+        paths, so FindPaths is called only for those that could still win.
         """
         best, best_rank = None, (math.inf, 0.0, 0)
-        for floor, vertex in Search(self.tree, self.weights, dst, 0, backward=True):
-            if floor > best_rank[0]:
+        for lower_bound, vertex in Dijkstra(self.tree, self.weights, dst, 0, backward=True):
+            if lower_bound > best_rank[0]:
                 break
             if vertex not in self._branches:
                 continue
             start, age = self._branches[vertex]
-            if start + floor <= best_rank[0] and (paths := self._finder.find_paths(vertex, dst)):
+            if start + lower_bound <= best_rank[0] and (
+                paths := self._finder.find_paths(vertex, dst)
+            ):
                 rank = (start + paths.weight, self._hops_left(paths.steps), age)
                 if rank < best_rank:
                     best, best_rank = paths, rank
@@ -91,13 +97,13 @@ class Calculation:
         return float(self._nearest_with(steps).sum())
 
     def _nearest_with(self, steps: list[Step]) -> Floats:
-        first = self.tree.last_class * self.tree.topology.size
+        first = self.tree.last_class * self.tree.adjacency.size
         nodes = [step.head - first for step in steps if step.head >= first]
         from_steps = self._hops[:, nodes].min(axis=1, initial=math.inf)
         nearest: Floats = np.minimum(self._nearest, from_steps)
         return nearest
 
-    def _update_graph(self, paths: Path) -> None:
+    def _update_graph(self, paths: ChainedPath) -> None:
         self.tree.add(paths.steps)
         self._nearest = self._nearest_with(paths.steps)
         for step in paths.steps:
@@ -109,5 +115,5 @@ class Calculation:
     def _full_links(self) -> frozenset[int]:
         """The links that this session cannot cross any more, or whose target it cannot enter."""
         tree = self.tree
-        rooms = enumerate(zip(tree.link_room, tree.topology.target, strict=True))
+        rooms = enumerate(zip(tree.link_room, tree.adjacency.target, strict=True))
         return frozenset(link for link, (room, to) in rooms if min(room, tree.table_room[to]) <= 0)

@@ -24,11 +24,12 @@ class Step(NamedTuple):
     is_hop: bool
 
 
-class Topology:
+class AdjacencyLists:
     """A network as plain lists, which Python reads faster than arrays."""
 
     def __init__(self, network: Network) -> None:
         self.size = len(network.nodes)
+        """The number of nodes."""
         self.source: list[int] = network.link_source.tolist()
         self.target: list[int] = network.link_target.tolist()
         self.delay: list[float] = network.link_delay.tolist()
@@ -49,15 +50,19 @@ class Topology:
         return Step(layer + self.source[link], layer + self.target[link], link, True)
 
 
-class Tree:
-    def __init__(self, topology: Topology, problem: Problem) -> None:
+class PartialTree:
+    """A tree in the layered graph. Steps are added, and undone, in the order of a stack."""
+
+    def __init__(self, adjacency: AdjacencyLists, problem: Problem) -> None:
         session, ids = problem.session, problem.network.node_ids
-        self.topology = topology
+        self.adjacency = adjacency
         self.problem = problem
         self.last_class = len(session.chain)
         self.root = ids[session.source]
-        self.destinations = [self.last_class * topology.size + ids[d] for d in session.destinations]
-        self.hosts = [topology.hosts.get(service, {}) for service in session.chain]
+        self.destinations = [
+            self.last_class * adjacency.size + ids[d] for d in session.destinations
+        ]
+        self.hosts = [adjacency.hosts.get(service, {}) for service in session.chain]
         """For each class but the last, the instances that it may enter, by node."""
         self.max_delay = math.inf if session.max_delay is None else session.max_delay
         self.max_hops = math.inf if session.max_hops is None else session.max_hops
@@ -72,27 +77,27 @@ class Tree:
 
     def visit(self, vertex: int) -> Step | None:
         """The step into the next service at a vertex, if its node has an instance with room."""
-        packet_class, node = divmod(vertex, self.topology.size)
+        packet_class, node = divmod(vertex, self.adjacency.size)
         if not 0 <= packet_class < self.last_class:
             return None
         instance = self.hosts[packet_class].get(node)
         if instance is None or self.instance_room[instance] <= 0:
             return None
-        return Step(vertex, vertex + self.topology.size, instance, False)
+        return Step(vertex, vertex + self.adjacency.size, instance, False)
 
     def add(self, steps: Iterable[Step]) -> bool:
         """Add all steps or, if one breaks a rule, none. Each starts at a vertex before it."""
         before = len(self.steps)
         if all(map(self._push, steps)):
             return True
-        self.cut_back(before)
+        self.truncate(before)
         return False
 
     def fits(self, steps: Iterable[Step]) -> bool:
         """Whether the steps could be added."""
         before = len(self.steps)
         fits = self.add(steps)
-        self.cut_back(before)
+        self.truncate(before)
         return fits
 
     def join_destinations(self, steps: Iterable[Step]) -> bool:
@@ -110,12 +115,12 @@ class Tree:
                 return False
         return self.complete
 
-    def cut_back(self, length: int) -> None:
+    def truncate(self, length: int) -> None:
         """Undo all but the first `length` steps."""
         while len(self.steps) > length:
             _, head, index, is_hop = self.steps.pop()
             del self.depth[head]
-            self.table_room[head % self.topology.size] += 1
+            self.table_room[head % self.adjacency.size] += 1
             (self.link_room if is_hop else self.instance_room)[index] += 1
 
     @property
@@ -125,7 +130,7 @@ class Tree:
     def graph(self) -> DistributionGraph:
         network, hops, visits = self.problem.network, [], []
         for step in self.steps:
-            packet_class = step.tail // self.topology.size
+            packet_class = step.tail // self.adjacency.size
             if step.is_hop:
                 link = network.links[step.id]
                 hops.append(Hop(link.source, link.target, packet_class, link.index))
@@ -135,13 +140,13 @@ class Tree:
 
     def _push(self, step: Step) -> bool:
         tail, head, index, is_hop = step
-        node = head % self.topology.size
+        node = head % self.adjacency.size
         room = self.link_room if is_hop else self.instance_room
         if head in self.depth or room[index] <= 0 or self.table_room[node] <= 0:
             return False
         delay, hops = self.depth[tail]
         if is_hop:
-            delay, hops = delay + self.topology.delay[index], hops + 1
+            delay, hops = delay + self.adjacency.delay[index], hops + 1
             if delay > self.max_delay + DELAY_TOLERANCE or hops > self.max_hops:
                 return False
         room[index] -= 1

@@ -9,7 +9,7 @@ from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted
-from oktopus_ryu.solver.algorithms.plus import ascent
+from oktopus_ryu.solver.algorithms.plus import dual_ascent
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Objective
 from tests.builders import network, random_network, random_session, session
@@ -58,7 +58,7 @@ def test_the_bound_holds_where_the_ascent_is_cut_short(monkeypatch):
         ledger, request = roomy_case(seed)
         cost = Planner(ledger).route(request).routing_cost
         with monkeypatch.context() as patch:
-            patch.setattr(ascent, "_SCANS_PER_ARC", 1)
+            patch.setattr(dual_ascent, "_SCANS_PER_ARC", 1)
             assert 0 < Planner(ledger).route(request).lower_bound.value <= cost * (1 + 1e-9)
 
 

@@ -1,29 +1,35 @@
-"""A problem's layered graph as arrays, and which of its arcs may lead to which destination."""
+"""The arcs of a problem's layered graph, and which of them may lead to which destination."""
 
 import math
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.partial_graph import DELAY_TOLERANCE, Step, Topology, Tree
+from oktopus_ryu.solver.algorithms.partial_tree import (
+    DELAY_TOLERANCE,
+    AdjacencyLists,
+    PartialTree,
+    Step,
+)
+from oktopus_ryu.solver.algorithms.plus.arrays import Mask
 from oktopus_ryu.solver.problem import Problem
 
-Mask = NDArray[np.bool_]
 
+class ArcSet:
+    """The arcs that have room, as arrays. Vertices are numbered as in a PartialTree.
 
-class Layers:
-    """The arcs that have room. Vertices are numbered as in a Tree."""
+    The *terminals* are the destinations' vertices in the last class, other than the root.
+    """
 
-    def __init__(self, topology: Topology, problem: Problem) -> None:
-        self.topology = topology
+    def __init__(self, adjacency: AdjacencyLists, problem: Problem) -> None:
+        self.adjacency = adjacency
         self.problem = problem
-        tree = Tree(topology, problem)
+        tree = PartialTree(adjacency, problem)
         self.root = tree.root
-        self.vertices = (tree.last_class + 1) * topology.size
+        self.vertices = (tree.last_class + 1) * adjacency.size
         self.terminals = [vertex for vertex in tree.destinations if vertex != tree.root]
         self.steps = [step for step in _steps(tree) if _may_enter(tree, step.head)]
 
@@ -88,30 +94,30 @@ class Layers:
 
     def graph(self, chosen: Mask) -> DistributionGraph | None:
         """The paths that the chosen arcs give to the terminals, if they make a graph that fits."""
-        tree = Tree(self.topology, self.problem)
+        tree = PartialTree(self.adjacency, self.problem)
         fits = tree.join_destinations(self.steps[arc] for arc in np.flatnonzero(chosen))
         return tree.graph() if fits else None
 
     def chosen(self, graph: DistributionGraph) -> Mask:
         """Which arcs a graph consists of."""
-        network, size = self.problem.network, self.topology.size
-        steps = {self.topology.hop(network.link_ids[h.link], h.packet_class) for h in graph.hops}
+        network, size = self.problem.network, self.adjacency.size
+        steps = {self.adjacency.hop(network.link_ids[h.link], h.packet_class) for h in graph.hops}
         for visit in graph.visits:
             tail = visit.packet_class * size + network.node_ids[visit.node]
             steps.add(Step(tail, tail + size, network.instance_ids[visit.instance], False))
         return np.array([step in steps for step in self.steps], dtype=np.bool_)
 
 
-def _steps(tree: Tree) -> Iterator[Step]:
-    topology = tree.topology
+def _steps(tree: PartialTree) -> Iterator[Step]:
+    adjacency = tree.adjacency
     links = [link for link, room in enumerate(tree.link_room) if room > 0]
     for packet_class in range(tree.last_class + 1):
-        yield from (topology.hop(link, packet_class) for link in links)
-    yield from filter(None, map(tree.visit, range(tree.last_class * topology.size)))
+        yield from (adjacency.hop(link, packet_class) for link in links)
+    yield from filter(None, map(tree.visit, range(tree.last_class * adjacency.size)))
 
 
-def _may_enter(tree: Tree, vertex: int) -> bool:
-    return vertex != tree.root and tree.table_room[vertex % tree.topology.size] > 0
+def _may_enter(tree: PartialTree, vertex: int) -> bool:
+    return vertex != tree.root and tree.table_room[vertex % tree.adjacency.size] > 0
 
 
 def _distances(

@@ -1,4 +1,4 @@
-"""The algorithm's entry point: prices, a first valid tree, the search, and the bound."""
+"""The entry point of `oktopus-plus`: weights, a first feasible tree, the search, and the bound."""
 
 import math
 from collections.abc import Sequence
@@ -12,16 +12,20 @@ from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS
-from oktopus_ryu.solver.algorithms.plus.ascent import ascend
 from oktopus_ryu.solver.algorithms.plus.batch import solve_together
-from oktopus_ryu.solver.algorithms.plus.exchange import improve
-from oktopus_ryu.solver.algorithms.plus.fitting import Fitting, any_tree, weigh
-from oktopus_ryu.solver.algorithms.plus.layers import Task
-from oktopus_ryu.solver.algorithms.plus.objectives import least_load, tightest
-from oktopus_ryu.solver.algorithms.plus.paths import least_delays, shortest_paths
+from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
+from oktopus_ryu.solver.algorithms.plus.dual_ascent import dual_ascent
+from oktopus_ryu.solver.algorithms.plus.feasibility import (
+    FeasibilitySearch,
+    any_feasible_tree,
+    tree_weight,
+)
+from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
+from oktopus_ryu.solver.algorithms.plus.local_search import improve
+from oktopus_ryu.solver.algorithms.plus.multistart import MultistartSearch, round_up, weight_step
+from oktopus_ryu.solver.algorithms.plus.objectives import least_load, tighten_limit
 from oktopus_ryu.solver.algorithms.plus.prices import load_surcharge, prices, routing_costs
-from oktopus_ryu.solver.algorithms.plus.search import Search, round_up, weight_step
-from oktopus_ryu.solver.algorithms.setting_checks import check_number, check_switch
+from oktopus_ryu.solver.algorithms.setting_checks import check_flag, check_number
 from oktopus_ryu.solver.problem import Objective, Problem
 
 _BOUNDED = "the routing cost of any graph for this session in the capacity that was free"
@@ -34,8 +38,9 @@ _FULL_EFFORT_ARCS = 2500
 class OktopusPlus(Algorithm):
     """Dual ascent and local search for a directed Steiner tree in the layered graph.
 
-    Every answer is valid and carries a lower bound on its routing cost. The same problem always
-    gets the same answer.
+    Every answer is feasible and carries a lower bound on its routing cost. The same problem always
+    gets the same answer. The problem is NP-hard, so the answer may be above the optimum; the bound
+    says by how much at most. Large graphs get fewer rounds, down to one.
 
     Settings: `rounds` limits the search for one request, which ends sooner if it proves its graph
     the best. With `load_aware` off, cost alone decides however full the links are.
@@ -46,12 +51,12 @@ class OktopusPlus(Algorithm):
     def __init__(self, network: Network, rounds: int = 24, load_aware: bool = True) -> None:
         super().__init__(network)
         check_number("rounds", rounds, above=0, whole=True)
-        check_switch("load_aware", load_aware)
+        check_flag("load_aware", load_aware)
         self.rounds = rounds
         self.load_aware = load_aware
 
     def solve(self, problem: Problem) -> Route | None:
-        task = Task.of(problem)
+        task = SteinerTask.of(problem)
         surcharge = self._surcharge(problem)
         price = prices(problem, surcharge)
         weight = task.weights(price)
@@ -60,46 +65,46 @@ class OktopusPlus(Algorithm):
 
         narrowed = task
         if problem.objective is Objective.DELAY:
-            narrowed, tree = tightest(task, tree, DELAY)
+            narrowed, tree = tighten_limit(task, tree, DELAY)
         elif problem.objective is Objective.MAX_LINK_LOAD:
             narrowed, tree = least_load(problem, task, tree)
         if narrowed is not task:
             weight = narrowed.weights(price)
 
-        search = Search(narrowed, _without_late_arcs(narrowed, weight), tree)
+        search = MultistartSearch(narrowed, _without_late_arcs(narrowed, weight), tree)
         if surcharge[task.uses(tree)].any():
             # Surcharges are estimates, so the last fraction of a percent is not worth a search.
-            search.polish(tree)
+            search.improve_locally(tree)
         else:
             effort = min(1.0, _FULL_EFFORT_ARCS / (len(weight) + 1))
             search.run(math.ceil(self.rounds * effort))
 
         cost = task.weights(routing_costs(problem))
         if narrowed is task and np.array_equal(cost, weight):
-            least, paid = search.bound, search.best
+            least, found = search.bound, search.best
         else:
-            paid = weigh(search.tree, cost)
-            bound = ascend(task, _without_late_arcs(task, cost)).bound
-            least = min(round_up(bound, weight_step(cost)), paid)
+            found = tree_weight(search.tree, cost)
+            bound = dual_ascent(task, _without_late_arcs(task, cost)).bound
+            least = min(round_up(bound, weight_step(cost)), found)
         gap = None
-        if problem.objective is Objective.ROUTING_COST and (least or not paid):
-            gap = paid / least - 1 if paid else 0.0
+        if problem.objective is Objective.ROUTING_COST and (least or not found):
+            gap = found / least - 1 if found else 0.0
         return _route(problem, task, search.tree, least, gap)
 
     def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
         return solve_together(problems, ledger, self.solve)
 
     def warm_up(self) -> None:
-        """Run every kernel once. The cheaper of the two links is too slow, which takes most."""
+        """Run every kernel once. The cheaper link breaks the delay limit, so repairs run too."""
         links = [Link("a", "b", delay=9.0), Link("a", "b", index=1, cost=2.0)]
         session = Session("warm-up", "a", ("b",), 1, max_delay=5.0)
         problem = Problem.of(Ledger(Network([Node("a"), Node("b")], links)), session)
-        task = Task.of(problem)
+        task = SteinerTask.of(problem)
         weight = task.weights(routing_costs(problem))
-        ascend(task, weight)
-        least_delays(task.graph, task.rules, weight)
-        if (tree := Fitting(task, weight).search()) is not None:
-            improve(task.graph, task.rules, weight, tree, checked=True)
+        dual_ascent(task, weight)
+        least_delays(task.graph, task.constraints, weight)
+        if (tree := FeasibilitySearch(task, weight).search()) is not None:
+            improve(task.graph, task.constraints, weight, tree, keep_feasible=True)
 
     def _surcharge(self, problem: Problem) -> Floats:
         if problem.surcharge is not None:
@@ -107,26 +112,28 @@ class OktopusPlus(Algorithm):
         return load_surcharge(problem) * self.load_aware
 
 
-def _first_tree(task: Task, weight: Floats) -> Ints | None:
-    fitting = Fitting(task, weight)
-    tree = fitting.search()
-    return any_tree(task) if tree is None and not fitting.proved else tree
+def _first_tree(task: SteinerTask, weight: Floats) -> Ints | None:
+    feasibility = FeasibilitySearch(task, weight)
+    tree = feasibility.search()
+    return any_feasible_tree(task) if tree is None and not feasibility.proved else tree
 
 
-def _without_late_arcs(task: Task, weight: Floats) -> Floats:
+def _without_late_arcs(task: SteinerTask, weight: Floats) -> Floats:
     """Rule out the arcs that are on no path to a destination within the limits."""
-    graph, rules = task.graph, task.rules
+    graph, constraints = task.graph, task.constraints
     for metric in (DELAY, HOPS):
-        if rules.limit[metric] < np.inf:
+        if constraints.limit[metric] < np.inf:
             length = np.where(weight < np.inf, graph.length[metric], np.inf)
-            before, _ = shortest_paths(task.layers.forward, length, rules.root)
-            after, _ = shortest_paths(task.layers.backward, length, rules.wanted)
+            before, _ = shortest_paths(task.layers.forward, length, constraints.root)
+            after, _ = shortest_paths(task.layers.backward, length, constraints.is_terminal)
             through = before[graph.tail] + length + after[graph.head]
-            weight = np.where(through > rules.limit[metric] * (1 + 1e-12), np.inf, weight)
+            weight = np.where(through > constraints.limit[metric] * (1 + 1e-12), np.inf, weight)
     return weight
 
 
-def _route(problem: Problem, task: Task, tree: Ints, bound: float, gap: float | None) -> Route:
+def _route(
+    problem: Problem, task: SteinerTask, tree: Ints, bound: float, gap: float | None
+) -> Route:
     """`bound` is per bit/s, and leaves out the installed arcs."""
     kept = cost_per_bit(problem.installed, problem.network, problem.link_cost)
     value = problem.session.bandwidth * (bound + kept)

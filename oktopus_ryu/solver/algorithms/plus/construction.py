@@ -1,0 +1,93 @@
+"""Builds a Steiner tree by the shortest-path heuristic: join the nearest terminal, and repeat.
+
+It finds a tree whenever every terminal can be reached. On a directed graph with T terminals, the
+tree weighs at most T times the optimum. One Dijkstra search serves all terminals; it revisits a
+vertex only when the tree has come nearer to it, so the worst case is O(T A log V).
+
+Source: Takahashi and Matsuyama, "An approximate solution for the Steiner problem in graphs" (1980).
+"""
+
+import numpy as np
+
+from oktopus_ryu.model.network import Floats, Ints
+from oktopus_ryu.solver.algorithms.plus.arrays import (
+    NONE,
+    Constraints,
+    CsrGraph,
+    nones,
+)
+from oktopus_ryu.solver.algorithms.plus.compiling import helper, kernel
+from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+
+
+def grow(
+    graph: CsrGraph, constraints: Constraints, weight: Floats, within_room: bool = False
+) -> Ints | None:
+    """Return a tree that may break room and limits, or None if a terminal is out of reach.
+
+    With `within_room` it tries to keep within the room, and may therefore miss a tree that exists.
+    """
+    size = len(constraints.is_terminal)
+    tree, spare = nones(size), constraints.room.copy()
+    scratch = np.full(size, np.inf), nones(size), new_heap(size)
+    return tree if _grow(graph, constraints, weight, within_room, tree, spare, *scratch) else None
+
+
+@kernel
+def _grow(
+    graph: CsrGraph,
+    constraints: Constraints,
+    weight: Floats,
+    within_room: bool,
+    tree: Ints,
+    spare: Ints,
+    distance: Floats,
+    via: Ints,
+    heap: Heap,
+) -> bool:
+    # One Dijkstra search serves all terminals: `distance` is from the tree as it now stands,
+    # and a vertex that joins the tree goes back into the heap at distance zero.
+    root, is_terminal, missing = constraints.root, constraints.is_terminal, 0
+    for vertex in range(len(is_terminal)):
+        if is_terminal[vertex] and vertex != root:
+            missing += 1
+            # A terminal is sure to need a table entry, so that is set aside now.
+            if graph.first_in[vertex] < graph.first_in[vertex + 1]:
+                spare[constraints.table[graph.first_in[vertex]]] -= 1
+    distance[root] = 0.0
+    push(heap, root, 0.0)
+    while missing and heap.items[0]:
+        vertex = pop(heap)
+        if is_terminal[vertex] and tree[vertex] == NONE and vertex != root:
+            while tree[vertex] == NONE and vertex != root:
+                arc = via[vertex]
+                missing -= is_terminal[vertex]
+                spare[constraints.part[arc]] -= 1
+                spare[constraints.table[arc]] -= not is_terminal[vertex]
+                tree[vertex], distance[vertex] = arc, 0.0
+                push(heap, vertex, 0.0)
+                vertex = graph.tail[arc]
+            continue
+        for i in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
+            arc = graph.out_arcs[i]
+            head, there = graph.head[arc], distance[vertex] + weight[arc]
+            if there < distance[head]:
+                if within_room and not _has_room(graph, constraints, tree, spare, via, arc):
+                    continue
+                distance[head], via[head] = there, arc
+                push(heap, head, there)
+    return missing == 0
+
+
+@helper
+def _has_room(
+    graph: CsrGraph, constraints: Constraints, tree: Ints, spare: Ints, via: Ints, arc: int
+) -> bool:
+    """Whether an arc fits beside the tree and the path that leads from the tree to the arc."""
+    part, table, vertex = constraints.part[arc], constraints.table[arc], graph.tail[arc]
+    crossings, entries = spare[part], spare[table] + constraints.is_terminal[graph.head[arc]]
+    while tree[vertex] == NONE and vertex != constraints.root:
+        crossings -= constraints.part[via[vertex]] == part
+        entries -= constraints.table[via[vertex]] == table
+        vertex = graph.tail[via[vertex]]
+    return bool(crossings > 0 and entries > 0)

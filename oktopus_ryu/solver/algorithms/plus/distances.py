@@ -1,0 +1,88 @@
+"""Shortest-path kernels: Dijkstra's algorithm, and Bellman-Ford for delay within a hop limit."""
+
+import numpy as np
+
+from oktopus_ryu.model.network import Floats, Ints
+from oktopus_ryu.solver.algorithms.plus.arrays import (
+    DELAY,
+    HOPS,
+    Constraints,
+    CsrAdjacency,
+    CsrGraph,
+    Mask,
+    nones,
+)
+from oktopus_ryu.solver.algorithms.plus.compiling import kernel
+from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+
+
+def shortest_paths(
+    adjacency: CsrAdjacency, weight: Floats, starts: int | Mask, bottleneck: bool = False
+) -> tuple[Floats, Ints]:
+    """Return each vertex's distance from the nearest start, and the last arc on the way.
+
+    With `bottleneck`, a path is as long as its heaviest arc. Takes O(A log V).
+    """
+    size = len(adjacency.first) - 1
+    distance, via = np.full(size, np.inf), nones(size)
+    distance[starts] = -np.inf if bottleneck else 0.0
+    _dijkstra(adjacency, weight, bottleneck, distance, via, new_heap(size))
+    return distance, via
+
+
+def reachable(adjacency: CsrAdjacency, passable: Mask, starts: int | Mask) -> Mask:
+    distance, _ = shortest_paths(adjacency, np.where(passable, 0.0, np.inf), starts)
+    return distance < np.inf
+
+
+def least_delays(graph: CsrGraph, constraints: Constraints, weight: Floats) -> Floats:
+    """The least delay to each vertex within the limit of H hops, in O(H A)."""
+    size = len(constraints.is_terminal)
+    # Row h % 2 holds the delays within h hops.
+    delay = np.full((2, size), np.inf)
+    delay[:, constraints.root] = 0.0
+    rounds = int(min(constraints.limit[HOPS], size))
+    _bellman_ford(graph, weight, rounds, delay)
+    least: Floats = delay.min(axis=0)
+    return least
+
+
+@kernel
+def _dijkstra(
+    adjacency: CsrAdjacency,
+    weight: Floats,
+    bottleneck: bool,
+    distance: Floats,
+    via: Ints,
+    heap: Heap,
+) -> None:
+    first, arcs, far = adjacency
+    for vertex in range(len(distance)):
+        if distance[vertex] < np.inf:
+            push(heap, vertex, distance[vertex])
+    while heap.items[0]:
+        vertex = pop(heap)
+        here = distance[vertex]
+        for i in range(first[vertex], first[vertex + 1]):
+            arc = arcs[i]
+            there = max(here, weight[arc]) if bottleneck else here + weight[arc]
+            if there < distance[far[arc]]:
+                distance[far[arc]], via[far[arc]] = there, arc
+                push(heap, far[arc], there)
+
+
+@kernel
+def _bellman_ford(graph: CsrGraph, weight: Floats, rounds: int, delay: Floats) -> None:
+    # Arcs come in the order of their heads, so a visit, which is no hop, finds its tail done.
+    for hops in range(rounds + 1):
+        now, changed = hops % 2, hops == 0
+        for arc in range(len(weight)):
+            is_hop = graph.length[HOPS, arc] > 0
+            if weight[arc] < np.inf and (hops > 0 or not is_hop):
+                there = delay[1 - now if is_hop else now, graph.tail[arc]]
+                there += graph.length[DELAY, arc]
+                if there < delay[now, graph.head[arc]]:
+                    delay[now, graph.head[arc]] = there
+                    changed = True
+        if not changed:
+            break
