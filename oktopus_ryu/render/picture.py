@@ -151,7 +151,11 @@ def _session_summary(admitted: Admitted) -> str:
         f"{format_rate(session.bandwidth)}. Receivers (filled): {len(session.destinations)}. "
         f"Links: {len(admitted.graph.hops)}. Routing cost {admitted.routing_cost:,.0f}."
     )
-    return f"{summary}\nLower bound {bound.value:,.10g} on {bound.of}." if bound else summary
+    if bound is None:
+        return summary
+    if bound.of.startswith("the routing cost"):
+        return f"{summary}\nNo route could cost less than {bound.value:,.0f}."
+    return f"{summary}\nLower bound {bound.value:,.10g} on {bound.of}."
 
 
 def _pair(a: str, b: str) -> tuple[str, str]:

@@ -47,8 +47,14 @@ function summary(session, titles) {
       tile("Routing cost", amount(session.routing_cost)),
       tile("Lower bound", bound ? amount(bound.value) : "none"),
     ),
-    hint(bound ? `The bound is on ${bound.of}.` : "No bound is proven for the present graph."),
+    hint(explainBound(bound)),
   ];
+}
+
+function explainBound(bound) {
+  if (!bound) return "No bound is proven for the present graph.";
+  if (bound.of.startsWith("the routing cost")) return "No route could cost less than the bound.";
+  return `The bound is on ${bound.of}.`;
 }
 
 function receiver(node, session, titles) {
