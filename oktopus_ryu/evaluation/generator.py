@@ -114,7 +114,7 @@ def with_services(workload: Workload, auxiliary: float, seed: int) -> Workload:
         (link for link in network.links if {link.source, link.target} <= members),
     )
     instances = place_services(component, auxiliary, _stream(seed, "services")).instances
-    return replace(workload, network=Network(network.nodes, network.links, instances, network.name))
+    return replace(workload, network=network.replace(instances=instances))
 
 
 def with_receivers(workload: Workload, shares: WeightedValues, seed: int) -> Workload:

@@ -66,18 +66,18 @@ class Ledger:
 
     def reserve(self, session: Session, graph: DistributionGraph, terms: Terms = NO_TERMS) -> None:
         """Reserve a graph. Whether it fits is the verifier's question."""
-        if session.address in self.reservations:
-            raise KeyError(f"{session.address} is already in the ledger")
+        if session.id in self.reservations:
+            raise KeyError(f"{session.id} is already in the ledger")
         vertices = graph.vertices(session)
-        self.reservations[session.address] = self._take(session, graph, vertices, terms)
+        self.reservations[session.id] = self._take(session, graph, vertices, terms)
         for other in session.avoid.sessions:
-            self._avoided_by[other].add(session.address)
+            self._avoided_by[other].add(session.id)
 
-    def release(self, address: str) -> Reservation:
-        reservation = self.reservations.pop(address)
+    def release(self, session_id: str) -> Reservation:
+        reservation = self.reservations.pop(session_id)
         self._book(reservation, -1)
         for other in set(reservation.session.avoid.sessions):
-            self._avoided_by[other].discard(address)
+            self._avoided_by[other].discard(session_id)
             if not self._avoided_by[other]:
                 del self._avoided_by[other]
         return reservation
@@ -88,13 +88,13 @@ class Ledger:
         """During a make-before-break change, reserve parts of the old graph beside the new one."""
         reservation = self._take(session, graph, vertices, NO_TERMS)
         if graph.hops:
-            self._old_graphs[session.address] = reservation
+            self._old_graphs[session.id] = reservation
         return reservation
 
     def release_transitional(self, reservation: Reservation) -> None:
         self._book(reservation, -1)
-        if self._old_graphs.get(reservation.session.address) is reservation:
-            del self._old_graphs[reservation.session.address]
+        if self._old_graphs.get(reservation.session.id) is reservation:
+            del self._old_graphs[reservation.session.id]
 
     def set_stale_entries(self, node: str, count: int) -> None:
         """Count entries that belong to no reservation but still take room in a node's table."""
@@ -109,10 +109,10 @@ class Ledger:
 
     def rivals(self, session: Session) -> list[Reservation]:
         """The admitted sessions that this one must be link-disjoint from, by either's wish."""
-        addresses = {*session.avoid.sessions, *self._avoided_by.get(session.address, ())}
-        addresses.discard(session.address)
+        ids = {*session.avoid.sessions, *self._avoided_by.get(session.id, ())}
+        ids.discard(session.id)
         graphs = (self.reservations, self._old_graphs)
-        return [held[a] for a in sorted(addresses) for held in graphs if a in held]
+        return [held[a] for a in sorted(ids) for held in graphs if a in held]
 
     @property
     def max_link_load(self) -> float:

@@ -5,7 +5,7 @@ The position of a node, link or instance in its tuple is its id, which indexes t
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oktopus_ryu.model.errors import InputError, suggestion
+from oktopus_ryu.model.policy import Policy
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -30,8 +31,19 @@ DEFAULT_DELAY = 1.0
 
 
 @dataclass(frozen=True)
+class Host:
+    """A named sender or receiver. Several may share a port."""
+
+    name: str
+    port: int | None = None
+    vlan: int | None = None
+    """The VLAN with which its frames are tagged on that port."""
+    ip: str | None = None
+
+
+@dataclass(frozen=True)
 class Node:
-    """A switch, with one port for the hosts that send and receive there."""
+    """A switch. With `host_port` or `hosts`, those are its only ports for hosts."""
 
     name: str
     label: str | None = None
@@ -41,6 +53,8 @@ class Node:
     longitude: float | None = None
     dpid: int | None = None
     host_port: int | None = None
+    hosts: tuple[Host, ...] | None = None
+    """Empty for a switch that is known to have none."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +117,9 @@ class Network:
         links: Iterable[Link] = (),
         instances: Iterable[Instance] = (),
         name: str = "network",
+        policies: Iterable[Policy] = (),
     ) -> None:
+        self.policies = tuple(policies)
         self.name = name
         self.nodes = tuple(nodes)
         self.links = tuple(links)
@@ -111,6 +127,8 @@ class Network:
         self.node_ids = {node.name: i for i, node in enumerate(self.nodes)}
         self.link_ids = {link.key: i for i, link in enumerate(self.links)}
         self.instance_ids = {instance.key: i for i, instance in enumerate(self.instances)}
+        self.host_nodes = {host.name: node.name for node in self.nodes for host in node.hosts or ()}
+        """The node of each named host."""
         if faults := self._faults():
             raise InputError(*faults)
 
@@ -128,6 +146,14 @@ class Network:
     def node(self, name: str) -> Node:
         return self.nodes[self.node_ids[name]]
 
+    def replace(self, **changes: Any) -> "Network":
+        """A copy with other nodes, links, instances, name or policies."""
+        parts = ("nodes", "links", "instances", "name", "policies")
+        return Network(**{part: getattr(self, part) for part in parts} | changes)
+
+    def has_label(self, label: str) -> bool:
+        return label in self._labels
+
     def resolve(self, name: str, role: str = "node") -> str:
         """Return the name of the node that has this name, or else this unambiguous label."""
         if name in self.node_ids:
@@ -139,7 +165,7 @@ class Network:
             raise InputError(
                 f'{role} "{name}" is the label of nodes {", ".join(labelled)}. Use one of those.'
             )
-        hint = suggestion(name, [*self._labels, *self.node_ids])
+        hint = suggestion(name, [*self._labels, *self.node_ids, *self.host_nodes])
         raise InputError(f'{role} "{name}" is not a node of the network.{hint}')
 
     @cached_property
@@ -159,6 +185,18 @@ class Network:
         return dict(found)
 
     @cached_property
+    def hosts_by_ip(self) -> Mapping[str, str]:
+        """The name of each host that is given an address."""
+        return {host.ip: host.name for node in self.nodes for host in node.hosts or () if host.ip}
+
+    @cached_property
+    def declared_link_ports(self) -> Mapping[tuple[str, int], str]:
+        """The neighbour behind each node and port that a link names."""
+        ends = [(link.source, link.source_port, link.target) for link in self.links]
+        ends += [(link.target, link.target_port, link.source) for link in self.links]
+        return {(node, port): neighbour for node, port, neighbour in ends if port}
+
+    @cached_property
     def _labels(self) -> Mapping[str, list[str]]:
         found = defaultdict(list)
         for node in self.nodes:
@@ -175,6 +213,14 @@ class Network:
             for i, node in enumerate(self.nodes)
             if self.node_ids[node.name] != i
         ]
+        hosts = [host for node in self.nodes for host in node.hosts or ()]
+        for name, times in Counter(host.name for host in hosts).items():
+            if name in self.node_ids:
+                faults.append(f'host "{name}" has the name of a node.')
+            elif times > 1:
+                faults.append(f'host "{name}" is given twice.')
+        addresses = Counter(host.ip for host in hosts if host.ip)
+        faults += [f"several hosts have the address {ip}." for ip, n in addresses.items() if n > 1]
         for i, link in enumerate(self.links):
             if self.link_ids[link.key] != i:
                 faults.append(f"link {link_name(link.key)} is given twice.")

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from ipaddress import AddressValueError, IPv4Address, IPv4Network
+from ipaddress import IPv4Address
 
+from oktopus_ryu.model.addresses import Channel, ip_version, is_group, is_host_address
+from oktopus_ryu.model.endpoints import find_endpoint, node_of
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 
 MAX_CHAIN = 32
 
-_LINK_LOCAL = IPv4Network("224.0.0.0/24")
 _FIRST_ASSIGNED = IPv4Address("239.192.0.1")
 
 
@@ -20,11 +21,13 @@ class Avoid:
     links: tuple[tuple[str, str], ...] = ()
     """Pairs of nodes. Every link between them is avoided, in both directions."""
     sessions: tuple[str, ...] = ()
-    """Addresses. The two sessions share no pair of linked nodes, whichever came first."""
+    """Ids. The two sessions share no pair of linked nodes, whichever came first."""
 
 
 @dataclass(frozen=True)
 class Session:
+    """`source` and `destinations` are names of endpoints. Solvers get a copy `on_nodes`."""
+
     address: str
     source: str
     destinations: tuple[str, ...]
@@ -40,17 +43,42 @@ class Session:
     value: float = 1.0
     """What admitting the session is worth, for priced and batch admission."""
     igmp: bool = False
-    """Whether hosts may join by IGMP, beside the listed destinations."""
+    """Whether hosts may join by IGMP or MLD, beside the listed destinations."""
+    source_ip: str | None = None
+    """The only sender whose packets it carries. None takes every sender at the source."""
+    pull: bool = False
+    """Whether to join the group towards the source, for a feed that waits to be asked."""
+    idle_timeout: float | None = None
+    """Of a session that a policy has started: the seconds without a packet after which it ends."""
+
+    @property
+    def channel(self) -> Channel:
+        return Channel(self.source_ip, self.address)
+
+    @property
+    def id(self) -> str:
+        """The group, or "SOURCE_IP,GROUP". No two sessions share it."""
+        return self.address if self.source_ip is None else str(self.channel)
+
+    def on_nodes(self, network: Network) -> "Session":
+        """The session with each endpoint's node in place of its name, and each node once."""
+        known = network.node_ids
+        if self.source in known and all(map(known.__contains__, self.destinations)):
+            return self
+        nodes = dict.fromkeys(node_of(network, name) for name in self.destinations)
+        return replace(self, source=node_of(network, self.source), destinations=tuple(nodes))
 
     def check(self, network: Network) -> None:
         """Raise InputError unless the session makes sense on this network."""
-        faults = []
-        named = [("source", self.source)]
-        named += [("destination", node) for node in self.destinations]
-        named += [("avoided node", node) for node in self.avoid.nodes]
-        for role, node in named:
+        faults, ends = [], set()
+        for i, name in enumerate((self.source, *self.destinations)):
+            try:
+                ends.add(name if name in network.node_ids else find_endpoint(network, name).node)
+            except InputError as error:
+                faults.append(f"{'destination' if i else 'source'} {error}")
+        for node in self.avoid.nodes:
             if node not in network.node_ids:
-                faults.append(f'{role} "{node}" is not a node of the network.')
+                faults.append(f'avoided node "{node}" is not a node of the network.')
         faults += [
             f'there is no link between "{a}" and "{b}" to avoid.'
             for a, b in self.avoid.links
@@ -59,7 +87,7 @@ class Session:
         faults += [
             f'"{node}" is avoided, but the session starts or ends there.'
             for node in self.avoid.nodes
-            if node == self.source or node in self.destinations
+            if node in ends
         ]
         if len(set(self.destinations)) < len(self.destinations):
             faults.append("a destination is listed twice.")
@@ -67,17 +95,21 @@ class Session:
             faults.append(f"bandwidth must be above zero and finite, not {self.bandwidth}.")
         if len(self.chain) > MAX_CHAIN:
             faults.append(f"the chain has {len(self.chain)} services; the limit is {MAX_CHAIN}.")
+        if self.source_ip is not None and (fault := source_ip_fault(self.source_ip, self.address)):
+            faults.append(fault)
         if faults:
-            raise InputError(*(f"{self.address}: {fault}" for fault in faults))
+            raise InputError(*(f"{self.id}: {fault}" for fault in faults))
 
 
-def is_group(address: str) -> bool:
-    """Whether an address is an IPv4 multicast group that may leave its link."""
-    try:
-        parsed = IPv4Address(address)
-    except AddressValueError:
-        return False
-    return parsed.is_multicast and parsed not in _LINK_LOCAL
+def source_ip_fault(source_ip: str, address: str) -> str | None:
+    """What keeps a sender from going with a session's address, if anything."""
+    if not is_host_address(source_ip):
+        return f'source_ip "{source_ip}" is not the IP address of a host.'
+    if not is_group(address):
+        return f'with a source_ip, the address must be a multicast group, not "{address}".'
+    if ip_version(source_ip) != ip_version(address):
+        return f"source_ip {source_ip} cannot send to the IPv{ip_version(address)} group {address}."
+    return None
 
 
 def with_groups(sessions: Iterable[Session]) -> list[Session]:

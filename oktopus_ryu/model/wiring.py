@@ -5,12 +5,23 @@ the controller expects: switches are numbered from 1 in the order of the nodes, 
 the lowest free ports go to the hosts, then to the services, then to the links, in their order.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import count
+from typing import NamedTuple
 
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import InstanceKey, LinkKey, Network, link_name
+
+
+class Endpoint(NamedTuple):
+    """Where hosts send and receive: a port of a switch, and the VLAN of their frames."""
+
+    node: str
+    port: int
+    vlan: int = 0
+    """0 for frames without a VLAN, as in 802.1Q."""
 
 
 def reverse(key: LinkKey) -> LinkKey:
@@ -22,13 +33,19 @@ def reverse(key: LinkKey) -> LinkKey:
 class Wiring:
     dpids: dict[str, int] = field(default_factory=dict)
     host_ports: dict[str, int] = field(default_factory=dict)
+    """Each node's `host_port`. A node that lists its hosts and gives none is left out."""
+    hosts: dict[str, Endpoint] = field(default_factory=dict)
+    """The hosts that the network names."""
     instance_ports: dict[InstanceKey, int] = field(default_factory=dict)
     link_ports: dict[LinkKey, int] = field(default_factory=dict)
     """The port at the key's source. Both ends of a cable are here, also for a one-way link."""
 
     @classmethod
-    def of(cls, network: Network) -> "Wiring":
-        """Complete a network's wiring. Raises InputError if a port or dpid is claimed twice."""
+    def of(cls, network: Network, used: Iterable[Endpoint] = ()) -> "Wiring":
+        """Complete a network's wiring. Links without ports of their own keep off those `used`.
+
+        Raises InputError if a port or dpid is claimed twice.
+        """
         ends: dict[LinkKey, int | None] = {}
         for link in network.links:
             ends[link.key] = ends.get(link.key) or link.source_port
@@ -38,18 +55,32 @@ class Wiring:
         ports = {node.name: _Numbers(f'node "{node.name}": port') for node in network.nodes}
         for node in network.nodes:
             dpids.claim(node.dpid, f'node "{node.name}"')
-            ports[node.name].claim(node.host_port, "its hosts")
+            for port in {node.host_port, *(host.port for host in node.hosts or ())}:
+                ports[node.name].claim(port, "its hosts")
         for instance in network.instances:
             ports[instance.node].claim(instance.port, f'service "{instance.service}"')
         for key, port in ends.items():
             ports[key[0]].claim(port, f"link {link_name(key)}")
 
-        return cls(
-            {node.name: node.dpid or dpids.take() for node in network.nodes},
-            {node.name: node.host_port or ports[node.name].take() for node in network.nodes},
-            {each.key: each.port or ports[each.node].take() for each in network.instances},
-            {key: port or ports[key[0]].take() for key, port in ends.items()},
-        )
+        wiring = cls({node.name: node.dpid or dpids.take() for node in network.nodes})
+        for node in network.nodes:
+            if node.host_port or node.hosts is None:
+                wiring.host_ports[node.name] = node.host_port or ports[node.name].take()
+            for host in node.hosts or ():
+                port = host.port or ports[node.name].take()
+                wiring.hosts[host.name] = Endpoint(node.name, port, host.vlan or 0)
+        for each in network.instances:
+            wiring.instance_ports[each.key] = each.port or ports[each.node].take()
+        for endpoint in used:
+            ports[endpoint.node].skip(endpoint.port)
+        wiring.link_ports = {key: port or ports[key[0]].take() for key, port in ends.items()}
+        return wiring
+
+
+@lru_cache(maxsize=4)
+def conventional_wiring(network: Network) -> Wiring:
+    """`Wiring.of(network)`, shared among callers, which must not change it."""
+    return Wiring.of(network)
 
 
 class _Numbers:
@@ -68,6 +99,9 @@ class _Numbers:
                 f"{self._what} {number} is given to both {self._owners[number]} and {owner}."
             )
         self._owners[number] = owner
+
+    def skip(self, number: int) -> None:
+        self._owners.setdefault(number, "its hosts")
 
     def take(self) -> int:
         return next(self._free)

@@ -23,7 +23,10 @@ ADMISSIONS = ("greedy", "priced")
 
 
 class Planner:
-    """Admits sessions into a ledger. A refusal reserves nothing."""
+    """Admits sessions into a ledger. A refusal reserves nothing.
+
+    `admit` and `plan` take endpoints by any name. `route` and `extend` take only nodes.
+    """
 
     def __init__(
         self,
@@ -49,13 +52,14 @@ class Planner:
     def admit(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
         """Decide on a new request, and reserve its graph if it is admitted."""
         self._check_new([session])
+        on_nodes = session.on_nodes(self.ledger.network)
         if self._priced and session.destinations:
-            outcome = self._priced.decide(self._problem(session, terms), self._solve)
+            outcome = self._priced.decide(self._problem(on_nodes, terms), self._solve)
         else:
-            outcome = self.route(session, terms)
+            outcome = self.route(on_nodes, terms)
         if isinstance(outcome, Admitted):
-            self.ledger.reserve(session, outcome.graph, terms)
-        return outcome
+            self.ledger.reserve(on_nodes, outcome.graph, terms)
+        return _as_requested(outcome, session)
 
     def route(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
         """Find and verify a graph for a session that the ledger does not hold; reserve nothing.
@@ -91,10 +95,12 @@ class Planner:
         self._check_new(sessions)
         self.warm_up()
         start = time.perf_counter()
+        decisions: Iterator[Outcome]
         if batch:
-            problems = [self._problem(session, terms(session)) for session in sessions]
+            network = self.ledger.network
+            problems = [self._problem(each.on_nodes(network), terms(each)) for each in sessions]
             joint = self.algorithm.solve_batch(problems, self.ledger)
-            decisions = self._commit(problems, joint.routes)
+            decisions = map(_as_requested, self._commit(problems, joint.routes), sessions)
         else:
             joint = Batch(())
             decisions = (self.admit(session, terms(session)) for session in sessions)
@@ -117,9 +123,9 @@ class Planner:
         seen = set()
         for session in sessions:
             session.check(self.ledger.network)
-            if session.address in self.ledger.reservations or session.address in seen:
-                raise InputError(f"{session.address}: another session has this address.")
-            seen.add(session.address)
+            if session.id in self.ledger.reservations or session.id in seen:
+                raise InputError(f"{session.id}: another session has this address.")
+            seen.add(session.id)
 
     def _problem(self, session: Session, terms: Terms) -> Problem:
         return Problem.of(self.ledger, session, terms, self.objective)
@@ -162,6 +168,11 @@ class Planner:
         cause = diagnose(self.ledger, self._problem(problem.session, problem.terms), self.name)
         message = f"left out of the batch. Beside the sessions chosen, {cause.message}"
         return Refused(cause.session, "left_out", message, {"cause": cause.code, **cause.details})
+
+
+def _as_requested(outcome: Outcome, session: Session) -> Outcome:
+    """The outcome with the endpoints' names, in place of the nodes that the algorithm saw."""
+    return outcome if outcome.session is session else replace(outcome, session=session)
 
 
 def _check_admission(admission: str, forecast: int | None) -> None:

@@ -200,7 +200,7 @@ class LiveTopology:
 
     def _grow(self, nodes: tuple[Node, ...] = (), links: tuple[Link, ...] = ()) -> None:
         old = self.network
-        self.network = Network(old.nodes + nodes, old.links + links, old.instances, old.name)
+        self.network = old.replace(nodes=old.nodes + nodes, links=old.links + links)
         self.availability.grow(self.network)
         self.links |= {link.key: self._link_liveness(link) for link in links}
         self._context.bus.publish(NetworkGrew(self.network))

@@ -29,10 +29,11 @@ from oktopus_ryu.controller.sessions.reconciler import Reconciler
 from oktopus_ryu.controller.sessions.repair import Repair
 from oktopus_ryu.controller.store.records import StoredSession
 from oktopus_ryu.formats.text import counted
+from oktopus_ryu.model.addresses import is_group
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.outcome import Refused
-from oktopus_ryu.model.session import Session, is_group
+from oktopus_ryu.model.session import Session
 from oktopus_ryu.rules.entries import GraphVersion
 
 

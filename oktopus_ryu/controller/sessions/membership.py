@@ -7,7 +7,7 @@ from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.events import MembershipChanged, SwitchUp
 from oktopus_ryu.controller.sessions.lifecycle import SessionRestored
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
-from oktopus_ryu.model.session import is_group
+from oktopus_ryu.model.addresses import is_group
 from oktopus_ryu.model.wiring import Wiring
 from oktopus_ryu.protocols import igmp
 from oktopus_ryu.protocols.errors import Dropped

@@ -117,7 +117,7 @@ def _with_instances(network: Network, added: list[Instance]) -> Network:
     """Add or replace instances. They are sorted by node, whatever their order in the file."""
     merged = {each.key: each for each in (*network.instances, *added)}
     instances = sorted(merged.values(), key=lambda each: network.node_ids[each.node])
-    return Network(network.nodes, network.links, instances, network.name)
+    return network.replace(instances=instances)
 
 
 def _check_wiring(file: InputFile, network: Network) -> None:

@@ -24,4 +24,4 @@ def place_services(network: Network, share: float, rng: Random) -> Network:
     hosts = {service: set(names) for service in ESSENTIAL}
     hosts |= {service: set(rng.sample(names, count)) for service in AUXILIARY}
     instances = [Instance(n, service) for n in names for service in hosts if n in hosts[service]]
-    return Network(network.nodes, network.links, instances, network.name)
+    return network.replace(instances=instances)

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from oktopus_ryu.formats.parsing.limits import MAX_FAULTS, MAX_LIST, MAX_NAME
 from oktopus_ryu.formats.text import printable, shown
+from oktopus_ryu.model.endpoints import find_endpoint, is_address, resolve_name
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 
@@ -54,6 +55,21 @@ def parse_node(value: object, network: Network | None) -> str:
         return network.resolve(parse_name(value), role="")
     except InputError as error:
         raise InputError(str(error).lstrip()) from None
+
+
+def parse_endpoint(value: object, network: Network | None, learnt: bool = False) -> str:
+    """The name of a source or a destination. With `learnt`, any host's address will do."""
+    if network is None:
+        return parse_name(value)
+    if isinstance(value, str) and value in network.node_ids:
+        return network.node(value).name
+    try:
+        name = resolve_name(network, parse_name(value), "", learnt)
+    except InputError as error:
+        raise InputError(str(error).lstrip()) from None
+    if name not in network.node_ids and not is_address(network, name):
+        find_endpoint(network, name)
+    return name
 
 
 def parse_each(values: Iterable[object], parse: Callable[[object], T]) -> tuple[T, ...]:
@@ -109,5 +125,6 @@ def _unquoted(text: str) -> str:
 
 @lru_cache(maxsize=1)
 def node_names(network: Network) -> frozenset[str]:
-    """The names and labels of a network's nodes."""
-    return frozenset(filter(None, (*network.node_ids, *(node.label for node in network.nodes))))
+    """The names and labels of a network's nodes, and the names of its hosts."""
+    labels = (node.label for node in network.nodes)
+    return frozenset(filter(None, (*network.node_ids, *labels, *network.host_nodes)))

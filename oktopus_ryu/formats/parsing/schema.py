@@ -23,6 +23,8 @@ class ParseContext:
     network: Network | None = None
     from_file: bool = False
     """In a file any value may be text. A REST body keeps to the types of its schema."""
+    learnt_hosts: bool = False
+    """Whether the request is for a controller, which can find any host by its address."""
 
     @staticmethod
     def of(info: ValidationInfo) -> "ParseContext":

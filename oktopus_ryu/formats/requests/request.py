@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Self
 
@@ -20,6 +20,7 @@ from oktopus_ryu.formats.parsing.limits import MAX_HOPS, MAX_KEYS, MAX_LIST, MAX
 from oktopus_ryu.formats.parsing.names import (
     node_names,
     parse_each,
+    parse_endpoint,
     parse_name,
     parse_node,
     split_names,
@@ -40,9 +41,10 @@ from oktopus_ryu.formats.parsing.schema import (
     parse_mapping,
 )
 from oktopus_ryu.formats.text import shown
+from oktopus_ryu.model.addresses import canonical
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.model.session import MAX_CHAIN, Avoid, Session
+from oktopus_ryu.model.session import MAX_CHAIN, Avoid, Session, source_ip_fault
 
 _RESOURCE_SEPARATOR = re.compile(r"[;|\n]|,(?!\d+\s*(?:[,;|]|$))")
 
@@ -67,11 +69,26 @@ def _reject_quoted_number(value: object, info: ValidationInfo) -> object:
     return value
 
 
+def _address(value: object) -> str:
+    return canonical(parse_name(value))
+
+
+def _source_ip(value: object) -> str | None:
+    return None if value is None else _address(value)
+
+
+def _endpoint(value: object, info: ValidationInfo) -> str:
+    context = ParseContext.of(info)
+    return parse_endpoint(value, context.network, learnt=context.learnt_hosts)
+
+
 def _node(value: object, info: ValidationInfo) -> str:
     return parse_node(value, ParseContext.of(info).network)
 
 
-def _nodes(value: object, info: ValidationInfo) -> tuple[str, ...]:
+def _nodes(
+    value: object, info: ValidationInfo, parse: Callable[[object, ValidationInfo], str] = _node
+) -> tuple[str, ...]:
     context = ParseContext.of(info)
     network = context.network
     items = _items(value, context, node_names(network) if network else ())
@@ -79,11 +96,15 @@ def _nodes(value: object, info: ValidationInfo) -> tuple[str, ...]:
     if network:
         with suppress(KeyError, TypeError):
             return tuple([network.nodes[network.node_ids[item]].name for item in items])
-    return parse_each(items, lambda item: parse_node(item, network))
+    return parse_each(items, lambda item: parse(item, info))
+
+
+def _avoided_nodes(value: object, info: ValidationInfo) -> tuple[str, ...]:
+    return _nodes(value, info)
 
 
 def _destinations(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    nodes = _nodes(value, info)
+    nodes = _nodes(value, info, _endpoint)
     if len(set(nodes)) < len(nodes):
         twice = [node for node, count in Counter(nodes).items() if count > 1]
         raise InputError(*(f"{shown(node)} is listed twice." for node in twice))
@@ -97,7 +118,7 @@ def _chain(value: object, info: ValidationInfo) -> tuple[str, ...]:
 
 
 def _addresses(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    return parse_each(_items(value, ParseContext.of(info)), parse_name)
+    return parse_each(_items(value, ParseContext.of(info)), _address)
 
 
 def _links(value: object, info: ValidationInfo) -> tuple[tuple[str, str], ...]:
@@ -165,7 +186,7 @@ def _value(value: object, info: ValidationInfo) -> float:
     return above_zero(value, parse_number(_reject_quoted_number(value, info)))
 
 
-def _igmp(value: object, info: ValidationInfo) -> bool:
+def _flag(value: object, info: ValidationInfo) -> bool:
     if not isinstance(value, bool) and not ParseContext.of(info).from_file:
         raise InputError(f"{shown(value)} is neither true nor false.")
     return parse_flag(value)
@@ -197,12 +218,12 @@ _NULL = {"type": "null"}
 class AvoidRequest(InputModel):
     """What the session's packets must keep away from."""
 
-    nodes: Annotated[tuple[str, ...], PlainValidator(_nodes), _array(_NAME)] = ()
+    nodes: Annotated[tuple[str, ...], PlainValidator(_avoided_nodes), _array(_NAME)] = ()
     links: Annotated[tuple[tuple[str, str], ...], PlainValidator(_links), _array(_PAIR)] = Field(
         default=(), description="Pairs of nodes. Every link between them is avoided, both ways."
     )
     sessions: Annotated[tuple[str, ...], PlainValidator(_addresses), _array(_NAME)] = Field(
-        default=(), description="Addresses of sessions to share no link with."
+        default=(), description="Ids of sessions to share no link with."
     )
 
 
@@ -227,16 +248,18 @@ class SessionRequest(InputModel):
         "avoid.sessions": "avoided session",
     }
 
-    address: Annotated[str, PlainValidator(parse_name), WithJsonSchema(_NAME)] = Field(
-        description="Names the session. A controller needs an IPv4 multicast group.",
+    address: Annotated[str, PlainValidator(_address), WithJsonSchema(_NAME)] = Field(
+        description="Names the session. A controller needs an IPv4 or IPv6 multicast group.",
         examples=["232.1.1.1"],
     )
-    source: Annotated[str, PlainValidator(_node), WithJsonSchema(_NAME)] = Field(
-        description="A node's name, or its label if no other node has it."
+    source: Annotated[str, PlainValidator(_endpoint), WithJsonSchema(_NAME)] = Field(
+        description="An endpoint: a node's name or label, a host's name or address, or NODE:PORT."
     )
     destinations: Annotated[
         tuple[str, ...], PlainValidator(_destinations), _array(_NAME, uniqueItems=True)
-    ] = Field(default=(), description="Nodes with receivers. May be empty only if igmp is true.")
+    ] = Field(
+        default=(), description="Endpoints, like the source. May be empty only if igmp is true."
+    )
     bandwidth: Annotated[
         int,
         PlainValidator(parse_rate),
@@ -270,8 +293,18 @@ class SessionRequest(InputModel):
         default=1.0,
         description="What admitting the session is worth, for priced and batch admission.",
     )
-    igmp: Annotated[bool, PlainValidator(_igmp), WithJsonSchema({"type": "boolean"})] = Field(
-        default=False, description="Whether hosts may also join by IGMP."
+    igmp: Annotated[bool, PlainValidator(_flag), WithJsonSchema({"type": "boolean"})] = Field(
+        default=False, description="Whether hosts may also join by IGMP or MLD."
+    )
+    source_ip: Annotated[
+        str | None, PlainValidator(_source_ip), WithJsonSchema({"anyOf": [_TEXT_NAME, _NULL]})
+    ] = Field(
+        default=None,
+        description='Carry only this sender\'s packets. The id is then "SOURCE_IP,ADDRESS".',
+        examples=["10.0.0.1"],
+    )
+    pull: Annotated[bool, PlainValidator(_flag), WithJsonSchema({"type": "boolean"})] = Field(
+        default=False, description="Whether to join the group towards the source."
     )
 
     @model_validator(mode="after")
@@ -290,6 +323,8 @@ class SessionRequest(InputModel):
             ]
         if not self.destinations and not self.igmp:
             faults.append("there are no destinations. List some, or set igmp to true.")
+        if self.source_ip and (fault := source_ip_fault(self.source_ip, self.address)):
+            faults.append(fault)
         if faults:
             raise InputError(*faults)
         return self
@@ -300,9 +335,10 @@ class SessionRequest(InputModel):
 
 
 def parse_session(data: object, network: Network) -> Session:
-    """Read a request from JSON values. Raises InputError with every fault."""
+    """Read a request to a controller from JSON values. Raises InputError with every fault."""
     try:
-        return SessionRequest.model_validate(data, context=ParseContext(network)).session()
+        context = ParseContext(network, learnt_hosts=True)
+        return SessionRequest.model_validate(data, context=context).session()
     except ValidationError as error:
         raise InputError(*(message for _, message in SessionRequest.explain(error))) from None
 
@@ -321,6 +357,8 @@ def session_to_json(session: Session) -> dict[str, Any]:
         "resources": {name: dict(needs) for name, needs in session.resources.items()} or None,
         "value": None if session.value == 1 else session.value,
         "igmp": session.igmp or None,
+        "source_ip": session.source_ip,
+        "pull": session.pull or None,
     }
     return {
         "address": session.address,

@@ -18,9 +18,10 @@ from oktopus_ryu.formats.parsing.sections import read_sections
 from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
 from oktopus_ryu.formats.requests.request import SessionRequest
 from oktopus_ryu.formats.text import Warn, counted, ignore, shown, some
+from oktopus_ryu.model.addresses import is_group
 from oktopus_ryu.model.errors import suggestion
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.model.session import Session, is_group
+from oktopus_ryu.model.session import Session
 
 _Requests = Iterable[tuple[Location, object]]
 

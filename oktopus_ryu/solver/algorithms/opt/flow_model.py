@@ -192,7 +192,7 @@ def keep_disjoint(program: Program, models: Sequence[SessionModel]) -> None:
         pair_of[links] = pair
     for first, second in combinations(models, 2):
         a, b = first.arc_set.problem.session, second.arc_set.problem.session
-        if a.address in b.avoid.sessions or b.address in a.avoid.sessions:
+        if a.id in b.avoid.sessions or b.id in a.avoid.sessions:
             is_firsts = program.columns(len(network.links_between))
             for model, sign, at_most in ((first, -1.0, 0), (second, 1.0, 1)):
                 link, taken = model.crossings

@@ -28,10 +28,10 @@ def solve_jointly(
 ) -> Incumbent:
     """Requests that do not compete need no joint model: their own optima are the answer."""
     alone = [single.solve(problem, _halfway_to(deadline)) for problem in problems]
-    own_graphs = {own.problems[0].session.address: own.choice[0] for own in alone}
+    own_graphs = {own.problems[0].session.id: own.choice[0] for own in alone}
 
     def by_optimum(problem: Problem) -> DistributionGraph | None:
-        own = own_graphs[problem.session.address]
+        own = own_graphs[problem.session.id]
         if own is None or (PEAK_LOAD not in incumbent.goals and _fits(problem, own)):
             return own
         return single.solve(problem, _halfway_to(deadline)).choice[0]

@@ -134,7 +134,7 @@ def _admit(
             )
             if route:
                 ledger.reserve(session, route.graph, terms)
-                reserved.append(session.address)
+                reserved.append(session.id)
             if pricing:
                 shadow.assign(request, shadow.parts_of(session, route.graph) if route else NO_PARTS)
     finally:
