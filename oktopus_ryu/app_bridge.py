@@ -80,11 +80,9 @@ class AppBridge:
             case app_events.EventSessionAddRequest():
                 view, _ = api.add(parse_session(_as_json(request.session), api.network))
             case app_events.EventSessionJoinRequest():
-                node = api.network.resolve(str(request.destination), "destination")
-                view = api.join(str(request.address), node)
+                view = api.join(str(request.address), str(request.destination))
             case app_events.EventSessionLeaveRequest():
-                node = api.network.resolve(str(request.destination), "destination")
-                view = api.leave(str(request.address), node)
+                view = api.leave(str(request.address), str(request.destination))
             case app_events.EventSessionReoptimiseRequest():
                 view = api.reoptimise(str(request.address))
             case app_events.EventSessionGetRequest():

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import MISSING, Field, fields
 from importlib.util import find_spec
 from inspect import Parameter, Signature
@@ -32,7 +33,12 @@ _SHARED_OPTIONS = {
 def controller(**given: Any) -> None:
     """Run the controller for a network of OpenFlow 1.3 switches.
 
-    Example: oktopus controller ring --store sessions.db
+    Without NETWORK, it discovers the switches, links and hosts, and knows no services.
+
+    \b
+    Examples:
+      oktopus controller ring --store sessions.db
+      oktopus controller --auto 239.0.0.0/8 --unicast
     """
     given["algorithm_settings"] = options.read_settings(given["algorithm_settings"])
     os.environ[SETTINGS_VARIABLE] = json.dumps(given, default=os.fspath)
@@ -56,8 +62,8 @@ def _parameter(setting: Field[Any]) -> Parameter:
             name, metavar=flag.metavar, help=flag.help, rich_help_panel=flag.panel
         )
         annotation, default = Annotated[setting.type, option], flag.default or default
-    if setting.name == "network":
-        default = Parameter.empty
+        if setting.type == Sequence[str]:
+            annotation, default = Annotated[list[str] | None, option], None
     return Parameter(setting.name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 

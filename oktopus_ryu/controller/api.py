@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry
 
 from oktopus_ryu.controller.views import (
     Event,
+    HostView,
     InstanceView,
     RulesView,
     SessionState,
@@ -25,7 +26,7 @@ class NotFound(OktopusError):
 
 
 class Conflict(OktopusError):
-    """A different session has this address."""
+    """A different session has this id."""
 
 
 class Unavailable(OktopusError):
@@ -40,12 +41,15 @@ class RequestRefused(OktopusError):
     """The request does not fit."""
 
     def __init__(self, refusal: Refused) -> None:
-        super().__init__(f"{refusal.session.address} refused: {refusal.message}")
+        super().__init__(f"{refusal.session.id} refused: {refusal.message}")
         self.refusal = refusal
 
 
 class ControllerApi(Protocol):
-    """Calls block until done. They raise the errors above, or InputError for a bad request."""
+    """Calls block until done. They raise the errors above, or InputError for a bad request.
+
+    An id may be spelt in any way, and a destination is any name of an endpoint.
+    """
 
     @property
     def network(self) -> Network:
@@ -58,24 +62,26 @@ class ControllerApi(Protocol):
     def add(self, session: Session) -> tuple[SessionView, bool]:
         """Install a session. The flag is False if the identical one was there already."""
 
-    def remove(self, address: str) -> None: ...
+    def remove(self, session_id: str) -> None: ...
 
-    def join(self, address: str, node: str) -> SessionView: ...
+    def join(self, session_id: str, destination: str) -> SessionView: ...
 
-    def leave(self, address: str, node: str) -> SessionView: ...
+    def leave(self, session_id: str, destination: str) -> SessionView: ...
 
-    def reoptimise(self, address: str) -> SessionView: ...
+    def reoptimise(self, session_id: str) -> SessionView: ...
 
-    def session(self, address: str) -> SessionView: ...
+    def session(self, session_id: str) -> SessionView: ...
 
     def sessions(
         self, offset: int, limit: int, state: SessionState | None = None, search: str = ""
     ) -> tuple[Sequence[SessionView], int]:
-        """A page of the sessions whose address contains `search`, and how many match."""
+        """A page of the sessions whose id contains `search`, and how many match."""
 
-    def rules(self, address: str) -> Sequence[RulesView]: ...
+    def rules(self, session_id: str) -> Sequence[RulesView]: ...
 
     def topology(self) -> TopologyView: ...
+
+    def hosts(self) -> Sequence[HostView]: ...
 
     def instances(self) -> Sequence[InstanceView]: ...
 

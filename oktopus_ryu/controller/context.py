@@ -1,5 +1,6 @@
 """The facilities that every part of the controller uses."""
 
+from oktopus_ryu.controller.drops import Drops
 from oktopus_ryu.controller.event_log import EventLog
 from oktopus_ryu.controller.events import EventBus
 from oktopus_ryu.controller.metrics import Metrics
@@ -16,6 +17,7 @@ class Context:
         self.bus = EventBus()
         self.log = EventLog(self.scheduler, self.bus)
         self.metrics = Metrics()
+        self.drops = Drops(self.metrics, self.log)
 
     @property
     def now(self) -> float:

@@ -8,34 +8,42 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from oktopus_ryu.controller.context import Context
+from oktopus_ryu.controller.discovery.hosts import HostTable
 from oktopus_ryu.controller.discovery.instances import InstanceMonitor
 from oktopus_ryu.controller.discovery.links import LinkDiscovery
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.discovery.mismatches import Mismatches
 from oktopus_ryu.controller.discovery.port_roles import PortRoles
+from oktopus_ryu.controller.edge.drop_entries import DropEntries
+from oktopus_ryu.controller.edge.new_streams import NewStreams
+from oktopus_ryu.controller.edge.policies import Policies
+from oktopus_ryu.controller.edge.unicast import Flooder, UnicastRoutes
 from oktopus_ryu.controller.events import CablingChanged, NetworkGrew, StaleEntriesCounted
 from oktopus_ryu.controller.packet_in import PacketInDispatcher
 from oktopus_ryu.controller.scheduler import Job, Priority, T
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import SessionTable
+from oktopus_ryu.controller.sessions.locator import Locator
 from oktopus_ryu.controller.sessions.manager import SessionManager
-from oktopus_ryu.controller.sessions.membership import Membership
+from oktopus_ryu.controller.sessions.membership.members import Membership
+from oktopus_ryu.controller.sessions.membership.pull import Pull
+from oktopus_ryu.controller.sessions.membership.querier import Querier
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
 from oktopus_ryu.controller.sessions.reconciler import Reconciler
 from oktopus_ryu.controller.sessions.repair import Repair
+from oktopus_ryu.controller.sessions.restore import restore_session
 from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.southbound.port_stats import PortStats
 from oktopus_ryu.controller.southbound.switch_manager import SwitchManager
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.controller.store.records import Changes, Contents
 from oktopus_ryu.controller.views import Event
-from oktopus_ryu.framework import ether_types, ofproto
+from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.protocols.errors import Dropped
 from oktopus_ryu.protocols.openflow.messages import read_header
 from oktopus_ryu.solver.planner import Planner
-from vnf_stubs import heartbeat
 
 TICK = 0.1
 """Seconds between checks of the timeouts."""
@@ -68,30 +76,44 @@ class Core:
         self.port_stats = PortStats(context, switches)
 
         self.topology = topology = LiveTopology(context, network, switches)
-        self._port_roles = PortRoles(context, topology, switches)
+        self.roles = roles = PortRoles(context, topology, switches)
         self.links = LinkDiscovery(context, topology, switches)
         self.instances = InstanceMonitor(context, topology, switches)
+        self.hosts = hosts = HostTable(context, roles, switches)
         self.mismatches = Mismatches(context, topology, switches, self.instances.wrong_service)
 
         self.ledger = ledger = Ledger(network, topology.availability)
         self.session_table = table = SessionTable(context.bus)
-        self._membership = membership = Membership(context, topology.wiring, switches)
+        querier = Querier(context, switches)
+        membership = Membership(context, querier, switches)
+        pull = Pull(context, table, querier, switches)
+        self.locator = locator = Locator(context, topology, roles, hosts, switches)
         self.paths = paths = PathComputer(context, ledger, make_planner)
-        installer = Installer(context, ledger, topology, switches)
+        installer = Installer(context, table, ledger, topology, switches)
         repair = Repair(context, topology, switches, paths, installer)
-        self.reconciler = Reconciler(context, table, ledger, topology, repair, membership)
+        self.reconciler = Reconciler(context, table, ledger, topology, repair, membership, locator)
         self.sessions = SessionManager(
-            context, table, topology, paths, installer, repair, self.reconciler
+            context, table, topology, paths, installer, repair, self.reconciler, locator
         )
+
+        drop_entries = DropEntries(context, switches)
+        policies = Policies(context, network.policies, table, self.sessions, drop_entries, switches)
+        new_streams = NewStreams(context, roles, hosts, table, policies, drop_entries)
+        flooder = None
+        if settings.unicast:
+            self._unicast_routes = UnicastRoutes(context, topology, switches)
+            flooder = Flooder(context, roles, hosts, switches)
 
         self._switch_manager = SwitchManager(context, switches, self.sessions.may_be_in_use)
         self._packet_ins = PacketInDispatcher(
-            context,
-            {
-                ether_types.ETH_TYPE_LLDP: self.links.on_lldp,
-                heartbeat.ETHERTYPE: self.instances.on_heartbeat,
-                ether_types.ETH_TYPE_IP: membership.on_igmp,
-            },
+            context, roles, self.links, self.instances, hosts, new_streams, flooder
+        )
+        self._timers = (
+            querier.tick,
+            membership.tick,
+            pull.tick,
+            locator.tick,
+            self.mismatches.tick,
         )
         self._changed_cabling: list[CablingChanged] = []
         self._disconnect: list[int] = []
@@ -103,7 +125,8 @@ class Core:
         bus.subscribe(Event, self._events.append)
         if stored:
             topology.restore(stored)
-            self.sessions.restore(stored.sessions)
+            for each in stored.sessions:
+                restore_session(each, context, topology, locator, paths, installer)
         self.scheduler.start(self._tick(), priority=Priority.URGENT, done=_crash)
 
     def connect(self, dpid: int) -> None:
@@ -126,7 +149,7 @@ class Core:
             else:
                 self.switches.on_reply(switch, header, message)
         except Dropped as cause:
-            self.context.metrics.dropped.labels(str(cause)).inc()
+            self.context.drops.count(str(cause), f"switch {switch.node}")
 
     def step(self, now: float) -> bool:
         """Do one slice of work. Returns whether there is more."""
@@ -155,8 +178,8 @@ class Core:
                     self.instances.tick(switch)
                     if probe_all:
                         self.switches.sync(switch)
-            self._membership.tick()
-            self.mismatches.tick()
+            for check_timers in self._timers:
+                check_timers()
 
 
 def _take(items: list[T]) -> list[T]:

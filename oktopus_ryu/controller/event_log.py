@@ -37,9 +37,9 @@ class EventLog:
         log.log(_LEVELS[level], "%s", printable(message))
         self._bus.publish(event)
 
-    def record_session(self, address: str, kind: str, predicate: str) -> None:
-        """Record "<address> <predicate>" at level info."""
-        self.record("info", kind, f"{address} {predicate}", address)
+    def record_session(self, session_id: str, kind: str, predicate: str) -> None:
+        """Record "<id> <predicate>" at level info."""
+        self.record("info", kind, f"{session_id} {predicate}", session_id)
 
     def events(self, after: int, limit: int) -> list[Event]:
         if after < 0:

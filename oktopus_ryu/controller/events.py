@@ -10,7 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from oktopus_ryu.model.addresses import Channel
 from oktopus_ryu.model.network import InstanceKey, LinkKey, Network
+from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.protocols.membership import Query, Report
 from oktopus_ryu.rules.entries import Flow
 
 E = TypeVar("E")
@@ -108,8 +111,64 @@ class InstanceDown:
 
 
 @dataclass(frozen=True)
+class EndpointUp:
+    """Hosts can be heard here: the port has come up, or its switch has come into service."""
+
+    endpoint: Endpoint
+
+
+@dataclass(frozen=True)
+class EndpointDown:
+    """The port has gone down, or has turned out to be a link's."""
+
+    endpoint: Endpoint
+
+
+@dataclass(frozen=True)
+class HostLocated:
+    """A MAC address is new, or has moved."""
+
+    mac: int
+    endpoint: Endpoint
+
+
+@dataclass(frozen=True)
+class HostLost:
+    vlan: int
+    mac: int
+
+
+@dataclass(frozen=True)
+class AddressLocated:
+    """An IP address is new, or has moved."""
+
+    address: str
+
+
+@dataclass(frozen=True)
+class ReportHeard:
+    endpoint: Endpoint
+    report: Report
+
+
+@dataclass(frozen=True)
+class QueryHeard:
+    """From another querier."""
+
+    endpoint: Endpoint
+    query: Query
+
+
+@dataclass(frozen=True)
+class TrafficSeen:
+    """A sender is sending, though no session's entry takes its packets."""
+
+    channel: Channel
+
+
+@dataclass(frozen=True)
 class MembershipChanged:
-    """A group has gained or lost a member."""
+    """What some endpoint wants of a group has changed."""
 
     group: str
 

@@ -9,7 +9,7 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.refusals = self._counter("refusals", "Requests refused.", "cause")
-        self.dropped = self._counter("dropped_frames", "Control frames not believed.", "cause")
+        self.dropped = self._counter("dropped_frames", "Frames dropped at the edge.", "cause")
         self.mended = self._counter("mended_entries", "Entries that an audit had to change.")
         self.solve_time = self._histogram("solve", "Time to find and verify one graph.")
         self.install_time = self._histogram("install", "Time from a graph to its last barrier.")

@@ -10,6 +10,7 @@ from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.scheduler import Job, T
 from oktopus_ryu.controller.views import (
     Event,
+    HostView,
     InstanceView,
     RulesView,
     SessionState,
@@ -17,6 +18,8 @@ from oktopus_ryu.controller.views import (
     Status,
     TopologyView,
 )
+from oktopus_ryu.model.addresses import canonical
+from oktopus_ryu.model.endpoints import resolve_name
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
@@ -43,30 +46,36 @@ class ControllerService:
         return self._core.context.metrics.registry
 
     def add(self, session: Session) -> tuple[SessionView, bool]:
-        return self._change(self._core.sessions.add(session), session.address)
+        return self._change(session.id, lambda _: self._core.sessions.add(session))
 
-    def remove(self, address: str) -> None:
-        self._run(self._core.sessions.remove(address), address)
+    def remove(self, session_id: str) -> None:
+        key = canonical(session_id)
+        self._run(self._core.sessions.remove(key), key)
 
-    def join(self, address: str, node: str) -> SessionView:
-        return self._change(self._core.sessions.join(address, node), address)[0]
+    def join(self, session_id: str, destination: str) -> SessionView:
+        name = self._resolve(destination)
+        return self._change(session_id, lambda key: self._core.sessions.join(key, name))[0]
 
-    def leave(self, address: str, node: str) -> SessionView:
-        return self._change(self._core.sessions.leave(address, node), address)[0]
+    def leave(self, session_id: str, destination: str) -> SessionView:
+        name = self._resolve(destination)
+        return self._change(session_id, lambda key: self._core.sessions.leave(key, name))[0]
 
-    def reoptimise(self, address: str) -> SessionView:
-        return self._change(self._core.sessions.reoptimise(address), address)[0]
+    def reoptimise(self, session_id: str) -> SessionView:
+        return self._change(session_id, self._core.sessions.reoptimise)[0]
 
-    def session(self, address: str) -> SessionView:
-        return self._read(lambda core: snapshots.session(core, address))
+    def session(self, session_id: str) -> SessionView:
+        return self._read(lambda core: snapshots.session(core, canonical(session_id)))
 
     def sessions(
         self, offset: int, limit: int, state: SessionState | None = None, search: str = ""
     ) -> tuple[Sequence[SessionView], int]:
         return self._read(lambda core: snapshots.sessions(core, offset, limit, state, search))
 
-    def rules(self, address: str) -> Sequence[RulesView]:
-        return self._run(snapshots.rules(self._core, address), None)
+    def rules(self, session_id: str) -> Sequence[RulesView]:
+        return self._run(snapshots.rules(self._core, canonical(session_id)), None)
+
+    def hosts(self) -> Sequence[HostView]:
+        return self._read(snapshots.hosts)
 
     def topology(self) -> TopologyView:
         return self._read(snapshots.topology)
@@ -80,12 +89,17 @@ class ControllerService:
     def status(self) -> Status:
         return self._read(lambda core: snapshots.status(core, self._runtime))
 
-    def _change(self, change: Job[T], address: str) -> tuple[SessionView, T]:
-        def job() -> Job[tuple[SessionView, T]]:
-            result = yield from change
-            return snapshots.session(self._core, address), result
+    def _resolve(self, destination: str) -> str:
+        return resolve_name(self.network, destination, "destination", learnt=True)
 
-        return self._run(job(), address)
+    def _change(self, session_id: str, change: Callable[[str], Job[T]]) -> tuple[SessionView, T]:
+        key = canonical(session_id)
+
+        def job() -> Job[tuple[SessionView, T]]:
+            result = yield from change(key)
+            return snapshots.session(self._core, key), result
+
+        return self._run(job(), key)
 
     def _read(self, read: Callable[[Core], T]) -> T:
         def job() -> Job[T]:

@@ -7,12 +7,15 @@ from the fields of `Settings`.
 import json
 import os
 import ssl
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from configparser import ConfigParser
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
+from oktopus_ryu.model.addresses import canonical, ip_version, is_host_address, parse_ip
 from oktopus_ryu.model.errors import InputError, suggestion
+from oktopus_ryu.model.policy import parse_group_range
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
 T = TypeVar("T")
@@ -24,7 +27,7 @@ SETTINGS_VARIABLE = "_OKTOPUS_SETTINGS"
 class Flag(NamedTuple):
     """How a setting shows in `oktopus controller --help`."""
 
-    metavar: str
+    metavar: str | None
     help: str
     panel: str | None = None
     default: object = None
@@ -76,8 +79,24 @@ class Settings:
     igmp_interval: float = _setting(
         125.0, Flag("SECONDS", "How often hosts are asked for their groups.")
     )
+    querier: Sequence[str] = _setting(
+        (), Flag("ADDRESS", "The source of IGMP queries, or with an fe80:: address of MLD queries.")
+    )
+    unicast: bool = _setting(
+        False, Flag(None, "Also carry ARP, neighbour discovery, DHCP and unicast between hosts.")
+    )
+    auto: Sequence[str] = _setting(
+        (),
+        Flag("GROUPS", "In this range, such as 239.0.0.0/8, a first packet starts a session."),
+    )
 
     def __post_init__(self) -> None:
+        for name in ("auto", "querier"):  # A flag may be repeated, and may hold a list.
+            items = (item for each in getattr(self, name) or () for item in _words(each))
+            object.__setattr__(self, name, tuple(map(canonical, items)))
+        for groups in self.auto:
+            parse_group_range(groups)
+        _check_queriers(self.querier)
         if not 0.5 <= self.audit_interval <= 86400:
             raise InputError("the audit interval must be from 0.5 to 86400 seconds.")
         if not 1 <= self.igmp_interval <= 127:
@@ -114,6 +133,8 @@ def parse_setting(key: str, text: str) -> tuple[str, Any]:
     kinds = (types[name], *get_args(types[name]))
     parsers: dict[object, Callable[[str], object]] = {
         Mapping[str, Any]: _json_object,
+        Sequence[str]: _words,
+        bool: _boolean,
         float: float,
         int: int,
     }
@@ -121,6 +142,29 @@ def parse_setting(key: str, text: str) -> tuple[str, Any]:
         return name, next((parsers[kind] for kind in kinds if kind in parsers), str)(text)
     except ValueError:
         raise InputError(f'{key} cannot be "{text}".') from None
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in ConfigParser.BOOLEAN_STATES:
+        raise ValueError(text)
+    return ConfigParser.BOOLEAN_STATES[text.lower()]
+
+
+def _check_queriers(addresses: Sequence[str]) -> None:
+    for text in addresses:
+        address = parse_ip(text)
+        if not is_host_address(text) or (
+            address and address.version == 6 and not address.is_link_local
+        ):
+            raise InputError(
+                f'the querier must be an IPv4 address or a link-local IPv6 one, not "{text}".'
+            )
+    if len(set(map(ip_version, addresses))) < len(addresses):
+        raise InputError("the querier can have only one IPv4 address and one IPv6 address.")
 
 
 def _json_object(text: str) -> dict[str, Any]:

@@ -7,7 +7,9 @@ from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.switches import Switch
 from oktopus_ryu.controller.views import (
+    EndpointView,
     FlowView,
+    HostView,
     InstanceView,
     LinkView,
     NodeView,
@@ -19,12 +21,18 @@ from oktopus_ryu.controller.views import (
     TopologyView,
 )
 from oktopus_ryu.framework import ofproto
+from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.protocols.frames import mac_text
 from oktopus_ryu.protocols.openflow.entries import read_flows
 from oktopus_ryu.rules import ofctl
 
 
-def session(core: Core, address: str) -> SessionView:
-    record = core.sessions.find(address)
+def session(core: Core, session_id: str) -> SessionView:
+    record = core.sessions.find(session_id)
+    members = {core.locator.name(member): member for member in record.members}
+    found = {
+        n: each if isinstance(each, Endpoint) else None for n, each in record.locations.items()
+    }
     return SessionView(
         session=record.session,
         state=record.state,
@@ -32,7 +40,8 @@ def session(core: Core, address: str) -> SessionView:
         version=record.installed.version.serial,
         routing_cost=core.paths.routing_cost(record),
         lower_bound=record.installed.lower_bound,
-        members=record.members,
+        members=tuple(members),
+        endpoints=found | members,
         unserved=core.reconciler.unserved(record) if record.cause else (),
         cause=record.cause,
     )
@@ -42,19 +51,19 @@ def sessions(
     core: Core, offset: int, limit: int, state: SessionState | None, search: str
 ) -> tuple[Sequence[SessionView], int]:
     matching = [
-        address
-        for address, record in core.session_table.items()
-        if search in address and state in (None, record.state)
+        session_id
+        for session_id, record in core.session_table.items()
+        if search in session_id and state in (None, record.state)
     ]
-    return [session(core, address) for address in matching[offset:][:limit]], len(matching)
+    return [session(core, session_id) for session_id in matching[offset:][:limit]], len(matching)
 
 
-def rules(core: Core, address: str) -> Job[list[RulesView]]:
+def rules(core: Core, session_id: str) -> Job[list[RulesView]]:
     """A session's entries, with the counters of those switches that answer.
 
     It does not wait its turn among the session's jobs, so a slow switch holds up no repair.
     """
-    record = core.sessions.find(address)
+    record = core.sessions.find(session_id)
     switches = list({core.switches.by_node[node]: None for node, _ in record.installed.flows})
     transaction = core.switches.request_stats(
         switches, ofproto.OFPMP_FLOW, record.installed.version.cookie
@@ -82,7 +91,14 @@ def topology(core: Core) -> TopologyView:
     nodes = []
     for node, used in zip(live.network.nodes, ledger.table_used.tolist(), strict=True):
         switch, host_port = core.switches.by_node[node.name], live.wiring.host_ports.get(node.name)
-        nodes.append(NodeView(node, switch.dpid, host_port, _switch_state(switch), int(used)))
+        endpoints = [
+            EndpointView(
+                core.locator.name(each), each.port, each.vlan or None, core.roles.is_up(each)
+            )
+            for each in core.roles.ports(node.name).endpoints
+        ]
+        state = _switch_state(switch)
+        nodes.append(NodeView(node, switch.dpid, host_port, state, int(used), endpoints))
     links = []
     for link, used in zip(live.network.links, ledger.link_used.tolist(), strict=True):
         port = live.wiring.link_ports[link.key] if live.is_plugged(link.key) else None
@@ -90,6 +106,15 @@ def topology(core: Core) -> TopologyView:
         measured = core.port_stats.rates.get((link.source, port or 0)) if readable else None
         links.append(LinkView(link, live.links[link.key].state, port, used, measured))
     return TopologyView(live.network.name, nodes, links, core.mismatches.find())
+
+
+def hosts(core: Core) -> list[HostView]:
+    views = []
+    for host, addresses in core.hosts.hosts():
+        (node, port, vlan), name = host.endpoint, core.locator.name(host.endpoint)
+        mac = mac_text(host.mac or 0)
+        views.append(HostView(mac, addresses, name, node, port, vlan or None, host.time))
+    return views
 
 
 def instances(core: Core) -> list[InstanceView]:

@@ -21,7 +21,7 @@ _EXACT_TIME_LIMIT = 2.0
 def build(settings: Settings) -> tuple[Core, Store | None]:
     """The core comes with its stored sessions and with its solver compiled."""
     if settings.network is None:
-        log.warning("no network file is set, so there are no services and every default applies")
+        log.info("no network file is set, so there are no services and every default applies")
         network = Network()
     else:
         services = Path(settings.services) if settings.services else None

@@ -8,6 +8,7 @@ from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.network import Instance, Link, Node
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.wiring import Endpoint
 
 SessionState = Literal["installing", "active", "degraded"]
 SwitchState = Literal["connected", "disconnected", "missing", "unsupported"]
@@ -25,10 +26,12 @@ class SessionView:
     routing_cost: float
     lower_bound: Bound | None
     members: tuple[str, ...]
-    """The nodes that have joined by IGMP."""
+    """The names of the endpoints that have joined by IGMP or MLD."""
     unserved: tuple[str, ...]
     cause: str | None
     """Why the session is degraded."""
+    endpoints: Mapping[str, Endpoint | None]
+    """Where the source, each destination and each member is. None if it is not found."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,36 @@ class RulesView:
 
 
 @dataclass(frozen=True)
+class EndpointView:
+    name: str
+    port: int
+    vlan: int | None
+    up: bool
+
+
+@dataclass(frozen=True)
+class HostView:
+    """A host that has been learnt from its frames."""
+
+    mac: str
+    addresses: Sequence[str]
+    endpoint: str
+    """The name of its endpoint."""
+    node: str
+    port: int
+    vlan: int | None
+    last_seen: float
+    """When a frame of its last reached the controller, in seconds since the epoch."""
+
+
+@dataclass(frozen=True)
 class NodeView:
     node: Node
     dpid: int
     host_port: int | None
     state: SwitchState
     table_used: int
+    endpoints: Sequence[EndpointView]
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,9 @@ class Endpoint(NamedTuple):
     vlan: int = 0
     """0 for frames without a VLAN, as in 802.1Q."""
 
+    def __str__(self) -> str:
+        return f"port {self.port} of {self.node}" + (f" (VLAN {self.vlan})" if self.vlan else "")
+
 
 def reverse(key: LinkKey) -> LinkKey:
     source, target, index = key

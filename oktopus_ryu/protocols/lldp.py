@@ -51,7 +51,7 @@ class ProbeCodec:
             ),
             _lldp.End(),
         ]
-        destination = (ECHO_ADDRESS if echo else PROBE_ADDRESS).to_bytes(6).hex(":")
+        destination = ECHO_ADDRESS if echo else PROBE_ADDRESS
         return build_frame(destination, ether_types.ETH_TYPE_LLDP, _lldp.lldp(tlvs))
 
     def read(self, frame: bytes, now: float) -> Probe:

@@ -1,22 +1,49 @@
 """Flow entries as plain data, and the layout of the pipeline that they form.
 
-Table 0 holds a few fixed entries per port, which pass control frames to the controller and all
-else on. Table 1 holds the sessions, one entry per vertex, and drops what it does not match.
+Table 0 is the classifier, which passes control frames to the controller and multicast on. Table 1
+holds the sessions, one entry per vertex. unicast.py adds two more tables.
 """
 
 from dataclasses import dataclass
+from ipaddress import ip_address
 from typing import NamedTuple
+
+from oktopus_ryu.framework import ether_types, ofproto
+from oktopus_ryu.model.addresses import Channel, ip_version
 
 CLASSIFIER_TABLE = 0
 SESSION_TABLE = 1
 
 VERSIONS = range(1, 16)
+_ANY_SOURCE_VERSIONS, _SOURCE_SPECIFIC_VERSIONS = VERSIONS[:8], VERSIONS[8:]
 SESSION_NUMBERS = range(1, 1 << 20)
 
 _COOKIE_MARK = 0x4F4B << 48
 
-Match = tuple[tuple[str, int], ...]
-"""Exact values of OpenFlow fields, each after the fields that it depends on."""
+
+class Masked(NamedTuple):
+    """Matches a field in the bits of the mask only."""
+
+    value: int
+    mask: int
+
+
+Match = tuple[tuple[str, int | Masked], ...]
+"""Values of OpenFlow fields, each after the fields that it depends on."""
+
+
+def vlan_match(vlan: int) -> Match:
+    """Frames in this VLAN, or for 0 those without a tag."""
+    return (("vlan_vid", ofproto.OFPVID_PRESENT | vlan if vlan else ofproto.OFPVID_NONE),)
+
+
+def channel_match(channel: Channel) -> Match:
+    if ip_version(channel.group) == 4:
+        ethertype, source, destination = ether_types.ETH_TYPE_IP, "ip_src", "ip_dst"
+    else:
+        ethertype, source, destination = ether_types.ETH_TYPE_IPV6, "ipv6_src", "ipv6_dst"
+    sender = [(source, int(ip_address(channel.source_ip)))] if channel.source_ip else []
+    return (("eth_type", ethertype), *sender, (destination, int(ip_address(channel.group))))
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,3 +123,11 @@ class GraphVersion(NamedTuple):
 
 FIXED = GraphVersion(0, 0)
 """Stands in the cookies of the entries that belong to no session."""
+DROPPING = GraphVersion(0, 1)
+"""Stands in the cookies of the entries that drop and count a stream which no session takes."""
+
+
+def versions_for(channel: Channel) -> range:
+    """Under VLAN tags, the entries of an any-source session match every sender's packets. Versions
+    of their own keep those of a source-specific session of the same group out of its graph."""
+    return _SOURCE_SPECIFIC_VERSIONS if channel.source_ip else _ANY_SOURCE_VERSIONS

@@ -2,15 +2,26 @@
 
 from dataclasses import dataclass
 
+from oktopus_ryu.model.endpoints import find_endpoint
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Plan
 from oktopus_ryu.model.wiring import Wiring
 from oktopus_ryu.rules import ofctl
-from oktopus_ryu.rules.classifier import TABLE_MISS
 from oktopus_ryu.rules.compiler import compile_flows
 from oktopus_ryu.rules.desired_state import DesiredState
-from oktopus_ryu.rules.entries import VERSIONS, GraphVersion
+from oktopus_ryu.rules.entries import (
+    CLASSIFIER_TABLE,
+    FIXED,
+    SESSION_TABLE,
+    Flow,
+    FlowKey,
+    GraphVersion,
+    versions_for,
+)
 from oktopus_ryu.rules.tags import Tags
+
+_TABLE_MISS = Flow(FlowKey(CLASSIFIER_TABLE, 0, ()), FIXED.cookie, goto=SESSION_TABLE)
+"""Without a controller there are no control frames and no other apps, so no classifier."""
 
 
 @dataclass(frozen=True)
@@ -24,17 +35,25 @@ class Listing:
 
 
 def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
-    wiring = Wiring.of(network)
+    names = {n: None for a in plan.admitted for n in (a.session.source, *a.session.destinations)}
+    endpoints = {name: find_endpoint(network, name) for name in names}
+    wiring = Wiring.of(network, endpoints.values())
     tables = {node.name: DesiredState() for node in network.nodes}
     for table in tables.values():
-        table.update([TABLE_MISS])
+        table.update([_TABLE_MISS])
     for number, admitted in enumerate(plan.admitted, 1):
-        version = GraphVersion(number, VERSIONS[0])
-        rules = compile_flows(admitted.session, admitted.graph, version, wiring, tags)
-        for (node, _), flow in rules.items():
+        session = admitted.session
+        version = GraphVersion(number, versions_for(session.channel)[0])
+        source, receivers = endpoints[session.source], {endpoints[n] for n in session.destinations}
+        flows = compile_flows(session, admitted.graph, version, source, receivers, wiring, tags)
+        for (node, _), flow in flows.items():
             tables[node].update([flow])
 
-    ports = {node: {port: "hosts"} for node, port in wiring.host_ports.items()}
+    ports: dict[str, dict[int, str]] = {node: {} for node in tables}
+    for node, port in wiring.host_ports.items():
+        ports[node][port] = "hosts"
+    for node, port, _ in (*wiring.hosts.values(), *endpoints.values()):
+        ports[node][port] = "hosts"
     for (node, service), port in wiring.instance_ports.items():
         ports[node][port] = f"service {service}"
     for (node, neighbour, _), port in wiring.link_ports.items():

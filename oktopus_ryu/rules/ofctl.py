@@ -1,12 +1,13 @@
 """Entries in the syntax of ovs-ofctl."""
 
 from collections.abc import Mapping
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.rules.entries import (
     Action,
     Flow,
+    Masked,
     Output,
     Pop,
     Push,
@@ -57,9 +58,13 @@ def _output(port: int) -> str:
     )
 
 
-def _value(field: str, value: int) -> str:
-    if field == "ip_dst":
+def _value(field: str, value: int | Masked) -> str:
+    if isinstance(value, Masked):
+        return "/".join(_value(field, part) for part in value)
+    if field in ("ip_src", "ip_dst"):
         return str(IPv4Address(value))
+    if field in ("ipv6_src", "ipv6_dst"):
+        return str(IPv6Address(value))
     if field in ("eth_dst", "eth_src"):
         return value.to_bytes(6).hex(":")
     return f"{value:#x}" if field in ("eth_type", "vlan_vid", "nsh_spi") else str(value)

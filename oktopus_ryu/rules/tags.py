@@ -10,8 +10,6 @@ _NSH_DESTINATION_MAC = 0x034F4B540002
 _NSH_SOURCE_MAC = 0x024F4B540002
 _FIRST_SERVICE_INDEX = 255
 
-UNTAGGED_IPV4: Match = (("vlan_vid", ofproto.OFPVID_NONE), ("eth_type", ether_types.ETH_TYPE_IP))
-
 
 class Tags(Protocol):
     name: ClassVar[str]
@@ -20,11 +18,11 @@ class Tags(Protocol):
     def push(self, version: GraphVersion) -> tuple[Action, ...]:
         """Tag a plain frame as class 0."""
 
-    def match(self, group: int, version: GraphVersion, packet_class: int) -> Match: ...
+    def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match: ...
 
 
 class VlanTags:
-    """The group address names the session. The VID is version * 256 + class."""
+    """The packet's own addresses name the session. The VID is version * 256 + class."""
 
     name: ClassVar[str] = "vlan"
     pop: ClassVar[tuple[Action, ...]] = (Pop("vlan"),)
@@ -32,9 +30,9 @@ class VlanTags:
     def push(self, version: GraphVersion) -> tuple[Action, ...]:
         return (Push("vlan"), SetField("vlan_vid", ofproto.OFPVID_PRESENT | version.serial << 8))
 
-    def match(self, group: int, version: GraphVersion, packet_class: int) -> Match:
+    def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match:
         vid = ofproto.OFPVID_PRESENT | version.serial << 8 | packet_class
-        return (("vlan_vid", vid), ("eth_type", ether_types.ETH_TYPE_IP), ("ip_dst", group))
+        return (("vlan_vid", vid), *channel)
 
 
 class NshTags:
@@ -53,7 +51,7 @@ class NshTags:
             SetField("eth_src", _NSH_SOURCE_MAC),
         )
 
-    def match(self, group: int, version: GraphVersion, packet_class: int) -> Match:
+    def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match:
         return (
             ("eth_type", ether_types.ETH_TYPE_NSH),
             ("nsh_spi", _path_id(version)),

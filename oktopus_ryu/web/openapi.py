@@ -26,8 +26,8 @@ _COMMON_ERRORS = {
 _WRITE_ERRORS = {502: "A switch rejected an entry or was lost, and the change was rolled back."}
 
 _PATH_PARAMETERS = {
-    "address": "The session's group address.",
-    "node": "A node's name, or its label.",
+    "address": "The session's id: its group address, or SOURCE_IP,ADDRESS.",
+    "node": "An endpoint: a node's name or label, a host's name or address, or NODE:PORT.",
 }
 
 

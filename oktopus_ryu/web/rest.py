@@ -47,7 +47,7 @@ def list_sessions(api: ControllerApi) -> Response:
 def add_session(api: ControllerApi) -> Response:
     view, created = api.add(parse_session(_body(), api.network))
     response = json_response(session_document(view), 201 if created else 200)
-    response.headers["Location"] = f"{PREFIX}/sessions/{quote(view.session.address, safe='')}"
+    response.headers["Location"] = f"{PREFIX}/sessions/{quote(view.session.id, safe=',:')}"
     return response
 
 
@@ -61,15 +61,11 @@ def remove_session(api: ControllerApi, address: str) -> Response:
 
 
 def add_destination(api: ControllerApi, address: str, node: str) -> Response:
-    return json_response(
-        session_document(api.join(address, api.network.resolve(node, "destination")))
-    )
+    return json_response(session_document(api.join(address, node)))
 
 
 def remove_destination(api: ControllerApi, address: str, node: str) -> Response:
-    return json_response(
-        session_document(api.leave(address, api.network.resolve(node, "destination")))
-    )
+    return json_response(session_document(api.leave(address, node)))
 
 
 def reoptimise_session(api: ControllerApi, address: str) -> Response:
@@ -91,6 +87,13 @@ def list_services(api: ControllerApi) -> Response:
     return json_response(
         {"services": [instance_document(v) for v in page], **_paging(query, len(views))}
     )
+
+
+def list_hosts(api: ControllerApi) -> Response:
+    query = _query(schemas.PageQuery)
+    views = api.hosts()
+    page = views[query.offset : query.offset + query.limit]
+    return json_response({"hosts": page, **_paging(query, len(views))})
 
 
 def list_events(api: ControllerApi) -> Response:
@@ -225,6 +228,15 @@ OPERATIONS = (
         "List service instances",
         _PAGE,
         schemas.InstancePage,
+        schemas.PageQuery,
+    ),
+    Operation(
+        "GET",
+        "/hosts",
+        list_hosts,
+        "List the hosts that have been learnt",
+        _PAGE,
+        schemas.HostPage,
         schemas.PageQuery,
     ),
     Operation(

@@ -27,7 +27,7 @@ class PageQuery(_Query):
 
 class SessionQuery(PageQuery):
     state: views.SessionState | None = Field(None, description="Only sessions in this state.")
-    search: str = Field("", description="Only sessions whose address contains this text.")
+    search: str = Field("", description="Only sessions whose id contains this text.")
 
 
 class EventQuery(_Query):
@@ -72,9 +72,16 @@ class AvoidSchema(_Response):
     sessions: list[str]
 
 
+class EndpointSchema(_Response):
+    node: str
+    port: int
+    vlan: int | None
+
+
 class SessionSchema(_Response):
     """The request's fields (optional ones where they were given), its plan and its state."""
 
+    id: str = Field(description='The address, or "SOURCE_IP,ADDRESS". Routes take it.')
     address: str
     source: str
     destinations: list[str]
@@ -88,9 +95,15 @@ class SessionSchema(_Response):
     services: list[VisitSchema]
     state: views.SessionState
     version: int
-    members: list[str] = Field(description="The nodes that have joined by IGMP.")
+    members: list[str] = Field(description="The endpoints that have joined by IGMP or MLD.")
     unserved: list[str] = Field(description="The receivers that cannot be reached now.")
     cause: str | None = Field(description="Why the session is degraded.")
+    endpoints: dict[str, EndpointSchema | None] = Field(
+        description="Where the source, each destination and each member is. Null if not found."
+    )
+    idle_timeout: float | None = Field(
+        description="If a policy started it: the seconds without a packet after which it ends."
+    )
 
 
 class NodeSchema(_Response):
@@ -103,6 +116,7 @@ class NodeSchema(_Response):
     longitude: float | None
     table_size: int | None = Field(description="Null is no limit.")
     table_used: int
+    endpoints: list[views.EndpointView] = Field(description="Its ports for hosts.")
 
 
 class LinkSchema(_Response):
@@ -152,6 +166,11 @@ class SessionPage(_Page):
 
 class InstancePage(_Page):
     services: list[InstanceSchema]
+    total: int
+
+
+class HostPage(_Page):
+    hosts: list[views.HostView]
     total: int
 
 

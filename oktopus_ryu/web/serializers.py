@@ -6,6 +6,7 @@ from oktopus_ryu.controller.views import InstanceView, LinkView, NodeView, Sessi
 from oktopus_ryu.formats.plan import outcome_to_json
 from oktopus_ryu.formats.requests.request import session_to_json
 from oktopus_ryu.model.outcome import Admitted
+from oktopus_ryu.model.wiring import Endpoint
 
 
 def session_document(view: SessionView) -> dict[str, Any]:
@@ -20,6 +21,9 @@ def session_document(view: SessionView) -> dict[str, Any]:
         "cause": view.cause,
         "lower_bound": None,
         **outcome_to_json(plan),
+        "id": view.session.id,
+        "idle_timeout": view.session.idle_timeout,
+        "endpoints": {name: each and _endpoint(each) for name, each in view.endpoints.items()},
     }
 
 
@@ -46,6 +50,10 @@ def instance_document(view: InstanceView) -> dict[str, Any]:
     }
 
 
+def _endpoint(endpoint: Endpoint) -> dict[str, Any]:
+    return {"node": endpoint.node, "port": endpoint.port, "vlan": endpoint.vlan or None}
+
+
 def _node(view: NodeView) -> dict[str, Any]:
     return {
         "name": view.node.name,
@@ -57,6 +65,7 @@ def _node(view: NodeView) -> dict[str, Any]:
         "longitude": view.node.longitude,
         "table_size": view.node.table_size,
         "table_used": view.table_used,
+        "endpoints": view.endpoints,
     }
 
 

@@ -66,9 +66,9 @@ def assert_agreement(rig):
             assert set(switch.groups) == {group_of(flow.instructions) for flow in flows} - {None}
 
     if rig.store_path:
-        stored = {each.session.address: each for each in read_store(rig.store_path)}
+        stored = {each.session.id: each for each in read_store(rig.store_path)}
         assert {a: (s.session, s.graph, s.version.serial) for a, s in stored.items()} == {
-            view.session.address: (view.session, view.graph, view.version) for view in views
+            view.session.id: (view.session, view.graph, view.version) for view in views
         }
 
 

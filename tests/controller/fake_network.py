@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from ipaddress import IPv4Address
+from ipaddress import ip_address
 
 from oktopus_ryu.model.wiring import Wiring, reverse
-from tests.controller.fake_switch import CONTROLLER, FakeSwitch, Packet
+from tests.controller.fake_switch import CONTROLLER, TABLE, FakeSwitch, Packet
 
 
 class FakeNetwork:
@@ -16,13 +16,23 @@ class FakeNetwork:
             for key, port in wiring.link_ports.items()
         }
         self.vnfs = {(key[0], port): key[1] for key, port in wiring.instance_ports.items()}
+        ports = [*wiring.host_ports.items(), *(each[:2] for each in wiring.hosts.values())]
+        ports += [*self.vnfs, *self.cables]
         self.switches = {
-            node: FakeSwitch([port, *(p for n, p in (*self.vnfs, *self.cables) if n == node)])
-            for node, port in wiring.host_ports.items()
+            node: FakeSwitch([port for n, port in ports if n == node]) for node in network.node_ids
         }
         self.silent = set()
         """The (node, port) pairs that lose whatever is sent out of them."""
-        self.frames_at_hosts = defaultdict(list)
+        self.at_hosts = defaultdict(list)
+        """The real frames that have left by each hosts' port, as Packets, under its `label`."""
+        self.at_services = []
+        """The frames that have reached a service without a tag."""
+        self.on_delivery = lambda node, port, packet: None
+
+    def label(self, node, port, vid=0):
+        """ "a" for a node's host_port, "a:2" for another port, and "a:2.10" in VLAN 10."""
+        name = node if port == self.wiring.host_ports.get(node) else f"{node}:{port}"
+        return f"{name}.{vid & 0xFFF}" if vid else name
 
     def ends(self, a, b, index=0):
         return [(x, self.wiring.link_ports[x, y, index]) for x, y in ((a, b), (b, a))]
@@ -38,17 +48,23 @@ class FakeNetwork:
         place = (node, self.wiring.instance_ports[node, service])
         (self.silent.discard if alive else self.silent.add)(place)
 
-    def trace(self, source, address, port=None, **fields):
+    def trace(self, source, address, port=None, sender=0, **fields):
         """Send one packet from a host. Returns the trail of each copy that each host gets."""
-        packet = Packet(dst=int(IPv4Address(address)), **fields)
+        group = ip_address(address)
+        eth_type = {4: 0x0800, 6: 0x86DD}[group.version]
+        packet = Packet(int(group), eth_type=eth_type, src=int(ip_address(sender)), **fields)
         return self.inject(source, port or self.wiring.host_ports[source], packet)
 
     def inject(self, node, port, packet):
         leaving = self.switches[node].process(port, packet)
         return self._carry([(node, *out) for out in leaving], port)
 
-    def emit(self, node, port, frame):
-        self._carry([(node, port, Packet.of(frame))], None)
+    def emit(self, node, in_port, port, frame):
+        """Carry out a packet-out."""
+        if port == TABLE:
+            self.inject(node, in_port, Packet.of(frame))
+        else:
+            self._carry([(node, port, Packet.of(frame))], None)
 
     def _carry(self, leaving, first_port):
         delivered, steps = defaultdict(list), 0
@@ -57,21 +73,25 @@ class FakeNetwork:
             node, in_port, port, packet = moving.pop()
             assert (steps := steps + 1) < 5000, "a packet is in a loop"
             if port == CONTROLLER:
-                frame = packet.eth_dst.to_bytes(6) + packet.frame[6:]
-                self.switches[node].packet_in(in_port, frame)
+                if packet.body:
+                    self.switches[node].packet_in(in_port, packet.frame, *packet.sent_by)
                 continue
             if (node, port) in self.silent or not self.switches[node].ports.get(port):
                 continue
             if (node, port) in self.cables:
                 node, port = self.cables[node, port]
+            elif (node, port) in self.vnfs and packet.body and not (packet.vid or packet.wrapped):
+                self.at_services.append(packet)
+                continue
             elif (node, port) in self.vnfs:
                 packet = self._serve(self.vnfs[node, port], packet)
-            elif packet.frame:
-                self.frames_at_hosts[node].append(packet.frame)
-                continue
             else:
-                assert not packet.vid and not packet.wrapped, "a host got a tagged packet"
-                delivered[node].append(packet.trail)
+                assert packet.vid & 0xFFF < 256 and not packet.wrapped, "a host got a session's tag"
+                if packet.body:
+                    self.at_hosts[self.label(node, port, packet.vid)].append(packet)
+                    self.on_delivery(node, port, packet)
+                else:
+                    delivered[self.label(node, port, packet.vid)].append(packet.trail)
                 continue
             moving += [(node, port, *out) for out in self.switches[node].process(port, packet)]
         return dict(delivered)

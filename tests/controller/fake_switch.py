@@ -3,9 +3,13 @@
 import struct
 from dataclasses import dataclass, replace
 
-IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
-BASIC = {0: "in_port", 3: "eth_dst", 4: "eth_src", 5: "eth_type", 6: "vid", 10: "proto", 12: "dst"}
+IN_PORT, TABLE, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
+BASIC = {
+    0: "in_port", 3: "eth_dst", 4: "eth_src", 5: "eth_type", 6: "vid", 10: "proto",
+    11: "src", 12: "dst", 26: "src", 27: "dst", 29: "icmp_type",
+}  # fmt: skip
 NSH = {4: "spi", 5: "si"}
+FIXED_COOKIE = 0x4F4B << 48
 
 
 @dataclass(frozen=True)
@@ -15,22 +19,42 @@ class Packet:
     eth_type: int = 0x0800
     eth_dst: int = 0
     eth_src: int = 0
+    src: int = 0
+    icmp_type: int | None = None
     vid: int = 0
     spi: int | None = None
     si: int | None = None
     wrapped: int = 0
     """1 under an NSH header, 2 under NSH and an outer Ethernet header."""
     trail: tuple = ()
-    frame: bytes = b""
+    body: bytes = b""
+    """A real frame from behind its tag on. A packet that is only traced has none."""
+    sent_by: tuple = (0, FIXED_COOKIE)
+    """The table and cookie of the entry that last matched it."""
 
     @classmethod
     def of(cls, frame):
-        eth_type = int.from_bytes(frame[12:14])
-        proto = frame[23] if eth_type == 0x0800 and len(frame) > 23 else 0
-        return cls(0, proto, eth_type, int.from_bytes(frame[:6]), frame=frame)
+        tagged = frame[12:14] == b"\x81\x00"
+        body, number = frame[16 if tagged else 12 :], int.from_bytes
+        eth_type, ip, more = number(body[:2]), body[2:], {}
+        if eth_type == 0x0800 and len(ip) >= 20:
+            more = {"proto": ip[9], "src": number(ip[12:16]), "dst": number(ip[16:20])}
+        elif eth_type == 0x86DD:
+            proto, upper = (ip[40], ip[48:]) if ip[6] == 0 else (ip[6], ip[40:])
+            more = {"proto": proto, "src": number(ip[8:24]), "dst": number(ip[24:40])}
+            more["icmp_type"] = upper[0] if proto == 58 else None
+        vid = 0x1000 | number(frame[14:16]) & 0xFFF if tagged else 0
+        addresses = {"eth_dst": number(frame[:6]), "eth_src": number(frame[6:12])}
+        return cls(eth_type=eth_type, vid=vid, body=body, **addresses, **more)
 
-    def field(self, name):
-        return 0x894F if name == "eth_type" and self.wrapped else getattr(self, name)
+    @property
+    def frame(self):
+        tag = b"\x81\x00" + (self.vid & 0xFFF).to_bytes(2) if self.vid else b""
+        return self.eth_dst.to_bytes(6) + self.eth_src.to_bytes(6) + tag + self.body
+
+    def matches(self, name, wanted):
+        value = 0x894F if name == "eth_type" and self.wrapped else getattr(self, name)
+        return value & wanted[1] == wanted[0] if isinstance(wanted, tuple) else value == wanted
 
 
 @dataclass
@@ -54,6 +78,9 @@ def fields(data):
         value, data = data[4 : 4 + length], data[4 + length :]
         if kind == 0xFFFF:
             yield NSH[number >> 1], int.from_bytes(value[4:])
+        elif number & 1:
+            halves = value[: length // 2], value[length // 2 :]
+            yield BASIC[number >> 1], tuple(map(int.from_bytes, halves))
         else:
             yield BASIC[number >> 1], int.from_bytes(value)
 
@@ -64,6 +91,10 @@ def actions(instructions):
 
 def group_of(instructions):
     return next((int.from_bytes(a[4:8]) for a in actions(instructions) if a[1] == 22), None)
+
+
+def is_session_flow(table, cookie):
+    return table == 1 and cookie >> 8 != FIXED_COOKIE >> 8
 
 
 def message(kind, xid, body=b""):
@@ -78,11 +109,12 @@ class FakeSwitch:
         self.flow_limit = None
         self.has_nsh = True
         self.changes = 0
+        self.misses = 0
         self.replies = []
         self.frames_out = []
 
     def session_flows(self):
-        return {key: entry for key, entry in self.flows.items() if key[0] == 1}
+        return {key: e for key, e in self.flows.items() if is_session_flow(key[0], e.cookie)}
 
     def handle(self, data):
         _, kind, _, xid = struct.unpack_from("!BBHI", data)
@@ -94,7 +126,9 @@ class FakeSwitch:
         elif kind == 18:
             self._multipart(xid, data)
         elif kind == 13:
-            self.frames_out.append((int.from_bytes(data[28:32]), data[40:]))
+            in_port, length = struct.unpack_from("!IH", data, 12)
+            for output in records(data[24 : 24 + length]):
+                self.frames_out.append((in_port, int.from_bytes(output[4:8]), data[24 + length :]))
         elif kind == 20:
             self.replies.append(message(21, xid))
         else:
@@ -106,9 +140,9 @@ class FakeSwitch:
         self.ports[port] = up
         self.replies.append(message(12, 0, b"\2" + bytes(7) + self._port(port)))
 
-    def packet_in(self, port, frame):
+    def packet_in(self, port, frame, table=0, cookie=FIXED_COOKIE):
         match = struct.pack("!HHII4x", 1, 12, 0x80000004, port)
-        head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(frame), 1, 0, 0x4F4B << 48)
+        head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(frame), 1, table, cookie)
         self.replies.append(message(10, 0, head + match + b"\0\0" + frame))
 
     def process(self, in_port, packet, table=0):
@@ -117,14 +151,15 @@ class FakeSwitch:
             (key[1], entry)
             for key, entry in self.flows.items()
             if key[0] == table
-            and all(v == (in_port if f == "in_port" else packet.field(f)) for f, v in key[2])
+            and all(v == in_port if f == "in_port" else packet.matches(f, v) for f, v in key[2])
         ]
         if not hits:
+            self.misses += table == 0
             return []
         priority, entry = max(hits, key=lambda hit: hit[0])
         assert [hit[0] for hit in hits].count(priority) == 1, "entries overlap"
         entry.packets += 1
-        leaving = []
+        packet, leaving = replace(packet, sent_by=(table, entry.cookie)), []
         for action in actions(entry.instructions):
             kind, argument = int.from_bytes(action[:2]), int.from_bytes(action[4:8])
             if kind == 0:
@@ -158,14 +193,18 @@ class FakeSwitch:
         key, group = (table, priority, match), group_of(data[end:])
         if "spi" in dict(match) and not self.has_nsh:
             return (4, 6)
-        self.changes += table == 1
+        self.changes += is_session_flow(
+            table, self.flows[key].cookie if key in self.flows else cookie
+        )
         if command == 4:
             self.flows.pop(key, None)
             return None
         assert command == 0
         if group is not None and group not in self.groups:
             return (2, 9)
-        limited = table == 1 and key not in self.flows and self.flow_limit is not None
+        limited = (
+            is_session_flow(table, cookie) and key not in self.flows and self.flow_limit is not None
+        )
         if limited and len(self.session_flows()) >= self.flow_limit:
             return (5, 1)
         self.flows[key] = Entry(cookie, data[48:end], data[end:])
@@ -193,6 +232,7 @@ class FakeSwitch:
             found = [self._flow(k, e) for k, e in self.flows.items() if e.cookie & mask == cookie]
         else:
             found = {
+                3: lambda: [struct.pack("!8xQ8x", self.misses)],
                 4: lambda: [struct.pack("!I108x", port) for port in self.ports],
                 7: lambda: list(self.groups.values()),
                 11: lambda: [struct.pack("!III4x", 1000, 2, 15)],

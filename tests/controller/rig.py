@@ -21,9 +21,12 @@ from vnf_stubs import heartbeat
 
 
 class Rig:
-    def __init__(self, network, tags="vlan", store=None, live=None, start=True, **planner):
+    def __init__(
+        self, network, tags="vlan", store=None, live=None, start=True, settings=None, **planner
+    ):
         """`live` is the network that is really there, if it differs from the file's."""
         self.network, self.tags, self.store_path = network, tags, store
+        self.settings = settings or {}
         self.net = FakeNetwork(live or network)
         self.now = 1_700_000_000.0
         self.vnf_counters = {}
@@ -46,7 +49,9 @@ class Rig:
             self.store.close()
         self.store = Store(self.store_path) if self.store_path else None
         stored = self.store and self.store.contents
-        self.core = Core(self.network, Settings(tags=self.tags), self._plan, stored, self.now)
+        self.core = Core(
+            self.network, Settings(tags=self.tags, **self.settings), self._plan, stored, self.now
+        )
         self.core.scheduler.on_failure = self._fail
         self.api = ControllerService(self.core, self.run, "fake")
         self.connected = {}
@@ -125,8 +130,8 @@ class Rig:
                 self._deliver(node, waiting)
         return busy
 
-    def host_sends(self, node, frame):
-        self.net.inject(node, self.net.wiring.host_ports[node], Packet.of(frame))
+    def host_sends(self, node, frame, port=None):
+        self.net.inject(node, port or self.net.wiring.host_ports[node], Packet.of(frame))
 
     def events(self, kind):
         return [event.message for event in self.api.events(0, 10_000) if event.kind == kind]
@@ -151,7 +156,7 @@ class Rig:
             changes = switch.changes
             switch.handle(waiting.popleft())
             while switch.frames_out:
-                self.net.emit(node, *switch.frames_out.pop())
+                self.net.emit(node, *switch.frames_out.pop(0))
             if switch.changes != changes:
                 self.after_each_message()
 

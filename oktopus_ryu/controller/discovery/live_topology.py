@@ -24,7 +24,6 @@ from oktopus_ryu.model.availability import Availability
 from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop
 from oktopus_ryu.model.network import InstanceKey, Link, LinkKey, Network, Node, link_name
 from oktopus_ryu.model.wiring import Wiring, reverse
-from oktopus_ryu.rules.entries import SESSION_TABLE
 
 SwitchPort = tuple[str, int]
 """A node and a port."""
@@ -47,6 +46,11 @@ class LiveTopology:
         self.instances_on: defaultdict[str, dict[int, InstanceKey]] = defaultdict(dict)
         for key, port in self.wiring.instance_ports.items():
             self.instances_on[key[0]][port] = key
+        self._never_links = {
+            *self.wiring.host_ports.items(),
+            *(endpoint[:2] for endpoint in self.wiring.hosts.values()),
+            *((node, port) for (node, _), port in self.wiring.instance_ports.items()),
+        }
         self._context = context
         self._switches = switches
         for node, dpid in self.wiring.dpids.items():
@@ -118,15 +122,11 @@ class LiveTopology:
         return self._switches.by_dpid[dpid]
 
     def may_be_link(self, node: str, port: int) -> bool:
-        """The ports of hosts and services never are links, so that they cannot invent one.
+        """The ports that a file gives to hosts and services never are, so they cannot invent one.
 
-        On a switch that the file lacks, port 1 is only guessed to be the hosts'. It may turn out
-        to be a link while no session uses the switch.
+        On a switch that the file lacks, port 1 is only guessed to be the hosts'.
         """
-        if port != self.wiring.host_ports.get(node):
-            return port not in self.instances_on[node]
-        flows = self._switches.by_node[node].desired.flows
-        return node not in self.listed.node_ids and all(key.table != SESSION_TABLE for key in flows)
+        return (node, port) not in self._never_links
 
     def link_between(self, near: SwitchPort, far: SwitchPort) -> LinkKey | None:
         key = self.link_at.get(near)

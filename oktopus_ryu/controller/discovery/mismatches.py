@@ -41,7 +41,9 @@ class Mismatches:
         if self._context.now < self._next_report:
             return
         self._postpone_report()
-        if any(switch.connections for switch in self._switches.by_node.values()):
+        # Without a file, every switch and link would be reported as missing from it.
+        connected = any(switch.connections for switch in self._switches.by_node.values())
+        if connected and self._topology.listed.nodes:
             found = self.find()
             for mismatch in found:
                 if mismatch not in self._reported:
@@ -54,15 +56,19 @@ class Mismatches:
 
 def _of_switches(topology: LiveTopology, switches: Switches) -> Iterator[str]:
     for node, switch in switches.by_node.items():
-        host_port = topology.wiring.host_ports.get(node)
         if switch.unsupported:
             yield switch.unsupported
         elif not switch.connections:
             yield f"switch {node} (dpid {switch.dpid}) has not connected."
         elif node not in topology.listed.node_ids:
             yield f"switch {node} (dpid {switch.dpid}) is not in the file; defaults apply."
-        elif switch.in_service and host_port not in switch.ports:
-            yield f"switch {node} has no port {host_port}, where its hosts should be."
+        elif switch.in_service:
+            ports = {each.port for each in topology.wiring.hosts.values() if each.node == node}
+            ports |= (
+                {topology.wiring.host_ports[node]} if node in topology.wiring.host_ports else set()
+            )
+            for port in sorted(ports - switch.ports.keys()):
+                yield f"switch {node} has no port {port}, where its hosts should be."
 
 
 def _of_links(topology: LiveTopology, switches: Switches) -> Iterator[str]:

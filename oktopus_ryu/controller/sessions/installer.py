@@ -7,7 +7,7 @@ way the ledger covers both graphs until the change is confirmed, so a rollback a
 """
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,16 +20,20 @@ from oktopus_ryu.controller.sessions.lifecycle import (
     GraphInstalled,
     GraphPrepared,
     Installation,
+    Receivers,
     SessionRecord,
+    SessionTable,
+    between_nodes,
 )
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger, Reservation
-from oktopus_ryu.model.outcome import Admitted, Bound
+from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.compiler import GraphFlows, compile_flows
-from oktopus_ryu.rules.entries import VERSIONS, Flow, GraphVersion
+from oktopus_ryu.rules.entries import VERSIONS, Flow, GraphVersion, versions_for
 
 DRAIN = 1.0
 """Seconds that packets of an old version get to leave the network."""
@@ -47,9 +51,15 @@ class _Draining(NamedTuple):
 
 class Installer:
     def __init__(
-        self, context: Context, ledger: Ledger, topology: LiveTopology, switches: Switches
+        self,
+        context: Context,
+        table: SessionTable,
+        ledger: Ledger,
+        topology: LiveTopology,
+        switches: Switches,
     ) -> None:
         self._context = context
+        self._table = table
         self._ledger = ledger
         self._topology = topology
         self._switches = switches
@@ -57,19 +67,17 @@ class Installer:
         self._just_removed: dict[str, int] = {}
         """The last version of each session that was removed less than DRAIN ago."""
 
-    def restore(
-        self, session: Session, graph: DistributionGraph, version: GraphVersion, bound: Bound | None
-    ) -> Installation:
+    def restore(self, session: Session, stored: Installation) -> Installation:
         """Take up a stored graph. The audits of the switches do the rest."""
-        installed = self._compile(session, graph, version, bound)
-        self._reserve(session, graph)
+        installed = self._compile(session, stored)
+        self._reserve(between_nodes(session, stored.source, stored.served), stored.graph)
         self._switches.update_flows(write=_by_node(installed.flows))
         return installed
 
-    def graft(self, record: SessionRecord, route: Admitted) -> Job[None]:
+    def graft(self, record: SessionRecord, route: Admitted, served: Receivers) -> Job[None]:
         """Install a graph that contains the present one, which may be empty."""
         old = record.installed
-        new = self._compile(route.session, route.graph, old.version, route.lower_bound)
+        new = self._compile(record.session, _following(route, old.version, old.source, served))
         self._reserve(route.session, route.graph)
         try:
             yield from self._edit_in_place(record, new, need_every_switch=True)
@@ -77,22 +85,33 @@ class Installer:
             self._reserve(record.serving(old.served), old.graph)
             raise
 
-    def prune(self, record: SessionRecord, nodes: tuple[str, ...]) -> Job[None]:
-        """Keep only the branches to these nodes. A switch out of reach catches up on its return."""
-        old, session = record.installed, record.serving(nodes)
-        fewer = len(nodes) < len(old.served)
-        graph = old.graph.pruned(nodes, len(session.chain))
-        new = self._compile(session, graph, old.version, None if fewer else old.lower_bound)
+    def prune(self, record: SessionRecord, served: Receivers) -> Job[None]:
+        """Keep only the branches to these. A switch out of reach catches up on its return."""
+        old, session = record.installed, record.serving(served)
+        fewer = len(session.destinations) < len({each.node for each in old.served})
+        graph = old.graph.pruned(session.destinations, len(session.chain))
+        bound = None if fewer else old.lower_bound
+        new = Installation(old.version, old.source, graph, served, lower_bound=bound)
+        new = self._compile(record.session, new)
         yield from self._edit_in_place(record, new, need_every_switch=False)
         if fewer:
             self._reserve(session, graph)
             self._context.bus.publish(CapacityFreed())
 
-    def switch_over(self, record: SessionRecord, route: Admitted, to: GraphVersion) -> Job[None]:
+    def move_source(self, record: SessionRecord, source: Endpoint | None) -> Job[None]:
+        """No packet comes from the old source any more, so its whole graph goes."""
+        yield from self.prune(record, ())
+        self._context.bus.publish(
+            GraphInstalled(record.id, replace(record.installed, source=source))
+        )
+
+    def switch_over(
+        self, record: SessionRecord, route: Admitted, served: Receivers, to: GraphVersion
+    ) -> Job[None]:
         """Make before break. The session must have a graph, and the tables room for both."""
-        bus, source = self._context.bus, record.session.source
+        bus, source = self._context.bus, route.session.source
         old, old_session = record.installed, record.serving(record.installed.served)
-        new = self._compile(route.session, route.graph, to, route.lower_bound)
+        new = self._compile(record.session, _following(route, to, old.source, served))
         ingress = (source, 0)
         old_transit = {vertex: flow for vertex, flow in old.flows.items() if vertex != ingress}
         new_transit = {vertex: flow for vertex, flow in new.flows.items() if vertex != ingress}
@@ -110,11 +129,11 @@ class Installer:
                 if not self._topology.is_intact(route.graph):
                     raise InstallFailed("a part of the new graph failed while it was installed")
             # Saved first: after a crash, the stored version is complete and can be switched in.
-            bus.publish(GraphPrepared(record.address, new))
+            bus.publish(GraphPrepared(record.id, new))
             moved = self._switches.update_flows(write=[(source, new.flows[ingress])])
             yield from _confirm(moved, need_every_switch=False)
         except InstallFailed:
-            bus.publish(GraphInstalled(record.address, old))
+            bus.publish(GraphInstalled(record.id, old))
             self._reserve(old_session, old.graph)
             self._release([old_entries, old_bandwidth])
             yield self._switches.update_flows([(source, old.flows[ingress])], _by_node(new_transit))
@@ -126,7 +145,7 @@ class Installer:
             self._draining[old.version] = _Draining(old_transit, [old_entries])
             self._release([old_bandwidth])
         self._context.scheduler.start(self._drain(record, old.version, unconfirmed))
-        bus.publish(GraphInstalled(record.address, replace(new, ingress_unconfirmed=unconfirmed)))
+        bus.publish(GraphInstalled(record.id, replace(new, ingress_unconfirmed=unconfirmed)))
 
     def remove(self, record: SessionRecord) -> Job[None]:
         """Remove every entry of a session, those of draining versions too."""
@@ -136,30 +155,40 @@ class Installer:
             if draining := self._draining.pop(GraphVersion(number, other), None):
                 flows += _by_node(draining.flows)
                 self._release(draining.reservations)
-        self._ledger.release(record.address)
+        self._ledger.release(record.id)
         self._context.bus.publish(CapacityFreed())
-        self._just_removed[record.address] = version
-        self._context.scheduler.start(self._forget_removal(record.address, version))
+        self._just_removed[record.id] = version
+        self._context.scheduler.start(self._forget_removal(record.id, version))
         yield self._switches.update_flows(remove=flows)
 
-    def abandon(self, address: str) -> None:
+    def abandon(self, session_id: str) -> None:
         """Give up the reservation of a session whose first graph was rolled back."""
-        self._ledger.release(address)
+        self._ledger.release(session_id)
 
-    def first_version(self, address: str, number: int) -> GraphVersion:
+    def first_version(self, session: Session, number: int) -> GraphVersion:
         """Not that of a session just removed, whose packets could enter the new chain half way."""
-        return GraphVersion(number, self._just_removed.get(address, 0) % len(VERSIONS) + 1)
+        return next(self._versions_after(session, number, self._just_removed.get(session.id, 0)))
 
     def next_version(self, record: SessionRecord) -> GraphVersion | None:
         """None while every other version is still draining."""
-        number, current = record.installed.version
-        later = (GraphVersion(number, v) for v in (*VERSIONS[current:], *VERSIONS[: current - 1]))
+        later = self._versions_after(record.session, *record.installed.version)
         return next((version for version in later if version not in self._draining), None)
 
     def old_versions_drained(self, record: SessionRecord) -> bool:
         """Whether the source's switch has been known to hold the current version for a while."""
-        since = self._switches.by_node[record.session.source].in_service_since
+        if record.installed.source is None:
+            return True
+        since = self._switches.by_node[record.installed.source.node].in_service_since
         return since is not None and self._context.now >= since + DRAIN
+
+    def _versions_after(self, session: Session, number: int, last: int) -> Iterator[GraphVersion]:
+        taken = {last}
+        # An any-source session from a store of schema version 1 may have a source-specific version.
+        if session.source_ip and (other := self._table.get(session.address)):
+            its = other.installed.version
+            taken |= {its.serial, *(v.serial for v in self._draining if v.number == its.number)}
+        serials = sorted(versions_for(session.channel), key=lambda serial: serial <= last)
+        return (GraphVersion(number, serial) for serial in serials if serial not in taken)
 
     def _edit_in_place(
         self, record: SessionRecord, target: Installation, need_every_switch: bool
@@ -168,7 +197,7 @@ class Installer:
         before = _by_node(record.installed.flows)
         old = {(node, flow.key): flow for node, flow in before}
         new = {(node, flow.key): flow for node, flow in _by_node(target.flows)}
-        ingress = target.flows.get((record.session.source, 0))
+        ingress = target.flows.get((target.source.node, 0)) if target.source else None
         written = [(node, f) for (node, key), f in new.items() if old.get((node, key)) != f]
         added = [(node, flow) for node, flow in written if (node, flow.key) not in old]
         branches = [(node, flow) for node, flow in added if flow is not ingress]
@@ -182,7 +211,7 @@ class Installer:
             raise
         if dead := [(node, flow) for (node, key), flow in old.items() if (node, key) not in new]:
             yield self._switches.update_flows(remove=dead)
-        self._context.bus.publish(GraphInstalled(record.address, target))
+        self._context.bus.publish(GraphInstalled(record.id, target))
 
     def _drain(self, record: SessionRecord, version: GraphVersion, unconfirmed: bool) -> Job[None]:
         yield self._context.scheduler.after(DRAIN)
@@ -193,10 +222,10 @@ class Installer:
             self._switches.update_flows(remove=_by_node(draining.flows))
             self._context.bus.publish(CapacityFreed())
 
-    def _forget_removal(self, address: str, version: int) -> Job[None]:
+    def _forget_removal(self, session_id: str, version: int) -> Job[None]:
         yield self._context.scheduler.after(DRAIN)
-        if self._just_removed.get(address) == version:
-            del self._just_removed[address]
+        if self._just_removed.get(session_id) == version:
+            del self._just_removed[session_id]
 
     def _release(self, transitional: list[Reservation]) -> None:
         for reservation in transitional:
@@ -204,18 +233,33 @@ class Installer:
 
     def _reserve(self, session: Session, graph: DistributionGraph) -> None:
         """Make this graph the session's reservation, in place of any that it has."""
-        held = self._ledger.reservations.get(session.address)
+        held = self._ledger.reservations.get(session.id)
         if held and held.graph is graph and held.session == session:
             return
         if held:
-            self._ledger.release(session.address)
+            self._ledger.release(session.id)
         self._ledger.reserve(session, graph)
 
-    def _compile(
-        self, session: Session, graph: DistributionGraph, version: GraphVersion, bound: Bound | None
-    ) -> Installation:
-        flows = compile_flows(session, graph, version, self._topology.wiring, self._context.tags)
-        return Installation(version, graph, session.destinations, flows, bound)
+    def _compile(self, session: Session, planned: Installation) -> Installation:
+        """The installation with its flows."""
+        if planned.source is None:
+            return planned
+        flows = compile_flows(
+            session,
+            planned.graph,
+            planned.version,
+            planned.source,
+            planned.served,
+            self._topology.wiring,
+            self._context.tags,
+        )
+        return replace(planned, flows=flows)
+
+
+def _following(
+    route: Admitted, version: GraphVersion, source: Endpoint | None, served: Receivers
+) -> Installation:
+    return Installation(version, source, route.graph, served, lower_bound=route.lower_bound)
 
 
 def _confirm(transaction: BarrierTransaction, need_every_switch: bool) -> Job[None]:

@@ -8,17 +8,23 @@ Other parts only read a SessionRecord. They publish what they have done as one o
 the SessionTable checks it against TRANSITIONS, applies it, and queues the result for the store.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from oktopus_ryu.controller.events import EventBus
 from oktopus_ryu.controller.store.records import StoredSession
 from oktopus_ryu.controller.views import SessionState
+from oktopus_ryu.model.addresses import is_host_address
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.compiler import GraphFlows
 from oktopus_ryu.rules.entries import SESSION_NUMBERS, GraphVersion
+
+Receivers = tuple[Endpoint, ...]
+Locations = Mapping[str, Endpoint | str]
+"""For the name of a session's source and of each destination: its endpoint, or why it has none."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +32,10 @@ class Installation:
     """What the switches hold for a session."""
 
     version: GraphVersion
+    source: Endpoint | None
     graph: DistributionGraph = field(default_factory=DistributionGraph)
-    served: tuple[str, ...] = ()
-    """The nodes that the graph delivers to."""
+    served: Receivers = ()
+    """The endpoints that the graph delivers to."""
     flows: GraphFlows = field(default_factory=dict)
     lower_bound: Bound | None = None
     ingress_unconfirmed: bool = False
@@ -38,7 +45,7 @@ class Installation:
 
 @dataclass(frozen=True)
 class SessionEvent:
-    address: str
+    id: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class SessionAdmitted(SessionEvent):
     """Its graph is reserved, and is about to be installed."""
 
     session: Session
+    locations: Locations
     installed: Installation
 
 
@@ -54,8 +62,9 @@ class SessionRestored(SessionEvent):
     """It was read from the store."""
 
     session: Session
+    locations: Locations
     installed: Installation
-    members: tuple[str, ...]
+    members: Receivers
 
 
 @dataclass(frozen=True)
@@ -90,13 +99,21 @@ class RequestChanged(SessionEvent):
     """A user has added or removed a destination."""
 
     session: Session
+    locations: Locations
+
+
+@dataclass(frozen=True)
+class EndpointsLocated(SessionEvent):
+    """A host that it names has moved, or a port has come or gone."""
+
+    locations: Locations
 
 
 @dataclass(frozen=True)
 class MembersChanged(SessionEvent):
     """Hosts have joined or left its group."""
 
-    members: tuple[str, ...]
+    members: Receivers
 
 
 @dataclass(frozen=True)
@@ -113,7 +130,7 @@ class GraphInstalled(SessionEvent):
     installed: Installation
 
 
-_CHANGES = (RequestChanged, MembersChanged, GraphPrepared, GraphInstalled)
+_CHANGES = (RequestChanged, EndpointsLocated, MembersChanged, GraphPrepared, GraphInstalled)
 
 TRANSITIONS: Mapping[SessionState | None, Mapping[type[SessionEvent], SessionState | None]] = {
     None: {SessionAdmitted: "installing", SessionRestored: "active"},
@@ -131,6 +148,7 @@ TRANSITIONS: Mapping[SessionState | None, Mapping[type[SessionEvent], SessionSta
     },
 }
 """For each state, the events that may happen in it and where each leads. None is no session."""
+EVENT_TYPES = {each for allowed in TRANSITIONS.values() for each in allowed}
 
 
 class IllegalTransition(Exception):
@@ -140,11 +158,12 @@ class IllegalTransition(Exception):
 class SessionRecord:
     """One session, for reading. Jobs keep it across their waits, and see each change at once."""
 
-    def __init__(self, session: Session, installed: Installation) -> None:
+    def __init__(self, session: Session, locations: Locations, installed: Installation) -> None:
         self._session = session
+        self._locations = locations
         self._installed = installed
         self._state: SessionState = "installing"
-        self._members: tuple[str, ...] = ()
+        self._members: Receivers = ()
         self._cause: str | None = None
 
     @property
@@ -161,8 +180,8 @@ class SessionRecord:
         return self._state
 
     @property
-    def members(self) -> tuple[str, ...]:
-        """The nodes that have joined by IGMP."""
+    def members(self) -> Receivers:
+        """The endpoints that have joined by IGMP or MLD."""
         return self._members
 
     @property
@@ -171,41 +190,62 @@ class SessionRecord:
         return self._cause
 
     @property
-    def address(self) -> str:
-        return self._session.address
+    def id(self) -> str:
+        return self._session.id
 
     @property
-    def receivers(self) -> tuple[str, ...]:
-        """All that should get the stream: the destinations and the members."""
-        return tuple(dict.fromkeys(self._session.destinations + self._members))
+    def locations(self) -> Locations:
+        return self._locations
+
+    @property
+    def source(self) -> Endpoint | None:
+        """Where the source is now, which is not `installed.source` just after it has moved."""
+        location = self._locations[self._session.source]
+        return location if isinstance(location, Endpoint) else None
+
+    @property
+    def receivers(self) -> Receivers:
+        """All that should get the stream: the destinations that are found, and the members."""
+        located = (self._locations[name] for name in self._session.destinations)
+        listed = (each for each in located if isinstance(each, Endpoint))
+        return tuple(dict.fromkeys((*listed, *self._members)))
 
     @property
     def frozen_because(self) -> str | None:
         """Why its graph must not change now, if so."""
-        if not self._installed.ingress_unconfirmed:
+        source = self._installed.source
+        if source is None or not self._installed.ingress_unconfirmed:
             return None
-        source = self._session.source
-        return f"switch {source} lost its control connection in the middle of a change."
+        return f"switch {source.node} lost its control connection in the middle of a change."
 
-    def serving(self, nodes: tuple[str, ...]) -> Session:
-        """The session as a solver sees it, with just these destinations."""
-        return replace(self._session, destinations=nodes)
+    def serving(self, receivers: Iterable[Endpoint]) -> Session:
+        """The session as a solver sees it: from the installed source's node to those of these."""
+        return between_nodes(self._session, self._installed.source, receivers)
+
+
+def between_nodes(
+    session: Session, source: Endpoint | None, receivers: Iterable[Endpoint]
+) -> Session:
+    """Without a source there can be no receivers."""
+    nodes = tuple(dict.fromkeys(each.node for each in receivers))
+    return replace(session, source=source.node if source else session.source, destinations=nodes)
 
 
 class SessionTable(Mapping[str, SessionRecord]):
-    """Every session, by address. Nothing else changes a record."""
+    """Every session, by id. Nothing else changes a record."""
 
     def __init__(self, bus: EventBus) -> None:
         self._records: dict[str, SessionRecord] = {}
         self._by_number: dict[int, SessionRecord] = {}
+        self._by_group: dict[str, dict[str, SessionRecord]] = {}
         self._last_number = 0
         self._saved: dict[str, StoredSession] = {}
         self._unsaved: dict[str, StoredSession | None] = {}
-        for event_type in {each for allowed in TRANSITIONS.values() for each in allowed}:
+        for event_type in EVENT_TYPES:
             bus.subscribe(event_type, self._apply)
 
-    def __getitem__(self, address: str) -> SessionRecord:
-        return self._records[address]
+    def __getitem__(self, session_id: str) -> SessionRecord:
+        return self._records[session_id]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._records)
@@ -216,6 +256,9 @@ class SessionTable(Mapping[str, SessionRecord]):
     def by_number(self, number: int) -> SessionRecord | None:
         """The session that has this number in its cookies and tags."""
         return self._by_number.get(number)
+
+    def of_group(self, group: str) -> list[SessionRecord]:
+        return list(self._by_group.get(group, {}).values())
 
     def next_number(self) -> int:
         while True:
@@ -229,24 +272,26 @@ class SessionTable(Mapping[str, SessionRecord]):
         return unsaved
 
     def _apply(self, event: SessionEvent) -> None:
-        before = self._records[event.address].state if event.address in self._records else None
+        before = self._records[event.id].state if event.id in self._records else None
         if type(event) not in TRANSITIONS[before]:
-            raise IllegalTransition(f"{event.address}: {type(event).__name__} in state {before}")
+            raise IllegalTransition(f"{event.id}: {type(event).__name__} in state {before}")
         state = TRANSITIONS[before][type(event)]
         if state is None:
-            self._delete(event.address)
+            self._delete(event.id)
             return
         if isinstance(event, SessionAdmitted | SessionRestored):
-            self._insert(SessionRecord(event.session, event.installed))
-        record = self._records[event.address]
+            self._insert(SessionRecord(event.session, event.locations, event.installed))
+        record = self._records[event.id]
         record._state = state
         match event:
             case SessionRestored():
                 record._members = event.members
-                self._saved[event.address] = _as_stored(record, record.installed)
+                self._saved[event.id] = _as_stored(record, record.installed)
                 self._last_number = max(self._last_number, event.installed.version.number)
             case RequestChanged():
-                record._session = event.session
+                record._session, record._locations = event.session, event.locations
+            case EndpointsLocated():
+                record._locations = event.locations
             case MembersChanged():
                 record._members = event.members
             case GraphInstalled():
@@ -261,17 +306,22 @@ class SessionTable(Mapping[str, SessionRecord]):
             )
 
     def _insert(self, record: SessionRecord) -> None:
-        self._records[record.address] = self._by_number[record.installed.version.number] = record
+        self._records[record.id] = self._by_number[record.installed.version.number] = record
+        self._by_group.setdefault(record.session.address, {})[record.id] = record
 
-    def _delete(self, address: str) -> None:
-        del self._by_number[self._records.pop(address).installed.version.number]
-        if self._saved.pop(address, None):
-            self._unsaved[address] = None
+    def _delete(self, session_id: str) -> None:
+        record = self._records.pop(session_id)
+        group = record.session.address
+        del self._by_number[record.installed.version.number], self._by_group[group][session_id]
+        if not self._by_group[group]:
+            del self._by_group[group]
+        if self._saved.pop(session_id, None):
+            self._unsaved[session_id] = None
 
     def _save(self, record: SessionRecord, installed: Installation) -> None:
         stored = _as_stored(record, installed)
-        if stored != self._saved.get(record.address):
-            self._saved[record.address] = self._unsaved[record.address] = stored
+        if stored != self._saved.get(record.id):
+            self._saved[record.id] = self._unsaved[record.id] = stored
 
 
 def _as_stored(record: SessionRecord, installed: Installation) -> StoredSession:
@@ -279,7 +329,13 @@ def _as_stored(record: SessionRecord, installed: Installation) -> StoredSession:
         record.session,
         installed.version,
         installed.graph,
+        installed.source,
         installed.served,
         record.members,
         installed.lower_bound,
+        {
+            name: location
+            for name, location in record.locations.items()
+            if isinstance(location, Endpoint) and name != location.node and is_host_address(name)
+        },
     )

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.sessions.lifecycle import SessionRecord
+from oktopus_ryu.controller.sessions.lifecycle import Receivers, SessionRecord
 from oktopus_ryu.model.graph import DistributionGraph, cost_per_bit
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger
-from oktopus_ryu.model.outcome import Outcome, Refused
+from oktopus_ryu.model.outcome import Admitted, Outcome, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
@@ -40,20 +40,24 @@ class PathComputer:
         with self._solve_time.time():
             return self._explained(self.planner.admit(session))
 
-    def extend(self, record: SessionRecord, kept: tuple[str, ...], new: tuple[str, ...]) -> Outcome:
-        """The session's branches to the kept nodes, with branches to the new ones grafted on."""
-        graph = record.installed.graph.pruned(kept, len(record.session.chain))
+    def extend(self, record: SessionRecord, kept: Receivers, new: Receivers) -> Outcome:
+        """The session's branches to the kept receivers, with those to the new ones grafted on."""
+        before, session = record.serving(kept), record.serving(kept + new)
+        graph = record.installed.graph.pruned(before.destinations, len(session.chain))
+        if session.destinations == before.destinations:  # They are on nodes that it reaches.
+            bound = record.installed.lower_bound if kept == record.installed.served else None
+            return Admitted(session, graph, self._cost(session, graph), bound)
         with self._without_reservation(record):
-            return self._explained(self.planner.extend(record.serving(kept + new), graph))
+            return self._explained(self.planner.extend(session, graph))
 
-    def reroute(self, record: SessionRecord, nodes: tuple[str, ...]) -> Outcome:
+    def reroute(self, record: SessionRecord, receivers: Receivers) -> Outcome:
         """A new graph that takes over the old one's capacity, and fits the tables beside it."""
         with self._without_reservation(record):
             old = record.serving(record.installed.served)
             transit = record.installed.graph.vertices(old)[1:]
             entries = self._ledger.reserve_transitional(old, DistributionGraph(), transit)
             try:
-                return self._explained(self.planner.route(record.serving(nodes)))
+                return self._explained(self.planner.route(record.serving(receivers)))
             finally:
                 self._ledger.release_transitional(entries)
 
@@ -66,8 +70,7 @@ class PathComputer:
         return True
 
     def routing_cost(self, record: SessionRecord) -> float:
-        network, graph = self._ledger.network, record.installed.graph
-        return record.session.bandwidth * cost_per_bit(graph, network, network.link_cost)
+        return self._cost(record.session, record.installed.graph)
 
     def reachable_from(self, source: str) -> set[str]:
         """The nodes to which working links lead from the source, whatever their load."""
@@ -84,6 +87,10 @@ class PathComputer:
             self._reachable[source] = set(found)
         return self._reachable[source]
 
+    def _cost(self, session: Session, graph: DistributionGraph) -> float:
+        network = self._ledger.network
+        return session.bandwidth * cost_per_bit(graph, network, network.link_cost)
+
     def _explained(self, outcome: Outcome) -> Outcome:
         """To a solver, a switch that only lacks its control connection is simply down."""
         if isinstance(outcome, Refused) and outcome.code == "unreachable":
@@ -97,7 +104,7 @@ class PathComputer:
     @contextmanager
     def _without_reservation(self, record: SessionRecord) -> Iterator[None]:
         """Solve as if the session held nothing, since its new graph may reuse what it holds."""
-        held = self._ledger.release(record.address)
+        held = self._ledger.release(record.id)
         try:
             with self._solve_time.time():
                 yield

@@ -12,27 +12,38 @@ from oktopus_ryu.controller.api import InstallFailed
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.events import (
+    AddressLocated,
     CapacityFreed,
+    EndpointDown,
+    EndpointUp,
     EntryRejected,
     InstanceDown,
     InstanceUp,
     LinkDown,
     LinkUp,
     MembershipChanged,
+    ReportHeard,
     SwitchUp,
 )
 from oktopus_ryu.controller.scheduler import Debouncer, Job, Priority, T
 from oktopus_ryu.controller.sessions.lifecycle import (
+    EndpointsLocated,
     MembersChanged,
     SessionDegraded,
     SessionHealed,
     SessionRecord,
+    SessionRemoved,
+    SessionRestored,
     SessionTable,
 )
-from oktopus_ryu.controller.sessions.membership import Membership
+from oktopus_ryu.controller.sessions.locator import Locator
+from oktopus_ryu.controller.sessions.membership.members import Membership
 from oktopus_ryu.controller.sessions.repair import Repair
 from oktopus_ryu.formats.text import counted
+from oktopus_ryu.model.addresses import ip_version, is_source_specific
 from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.protocols.membership import EXCLUDING
 from oktopus_ryu.rules.entries import GraphVersion
 
 _RECOVERY_DELAY = 0.05
@@ -49,6 +60,7 @@ class Reconciler:
         topology: LiveTopology,
         repair: Repair,
         membership: Membership,
+        locator: Locator,
     ) -> None:
         self._context = context
         self._table = table
@@ -56,6 +68,7 @@ class Reconciler:
         self._topology = topology
         self._repair = repair
         self._membership = membership
+        self._locator = locator
         self._queued: set[str] = set()
         self._to_retry: set[str] = set()
         """Degraded sessions, and those being reconciled, which may be about to become so."""
@@ -67,21 +80,27 @@ class Reconciler:
         self._rollbacks = Debouncer[str](scheduler, _RETRY_DELAY, self._retry)
         bus.subscribe(LinkDown, failures.add)
         bus.subscribe(InstanceDown, failures.add)
-        for recovery in (LinkUp, InstanceUp, SwitchUp):
+        for recovery in (LinkUp, InstanceUp, SwitchUp, EndpointUp):
             bus.subscribe(recovery, recoveries.add)
         bus.subscribe(CapacityFreed, freed.add)
         bus.subscribe(MembershipChanged, self._on_membership_changed)
+        lost_ports = Debouncer[EndpointDown](scheduler, 0, self._on_endpoints_down)
+        bus.subscribe(EndpointDown, lost_ports.add)
+        bus.subscribe(AddressLocated, lambda e: self.schedule(locator.sessions_tracking(e.address)))
+        bus.subscribe(SessionRemoved, lambda event: locator.track(event.id, set()))
+        bus.subscribe(ReportHeard, self._count_any_source_joins)
+        bus.subscribe(SessionRestored, self._on_session_restored)
         bus.subscribe(EntryRejected, self._on_entry_rejected)
 
-    def schedule(self, addresses: Iterable[str], priority: Priority = Priority.ORDINARY) -> None:
+    def schedule(self, session_ids: Iterable[str], priority: Priority = Priority.ORDINARY) -> None:
         """Reconcile these sessions, each after the jobs that it already has."""
         scheduler = self._context.scheduler
-        for address in addresses:
-            if address in self._queued:
-                scheduler.promote(address, priority)
+        for session_id in session_ids:
+            if session_id in self._queued:
+                scheduler.promote(session_id, priority)
             else:
-                self._queued.add(address)
-                scheduler.start(self._reconcile(address, scheduler.now), address, priority)
+                self._queued.add(session_id)
+                scheduler.start(self._reconcile(session_id, scheduler.now), session_id, priority)
 
     def retry_degraded(self) -> None:
         self._retry(self._to_retry)
@@ -91,36 +110,43 @@ class Reconciler:
         try:
             return (yield from change)
         except InstallFailed as failure:
-            self._rollbacks.add(record.address)
+            self._rollbacks.add(record.id)
             self._context.bus.publish(CapacityFreed())
-            message = f"{failure}. The change to {record.address} was rolled back."
+            message = f"{failure}. The change to {record.id} was rolled back."
             if message != record.cause:
-                self._context.log.record("warning", "rolled_back", message, record.address)
+                self._context.log.record("warning", "rolled_back", message, record.id)
             raise InstallFailed(message) from None
 
     def assess(self, record: SessionRecord, cause: str | None) -> None:
         """After a change: the session is degraded, for this cause, if some receiver is unserved."""
-        address, context = record.address, self._context
+        session_id, context = record.id, self._context
         cause = record.frozen_because or cause
+        self._track_addresses(record)
         if cause and self.unserved(record):
-            self._to_retry.add(address)
+            self._to_retry.add(session_id)
             if cause != record.cause:
-                context.bus.publish(SessionDegraded(address, cause))
+                context.bus.publish(SessionDegraded(session_id, cause))
                 context.log.record(
-                    "warning", "degraded", f"{address} is degraded: {cause}", address
+                    "warning", "degraded", f"{session_id} is degraded: {cause}", session_id
                 )
             return
-        self._to_retry.discard(address)
+        self._to_retry.discard(session_id)
         if record.state == "degraded":
-            context.bus.publish(SessionHealed(address))
-            context.log.record_session(address, "healed", "serves all its receivers again")
+            context.bus.publish(SessionHealed(session_id))
+            context.log.record_session(session_id, "healed", "serves all its receivers again")
 
     def unserved(self, record: SessionRecord) -> tuple[str, ...]:
-        reached = self._repair.reached(record)
-        return tuple(node for node in record.receivers if node not in reached)
+        """The names of the destinations and members that get no packets."""
+        reached = set(self._repair.reached(record))
+        listed = {name: record.locations[name] for name in record.session.destinations}
+        known = reached.union(each for each in listed.values() if isinstance(each, Endpoint))
+        return (
+            *(name for name, location in listed.items() if location not in reached),
+            *(self._locator.name(member) for member in record.members if member not in known),
+        )
 
-    def _retry(self, addresses: Iterable[str]) -> None:
-        self.schedule(sorted(addresses), Priority.BACKGROUND)
+    def _retry(self, session_ids: Iterable[str]) -> None:
+        self.schedule(sorted(session_ids), Priority.BACKGROUND)
 
     def _repair_affected(self, failures: list[LinkDown | InstanceDown]) -> None:
         network = self._ledger.network
@@ -132,16 +158,30 @@ class Reconciler:
             else:
                 instances[network.instance_ids[failure.instance]] = True
         affected = [
-            address
-            for address, held in self._ledger.reservations.items()
+            session_id
+            for session_id, held in self._ledger.reservations.items()
             if links[held.links].any() or instances[held.instances].any()
         ]
         self.schedule(affected, Priority.URGENT)
 
     def _on_membership_changed(self, event: MembershipChanged) -> None:
-        record = self._table.get(event.group)
-        if record and record.session.igmp:
-            self.schedule([record.address])
+        self.schedule(each.id for each in self._table.of_group(event.group) if each.session.igmp)
+
+    def _count_any_source_joins(self, event: ReportHeard) -> None:
+        """Those that RFC 4604 has us ignore, though a session of their group is there."""
+        for kind, group, _ in event.report.records:
+            only_specific = group not in self._table and self._table.of_group(group)
+            if kind in EXCLUDING and is_source_specific(group) and only_specific:
+                self._context.drops.count("any_source_join", str(event.endpoint))
+
+    def _on_session_restored(self, event: SessionRestored) -> None:
+        self.assess(self._table[event.id], "it has yet to be routed since the restart.")
+
+    def _on_endpoints_down(self, events: list[EndpointDown]) -> None:
+        lost = {event.endpoint for event in events}
+        self.schedule(
+            k for k, r in self._table.items() if not lost.isdisjoint(r.locations.values())
+        )
 
     def _on_entry_rejected(self, event: EntryRejected) -> None:
         """What hangs on the entry is pruned, and then served anew."""
@@ -151,21 +191,25 @@ class Reconciler:
             return
 
         def prune() -> Job[None]:
-            if self._table.get(record.address) is record:
+            if self._table.get(record.id) is record:
                 job = self._repair.prune_behind(record, event.node, event.flow.key)
                 yield from self.watch_for_rollback(record, job)
 
-        address = record.address
-        self._context.scheduler.start(prune(), address, done=lambda *_: self.schedule([address]))
+        session_id = record.id
+        self._context.scheduler.start(
+            prune(), session_id, done=lambda *_: self.schedule([session_id])
+        )
 
-    def _reconcile(self, address: str, noticed: float) -> Job[None]:
+    def _reconcile(self, session_id: str, noticed: float) -> Job[None]:
         context = self._context
-        self._queued.discard(address)
-        record = self._table.get(address)
+        self._queued.discard(session_id)
+        record = self._table.get(session_id)
         if record is None:
-            self._to_retry.discard(address)
+            self._to_retry.discard(session_id)
             return
-        self._to_retry.add(address)
+        self._to_retry.add(session_id)
+        self._track_addresses(record)
+        self._update_locations(record)
         if record.session.igmp:
             self._update_members(record)
         old_graph = record.installed.graph
@@ -178,13 +222,40 @@ class Reconciler:
             context.metrics.repair_time.observe(context.now - noticed)
             if not cause:
                 links = counted(len(record.installed.graph.hops), "link")
-                context.log.record_session(address, "repaired", f"is rerouted, on {links}")
+                context.log.record_session(session_id, "repaired", f"is rerouted, on {links}")
         self.assess(record, cause)
 
+    def _track_addresses(self, record: SessionRecord) -> None:
+        """Its named hosts matter, and so do the sources that members of its group ask for."""
+        session = record.session
+        addresses = self._locator.addresses_among(record.locations)
+        if session.igmp and not session.source_ip:
+            states = self._membership.states(session.address).values()
+            addresses.update(source for state in states for source in state.requested)
+        # A policy's sender shows where it is by sending.
+        self._locator.track(record.id, addresses, session.source if session.idle_timeout else None)
+
+    def _update_locations(self, record: SessionRecord) -> None:
+        locations = self._locator.locate_all(record.locations)
+        if locations == record.locations:
+            return
+        for name, location in locations.items():
+            if isinstance(location, Endpoint) and location != record.locations[name]:
+                self._context.log.record_session(
+                    record.id, "moved", f"follows {name} to {location}"
+                )
+        self._context.bus.publish(EndpointsLocated(record.id, locations))
+
     def _update_members(self, record: SessionRecord) -> None:
-        members = self._membership.members(record.address)
-        for node in sorted(set(members) ^ set(record.members)):
-            kind = "joined" if node in members else "left"
-            predicate = f"is {kind} by {node} through IGMP"
-            self._context.log.record_session(record.address, kind, predicate)
-        self._context.bus.publish(MembersChanged(record.address, members))
+        session, source = record.session, record.source
+        joined = self._membership.members(
+            session.channel, lambda sender: self._locator.may_be_at(sender, source)
+        )
+        # Hosts beside the source hear it directly, so without a chain a copy is a duplicate.
+        members = tuple(each for each in joined if session.chain or each != source)
+        protocol = "IGMP" if ip_version(session.address) == 4 else "MLD"
+        for endpoint in sorted(set(members) ^ set(record.members)):
+            kind = "joined" if endpoint in members else "left"
+            predicate = f"is {kind} by {self._locator.name(endpoint)} through {protocol}"
+            self._context.log.record_session(record.id, kind, predicate)
+        self._context.bus.publish(MembersChanged(record.id, members))

@@ -12,10 +12,11 @@ from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.sessions.installer import Installer
-from oktopus_ryu.controller.sessions.lifecycle import GraphInstalled, SessionRecord
+from oktopus_ryu.controller.sessions.lifecycle import GraphInstalled, Receivers, SessionRecord
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.outcome import Admitted, Refused
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.entries import FlowKey
 
 _SAME_FOR_EVERY_RECEIVER = {"no_service", "service_down"}
@@ -37,25 +38,30 @@ class Repair:
         self._paths = paths
         self._installer = installer
 
-    def reached(self, record: SessionRecord) -> tuple[str, ...]:
+    def reached(self, record: SessionRecord) -> Receivers:
         """The receivers that packets are known to reach now."""
-        if record.installed.ingress_unconfirmed:
+        if record.installed.ingress_unconfirmed or record.installed.source != record.source:
             return ()
         return self._reached_of(record, _still_wanted(record))
 
     def reconcile(self, record: SessionRecord) -> Job[str | None]:
         """Serve as many of the receivers as can be. Returns why not all, if so."""
-        if record.installed.ingress_unconfirmed:
-            if not self._in_service(record.session.source):
+        installed = record.installed
+        if installed.source and installed.ingress_unconfirmed:
+            if not self._in_service(installed.source.node):
                 return record.frozen_because
-            confirmed = replace(record.installed, ingress_unconfirmed=False)
-            self._bus.publish(GraphInstalled(record.address, confirmed))
+            confirmed = replace(installed, ingress_unconfirmed=False)
+            self._bus.publish(GraphInstalled(record.id, confirmed))
+        if installed.source != record.source:
+            yield from self._installer.move_source(record, record.source)
         reached = self.reached(record)
-        obstacles = {n: self.obstacle(record, n) for n in record.receivers if n not in reached}
-        missing = tuple(node for node, obstacle in obstacles.items() if not obstacle)
-        cause = next(filter(None, obstacles.values()), None)
+        unreached = set(record.receivers).difference(reached)
+        obstacles = {r: self.obstacle(record, r) for r in record.receivers if r in unreached}
+        missing = tuple(receiver for receiver, obstacle in obstacles.items() if not obstacle)
+        not_found = (each for each in record.locations.values() if isinstance(each, str))
+        cause = next(filter(None, (*not_found, *obstacles.values())), None)
 
-        cut_off = any(node in record.installed.served for node in missing)
+        cut_off = not set(missing).isdisjoint(record.installed.served)
         if cut_off and (yield from self.reroute(record, reached + missing)) is None:
             return cause
         if reason := self._reason_to_keep_broken_branches(record, reached, missing):
@@ -66,24 +72,25 @@ class Repair:
         refusal = (yield from self.add_receivers(record, missing)) if missing else None
         if refusal and len(missing) > 1 and refusal.code not in _SAME_FOR_EVERY_RECEIVER:
             refusal = None
-            for node in missing:
+            for node in dict.fromkeys(receiver.node for receiver in missing):
                 yield None
-                refusal = (yield from self.add_receivers(record, (node,))) or refusal
+                there = tuple(receiver for receiver in missing if receiver.node == node)
+                refusal = (yield from self.add_receivers(record, there)) or refusal
         return refusal.message if refusal else cause
 
-    def add_receivers(self, record: SessionRecord, nodes: tuple[str, ...]) -> Job[Refused | None]:
-        """Serve these nodes too, or else refuse and harm no receiver."""
+    def add_receivers(self, record: SessionRecord, receivers: Receivers) -> Job[Refused | None]:
+        """Serve these receivers too, or else refuse and harm no receiver."""
         if record.frozen_because:
             return Refused(record.session, "busy", record.frozen_because)
         kept = self._reached_of(record, record.installed.served)
-        route = self._paths.extend(record, kept, nodes)
+        route = self._paths.extend(record, kept, receivers)
         if isinstance(route, Refused):
-            rerouted = (yield from self.reroute(record, kept + nodes)) is None
+            rerouted = (yield from self.reroute(record, kept + receivers)) is None
             return None if rerouted else route
         if kept != record.installed.served:
             yield from self._installer.prune(record, kept)
-            return (yield from self.add_receivers(record, nodes))
-        yield from self._installer.graft(record, route)
+            return (yield from self.add_receivers(record, receivers))
+        yield from self._installer.graft(record, route, kept + receivers)
         return None
 
     def prune_behind(self, record: SessionRecord, node: str, key: FlowKey) -> Job[None]:
@@ -92,36 +99,40 @@ class Repair:
         lost = {v for v, flow in installed.flows.items() if (v[0], flow.key) == (node, key)}
         if lost and not installed.ingress_unconfirmed:
             session = record.serving(installed.served)
-            reached = installed.graph.reached(session, lambda arc: arc.head not in lost)
+            nodes = installed.graph.reached(session, lambda arc: arc.head not in lost)
+            reached = tuple(each for each in installed.served if each.node in nodes)
             yield from self._installer.prune(record, () if (session.source, 0) in lost else reached)
 
     def reroute(
-        self, record: SessionRecord, nodes: tuple[str, ...], max_cost: float | None = None
+        self, record: SessionRecord, receivers: Receivers, max_cost: float | None = None
     ) -> Job[Refused | None]:
-        """Move to a graph found afresh for these nodes, unless it costs `max_cost` or more."""
+        """Move to a graph found afresh for these receivers, unless it costs `max_cost` or more."""
         version = self._installer.next_version(record)
         if not record.installed.served:
             return Refused(record.session, "not_found", "there is no graph to replace.")
         if version is None:
             return Refused(record.session, "busy", "its last changes have yet to drain.")
-        route = self._paths.reroute(record, nodes)
+        route = self._paths.reroute(record, receivers)
         if isinstance(route, Refused):
             return route
         if max_cost is None or route.routing_cost < max_cost:
-            yield from self._installer.switch_over(record, route, version)
+            yield from self._installer.switch_over(record, route, receivers, version)
         else:
             same_graph = replace(record.installed, lower_bound=route.lower_bound)
-            self._bus.publish(GraphInstalled(record.address, same_graph))
+            self._bus.publish(GraphInstalled(record.id, same_graph))
         return None
 
-    def obstacle(self, record: SessionRecord, node: str) -> str | None:
-        """What plainly keeps a node from being served, found without a solver."""
-        source = record.session.source
-        if node not in self._paths.reachable_from(source):
-            return f"no working link leads from {source} to {node}."
-        for end in (source, node):
-            if end not in self._topology.wiring.host_ports:
-                return f"switch {end} has no port for hosts. Give it one in the network file."
+    def obstacle(self, record: SessionRecord, receiver: Endpoint) -> str | None:
+        """What plainly keeps a receiver from being served, found without a solver."""
+        source, node = record.locations[record.session.source], receiver.node
+        if isinstance(source, str):
+            return source
+        if source != record.installed.source:
+            return "its source has just moved."
+        if node not in self._paths.reachable_from(source.node):
+            return f"no working link leads from {source.node} to {node}."
+        if avoided := set(record.session.avoid.nodes).intersection((source.node, node)):
+            return f"a host of the session is on {min(avoided)}, which the session avoids."
         return self.why_out_of_service(node)
 
     def why_out_of_service(self, node: str) -> str | None:
@@ -132,7 +143,7 @@ class Repair:
         return f"switch {node} is not in service{detail}."
 
     def _reason_to_keep_broken_branches(
-        self, record: SessionRecord, reached: tuple[str, ...], missing: tuple[str, ...]
+        self, record: SessionRecord, reached: Receivers, missing: Receivers
     ) -> str | None:
         """Branches on a switch that cannot be programmed could not be rebuilt, but work again as
         soon as the failed part does. They are given up only if that lets some receiver be served.
@@ -145,14 +156,15 @@ class Repair:
             return None
         return f"its graph is broken, and switch {absent[0]} has no control connection."
 
-    def _reached_of(self, record: SessionRecord, nodes: tuple[str, ...]) -> tuple[str, ...]:
-        return record.installed.graph.reached(record.serving(nodes), self._topology.is_up)
+    def _reached_of(self, record: SessionRecord, receivers: Receivers) -> Receivers:
+        nodes = set(record.installed.graph.reached(record.serving(receivers), self._topology.is_up))
+        return tuple(each for each in receivers if each.node in nodes)
 
     def _in_service(self, node: str) -> bool:
         return self._switches.by_node[node].in_service
 
 
-def _still_wanted(record: SessionRecord) -> tuple[str, ...]:
-    """The served nodes that have not left."""
+def _still_wanted(record: SessionRecord) -> Receivers:
+    """The served receivers that have not left."""
     receivers = set(record.receivers)
-    return tuple(node for node in record.installed.served if node in receivers)
+    return tuple(each for each in record.installed.served if each in receivers)

@@ -12,7 +12,14 @@ from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.protocols.openflow import entries
 from oktopus_ryu.rules.desired_state import GROUP_IDS, Diff
-from oktopus_ryu.rules.entries import SESSION_TABLE, Flow, FlowKey, GraphVersion, Replicate
+from oktopus_ryu.rules.entries import (
+    CLASSIFIER_TABLE,
+    SESSION_TABLE,
+    Flow,
+    FlowKey,
+    GraphVersion,
+    Replicate,
+)
 
 _BATCH = 500
 """Entries written in one step."""
@@ -91,11 +98,14 @@ class Audit:
     def _mend_flows(self) -> Job[None]:
         desired = self._switch.desired
         correct: set[FlowKey] = set()
+        outdated: list[entries.FlowStats] = []
         for reply in (yield from self.read(ofproto.OFPMP_FLOW)):
             transaction = self._switches.begin()
             for found in entries.read_flows(reply):
                 wanted = desired.flows.get(found.key)
-                if wanted is None:
+                if wanted is None and found.key.table == CLASSIFIER_TABLE:
+                    outdated.append(found)
+                elif wanted is None:
                     self._remove(transaction, found)
                 elif self._is_same(found, wanted):
                     correct.add(found.key)
@@ -109,6 +119,12 @@ class Audit:
             self.changes += len(flows)
             self.rewritten += flows
             yield from self.commit(transaction)
+
+        # Streams may pass an old classifier entry, so it goes only once the new ones are in place.
+        transaction = self._switches.begin()
+        for found in outdated:
+            self._remove(transaction, found)
+        yield from self.commit(transaction)
 
     def _is_same(self, found: entries.FlowStats, wanted: Flow) -> bool:
         instructions = entries.encode_instructions(wanted, self._switch.desired.group_ids)

@@ -15,10 +15,18 @@ from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.audit import Audit, ConnectionLost, InUse
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.framework import ofproto
+from oktopus_ryu.model.addresses import Channel
 from oktopus_ryu.protocols.openflow import messages
 from oktopus_ryu.rules.desired_state import Diff
-from oktopus_ryu.rules.entries import CLASSIFIER_TABLE, FIXED, Flow, FlowKey, Output
-from oktopus_ryu.rules.tags import UNTAGGED_IPV4
+from oktopus_ryu.rules.entries import (
+    CLASSIFIER_TABLE,
+    FIXED,
+    Flow,
+    FlowKey,
+    Output,
+    channel_match,
+    vlan_match,
+)
 
 _MAX_AUDIT_RATE = 2000
 """Entries per second, over all switches, above which audits are spaced further apart."""
@@ -142,9 +150,10 @@ class SwitchManager:
         """Write and remove two entries that push, match and pop a tag, and that no frame meets."""
         tags = self._context.tags
         nowhere, back = (("in_port", _UNUSED_PORT),), (Output(ofproto.OFPP_IN_PORT),)
+        channel = channel_match(Channel(None, "239.0.0.0"))
         trials = [
-            ((*nowhere, *UNTAGGED_IPV4), tags.push(FIXED) + back),
-            ((*nowhere, *tags.match(0, FIXED, 1)), tags.pop + back),
+            ((*nowhere, *vlan_match(0), *channel), tags.push(FIXED) + back),
+            ((*nowhere, *tags.match(channel, FIXED, 1)), tags.pop + back),
         ]
         flows = [
             Flow(FlowKey(CLASSIFIER_TABLE, 1, match), FIXED.cookie, actions)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from oktopus_ryu.controller.scheduler import Scheduler
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.framework import ofproto
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.protocols.openflow import entries, messages
 from oktopus_ryu.protocols.openflow.messages import IGNORED_XID, XIDS, Header
 from oktopus_ryu.protocols.openflow.oxm import encode_match
@@ -69,7 +70,19 @@ class Switches:
         return outbox
 
     def send_frame(self, switch: Switch, port: int, frame: bytes) -> None:
-        self._queue(switch, messages.packet_out(port, frame))
+        self._queue(switch, messages.packet_out([port], frame))
+
+    def send_to(self, endpoints: Iterable[Endpoint], frame: bytes) -> None:
+        """Send a frame out of each endpoint's port. It must have their VLAN tag already."""
+        ports: dict[str, list[int]] = {}
+        for node, port, _ in endpoints:
+            ports.setdefault(node, []).append(port)
+        for node, numbers in ports.items():
+            self._queue(self.by_node[node], messages.packet_out(numbers, frame))
+
+    def resubmit(self, switch: Switch, port: int, frame: bytes) -> None:
+        """Have a switch treat a frame as if it had just arrived on a port."""
+        self._queue(switch, messages.packet_out([ofproto.OFPP_TABLE], frame, in_port=port))
 
     def update_flows(
         self, write: Iterable[tuple[str, Flow]] = (), remove: Iterable[tuple[str, Flow]] = ()
@@ -123,7 +136,7 @@ class Switches:
         """Groups and meters go before the flows that use them, and unused groups after."""
         xid, group_ids = transaction.xid, switch.desired.group_ids
         batch = [entries.write_group(xid, *group) for group in diff.new_groups.items()]
-        batch += [messages.add_packet_in_meter(flow.meter) for flow in diff.written if flow.meter]
+        batch += map(messages.add_packet_in_meter, {f.meter for f in diff.written if f.meter})
         if batch:
             batch.append(_ORDERING_BARRIER)
         batch += [entries.add_flow(xid, flow, group_ids) for flow in diff.written]

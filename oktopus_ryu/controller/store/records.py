@@ -7,16 +7,23 @@ from typing import NamedTuple
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.entries import GraphVersion
+
+HOST_PORT = 0
+"""In a stored endpoint, stands for its node's `host_port`. Schema version 1 stored only nodes."""
 
 
 class StoredSession(NamedTuple):
     session: Session
     version: GraphVersion
     graph: DistributionGraph
-    served: tuple[str, ...]
-    members: tuple[str, ...]
+    source: Endpoint | None
+    served: tuple[Endpoint, ...]
+    members: tuple[Endpoint, ...]
     lower_bound: Bound | None
+    addresses: Mapping[str, Endpoint]
+    """Where the hosts were that the session names by their addresses."""
 
 
 class Cable(NamedTuple):
@@ -43,6 +50,6 @@ class Contents:
 
 class Changes(NamedTuple):
     sessions: Mapping[str, StoredSession | None]
-    """By address. None deletes."""
+    """By id. None deletes."""
     cabling: Cabling | None
     """None if it has not changed."""

@@ -11,12 +11,21 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
-from oktopus_ryu.controller.store.records import Cable, Cabling, Changes, Contents, StoredSession
+from oktopus_ryu.controller.store.records import (
+    HOST_PORT,
+    Cable,
+    Cabling,
+    Changes,
+    Contents,
+    StoredSession,
+)
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Avoid, Session
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.entries import GraphVersion
 
 APPLICATION_ID = 0x4F4B5450
@@ -27,6 +36,9 @@ MIGRATIONS: Sequence[str] = (
     CREATE TABLE sessions (address TEXT PRIMARY KEY, record TEXT NOT NULL);
     CREATE TABLE cabling (id INTEGER PRIMARY KEY CHECK (id = 1), record TEXT NOT NULL);
     """,
+    # A row's address is the session's id. Records may hold endpoints, source_ip and more, which
+    # a reader of version 1 would misread. Those of version 1 stay as they are.
+    "SELECT 1",
 )
 """Script n takes a store from schema version n to n + 1. Append; never change a released one."""
 
@@ -156,6 +168,11 @@ def _to_json(stored: StoredSession) -> str:
             "resources": session.resources,
             "value": session.value,
             "igmp": session.igmp,
+            "source_ip": session.source_ip,
+            "pull": session.pull,
+            "idle_timeout": session.idle_timeout,
+            "source_endpoint": stored.source,
+            "addresses": stored.addresses,
             "owner": stored.version,
             "hops": stored.graph.hops,
             "visits": stored.graph.visits,
@@ -182,16 +199,26 @@ def _from_json(text: str) -> StoredSession:
         row["resources"],
         row["value"],
         row["igmp"],
+        row.get("source_ip"),
+        row.get("pull", False),
+        row.get("idle_timeout"),
     )
     graph = DistributionGraph(
         tuple(Hop(*hop) for hop in row["hops"]), tuple(Visit(*visit) for visit in row["visits"])
     )
     bound = Bound(*row["lower_bound"]) if row["lower_bound"] else None
+    source = row.get("source_endpoint", row["source"])
     return StoredSession(
         session,
         GraphVersion(*row["owner"]),
         graph,
-        tuple(row["served"]),
-        tuple(row["members"]),
+        source and _endpoint(source),
+        tuple(map(_endpoint, row["served"])),
+        tuple(map(_endpoint, row["members"])),
         bound,
+        {address: _endpoint(each) for address, each in row.get("addresses", {}).items()},
     )
+
+
+def _endpoint(stored: str | list[Any]) -> Endpoint:
+    return Endpoint(stored, HOST_PORT) if isinstance(stored, str) else Endpoint(*stored)

@@ -4,6 +4,7 @@ Functions that read take a whole message, header included, and raise Dropped if 
 """
 
 import struct
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from oktopus_ryu.framework import load, ofproto
@@ -29,6 +30,7 @@ _MULTIPART_REQUESTS = {
     ofproto.OFPMP_GROUP_DESC: _parser.OFPGroupDescStatsRequest,
     ofproto.OFPMP_METER_FEATURES: _parser.OFPMeterFeaturesStatsRequest,
     ofproto.OFPMP_PORT_DESC: _parser.OFPPortDescStatsRequest,
+    ofproto.OFPMP_TABLE: _parser.OFPTableStatsRequest,
     ofproto.OFPMP_PORT_STATS: _parser.OFPPortStatsRequest,
 }
 _METER_FLAGS = ofproto.OFPMF_PKTPS | ofproto.OFPMF_BURST
@@ -59,15 +61,20 @@ class Header(NamedTuple):
     xid: int
 
 
+class PacketIn(NamedTuple):
+    port: int
+    frame: bytes
+    table: int | None
+    """That of the entry of ours which sent it. None if another app's did."""
+
+
 def barrier_request(xid: int) -> bytes:
     return _serialize(_parser.OFPBarrierRequest(_DATAPATH), xid)
 
 
-def packet_out(port: int, frame: bytes) -> bytes:
-    output = _parser.OFPActionOutput(port, max_len=0)
-    message = _parser.OFPPacketOut(
-        _DATAPATH, ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, [output], frame
-    )
+def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> bytes:
+    outputs = [_parser.OFPActionOutput(port, max_len=0) for port in ports]
+    message = _parser.OFPPacketOut(_DATAPATH, ofproto.OFP_NO_BUFFER, in_port, outputs, frame)
     return _serialize(message, IGNORED_XID)
 
 
@@ -105,10 +112,10 @@ def read_error(message: bytes) -> str:
     return f"{cause} (OpenFlow error type {error.type}, code {code})"
 
 
-def read_packet_in(message: bytes) -> tuple[int, bytes]:
-    """The port of arrival and the frame."""
+def read_packet_in(message: bytes) -> PacketIn:
     packet_in = _parse(message)
-    return packet_in.match.get("in_port", 0), packet_in.data
+    table = packet_in.table_id if packet_in.cookie == FIXED.cookie else None
+    return PacketIn(packet_in.match.get("in_port", 0), packet_in.data, table)
 
 
 def read_port_status(message: bytes) -> tuple[int, bool | None]:
@@ -125,6 +132,17 @@ def read_ports(reply: bytes) -> dict[int, bool]:
 
 def read_bytes_sent(reply: bytes) -> dict[int, int]:
     return {stats.port_no: stats.tx_bytes for stats in _parse(reply).body}
+
+
+def read_table_misses(reply: bytes, table: int) -> int | None:
+    """How many packets have matched no entry of a table, if the reply covers it."""
+    size = ofproto.OFP_TABLE_STATS_SIZE
+    with parsing():  # Only as far as needed, as Open vSwitch lists 254 tables.
+        for offset in range(ofproto.OFP_MULTIPART_REPLY_SIZE, len(reply), size):
+            stats = _parser.OFPTableStats.parser(reply, offset)
+            if stats.table_id == table:
+                return int(stats.lookup_count - stats.matched_count)
+    return None
 
 
 def read_meter_count(reply: bytes) -> int:

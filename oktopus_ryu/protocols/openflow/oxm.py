@@ -3,11 +3,12 @@
 import struct
 
 from oktopus_ryu.framework import ofproto
-from oktopus_ryu.rules.entries import Match
+from oktopus_ryu.rules.entries import Masked, Match
 
 _MATCH_HEADER = struct.Struct("!HH")
 _OXM_HEADER = struct.Struct("!HBB")
 """Class; field and has-mask bit; length of what follows."""
+_HAS_MASK = 1
 _EXPERIMENTER_ID = struct.Struct("!I")
 
 # Open vSwitch's NSH fields, which the framework does not know.
@@ -25,6 +26,13 @@ def _nsh(field: int, size: int) -> tuple[bytes, int]:
     return header + _EXPERIMENTER_ID.pack(_NXM_NSH_EXPERIMENTER_ID), size
 
 
+def _with_mask(header: bytes, size: int) -> bytes:
+    oxm_class, field, length = _OXM_HEADER.unpack_from(header)
+    return (
+        _OXM_HEADER.pack(oxm_class, field | _HAS_MASK, length + size) + header[_OXM_HEADER.size :]
+    )
+
+
 _FIELDS = {
     "in_port": _basic(ofproto.OFPXMT_OFB_IN_PORT, 4),
     "eth_dst": _basic(ofproto.OFPXMT_OFB_ETH_DST, 6),
@@ -32,12 +40,17 @@ _FIELDS = {
     "vlan_vid": _basic(ofproto.OFPXMT_OFB_VLAN_VID, 2),
     "eth_type": _basic(ofproto.OFPXMT_OFB_ETH_TYPE, 2),
     "ip_proto": _basic(ofproto.OFPXMT_OFB_IP_PROTO, 1),
+    "ip_src": _basic(ofproto.OFPXMT_OFB_IPV4_SRC, 4),
     "ip_dst": _basic(ofproto.OFPXMT_OFB_IPV4_DST, 4),
+    "ipv6_src": _basic(ofproto.OFPXMT_OFB_IPV6_SRC, 16),
+    "ipv6_dst": _basic(ofproto.OFPXMT_OFB_IPV6_DST, 16),
+    "icmpv6_type": _basic(ofproto.OFPXMT_OFB_ICMPV6_TYPE, 1),
     "nsh_spi": _nsh(_NXOXM_NSH_SPI, 4),
     "nsh_si": _nsh(_NXOXM_NSH_SI, 1),
 }
 """Each field's header and the size of its value, in the order that our matches use."""
 _NAMES = {header: name for name, (header, _) in _FIELDS.items()}
+_MASKED_NAMES = {_with_mask(*field): name for name, field in _FIELDS.items()}
 _ORDER = {name: i for i, name in enumerate(_FIELDS)}
 
 
@@ -46,8 +59,10 @@ def padded(length: int) -> int:
     return (length + 7) // 8 * 8
 
 
-def encode_field(name: str, value: int) -> bytes:
+def encode_field(name: str, value: int | Masked) -> bytes:
     header, size = _FIELDS[name]
+    if isinstance(value, Masked):
+        return _with_mask(header, size) + value.value.to_bytes(size) + value.mask.to_bytes(size)
     return header + value.to_bytes(size)
 
 
@@ -64,7 +79,8 @@ def decode_match(data: bytes, start: int) -> tuple[Match, int]:
     A field that we never write is named by its header in hex, so it equals none of ours.
     """
     _, length = _MATCH_HEADER.unpack_from(data, start)
-    fields, offset = [], start + _MATCH_HEADER.size
+    fields: list[tuple[str, int | Masked]] = []
+    offset = start + _MATCH_HEADER.size
     while offset + _OXM_HEADER.size <= start + length:
         oxm_class, _, size = _OXM_HEADER.unpack_from(data, offset)
         value = offset + _OXM_HEADER.size
@@ -72,6 +88,11 @@ def decode_match(data: bytes, start: int) -> tuple[Match, int]:
         if oxm_class == ofproto.OFPXMC_EXPERIMENTER:
             value += _EXPERIMENTER_ID.size
         header, offset = data[offset:value], end
-        fields.append((_NAMES.get(header) or header.hex(), int.from_bytes(data[value:end])))
+        if name := _MASKED_NAMES.get(header):
+            mask = (value + end) // 2
+            parts = int.from_bytes(data[value:mask]), int.from_bytes(data[mask:end])
+            fields.append((name, Masked(*parts)))
+        else:
+            fields.append((_NAMES.get(header) or header.hex(), int.from_bytes(data[value:end])))
     fields.sort(key=lambda field: _ORDER.get(field[0], -1))
     return tuple(fields), start + padded(length)

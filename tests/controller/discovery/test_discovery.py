@@ -144,7 +144,7 @@ def test_hosts_get_no_probes_and_cannot_invent_a_link_or_a_vnf():
     rig.net.set_vnf("c", "fw", False)
     rig.connect(*"abc")
     rig.advance(1)
-    assert all(frame[12:14] == b"\x08\x00" for frame in rig.net.frames_at_hosts["a"])
+    assert {packet.eth_type for packet in rig.net.at_hosts["a"]} == {0x0800, 0x86DD}
     before = link_states(rig)
     genuine = rig.core.links.codec.build(Probe(1, 2), rig.now)
     for frame in (genuine, heartbeat.encode(heartbeat.Heartbeat("fw", {}))):

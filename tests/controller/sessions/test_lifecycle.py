@@ -3,11 +3,13 @@ import pytest
 from oktopus_ryu.controller.events import EventBus
 from oktopus_ryu.controller.sessions import lifecycle as events
 from oktopus_ryu.controller.sessions.lifecycle import IllegalTransition, Installation, SessionTable
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.entries import GraphVersion
 from tests.builders import session
 
 GROUP = "232.1.1.1"
-FIRST, SECOND = (Installation(GraphVersion(1, serial), served=("b",)) for serial in (1, 2))
+A, B = Endpoint("a", 1), Endpoint("b", 1)
+FIRST, SECOND = (Installation(GraphVersion(1, serial), A, served=(B,)) for serial in (1, 2))
 
 
 @pytest.fixture
@@ -18,7 +20,7 @@ def bus():
 @pytest.fixture
 def table(bus):
     table = SessionTable(bus)
-    bus.publish(events.SessionAdmitted(GROUP, session("a", "b"), FIRST))
+    bus.publish(events.SessionAdmitted(GROUP, session("a", "b"), {"a": A, "b": B}, FIRST))
     return table
 
 
@@ -61,7 +63,7 @@ def test_a_prepared_graph_is_stored_ahead_of_the_record_and_a_rollback_takes_it_
     "event",
     [
         events.SessionHealed(GROUP),
-        events.SessionAdmitted(GROUP, session("a", "c"), SECOND),
+        events.SessionAdmitted(GROUP, session("a", "c"), {"a": A, "c": B}, SECOND),
         events.SessionRemoved("232.9.9.9"),
     ],
 )

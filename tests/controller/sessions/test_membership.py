@@ -5,9 +5,11 @@ import struct
 import pytest
 from os_ken.lib.packet import ethernet, igmp, ipv4, packet
 
-from oktopus_ryu.controller.sessions import membership
+from oktopus_ryu.controller.sessions.membership import members as membership
 from oktopus_ryu.protocols.errors import Dropped
-from oktopus_ryu.protocols.igmp import read_report
+from oktopus_ryu.protocols.frames import read_frame, read_ip
+from oktopus_ryu.protocols.igmp import read
+from oktopus_ryu.protocols.membership import RecordType
 from tests.builders import network, session
 from tests.controller.consistency import assert_agreement
 from tests.controller.rig import Rig
@@ -17,7 +19,11 @@ LINE = network("a-b b-c", {"b": "fw"})
 
 
 def frame(body):
-    layers = ethernet.ethernet() / ipv4.ipv4(proto=2, ttl=1, src="10.0.0.9", dst=GROUP) / body
+    layers = (
+        ethernet.ethernet(src="02:00:00:00:00:09")
+        / ipv4.ipv4(proto=2, ttl=1, src="10.0.0.9", dst=GROUP)
+        / body
+    )
     layers.serialize()
     return bytes(layers.data)
 
@@ -39,8 +45,13 @@ LEAVES = {
 }
 
 
+def read_report(frame):
+    return read(read_ip(read_frame(frame))).records
+
+
 def queried_groups(rig, node):
-    frames = rig.net.frames_at_hosts.pop(node, [])
+    """Each IPv4 query also goes out from 0.0.0.0, which is left out here."""
+    frames = [p.frame for p in rig.net.at_hosts.pop(node, []) if p.eth_type == 0x0800 and p.src]
     return [packet.Packet(each).get_protocol(igmp.igmpv3_query).address for each in frames]
 
 
@@ -121,7 +132,7 @@ def test_a_node_has_only_so_many_groups(rig, monkeypatch):
 
 def test_any_flipped_bit_in_a_report_is_noticed():
     rng, report = random.Random(1), JOINS["v3 with a source"]
-    assert read_report(report) == [(GROUP, True)]
+    assert read_report(report) == [(RecordType.ALLOW_NEW_SOURCES, GROUP, {"10.0.0.1"})]
     for _ in range(300):
         mangled = bytearray(report)
         mangled[rng.randrange(14, 54)] ^= 1 << rng.randrange(8)

@@ -181,8 +181,10 @@ def test_a_host_cannot_skip_the_chain_by_tagging_its_own_frames():
     rig.api.add(session("a", "c", "fw"))
     assert rig.net.trace("a", GROUP)
     for node in "abc":
-        for vid in (0x1000, 0x1100, 0x1101):
+        for vid in (0x1100, 0x1101):
             assert rig.net.trace(node, GROUP, vid=vid) == {}
+        only_a_priority = rig.net.trace(node, GROUP, vid=0x1000)
+        assert only_a_priority == ({"c": [("fw",)]} if node == "a" else {})
 
 
 def test_rules_come_with_their_counters():

@@ -1,16 +1,25 @@
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from oktopus_ryu.controller.store import sqlite as store_module
-from oktopus_ryu.controller.store.records import Cable, Cabling, Changes, Contents, StoredSession
+from oktopus_ryu.controller.store.records import (
+    HOST_PORT,
+    Cable,
+    Cabling,
+    Changes,
+    Contents,
+    StoredSession,
+)
 from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Avoid, Session
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.entries import GraphVersion
 
 STORED = StoredSession(
@@ -29,8 +38,10 @@ STORED = StoredSession(
     ),
     GraphVersion(7, 3),
     DistributionGraph((Hop("a", "Zürich", 1, 1),), (Visit("a", "fw", 0),)),
-    served=("Zürich", "a"),
-    members=("a",),
+    source=Endpoint("a", HOST_PORT),
+    served=(Endpoint("Zürich", HOST_PORT), Endpoint("a", HOST_PORT)),
+    members=(Endpoint("a", HOST_PORT),),
+    addresses={},
     lower_bound=Bound(7.2e6, "routing cost"),
 )
 CONTENTS = Contents([STORED], Cabling([9], [Cable(1, 4, 9, 3, 1)]))
@@ -58,6 +69,15 @@ def test_every_field_comes_back_and_a_removal_sticks(path):
     with closing(Store(path)) as store:
         store.commit(Changes({"232.1.1.1": None}, None))
     assert contents(path).sessions == []
+
+
+def test_endpoints_and_senders_come_back_too(path):
+    port = Endpoint("a", 7, 10)
+    session = replace(STORED.session, source_ip="10.0.0.1", pull=True, idle_timeout=30.0)
+    other = STORED._replace(session=session, source=None, served=(port,), addresses={"::2": port})
+    with closing(Store(path)) as store:
+        store.commit(Changes({session.id: other}, None))
+    assert contents(path).sessions == [STORED, other]
 
 
 def test_a_store_of_schema_version_1_opens_whole(tmp_path):

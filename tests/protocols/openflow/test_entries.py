@@ -4,7 +4,7 @@ import struct
 import subprocess
 import sys
 from importlib.util import find_spec
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 
 import pytest
 
@@ -13,12 +13,13 @@ if __name__ == "__main__":
 
 from oktopus_ryu.framework import RUNTIME, load, ofproto
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
-from oktopus_ryu.model.wiring import Wiring
+from oktopus_ryu.model.wiring import Endpoint, Wiring
 from oktopus_ryu.protocols.openflow import entries
 from oktopus_ryu.protocols.openflow.oxm import encode_match
-from oktopus_ryu.rules.classifier import classifier_flows
+from oktopus_ryu.rules import unicast
+from oktopus_ryu.rules.classifier import SwitchPorts, classifier_flows
 from oktopus_ryu.rules.compiler import compile_flows
-from oktopus_ryu.rules.entries import GraphVersion, Output, Pop, Push, Replicate, SetField
+from oktopus_ryu.rules.entries import GraphVersion, Masked, Output, Pop, Push, Replicate, SetField
 from oktopus_ryu.rules.tags import find_tags
 from tests.builders import network, session
 
@@ -32,9 +33,18 @@ def every_kind_of_flow(tags):
     net = network("a-b b-c b-d", {"b": "fw"})
     hops = (Hop("a", "b", 0), Hop("b", "a", 1), Hop("b", "c", 1), Hop("b", "d", 1))
     graph = DistributionGraph(hops, (Visit("b", "fw", 0),))
-    request, version = session("a", "a b c d", "fw"), GraphVersion(2**20 - 1, 15)
-    compiled = compile_flows(request, graph, version, Wiring.of(net), find_tags(tags))
-    return [*classifier_flows(1, [2], [3, 70_000], 1000), *compiled.values()]
+    version, wiring = GraphVersion(2**20 - 1, 15), Wiring.of(net)
+    source = Endpoint("a", 1, 10)
+    receivers = [Endpoint("a", 1), Endpoint("b", 1), Endpoint("c", 1, 20), Endpoint("d", 1)]
+    ports = SwitchPorts([source], [2], [3], [3, 70_000], meters=1000)
+    flows = [*classifier_flows(ports), *unicast.port_flows(ports), unicast.source_flow(source, 2)]
+    for sender, group in ((None, "232.1.1.1"), ("10.0.0.1", "232.1.1.1"), ("fd00::1", "ff3e::1")):
+        request = session("a", "a b c d", "fw", group, source_ip=sender)
+        compiled = compile_flows(
+            request, graph, version, source, receivers, wiring, find_tags(tags)
+        )
+        flows += compiled.values()
+    return flows
 
 
 def framework_field(name, value):
@@ -46,9 +56,14 @@ def framework_field(name, value):
             struct.pack("!HH", 1, 4 + len(oxm)) + oxm, 0
         ).items()
         return name, value
+    if isinstance(value, Masked):
+        (known_as, text), (_, mask) = (framework_field(name, part) for part in value)
+        return known_as, (text, mask)
     if name in ("eth_dst", "eth_src"):
         return name, value.to_bytes(6).hex(":")
-    return ("ipv4_dst", str(IPv4Address(value))) if name == "ip_dst" else (name, value)
+    if name in ("ip_src", "ip_dst"):
+        return name.replace("ip", "ipv4"), str(IPv4Address(value))
+    return name, str(IPv6Address(value)) if name.startswith("ipv6") else value
 
 
 def framework_match(match):

@@ -1,0 +1,1 @@
+"""IGMP and MLD: the querier towards receivers, and the joins towards sources."""
