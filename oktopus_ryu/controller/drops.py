@@ -46,6 +46,8 @@ class Drops:
         self._counter = metrics.dropped
         self._log = log
         self._logged: set[str] = set()
+        for cause in EXPECTED | FAULTS:  # From zero, so that the first drop shows as a rise.
+            self._counter.labels(cause)
 
     def count(self, cause: str, where: str, frames: int = 1) -> None:
         """`where` completes "a frame from ..."."""

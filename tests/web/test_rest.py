@@ -38,6 +38,9 @@ def test_a_session_is_installed_and_reads_back_with_its_plan():
         "members": [],
         "unserved": [],
         "cause": None,
+        "id": "232.1.1.1",
+        "idle_timeout": None,
+        "endpoints": {node: {"node": node, "port": 1, "vlan": None} for node in "ac"},
     }
 
 
