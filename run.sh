@@ -218,6 +218,8 @@ case ${1:-} in
         if [[ $1 =~ ^(demo|emulate)$ && " $* " != *" --help "* ]]; then
             emulates=true
             need_tools "${EMULATION_TOOLS[@]}"
+        elif [[ " $* " =~ \ --(topo|custom)[\ =] ]]; then
+            need_tools "mininet mnexec"
         fi
         need_packages ryu
         if $emulates && ((EUID != 0)); then

@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from mininet_scripts.network.mininet_import import find_mininet
 from mininet_scripts.sandbox.namespaces import search_path
+from oktopus_ryu.formats.networks.mininet_import import find_mininet
 from oktopus_ryu.model.errors import OktopusError
 
 CheckState = Literal["ok", "note", "fault"]

@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from mininet_scripts.network.mininet_import import load_mininet
+from oktopus_ryu.formats.networks.mininet_import import load_mininet
 
 
 def build(blueprint: dict[str, Any], openflow_port: int) -> Any:

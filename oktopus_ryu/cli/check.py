@@ -3,19 +3,23 @@
 import json
 
 from oktopus_ryu.cli.options import (
+    CustomOpt,
     JsonOpt,
     NetworkArg,
     PlaceServicesOpt,
     SeedOpt,
     ServicesOpt,
     SessionsOpt,
+    TopoOpt,
     notice,
 )
 from oktopus_ryu.model.errors import InputError
 
 
 def check(
-    network: NetworkArg,
+    network: NetworkArg = None,
+    topo: TopoOpt = None,
+    custom: CustomOpt = None,
     sessions: SessionsOpt = None,
     services: ServicesOpt = None,
     place_services: PlaceServicesOpt = None,
@@ -35,7 +39,9 @@ def check(
 
     warnings: list[str] = []
     try:
-        loaded = load_network(network, services, place_services, seed, warnings.append)
+        loaded = load_network(
+            network, services, place_services, seed, warnings.append, topo, custom
+        )
         if sessions is None:
             requests = load_own_sessions(network, loaded, warnings.append) or []
         else:

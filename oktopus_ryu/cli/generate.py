@@ -9,7 +9,15 @@ from typing import Annotated, Any
 
 import typer
 
-from oktopus_ryu.cli.options import JsonOpt, NetworkArg, SeedOpt, notice, read_share
+from oktopus_ryu.cli.options import (
+    CustomOpt,
+    JsonOpt,
+    NetworkArg,
+    SeedOpt,
+    TopoOpt,
+    notice,
+    read_share,
+)
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.errors import InputError
 
@@ -24,7 +32,9 @@ def _choices(what: str, default: str) -> Any:
 
 
 def generate(
-    network: NetworkArg,
+    network: NetworkArg = None,
+    topo: TopoOpt = None,
+    custom: CustomOpt = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="Where to write.", show_default="workloads/NETWORK"),
@@ -68,7 +78,8 @@ def generate(
         read_option("--auxiliary", auxiliary, read_share),
         ordering,
     )
-    loaded = generator.with_capacity(load_network(network, warn=notice), read_capacity(capacity))
+    loaded = load_network(network, warn=notice, topo=topo, custom=custom)
+    loaded = generator.with_capacity(loaded, read_capacity(capacity))
     workload = generator.generate(loaded, requests, parameters, seed)
     for each in generator.notices(loaded):
         notice(each)

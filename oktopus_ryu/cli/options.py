@@ -31,12 +31,30 @@ def _share_option(text: str) -> float:
 
 
 NetworkArg = Annotated[
-    str,
+    str | None,
     typer.Argument(
         metavar="NETWORK",
         help="A file (YAML, JSON, GraphML, GML, CSV, .gr), a bundled example "
-        "(ring, six-services, europe) or a topohub name such as topozoo/Abilene.",
+        "(ring, six-services, europe) or a topohub name such as topozoo/Abilene. Or give --topo.",
         show_default=False,
+    ),
+]
+TopoOpt = Annotated[
+    str | None,
+    typer.Option(
+        "--topo",
+        metavar="SPEC",
+        help="In place of NETWORK, a topology as in mn: minimal, single, reversed, linear, tree, "
+        "torus or one from --custom, with its arguments, such as tree,depth=2,fanout=2.",
+    ),
+]
+CustomOpt = Annotated[
+    str | None,
+    typer.Option(
+        "--custom",
+        metavar="FILE",
+        help="Run these Python files, joined by commas, for their Mininet topologies. "
+        "If they define only one, --topo may be left out.",
     ),
 ]
 SessionsOpt = Annotated[
@@ -101,7 +119,7 @@ def notice(message: str) -> None:
 
 
 def read_sessions(
-    sessions: str | None, network_spec: str, network: "Network", warn: Warn = notice
+    sessions: str | None, network_spec: str | None, network: "Network", warn: Warn = notice
 ) -> "list[Session]":
     """The requests that --sessions names, or else those that come with the network."""
     from oktopus_ryu.formats.requests.session_files import load_own_sessions, load_sessions
@@ -111,8 +129,8 @@ def read_sessions(
     own = load_own_sessions(network_spec, network, warn)
     if own is None:
         raise InputError(
-            f"{printable(network_spec)} comes with no requests. Give --sessions FILE; "
-            "`oktopus generate` can write one."
+            f"{printable(network_spec or network.name)} comes with no requests. "
+            "Give --sessions FILE; `oktopus generate` can write one."
         )
     return own
 

@@ -12,6 +12,7 @@ import typer
 from oktopus_ryu.cli.options import (
     AdmissionOpt,
     AlgorithmOpt,
+    CustomOpt,
     ForecastOpt,
     JsonOpt,
     NetworkArg,
@@ -20,6 +21,7 @@ from oktopus_ryu.cli.options import (
     ServicesOpt,
     SessionsOpt,
     SettingsOpt,
+    TopoOpt,
     notice,
     read_sessions,
     read_settings,
@@ -33,7 +35,9 @@ if TYPE_CHECKING:
 
 
 def plan(
-    network: NetworkArg,
+    network: NetworkArg = None,
+    topo: TopoOpt = None,
+    custom: CustomOpt = None,
     sessions: SessionsOpt = None,
     services: ServicesOpt = None,
     place_services: PlaceServicesOpt = None,
@@ -75,7 +79,7 @@ def plan(
 
         check_picture_name(picture)
     chosen, goal = read_settings(settings), _objective(objective)
-    loaded = load_network(network, services, place_services, seed, notice)
+    loaded = load_network(network, services, place_services, seed, notice, topo, custom)
     requests = read_sessions(sessions, network, loaded)
     if admission == "priced" and forecast is None:
         forecast = max(len(requests), 1)

@@ -8,6 +8,7 @@ import typer
 
 from oktopus_ryu.cli.options import (
     AlgorithmOpt,
+    CustomOpt,
     JsonOpt,
     NetworkArg,
     PlaceServicesOpt,
@@ -16,6 +17,7 @@ from oktopus_ryu.cli.options import (
     SessionsOpt,
     SettingsOpt,
     TagsOpt,
+    TopoOpt,
     notice,
     read_sessions,
     read_settings,
@@ -25,7 +27,9 @@ from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
 
 def rules(
-    network: NetworkArg,
+    network: NetworkArg = None,
+    topo: TopoOpt = None,
+    custom: CustomOpt = None,
     sessions: SessionsOpt = None,
     services: ServicesOpt = None,
     place_services: PlaceServicesOpt = None,
@@ -54,7 +58,7 @@ def rules(
     from oktopus_ryu.solver.planner import Planner
 
     chosen_tags = find_tags(tags)
-    loaded = load_network(network, services, place_services, seed, notice)
+    loaded = load_network(network, services, place_services, seed, notice, topo, custom)
     only = None if switch is None else loaded.resolve(switch, "--switch")
     requests = read_sessions(sessions, network, loaded)
     plan = Planner(Ledger(loaded), algorithm, read_settings(settings)).plan(with_groups(requests))

@@ -103,7 +103,7 @@ def with_capacity(network: Network, capacity: float | None) -> Network:
     if capacity is None:
         return network
     links = (replace(link, capacity=capacity) for link in network.links)
-    return Network(network.nodes, links, network.instances, network.name)
+    return network.replace(links=links)
 
 
 def with_services(workload: Workload, auxiliary: float, seed: int) -> Workload:

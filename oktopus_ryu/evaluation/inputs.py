@@ -16,7 +16,6 @@ from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import Warn
 from oktopus_ryu.formats.workload import Workload, read_workloads
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.network import Network
 
 THESIS_REQUESTS = 4000
 THESIS_TABLE_REQUESTS = 10
@@ -92,8 +91,7 @@ def _select_workloads(
         long_enough = (each for each in workloads if len(each.sessions) >= count)
         workload = min(long_enough, key=lambda each: len(each.sessions))
         network = with_capacity(workload.network, capacity)
-        named = Network(network.nodes, network.links, network.instances, name)
-        return Workload(named, workload.sessions[:count])
+        return Workload(network.replace(name=name), workload.sessions[:count])
 
     return NetworkWorkloads(
         name,

@@ -38,7 +38,7 @@ def load_app_network(
     if path:
         added = read_services(InputFile.read(path, notice), network)
         instances = {each.key: each for each in (*network.instances, *added)}
-        network = Network(network.nodes, network.links, instances.values(), network.name)
+        network = network.replace(instances=instances.values())
     if share is None:
         return network
     if network.instances:

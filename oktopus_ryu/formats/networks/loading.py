@@ -1,6 +1,7 @@
-"""Finds a network by file, example or topohub name, and reads it in whichever format it has."""
+"""Finds a network by file, example, topohub name or Mininet topology, and reads it."""
 
 import os
+import shlex
 from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,6 +12,8 @@ from oktopus_ryu.formats.networks import placement
 from oktopus_ryu.formats.networks.edgelist import read_edge_list
 from oktopus_ryu.formats.networks.gml import read_gml
 from oktopus_ryu.formats.networks.graphml import read_graphml
+from oktopus_ryu.formats.networks.mininet_script import STOCK_TOPOLOGIES
+from oktopus_ryu.formats.networks.mininet_topo import read_topo, run_topo
 from oktopus_ryu.formats.networks.native import network_to_json, read_native
 from oktopus_ryu.formats.networks.nodelink import is_node_link, read_node_link
 from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
@@ -34,19 +37,35 @@ _GRAPH_READERS = {
 
 
 def load_network(
-    spec: str | Path,
+    spec: str | Path | None,
     services: Path | None = None,
     place_services: float | None = None,
     seed: int = 0,
     warn: Warn = ignore,
+    topo: str | None = None,
+    custom: str | None = None,
 ) -> Network:
     """Read a file, a bundled example or a topohub network. Raises InputError with every fault.
 
+    In place of `spec`, `topo` and `custom` name a Mininet topology, as mn's flags do.
     A services file adds instances, and replaces those that the network has too. For a network
     with none, `place_services` is the share of nodes that get each auxiliary service.
     """
-    file, name = _open(str(spec), warn)
-    network = _read(file, name)
+    if topo is not None or custom is not None:
+        if spec is not None:
+            flag = "--custom" if topo is None else "--topo"
+            raise InputError(printable(f"both {spec} and {flag} name a network. Give one of them."))
+        description = run_topo(topo, custom)
+        file = InputFile(custom or f"--topo {topo}", "", warn)
+        network = read_topo(file, description, description["name"])
+    elif spec is None:
+        raise InputError(
+            "no network is given. Name a file or a bundled example "
+            f"({', '.join(example_names())}), or a Mininet topology with --topo or --custom."
+        )
+    else:
+        file, name = _open(str(spec), warn)
+        network = _read(file, name)
     if not network.nodes:
         file.abort((), "the network has no nodes.")
     _check_wiring(file, network)
@@ -65,6 +84,13 @@ def load_network(
 def _open(spec: str, warn: Warn) -> tuple[InputFile, str]:
     """The network's file, and the name that it has unless the file gives one."""
     path = example_network(spec) or Path(spec)
+    if path.suffix.lower() == ".py":
+        raise InputError(
+            printable(
+                f"{spec}: a Python script is run only if --custom names it. "
+                f"For a Mininet topology, give --custom {shlex.quote(spec)} in place of NETWORK."
+            )
+        )
     if os.path.exists(path):
         return InputFile.read(path, warn), printable(path.stem)[:MAX_NAME]
     catalogue = _topohub_files()
@@ -75,6 +101,8 @@ def _open(spec: str, warn: Warn) -> tuple[InputFile, str]:
     known = [*example_names(), *catalogue]
     same_name = [key for key in known if key.casefold().endswith(f"/{path.stem.casefold()}")]
     hint = suggest_file(path) if path.suffix else suggestion(spec, same_name or known)
+    if spec.partition(",")[0] in STOCK_TOPOLOGIES:
+        hint = f" For Mininet's topology, give --topo {spec}."
     raise InputError(
         printable(
             f"{spec}: there is no such file, bundled example ({', '.join(example_names())}) "

@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator, ValidationInfo
 
 from oktopus_ryu.formats.networks.distance import delay_between
+from oktopus_ryu.formats.networks.hosts import HostReader, hosts_to_json
 from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
+from oktopus_ryu.formats.networks.policies import policy_to_json, read_policies
 from oktopus_ryu.formats.networks.services import InstanceCollector, parse_port
 from oktopus_ryu.formats.parsing.documents import is_null, list_items
 from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath
@@ -73,10 +75,13 @@ class NodeInput(InputModel):
     longitude: Annotated[float | None, PlainValidator(lambda v: parse_number(v, -180, 360))] = None
     dpid: Annotated[int | None, PlainValidator(_dpid)] = None
     host_port: Annotated[int | None, PlainValidator(lambda value: parse_port(value))] = None
+    hosts: Any = None
     services: Any = None
 
     def node(self, name: str) -> Node:
-        return Node(name, **{key: value for key, value in vars(self).items() if key != "services"})
+        """The node without its hosts and services, which have readers of their own."""
+        own = {key: value for key, value in vars(self).items() if key not in ("hosts", "services")}
+        return Node(name, **own)
 
 
 class _LinkInput(InputModel):
@@ -107,6 +112,8 @@ def read_native(file: InputFile, document: object, name: str) -> Network:
         ends = dict.fromkeys(end for link in links for end in (link.source, link.target))
         nodes = [Node(end) for end in ends]
     network = Network(nodes, links, instances.by_key.values(), sections.name or name)
+    if policies := read_policies(file, sections.policies, network):
+        network = network.replace(policies=policies)
     if file.has_faults:
         # Loading ends with these faults, so list those of the file's requests along with them.
         for keys, request in list_items(file, sections.sessions, ("sessions",)):
@@ -126,6 +133,7 @@ def _read_nodes(file: InputFile, section: object, instances: InstanceCollector) 
             (keys, name, {}) for keys, name in list_items(file, section, ("nodes",), MAX_NODES)
         ]
     nodes: dict[str, Node] = {}
+    host_sections: list[tuple[str, object, KeyPath]] = []
     for keys, value, attributes in given:
         entry = NodeInput.read(attributes, file, keys)
         with file.collect_faults(keys, "node"):
@@ -136,6 +144,12 @@ def _read_nodes(file: InputFile, section: object, instances: InstanceCollector) 
             if isinstance(attributes, dict):
                 services = entry.services if entry else attributes.get("services")
                 instances.add_all(name, services, (*keys, "services"))
+                hosts = entry.hosts if entry else attributes.get("hosts")
+                if hosts is not None:
+                    host_sections.append((name, hosts, (*keys, "hosts")))
+    reader = HostReader(file, nodes)
+    for name, hosts, keys in host_sections:
+        nodes[name] = replace(nodes[name], hosts=reader.read(name, hosts, keys))
     return list(nodes.values())
 
 
@@ -150,12 +164,18 @@ def _read_links(file: InputFile, section: object, nodes: Network | None) -> list
 
 
 def network_to_json(network: Network) -> dict[str, Any]:
-    """What reads back as the same nodes, links and instances, with the same wiring."""
-    nodes = {node.name: _non_default_fields(node, "name") for node in network.nodes}
+    """What reads back as the same network, with the same wiring."""
+    nodes = {node.name: _non_default_fields(node, "name", "hosts") for node in network.nodes}
+    for node in network.nodes:
+        if node.hosts is not None:
+            nodes[node.name]["hosts"] = hosts_to_json(node.hosts)
     for instance in network.instances:
         services = nodes[instance.node].setdefault("services", {})
         services[instance.service] = _instance_to_json(instance)
-    return {"name": network.name, "nodes": nodes, "links": list(_links_to_json(network.links))}
+    document = {"name": network.name, "nodes": nodes, "links": list(_links_to_json(network.links))}
+    if network.policies:
+        document["policies"] = [policy_to_json(policy) for policy in network.policies]
+    return document
 
 
 def _non_default_fields(part: Node | Instance, *skipped: str) -> dict[str, Any]:

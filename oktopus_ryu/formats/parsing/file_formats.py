@@ -34,7 +34,10 @@ _SIGNATURES = (
     (r'\A\s*(\[\s*)?\{\s*"', FileFormat.JSON),
     (r"^graph\s*\[", FileFormat.GML),
     (r"^SECTION Graph", FileFormat.STEINER),
-    (r"\A\s*[\[{]|^(nodes|links|sessions|services):|^- |^[^,;\t\n]+:( *$| [\[{])", FileFormat.YAML),
+    (
+        r"\A\s*[\[{]|^(nodes|links|policies|sessions|services):|^- |^[^,;\t\n]+:( *$| [\[{])",
+        FileFormat.YAML,
+    ),
 )
 
 

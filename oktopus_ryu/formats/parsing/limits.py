@@ -10,7 +10,7 @@ MAX_FAULTS = 200
 
 MAX_NODES = 100_000
 MAX_ENTRIES = 500_000
-"""Links, instances or requests, and so the items of any one list."""
+"""Links, hosts, instances or requests, and so the items of any one list."""
 MAX_COLUMNS = 1_000
 
 MAX_NAME = 200

@@ -41,6 +41,7 @@ _MILLISECONDS = {
     "\u03bcs": "1e-3",
     "ns": "1e-6",
 }
+_SECONDS = {"": "1", "ms": "1e-3", "s": "1", "sec": "1", "m": "60", "min": "60", "h": "3600"}
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "on", "1"), True),
     **dict.fromkeys(("false", "no", "n", "off", "0"), False),
@@ -65,6 +66,14 @@ def parse_delay(value: object) -> float:
     if unit.casefold() not in _MILLISECONDS:
         raise InputError(f"{shown(value)} has an unknown unit. Use s, ms, us or ns.")
     return float(_within(value, number * Decimal(_MILLISECONDS[unit.casefold()]), 0, MAX_NUMBER))
+
+
+def parse_seconds(value: object) -> float:
+    """Seconds, zero or more, from 30, "30s", "500ms", "2min" or "1h"."""
+    number, unit = _split(value, "a time, such as 30s")
+    if unit.casefold() not in _SECONDS:
+        raise InputError(f"{shown(value)} has an unknown unit. Use ms, s, min or h.")
+    return float(_within(value, number * Decimal(_SECONDS[unit.casefold()]), 0, MAX_NUMBER))
 
 
 def parse_number(value: object, least: int = 0, most: int = MAX_NUMBER) -> float:

@@ -1,4 +1,4 @@
-"""The top-level sections of a file in the native format: name, nodes, links and sessions.
+"""The top-level sections of a file in the native format: name, nodes, links, policies and sessions.
 
 One file may hold both a network and its requests, so the readers of both start here.
 """
@@ -16,6 +16,7 @@ class FileSections(InputModel):
     name: Annotated[str | None, PlainValidator(parse_name)] = None
     nodes: Any = None
     links: Any = None
+    policies: Any = None
     sessions: Any = None
 
 
@@ -25,4 +26,6 @@ def read_sections(file: InputFile, document: object) -> FileSections:
     if sections:
         return sections
     given = document if isinstance(document, dict) else {}
-    return FileSections(**{key: given.get(key) for key in ("nodes", "links", "sessions")})
+    return FileSections(
+        **{key: given.get(key) for key in ("nodes", "links", "policies", "sessions")}
+    )

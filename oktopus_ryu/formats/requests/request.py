@@ -111,7 +111,7 @@ def _destinations(value: object, info: ValidationInfo) -> tuple[str, ...]:
     return nodes
 
 
-def _chain(value: object, info: ValidationInfo) -> tuple[str, ...]:
+def parse_chain(value: object, info: ValidationInfo) -> tuple[str, ...]:
     context = ParseContext.of(info)
     known = context.network.instances_of if context.network else ()
     return parse_each(_items(value, context, known, MAX_CHAIN), parse_name)
@@ -265,8 +265,8 @@ class SessionRequest(InputModel):
         PlainValidator(parse_rate),
         WithJsonSchema({"anyOf": [_WHOLE_RATE, {**_AMOUNT, "minimum": 1000}, _WITH_UNIT]}),
     ] = Field(description="In bit/s, or text with a unit.", examples=[7200000, "7.2Mbps"])
-    chain: Annotated[tuple[str, ...], PlainValidator(_chain), _array(_NAME, MAX_CHAIN)] = Field(
-        default=(), description="The services that every packet passes, in order."
+    chain: Annotated[tuple[str, ...], PlainValidator(parse_chain), _array(_NAME, MAX_CHAIN)] = (
+        Field(default=(), description="The services that every packet passes, in order.")
     )
     max_delay: Annotated[
         float | None,

@@ -68,9 +68,11 @@ def load_sessions(spec: str | Path, network: Network, warn: Warn = ignore) -> li
 
 
 def load_own_sessions(
-    spec: str | Path, network: Network, warn: Warn = ignore
+    spec: str | Path | None, network: Network, warn: Warn = ignore
 ) -> list[Session] | None:
     """The requests that come with a network: an example's, a .gr file's, or its `sessions` key."""
+    if spec is None:
+        return None
     path = example_network(str(spec)) or Path(spec)
     if not path.is_file():
         return None
