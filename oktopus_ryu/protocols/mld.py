@@ -1,5 +1,6 @@
 """MLD of both versions (RFC 2710 and RFC 3810), to and from frames. It mirrors igmp.py."""
 
+from ipaddress import IPv6Address
 from typing import Any
 
 from oktopus_ryu.framework import ether_types, in_proto, load
@@ -49,7 +50,8 @@ def read(packet: IpPacket) -> Report | Query | None:
     if not message:
         raise Dropped("malformed")
     if header.type_ == _icmpv6.MLD_LISTENER_QUERY:
-        return _as_query(packet.source, message)
+        link_local = IPv6Address(packet.source).is_link_local  # RFC 3810, section 5.1.14.
+        return _as_query(packet.source, message) if link_local else None
     if header.type_ == _icmpv6.MLDV2_LISTENER_REPORT:
         known = (each for each in message.records if each.type_ in set(RecordType))
         return Report(

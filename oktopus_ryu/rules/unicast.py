@@ -7,7 +7,7 @@ MAC address. No entry floods: broadcasts and all that is unknown go to the contr
 
 from oktopus_ryu.framework import ether_types, load
 from oktopus_ryu.model.wiring import Endpoint
-from oktopus_ryu.rules.classifier import ICMPV6, PRIORITY_TAGGED, SwitchPorts
+from oktopus_ryu.rules.classifier import ICMPV6, IPV4, IPV6, PRIORITY_TAGGED, SwitchPorts
 from oktopus_ryu.rules.entries import (
     CLASSIFIER_TABLE,
     FIXED,
@@ -24,9 +24,15 @@ from oktopus_ryu.rules.entries import (
 SOURCE_TABLE = 2
 DESTINATION_TABLE = 3
 
-STACKED_TAGS = (ether_types.ETH_TYPE_8021Q, ether_types.ETH_TYPE_8021AD)
+STACKED_TAGS = (ether_types.ETH_TYPE_8021Q, ether_types.ETH_TYPE_8021AD, ether_types.ETH_TYPE_NSH)
 """The ethertypes behind a frame's first tag under which it could hide a session's tag or group."""
 
+_MAY_HIDE_A_SESSION: list[Match] = [
+    *((("eth_type", ethertype),) for ethertype in STACKED_TAGS),
+    (*IPV4, ("ip_dst", Masked(0xE << 28, 0xF << 28))),
+    (*IPV6, ("ipv6_dst", Masked(0xFF << 120, 0xFF << 120))),
+]
+"""Multicast can come to light here, when a priority tag has been removed from two."""
 _GROUP_BIT = 1 << 40
 _BROADCAST_OR_MULTICAST: Match = (("eth_dst", Masked(_GROUP_BIT, _GROUP_BIT)),)
 _ADDRESS_ANNOUNCEMENTS: list[Match] = [
@@ -37,7 +43,7 @@ _ADDRESS_ANNOUNCEMENTS: list[Match] = [
 # Priorities in table 0, below those of the classifier.
 _FLOOD, _UNTAG, _LEARN, _FORWARD = 40, 30, 20, 10
 # Priorities in tables 2 and 3.
-_STACKED, _KNOWN, _UNKNOWN = 20, 10, 1
+_SUSPECT, _KNOWN, _UNKNOWN = 20, 10, 1
 
 
 def port_flows(ports: SwitchPorts) -> list[Flow]:
@@ -56,8 +62,7 @@ def port_flows(ports: SwitchPorts) -> list[Flow]:
                 ports.punt(CLASSIFIER_TABLE, _LEARN, port, match)._replace(goto=SOURCE_TABLE)
             )
         flows.append(hand_over(_FORWARD, port, SOURCE_TABLE))
-        for ethertype in STACKED_TAGS:
-            flows.append(ports.punt(SOURCE_TABLE, _STACKED, port, (("eth_type", ethertype),)))
+        flows += [ports.punt(SOURCE_TABLE, _SUSPECT, port, match) for match in _MAY_HIDE_A_SESSION]
         flows.append(ports.punt(SOURCE_TABLE, _UNKNOWN, port))
     flows += [
         ports.punt(DESTINATION_TABLE, _UNKNOWN, port) for port in (*ports.hosts, *ports.links)

@@ -12,7 +12,7 @@ from oktopus_ryu.model.session import Avoid
 from tests.builders import random_network, random_session
 from tests.controller.consistency import assert_agreement, assert_empty, assert_within_limits
 from tests.controller.rig import Rig
-from tests.controller.sessions.test_membership import v3
+from tests.controller.sessions.membership.test_members import v3
 
 SEEDS = int(os.environ.get("OKTOPUS_TEST_SEEDS", 6))
 ADDRESSES = [f"232.1.1.{i}" for i in range(6)]

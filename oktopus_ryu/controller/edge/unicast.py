@@ -21,11 +21,11 @@ from oktopus_ryu.controller.events import (
 )
 from oktopus_ryu.controller.scheduler import Debouncer, Job, Priority
 from oktopus_ryu.controller.southbound.switches import Switches
-from oktopus_ryu.framework import ether_types
+from oktopus_ryu.model.addresses import is_group
 from oktopus_ryu.model.network import Link
 from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.protocols.errors import Dropped
-from oktopus_ryu.protocols.frames import Frame
+from oktopus_ryu.protocols.frames import Frame, read_ip
 from oktopus_ryu.rules.entries import Flow, FlowKey
 from oktopus_ryu.rules.unicast import STACKED_TAGS, destination_flow, source_flow
 
@@ -145,7 +145,9 @@ class Flooder:
 
     def forward(self, origin: Endpoint | None, frame: Frame) -> None:
         """`origin` is None for a frame from a link, which has outrun its destination's entries."""
-        if frame.ethertype in (*STACKED_TAGS, ether_types.ETH_TYPE_NSH):
+        packet = read_ip(frame)
+        # A routable group has got past the classifier only if a second tag hid it.
+        if frame.ethertype in STACKED_TAGS or (packet and is_group(packet.destination)):
             raise Dropped("stacked_tags")
         if known := self._hosts.find_mac(frame.vlan, frame.destination):
             self._switches.send_to([known] if known != origin else [], frame.data)

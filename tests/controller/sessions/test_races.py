@@ -8,7 +8,7 @@ from oktopus_ryu.model.session import Avoid
 from tests.builders import network, session
 from tests.controller.consistency import assert_agreement, assert_within_limits
 from tests.controller.rig import Rig
-from tests.controller.sessions.test_membership import JOINS
+from tests.controller.sessions.membership.test_members import JOINS
 
 GROUP, OTHER = "232.1.1.1", "232.1.1.2"
 RING = "a-b b-c a-d d-e e-c d-f"
