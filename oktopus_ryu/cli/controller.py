@@ -19,6 +19,8 @@ _APP = "oktopus_ryu.app"
 
 _SHARED_OPTIONS = {
     "network": options.NetworkArg,
+    "topo": options.TopoOpt,
+    "custom": options.CustomOpt,
     "services": options.ServicesOpt,
     "place_services": options.PlaceServicesOpt,
     "seed": options.SeedOpt,

@@ -47,6 +47,8 @@ class Settings:
     """A field without a Flag is one that `oktopus plan` has too, and takes its help from there."""
 
     network: str | None = None
+    topo: str | None = None
+    custom: str | None = None
     services: str | None = None
     place_services: float | None = None
     seed: int = 0

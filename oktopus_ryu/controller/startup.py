@@ -11,6 +11,7 @@ from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import counted
+from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.solver.planner import Planner
 
@@ -20,14 +21,7 @@ _EXACT_TIME_LIMIT = 2.0
 
 def build(settings: Settings) -> tuple[Core, Store | None]:
     """The core comes with its stored sessions and with its solver compiled."""
-    if settings.network is None:
-        log.info("no network file is set, so there are no services and every default applies")
-        network = Network()
-    else:
-        services = Path(settings.services) if settings.services else None
-        network = load_network(
-            settings.network, services, settings.place_services, settings.seed, log.warning
-        )
+    network = _load_network(settings)
     limits = {"time_limit": _EXACT_TIME_LIMIT} if settings.algorithm.lower() == "opt" else {}
     make_planner = partial(
         Planner,
@@ -46,6 +40,24 @@ def build(settings: Settings) -> tuple[Core, Store | None]:
         log.info("no store is set, so the sessions end when the controller restarts")
     _tune_garbage_collector()
     return core, store
+
+
+def _load_network(settings: Settings) -> Network:
+    if settings.network is None and settings.topo is None and settings.custom is None:
+        if settings.services or settings.place_services:
+            raise InputError("services need a network to stand on. Give NETWORK or --topo too.")
+        log.info("no network file is set, so there are no services and every default applies")
+        return Network()
+    services = Path(settings.services) if settings.services else None
+    return load_network(
+        settings.network,
+        services,
+        settings.place_services,
+        settings.seed,
+        log.warning,
+        settings.topo,
+        settings.custom,
+    )
 
 
 def _tune_garbage_collector() -> None:

@@ -4,6 +4,9 @@ from contextlib import contextmanager
 
 from mininet_scripts.waiting import wait_for
 
+_NO_SESSION = "cookie=0x4f4b0000000000"
+"""How the cookies of session number 0 begin."""
+
 
 @contextmanager
 def link_down(lab, a, b):
@@ -61,6 +64,6 @@ def switch_state(lab, node):
 
 
 def session_flows(lab, node):
-    """Table 1 as the switch has it, without counters."""
+    """The sessions' entries as the switch has them, without counters."""
     lines = lab.ofctl("dump-flows", node, "--no-stats", "table=1").splitlines()
-    return sorted(line.strip() for line in lines if line.strip())
+    return sorted(line.strip() for line in lines if line.strip() and _NO_SESSION not in line)
