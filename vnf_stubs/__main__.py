@@ -4,6 +4,7 @@ import argparse
 import json
 import signal
 import sys
+from contextlib import suppress
 from time import monotonic
 from typing import NoReturn
 
@@ -51,7 +52,8 @@ def _send_heartbeat(
     counters = processor.counters() | sock.counters()
     for name, count in processor.vnf.counters.items():
         # A counter that the controller cannot read would cost the whole heartbeat.
-        counters.setdefault(str(name), min(max(int(count), 0), 2**64 - 1))
+        with suppress(TypeError, ValueError, OverflowError):
+            counters.setdefault(str(name), min(max(int(count), 0), 2**64 - 1))
     sock.send(heartbeat.encode(heartbeat.Heartbeat(service, counters, take_alerts(processor.vnf))))
     return now + heartbeat.INTERVAL
 

@@ -1,27 +1,28 @@
 """A firewall: the first rule that matches a packet's addresses, protocol and ports decides."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import Any, NamedTuple
 
 from vnf_stubs.packet import Packet
-from vnf_stubs.settings import choice, entries, invalid, whole_number
+from vnf_stubs.settings import SettingsError, choice, entries, invalid, whole_number
 from vnf_stubs.vnf import Vnf
 
 _ACTIONS = ("accept", "drop")
-_PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
+_PROTOCOLS = {"icmp": (1, 58), "tcp": (6,), "udp": (17,)}
+"""`icmp` stands for ICMPv6 too."""
 _FLOW_CACHE_SIZE = 4096
 
 
 class _Rule(NamedTuple):
-    """A field that is None matches every packet."""
+    """A field that is None matches every packet. A prefix matches only its own IP version."""
 
     action: str
-    source: IPv4Network | None = None
-    destination: IPv4Network | None = None
-    protocol: range | None = None
+    source: IPv4Network | IPv6Network | None = None
+    destination: IPv4Network | IPv6Network | None = None
+    protocol: Container[int] | None = None
     source_port: range | None = None
     destination_port: range | None = None
 
@@ -47,7 +48,7 @@ class Firewall(Vnf):
         return action == "accept"
 
     def _first_match(self, source: str, destination: str, *numbers: int | None) -> tuple[str, str]:
-        values = (IPv4Address(source), IPv4Address(destination), *numbers)
+        values = (ip_address(source), ip_address(destination), *numbers)
         for counter, rule in self._rules.items():
             fields = zip(values, rule[1:], strict=True)
             if all(allowed is None or value in allowed for value, allowed in fields):
@@ -62,21 +63,25 @@ def _rule(label: str, entry: Mapping[str, Any]) -> _Rule:
         for key, value in entry.items()
         if key != "action"
     }
-    return _Rule(action, **fields)
+    rule = _Rule(action, **fields)
+    if rule.source and rule.destination and rule.source.version != rule.destination.version:
+        raise SettingsError(f"{label} mixes IPv4 and IPv6, so it matches nothing. Write two rules.")
+    return rule
 
 
-def _network(label: str, value: object) -> IPv4Network:
+def _network(label: str, value: object) -> IPv4Network | IPv6Network:
     try:
-        return IPv4Network(str(value), strict=False)
+        return ip_network(str(value), strict=False)
     except ValueError:
-        raise invalid(label, value, "an IPv4 address or a prefix such as 10.0.0.0/8") from None
+        raise invalid(
+            label, value, "an address or a prefix such as 10.0.0.0/8 or ff3e::/16"
+        ) from None
 
 
-def _protocol(label: str, value: object) -> range:
+def _protocol(label: str, value: object) -> Container[int]:
     if isinstance(value, str):
-        value = _PROTOCOLS[choice(label, value, _PROTOCOLS)]
-    number = whole_number(label, value, 0, 255)
-    return range(number, number + 1)
+        return _PROTOCOLS[choice(label, value, _PROTOCOLS)]
+    return (whole_number(label, value, 0, 255),)
 
 
 def _ports(label: str, value: object) -> range:

@@ -6,13 +6,14 @@ If the datagram is a probe, it adds the VNF's name to the trail.
 
 import struct
 from collections.abc import Sequence
+from socket import IPPROTO_FRAGMENT
 
-from vnf_stubs import probe, tags
-from vnf_stubs.fragments import FRAGMENT_BITS, Reassembly
-from vnf_stubs.packet import Packet
+from vnf_stubs import ipv6, probe, tags
+from vnf_stubs.fragments import FRAGMENT_BITS, Fragment, Reassembly
+from vnf_stubs.packet import Ipv6Packet, Packet
 from vnf_stubs.vnf import Vnf
 
-_IP_HEADER = struct.Struct("!BxH2xH12x")
+_IPV4_HEADER = struct.Struct("!BxH2xH12x")
 """Version and header length, total length, flags and offset."""
 
 
@@ -26,23 +27,34 @@ class FrameProcessor:
     def handle(self, frame: memoryview, now: float) -> Sequence[memoryview]:
         """Return the frames to send. A whole datagram is changed in place, never copied."""
         try:
-            packet_class, start = tags.advance(frame)
-            version_and_ihl, length, flags_and_offset = _IP_HEADER.unpack_from(frame, start)
-            end = start + length
-            if (
-                not 0x45 <= version_and_ihl <= 0x4F
-                or length < (version_and_ihl & 0x0F) * 4
-                or end > len(frame)
-            ):
-                raise ValueError("the IP header does not fit the frame")
-            if flags_and_offset & FRAGMENT_BITS:
-                datagram = self.reassembly.add(frame, start, end, packet_class, now)
+            packet_class, ethertype, start = tags.advance(frame)
+            datagram = fragment = None
+            if ethertype == tags.IPV4:
+                version_and_ihl, length, flags_and_offset = _IPV4_HEADER.unpack_from(frame, start)
+                end = start + length
+                if (
+                    not 0x45 <= version_and_ihl <= 0x4F
+                    or length < (version_and_ihl & 0x0F) * 4
+                    or end > len(frame)
+                ):
+                    raise ValueError("the IP header does not fit the frame")
+                packet_type, data = Packet, frame[start:end]
+                if flags_and_offset & FRAGMENT_BITS:
+                    fragment = Fragment.of_ipv4(frame[:end], start)
+            elif ethertype == tags.IPV6:
+                end = start + ipv6.packet_length(frame[start:])
+                packet_type, data = Ipv6Packet, frame[start:end]
+                field, _ = ipv6.skip_extension_headers(data)
+                if data[field] == IPPROTO_FRAGMENT:
+                    fragment = Fragment.of_ipv6(frame[:end], start)
+            else:
+                raise ValueError("the frame holds no IP packet")
+            if fragment:
+                datagram = self.reassembly.add(fragment, packet_class, now)
                 if datagram is None:
                     return ()
                 data = datagram.join()
-            else:
-                datagram, data = None, frame[start:end]
-            packet = Packet(data)
+            packet = packet_type(data)
         except tags.Untagged:
             return ()
         except (ValueError, IndexError, struct.error):

@@ -1,7 +1,9 @@
-"""An IPv4 datagram as a VNF sees it: whole, without its tag, and still in the receive buffer."""
+"""An IP datagram as a VNF sees it: whole, without its tag, and still in the receive buffer."""
 
 import struct
-from socket import IPPROTO_TCP, IPPROTO_UDP, inet_ntoa
+from socket import AF_INET6, IPPROTO_FRAGMENT, IPPROTO_TCP, IPPROTO_UDP, inet_ntoa, inet_ntop
+
+from vnf_stubs import ipv6
 
 _WORD = struct.Struct("!H")
 _UDP_HEADER = 8
@@ -14,6 +16,9 @@ class Packet:
     """Valid only during `Vnf.process`, as its memory is then used again; copy what you keep."""
 
     __slots__ = ("_data", "_payload", "_transport", "protocol")
+
+    version = 4
+    """Of IP: 4 or 6."""
 
     def __init__(self, data: memoryview) -> None:
         self._data = data
@@ -47,7 +52,7 @@ class Packet:
 
     @property
     def payload(self) -> bytes:
-        """What follows the UDP header, or for other protocols the IP header."""
+        """What follows the UDP header, or for other protocols the IP and extension headers."""
         return self._data[self._payload :].tobytes()
 
     def startswith(self, prefix: bytes) -> bool:
@@ -71,10 +76,36 @@ class Packet:
         """Update it incrementally (RFC 1624), so that a damaged datagram still fails its check."""
         position = self._transport + _UDP_CHECKSUM
         (checksum,) = _WORD.unpack_from(self._data, position)
-        if checksum:  # Zero says that the sender computed none.
+        if checksum:  # Zero says that the sender computed none, so a sum of zero is sent as 0xFFFF.
             _WORD.pack_into(self._data, position, (checksum + amount) % _MODULUS or _MODULUS)
 
     def _port(self, position: int) -> int | None:
         if self.protocol not in (IPPROTO_UDP, IPPROTO_TCP) or position + 2 > len(self._data):
             return None
         return self._data[position] << 8 | self._data[position + 1]
+
+
+class Ipv6Packet(Packet):
+    """Its `protocol` is the one that follows the extension headers."""
+
+    __slots__ = ()
+
+    version = 6
+
+    def __init__(self, data: memoryview) -> None:
+        self._data = data
+        field, self._transport = ipv6.skip_extension_headers(data)
+        self.protocol = data[field]
+        self._payload = self._transport + (_UDP_HEADER if self.protocol == IPPROTO_UDP else 0)
+        if self._payload > len(data):
+            raise ValueError("the packet ends inside its headers")
+        if self.protocol == IPPROTO_FRAGMENT:
+            raise ValueError("the reassembled datagram is itself a fragment")
+
+    @property
+    def source(self) -> str:
+        return inet_ntop(AF_INET6, self._data[8:24])
+
+    @property
+    def destination(self) -> str:
+        return inet_ntop(AF_INET6, self._data[24:40])

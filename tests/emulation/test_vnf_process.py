@@ -30,7 +30,7 @@ class Obedient(Vnf):
             time.sleep(600)
         if packet.payload == b"slow":
             time.sleep(0.05)
-        self.counters["odd"] = -1.5
+        self.counters.update(odd=-1.5, nan=float("nan"), inf=float("inf"), text="x", none=None)
         return True
 """
 
@@ -88,6 +88,14 @@ def test_a_burst_of_small_jumbo_and_fragmented_datagrams_keeps_its_order(veth):
         packets += fragments(packet, 1480, ident=n) if n % 5 == 0 else [packet]
     veth.send(*packets)
     assert [veth.frame() for _ in packets] == [tagged(packet, "nsh", 1) for packet in packets]
+
+
+def test_counters_that_are_no_numbers_are_left_out(veth):
+    veth.send(udp(b"one"))
+    while not (counters := veth.counters())["packets"]:
+        pass
+    assert counters["odd"] == 0
+    assert not counters.keys() & {"nan", "inf", "text", "none"}
 
 
 def test_heartbeats_go_on_in_the_midst_of_a_backlog(veth):

@@ -41,12 +41,41 @@ def fragments(packet, size, ident=1):
     ]
 
 
+def ip6(data, source="fd00::1", group="ff3e::1", protocol=17, extensions=()):
+    """`extensions` are the numbers of extension headers, each of which gets 16 bytes."""
+    first, *rest = *extensions, protocol
+    data = b"".join(struct.pack("!BB14x", following, 1) for following in rest) + data
+    addresses = b"".join(socket.inet_pton(socket.AF_INET6, each) for each in (source, group))
+    return struct.pack("!IHBB", 6 << 28, len(data), first, 8) + addresses + data
+
+
+def udp6(payload, source="fd00::1", group="ff3e::1", ports=(4000, 5001), extensions=()):
+    header = struct.pack("!HHH", *ports, 8 + len(payload))
+    pseudo = ip6(b"", source, group)[8:] + b"\0\x11" + header[4:]
+    total = checksum(pseudo + header + payload) or 0xFFFF
+    return ip6(header + struct.pack("!H", total) + payload, source, group, 17, extensions)
+
+
+def fragment6(data, offset, more, protocol=17, ident=1, **fields):
+    return ip6(struct.pack("!BxHI", protocol, offset | more, ident) + data, protocol=44, **fields)
+
+
+def fragments6(packet, size, **fields):
+    """Any extension headers of the packet go into the fragments' data."""
+    data = packet[40:]
+    return [
+        fragment6(data[at : at + size], at, at + size < len(data), packet[6], **fields)
+        for at in range(0, len(data), size)
+    ]
+
+
 def tagged(packet, tags="vlan", packet_class=0, version=3):
+    typed = (b"\x86\xdd" if packet[0] == 0x60 else b"\x08\x00") + packet
     if tags == "vlan":
-        return ADDRESSES + struct.pack("!HHH", 0x8100, version << 8 | packet_class, 0x0800) + packet
+        return ADDRESSES + struct.pack("!HH", 0x8100, version << 8 | packet_class) + typed
     path = (77 << 4 | version) << 8 | 255 - packet_class
     nsh = struct.pack("!HHBBI16x", 0x894F, 0x0FC6, 1, 3, path)
-    return ADDRESSES + nsh + ADDRESSES + b"\x08\x00" + packet
+    return ADDRESSES + nsh + ADDRESSES + typed
 
 
 class Bench:

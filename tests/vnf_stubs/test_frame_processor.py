@@ -4,7 +4,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.vnf_stubs.frames import ADDRESSES, TAGS, Bench, fragments, ip, tagged, udp
+from tests.vnf_stubs.frames import (
+    ADDRESSES,
+    TAGS,
+    Bench,
+    fragments,
+    fragments6,
+    ip,
+    tagged,
+    udp,
+    udp6,
+)
 from vnf_stubs import probe
 
 both_tags = pytest.mark.parametrize("tags", TAGS)
@@ -57,8 +67,9 @@ def test_malformed_frames_are_counted_and_dropped(tags, packet, packet_class):
 def test_damaged_frames_leave_the_vnf_working(tags, service, damages, size):
     bench = Bench(service)
     packet = udp(probe.build(1, 400))
+    packet6 = udp6(probe.build(1, 400), extensions=[60])
     for damage in damages:
-        for part in [packet, *fragments(packet, 200)]:
+        for part in [packet, *fragments(packet, 200), packet6, *fragments6(packet6, 200)]:
             frame = bytearray(tagged(part, tags).ljust(101))
             for position, value in damage.items():
                 frame[position] = value
