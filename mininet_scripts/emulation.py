@@ -42,7 +42,7 @@ class EmulationOptions:
 def run_emulation(network: Network, sessions: Sequence[Session], options: EmulationOptions) -> bool:
     """Run the emulation and print its results. Returns whether every stream was delivered."""
     require_emulation()
-    with _exit_on_signals(), Testbed(network) as testbed:
+    with _exit_on_signals(), Testbed(network, sessions) as testbed:
         if options.openflow:
             controller = _use_external_controller(testbed, options)
         else:

@@ -1,5 +1,6 @@
 """Requests sessions of a controller, sends their streams, and gathers what the hosts saw."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from mininet_scripts.controllers.base import Controller
@@ -8,6 +9,7 @@ from mininet_scripts.testbed import Testbed
 from mininet_scripts.traffic.iperf import OfferedLoad, pack_into_turns, send_turn
 from mininet_scripts.traffic.traffic_counter import Stream, TrafficCounter
 from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.addresses import ip_version
 from oktopus_ryu.model.graph import Hop
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session, with_groups
@@ -52,6 +54,7 @@ def measure_sessions(
         notices=[
             *testbed.notices,
             *_rate_notices(admitted),
+            *_shared_lan_notices(testbed, admitted),
             *(crashes + warnings)[:_MAX_PROBLEMS_LISTED],
         ],
     )
@@ -63,13 +66,16 @@ def _send_streams(
     admitted: Sequence[SessionResult],
     progress: Callable[[str], None],
 ) -> None:
-    results = {result.session.address: result for result in admitted}
-    loads = [_offered_load(result) for result in admitted]
+    groups: dict[str, list[Session]] = defaultdict(list)
+    for result in admitted:
+        groups[result.session.address].append(result.session)
+    loads = [_offered_load(testbed, each, groups[each.session.address]) for each in admitted]
+    results = {load.stream.channel: result for load, result in zip(loads, admitted, strict=True)}
     turns = pack_into_turns(loads)
     with TrafficCounter(testbed, [load.stream for load in loads]) as counter:
         for number, turn in enumerate(turns, 1):
             progress(f"Sending with iperf: turn {number} of {len(turns)}")
-            sent_now = [results[load.stream.address] for load in turn]
+            sent_now = [results[load.stream.channel] for load in turn]
             send_turn(
                 testbed,
                 counter,
@@ -78,35 +84,72 @@ def _send_streams(
             )
             for result, load in zip(sent_now, turn, strict=True):
                 result.turn, result.rate = number, load.rate
-                result.receivers = receiver_counts(load.stream)
+                result.receivers = receiver_counts(load.stream, testbed.network)
                 load.stream.arrivals.clear()  # Thousands of sessions would fill the memory.
                 load.stream.sent.clear()
     for result, load in zip(admitted, loads, strict=True):
         # A repair may have moved the session to other instances. Frames there are not strays.
-        result.answer = controller.client.session(result.session.address)
+        result.answer = controller.client.session(result.session.id)
         serving = {visit.instance for visit in result.graph.visits}
-        strays = load.stream.strays.items()
-        result.strays = {testbed.host_name(host): n for host, n in strays if host not in serving}
+        members = _members_by_other_joins(result.session, groups[result.session.address])
+        result.strays = {
+            testbed.host_name(host): count
+            for host, count in load.stream.strays.items()
+            if host not in serving
+            and not (
+                isinstance(host, str) and testbed.blueprint.end_hosts.share_endpoint(host, members)
+            )
+        }
 
 
-def _offered_load(result: SessionResult) -> OfferedLoad:
+def _members_by_other_joins(session: Session, same_group: Sequence[Session]) -> list[str]:
+    """Receivers of other sessions, whose joins ask for this one too."""
+    overlapping = (each for each in same_group if None in (each.source_ip, session.source_ip))
+    return [name for each in overlapping for name in each.destinations] if session.igmp else []
+
+
+def _offered_load(
+    testbed: Testbed, result: SessionResult, same_group: Sequence[Session]
+) -> OfferedLoad:
     session, graph = result.session, result.graph
     instances = {visit.instance for visit in graph.visits}
     stream = Stream(session.address, session.source, session.destinations, instances)
+    stream.source_ip, version = session.source_ip, ip_version(session.address)
+    taken = {each.source_ip for each in same_group}
+    if not session.source_ip and testbed.blueprint.address(session.source, version) in taken:
+        # What the host sends from its own address belongs to another session.
+        stream.source_ip = testbed.blueprint.end_hosts.spare_address(version)
+        stream.source_specific = False
+        testbed.add_source_ip(session.source, stream.source_ip)
     return OfferedLoad(stream, session.bandwidth, len(graph.arcs) + len(session.destinations))
 
 
 def _longest_delay(network: Network, result: SessionResult) -> float:
     """In ms: the sum of the link delays on the way to the farthest destination."""
     graph, last_class = result.graph, len(result.session.chain)
-    paths = (graph.path_to((node, last_class)) for node in result.session.destinations)
+    nodes = result.session.on_nodes(network).destinations
+    paths = (graph.path_to((node, last_class)) for node in nodes)
     links = ([network.link_ids[a.link] for a in path if isinstance(a, Hop)] for path in paths)
     return max((float(network.link_delay[ids].sum()) for ids in links), default=0)
 
 
+def _shared_lan_notices(testbed: Testbed, admitted: Sequence[SessionResult]) -> list[str]:
+    hosts = testbed.blueprint.end_hosts
+    return [
+        printable(
+            f"{name} shares a port and VLAN with the source of {each.title}, so it also gets the "
+            "stream directly, past the switch and the chain."
+        )
+        for each in admitted
+        for name in each.session.destinations
+        if hosts.find(name) != hosts.find(each.session.source)
+        and hosts.share_endpoint(name, [each.session.source])
+    ]
+
+
 def _rate_notices(admitted: Sequence[SessionResult]) -> list[str]:
     notices = [
-        f"{printable(each.address)} was sent at {format_rate(each.rate)}, not "
+        f"{printable(each.title)} was sent at {format_rate(each.rate)}, not "
         f"{format_rate(each.session.bandwidth)}: emulated switches carry no more on its route."
         for each in admitted
         if each.rate and each.rate < each.session.bandwidth

@@ -12,14 +12,14 @@ Leaving the `with` block ends every process and removes every interface:
 
 import json
 import socket
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import Self
 
 from mininet_scripts.controllers.base import LOOPBACK, OPENFLOW_PORT, Controller
 from mininet_scripts.controllers.external_controller import ExternalController
 from mininet_scripts.controllers.local_controller import ANY_PORT, LocalController
-from mininet_scripts.network.blueprint import Blueprint
+from mininet_scripts.network.blueprint import HOST_INTERFACE, Blueprint
 from mininet_scripts.network.openvswitch import OpenVSwitch
 from mininet_scripts.network.vnf_processes import ForkServer, VnfProcess, check_settings
 from mininet_scripts.sandbox.namespaces import Argument, Sandbox
@@ -27,23 +27,27 @@ from mininet_scripts.waiting import wait_for
 from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import InstanceKey, Network
+from oktopus_ryu.model.session import Session
 
 HostKey = str | InstanceKey
-"""Identifies an emulated host: a node's name for its end host, an instance's key for a VNF's."""
+"""An emulated host: an endpoint's name for an end host, an instance's key for a VNF's."""
 
 _START_SECONDS = 300
 """A controller's first start compiles the solver."""
 
 
 class Testbed:
-    def __init__(self, network: Network) -> None:
+    def __init__(
+        self, network: Network, sessions: Sequence[Session] = (), endpoints: Iterable[str] = ()
+    ) -> None:
+        """`sessions` and `endpoints` add the hosts and source addresses they name."""
         check_settings(network)
         self.network = network
-        self.blueprint = Blueprint(network)
+        self.blueprint = Blueprint(network, sessions, endpoints)
         self.notices: list[str] = []
         """Mininet's warnings, such as link rates or delays that the kernel cannot apply."""
         self.hosts: dict[HostKey, int] = {}
-        """Each host's pid in the sandbox, for the sandbox's `host` parameters."""
+        """Each host's pid in the sandbox, by its key. `pid` takes any of its names."""
         self.vnfs: dict[InstanceKey, VnfProcess] = {}
         self._cleanup = ExitStack()
         self.sandbox = Sandbox()
@@ -74,8 +78,28 @@ class Testbed:
         kinds = self.run("ovs-vsctl", "--bare", "--columns=datapath_type", "list", "Bridge")
         return "userspace" if "netdev" in kinds else "kernel"
 
-    def host_name(self, key: HostKey) -> str:
+    def host_key(self, name: HostKey) -> HostKey:
+        """The key in `hosts` of the host that any endpoint's name or address stands for."""
+        return self.blueprint.end_hosts.find(name) if isinstance(name, str) else name
+
+    def pid(self, name: HostKey) -> int:
+        """For the sandbox's `host` parameters."""
+        return self.hosts[self.host_key(name)]
+
+    def host_name(self, name: HostKey) -> str:
+        key = self.host_key(name)
         return self.blueprint.hosts[key] if isinstance(key, str) else self.blueprint.vnf_hosts[key]
+
+    def host_interface(self, name: HostKey) -> str:
+        return self.blueprint.host_interface(name) if isinstance(name, str) else HOST_INTERFACE
+
+    def add_source_ip(self, name: str, address: str) -> None:
+        """Let sockets on a running host bind to an address, if they cannot yet."""
+        host = self.blueprint.end_hosts[self.blueprint.end_hosts.find(name)]
+        if not host.has(address):
+            interface = self.host_interface(name)
+            self.run("ip", "address", "add", address, "dev", interface, "preferred_lft", 0, on=name)
+            host.source_ips.append(address)
 
     def start(self) -> None:
         """Bring up the switches, the hosts and the VNFs."""
@@ -122,10 +146,10 @@ class Testbed:
 
     def run(self, *command: Argument, on: HostKey | None = None, stdin: str = "") -> str:
         """Run a command on a host, or else in the switches' namespace, and return its output."""
-        return self.sandbox.run(*command, host=None if on is None else self.hosts[on], stdin=stdin)
+        return self.sandbox.run(*command, host=None if on is None else self.pid(on), stdin=stdin)
 
     def open_socket(self, on: HostKey, family: int, kind: int) -> socket.socket:
-        return self.sandbox.call(lambda: socket.socket(family, kind), self.hosts[on])
+        return self.sandbox.call(lambda: socket.socket(family, kind), self.pid(on))
 
     def prompt(self, terminal: Sequence[int]) -> None:
         """Run Mininet's prompt on these input, output and error descriptors, until it is left."""
@@ -146,5 +170,5 @@ class Testbed:
             raise OktopusError(f"Mininet cannot build the network: {cause}\nTry `oktopus doctor`.")
         self.notices = self._builder.log.read_text(errors="replace").splitlines()
         pids = json.loads(answer)
-        self.hosts.update((node, pids[name]) for node, name in self.blueprint.hosts.items())
+        self.hosts.update((key, pids[name]) for key, name in self.blueprint.hosts.items())
         self.hosts.update((key, pids[name]) for key, name in self.blueprint.vnf_hosts.items())

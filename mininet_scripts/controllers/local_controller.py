@@ -41,8 +41,8 @@ class LocalController(Controller):
         relay = Relay(
             listener, lambda: sandbox.call(lambda: socket.create_connection((LOOPBACK, port)))
         )
-        relayed_api = SocketAddress(LOOPBACK if ip_address(host).is_unspecified else host, port)
-        super().__init__(network, relayed_api, relay)
+        reachable = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+        super().__init__(network, SocketAddress(reachable, port), relay)
 
         self.network_file = sandbox.folder / "network.json"
         self.network_file.write_text(json.dumps(network_to_json(network)))

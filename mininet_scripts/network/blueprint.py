@@ -1,22 +1,25 @@
 """What to build for a network: switches, hosts and cables, under names that Linux accepts.
 
-A node's name is kept for its switch if it is short and plain. No other text of the user's reaches
-an interface name or a shell.
+The name of a node or host is kept if it is short and plain. No other text of the user's reaches an
+interface name or a shell.
 """
 
 import json
 import re
 import socket
 import sys
-from collections.abc import Iterable
-from ipaddress import IPv4Address
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import chain, count
 from typing import Any
 
+from mininet_scripts.network.end_hosts import EndHosts
 from oktopus_ryu.model.network import Instance, InstanceKey, LinkKey, Network
-from oktopus_ryu.model.wiring import Wiring, reverse
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.wiring import reverse
 
 HOST_INTERFACE = "eth0"
+"""Of every host that the network does not name."""
 HOST_MTU = 1500
 TAGGED_MTU = 1600
 """Between switches and to VNFs. Leaves room for NSH and its outer Ethernet header, 38 bytes."""
@@ -26,23 +29,50 @@ _HOST_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _RESERVED = ("all", "default", "lo", "c0", HOST_INTERFACE)
 _MAX_INTERFACE_NAME = 15
 _VNF_PROGRAM = (sys.executable, "-P", "-m", "vnf_stubs")
-_FIRST_ADDRESS = IPv4Address("10.0.0.1")
+
+Cable = list[dict[str, Any]]
 
 
 class Blueprint:
-    def __init__(self, network: Network) -> None:
+    def __init__(
+        self, network: Network, sessions: Sequence[Session] = (), endpoints: Iterable[str] = ()
+    ) -> None:
+        """`sessions` and `endpoints` add the hosts and source addresses that they name."""
         self.network = network
-        self.wiring = Wiring.of(network)
+        self.end_hosts = EndHosts(network, sessions, endpoints)
+        self.wiring = self.end_hosts.wiring
         self._taken = {*_RESERVED, *(name for _, name in socket.if_nameindex())}
+        kept = {
+            name: self._claim_first_free([name])
+            for name in network.host_nodes
+            if _HOST_NAME.fullmatch(name) and name not in self._taken
+        }
         self.switches = self._name_switches()
         """The switch of each node."""
-        self.hosts = {node: self._name_host(switch) for node, switch in self.switches.items()}
-        """The host that sends and receives at each node."""
+        self.hosts = {key: kept.get(key) or self._name_host(key) for key in self.end_hosts}
+        """The name in Mininet of each of `end_hosts`."""
         self.vnf_hosts = {each.key: self._name_vnf_host(each) for each in network.instances}
+        self._hosts_on_port: dict[tuple[str, int], list[str]] = defaultdict(list)
+        for key, host in self.end_hosts.items():
+            self._hosts_on_port[host.endpoint.node, host.endpoint.port].append(key)
+        bridge_names = (f"lan{n}" for n in count(1))
+        self.bridges = {
+            port: self._claim_first_free(bridge_names)
+            for port, keys in self._hosts_on_port.items()
+            if len(keys) > 1 or self.end_hosts[keys[0]].endpoint.vlan
+        }
+        """The bridge at each node and port that has several hosts, or one in a VLAN."""
 
-    def address(self, node: str) -> str:
-        """The IP address of a node's host."""
-        return str(_FIRST_ADDRESS + self.network.node_ids[node])
+    def address(self, name: str, version: int = 4) -> str:
+        """The IP address of an endpoint's host."""
+        return self.end_hosts[self.end_hosts.find(name)].addresses[version]
+
+    def host_interface(self, name: str) -> str:
+        """The interface of an endpoint's host. A named host's is called as Mininet would."""
+        key = self.end_hosts.find(name)
+        interface = f"{self.hosts[key]}-{HOST_INTERFACE}"
+        fits = len(interface) <= _MAX_INTERFACE_NAME
+        return interface if fits and key in self.network.host_nodes else HOST_INTERFACE
 
     def interface(self, node: str, port: int) -> str:
         """The name of a port of a node's switch."""
@@ -64,17 +94,24 @@ class Blueprint:
     def describe(self, start_vnfs: bool) -> dict[str, Any]:
         """The blueprint as the plain data that mininet_classes.OktopusTopo takes."""
         wiring = self.wiring
-        hosts = {name: {"ip": f"{self.address(node)}/8"} for node, name in self.hosts.items()}
+        hosts = {
+            self.hosts[key]: {
+                "ip": host.addresses[4],
+                "ipv6": host.addresses[6],
+                "source_ips": host.source_ips,
+            }
+            for key, host in self.end_hosts.items()
+        }
         vnf_hosts = {
             name: {"command": [*_VNF_PROGRAM, *self.vnf_arguments(key)] if start_vnfs else None}
             for key, name in self.vnf_hosts.items()
         }
-        cables = [
-            self._host_cable(name, node, wiring.host_ports[node], HOST_MTU)
-            for node, name in self.hosts.items()
-        ]
+        cables = [cable for port in self._hosts_on_port for cable in self._host_cables(*port)]
         cables += [
-            self._host_cable(name, key[0], wiring.instance_ports[key], TAGGED_MTU)
+            [
+                _end(name, 0, HOST_INTERFACE, mtu=TAGGED_MTU),
+                self._switch_end(key[0], wiring.instance_ports[key], mtu=TAGGED_MTU),
+            ]
             for key, name in self.vnf_hosts.items()
         ]
         cables += [
@@ -83,11 +120,27 @@ class Blueprint:
             if key < reverse(key)
         ]
         switches = {self.switches[node]: {"dpid": f"{n:016x}"} for node, n in wiring.dpids.items()}
-        return {"switches": switches, "hosts": hosts, "vnf_hosts": vnf_hosts, "cables": cables}
+        return {
+            "switches": switches,
+            "bridges": list(self.bridges.values()),
+            "hosts": hosts,
+            "vnf_hosts": vnf_hosts,
+            "cables": cables,
+        }
 
-    def _host_cable(self, host: str, node: str, port: int, mtu: int) -> list[dict[str, Any]]:
-        host_end = {"node": host, "port": 0, "interface": HOST_INTERFACE, "settings": {"mtu": mtu}}
-        return [host_end, self._switch_end(node, port, mtu=mtu)]
+    def _host_cables(self, node: str, port: int) -> list[Cable]:
+        """From a port to its one host, or else to its bridge and from there to each host."""
+        keys, bridge = self._hosts_on_port[node, port], self.bridges.get((node, port))
+        switch_end = self._switch_end(node, port, mtu=HOST_MTU)
+        ends = [_end(self.hosts[key], 0, self.host_interface(key), mtu=HOST_MTU) for key in keys]
+        if not bridge:
+            return [[ends[0], switch_end]]
+        cables = [[_end(bridge, 1, f"{bridge}-eth1", mtu=HOST_MTU), switch_end]]
+        for number, (key, end) in enumerate(zip(keys, ends, strict=True), 2):
+            vlan = self.end_hosts[key].endpoint.vlan
+            access_port = _end(bridge, number, f"{bridge}-eth{number}", mtu=HOST_MTU, vlan=vlan)
+            cables.append([end, access_port])
+        return cables
 
     def _link_end(self, key: LinkKey) -> dict[str, Any]:
         shaping = {}
@@ -97,8 +150,7 @@ class Blueprint:
         return self._switch_end(key[0], self.wiring.link_ports[key], mtu=TAGGED_MTU, **shaping)
 
     def _switch_end(self, node: str, port: int, **settings: float) -> dict[str, Any]:
-        name, interface = self.switches[node], self.interface(node, port)
-        return {"node": name, "port": port, "interface": interface, "settings": settings}
+        return _end(self.switches[node], port, self.interface(node, port), **settings)
 
     def _name_switches(self) -> dict[str, str]:
         """Nodes with plain names keep them. Then node "7" gets s7, and the rest a free sN."""
@@ -116,11 +168,11 @@ class Blueprint:
                 )
         return {node: names[node] for node in nodes}
 
-    def _name_host(self, switch: str) -> str:
-        numbered = re.fullmatch(r"s(\d+)", switch)
-        return self._claim_first_free(
-            _with_suffixes(f"h{numbered[1]}" if numbered else f"h_{switch}")
-        )
+    def _name_host(self, key: str) -> str:
+        node, port, _ = self.end_hosts[key].endpoint
+        numbered = re.fullmatch(r"s(\d+)", self.switches[node])
+        name = f"h{numbered[1]}" if numbered else f"h_{self.switches[node]}"
+        return self._claim_first_free(_with_suffixes(name if key == node else f"{name}_p{port}"))
 
     def _name_vnf_host(self, instance: Instance) -> str:
         switch = self.switches[instance.node]
@@ -133,6 +185,10 @@ class Blueprint:
         name = next(candidate for candidate in candidates if candidate not in self._taken)
         self._taken.add(name)
         return name
+
+
+def _end(node: str, port: int, interface: str, **settings: float) -> dict[str, Any]:
+    return {"node": node, "port": port, "interface": interface, "settings": settings}
 
 
 def _with_suffixes(name: str) -> Iterable[str]:

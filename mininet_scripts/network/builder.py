@@ -21,7 +21,7 @@ def build(blueprint: dict[str, Any], openflow_port: int) -> Any:
     from mininet.net import Mininet
     from mininet.node import RemoteController
 
-    from mininet_scripts.network.mininet_classes import OktopusTopo
+    from mininet_scripts.network.mininet_classes import OktopusNet, OktopusTopo
 
     class UncheckedController(RemoteController):
         def checkListening(self) -> None:
@@ -29,7 +29,7 @@ def build(blueprint: dict[str, Any], openflow_port: int) -> Any:
 
     setLogLevel("warning")
     Mininet.inited = True  # Or it would change the whole machine's sysctls.
-    net = Mininet(OktopusTopo(blueprint), controller=None)
+    net = OktopusNet(OktopusTopo(blueprint), controller=None)
     net.start()
     net.addController(UncheckedController("c0", port=openflow_port))  # For `switch NAME start`.
     return net
@@ -53,7 +53,8 @@ def main(channel_descriptor: str, blueprint_file: str, openflow_port: str) -> No
     channel.set_inheritable(False)
     load_mininet()
     net = build(json.loads(Path(blueprint_file).read_text()), int(openflow_port))
-    channel.sendall(json.dumps({host.name: host.pid for host in net.hosts}).encode() + b"\n")
+    pids = {host.name: host.pid for host in (*net.hosts, *net.vnf_hosts)}
+    channel.sendall(json.dumps(pids).encode() + b"\n")
     _, terminal, _, _ = socket.recv_fds(channel, 1, 3)
     if terminal:
         prompt(net, terminal)

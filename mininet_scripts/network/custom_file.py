@@ -11,4 +11,5 @@ def custom_file(blueprint: Blueprint) -> str:
     classes = files(__package__).joinpath("mininet_classes.py").read_text(encoding="utf-8")
     data = pformat(blueprint.describe(start_vnfs=True), width=100, sort_dicts=False)
     topos = '{"oktopus": lambda: OktopusTopo(BLUEPRINT)}'
-    return f"{classes}\n\nBLUEPRINT = {data}\n\ntopos = {topos}\n"
+    net = "Mininet = OktopusNet  # The names in this file replace those of mn."
+    return f"{classes}\n\n{net}\n\nBLUEPRINT = {data}\n\ntopos = {topos}\n"

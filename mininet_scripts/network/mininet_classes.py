@@ -3,15 +3,17 @@
 This file imports only Mininet and the standard library, because `mn --custom` runs a copy of it.
 """
 
+import os
+import shlex
 import subprocess
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, ClassVar
 
 from mininet.link import Intf, Link
 from mininet.log import warn
-from mininet.node import Host, OVSSwitch
+from mininet.net import Mininet
+from mininet.node import Host, OVSBridge, OVSSwitch
 from mininet.topo import Topo
 
 BURST_MS = 100
@@ -22,6 +24,8 @@ QUEUE_MS = 250
 # Classic BPF: drop a packet if its type is PACKET_LOOPBACK. Linux loops a sender's multicast back
 # to its own host, where a receiver would get it without the chain.
 DROP_LOOPED = "4,32 0 0 4294963204,21 0 1 5,6 0 0 2,6 0 0 0"
+
+HAS_IPV6 = os.path.isdir("/proc/sys/net/ipv6")
 
 
 def run(*command: str, lines: Iterable[str] = ()) -> subprocess.CompletedProcess[str]:
@@ -42,10 +46,6 @@ def datapath() -> str:
 
 class DeferredIntf(Intf):
     """An interface that its host or switch brings up later."""
-
-    @property
-    def disable_ipv6_file(self) -> str:
-        return f"/proc/sys/net/ipv6/conf/{self}/disable_ipv6"
 
     def config(self, **_: Any) -> None:
         pass
@@ -70,50 +70,68 @@ class BatchedLink(Link):
             cls.pending.clear()
 
 
-class QuietHost(Host):
-    """A host with one interface, on which the kernel sends no IPv6 traffic of its own."""
+def sysctl(path: str, value: int) -> str:
+    return f"echo {value} > /proc/sys/net/{path}"
 
-    def bring_up(self, *commands: str) -> None:
-        """Bring the interface up without IPv6, and run more commands. Raises if one fails."""
+
+def batch(tool: str, *lines: str) -> str:
+    """A shell command that gives `ip` or `tc` several lines, as each process costs time."""
+    return f"printf '%s\\n' {' '.join(map(shlex.quote, lines))} | {tool} -batch -"
+
+
+class ConfiguredHost(Host):
+    def configure(self, *commands: str) -> None:
+        """Run shell commands, once the host's interface exists. Raises if one fails."""
         BatchedLink.create_pending()
-        intf = self.defaultIntf()
-        steps = (
-            f"{{ [ ! -e {intf.disable_ipv6_file} ] || echo 1 > {intf.disable_ipv6_file}; }}",
-            f"ip link set dev {intf} up",
-            *commands,
-            "echo configured",
-        )
-        if "configured" not in (answer := self.cmd(" && ".join(steps))):
+        if "configured" not in (answer := self.cmd(" && ".join([*commands, "echo configured"]))):
             raise RuntimeError(f"host {self}: {' '.join(answer.split())}")
 
 
-class EndHost(QuietHost):
-    """Sends and receives multicast."""
+class EndHost(ConfiguredHost):
+    """Sends and receives. Its default routes put every host and group on its link."""
 
-    def config(self, ip: str, **_: Any) -> None:
+    def config(self, ip: str, ipv6: str, source_ips: list[str], **_: Any) -> None:
         intf = self.defaultIntf()
-        intf.ip, intf.prefixLen = ip.split("/")
-        settings = "/proc/sys/net/ipv4/conf"
-        self.bring_up(
-            "ip link set dev lo up",
-            f"ip address add {ip} dev {intf}",
-            f"ip route add 224.0.0.0/4 dev {intf}",
+        intf.ip, intf.prefixLen = ip, 8 if ip.startswith("10.") else 32
+        settings = {
+            f"ipv4/conf/{intf}/accept_local": 1,  # Its own stream, back from the chain.
+            f"ipv4/conf/{intf}/rp_filter": 0,
+            "ipv4/conf/all/rp_filter": 0,
+        }
+        lines = [
+            "link set dev lo up",
+            f"link set dev {intf} up",
+            f"address add {ip}/{intf.prefixLen} dev {intf}",
+            f"route add default dev {intf}",
+        ]
+        if HAS_IPV6:
+            for name in ("accept_dad", "accept_ra", "disable_ipv6"):
+                settings[f"ipv6/conf/{intf}/{name}"] = 0
+            lines += [f"address add {ipv6}/64 dev {intf} nodad", f"route add ::/0 dev {intf}"]
+        self.configure(
+            *(sysctl(path, value) for path, value in settings.items()),
+            batch("ip", *lines),
             f"ethtool -K {intf} tx off > /dev/null",  # No switch port would fill in the checksum.
-            f"echo 1 > {settings}/{intf}/accept_local",  # Its own stream, back from the chain.
-            f"echo 0 > {settings}/{intf}/rp_filter",
-            f"echo 0 > {settings}/all/rp_filter",
-            f"tc qdisc add dev {intf} ingress",
-            f"tc filter add dev {intf} ingress bpf direct-action bytecode '{DROP_LOOPED}'",
+            batch(
+                "tc",
+                f"qdisc add dev {intf} ingress",
+                f"filter add dev {intf} ingress bpf direct-action bytecode '{DROP_LOOPED}'",
+            ),
         )
+        for address in source_ips:
+            # Being deprecated, it is used only by a socket that binds to it.
+            self.configure(f"ip address add {address} dev {intf} preferred_lft 0")
 
 
-class VnfHost(QuietHost):
-    """Runs one VNF, if it is given the command."""
+class VnfHost(ConfiguredHost):
+    """Runs one VNF, if it is given the command. It has no address, so its kernel sends nothing."""
 
     vnf = None
 
     def config(self, command: list[str] | None, **_: Any) -> None:
-        self.bring_up()
+        intf = self.defaultIntf()
+        no_ipv6 = [sysctl(f"ipv6/conf/{intf}/disable_ipv6", 1)] if HAS_IPV6 else []
+        self.configure(*no_ipv6, f"ip link set dev {intf} up")
         if command:
             self.vnf = self.popen(command, stdout=subprocess.DEVNULL, stderr=None)
 
@@ -138,17 +156,49 @@ class ShapedSwitch(OVSSwitch):
 
     @classmethod
     def batchStartup(cls, switches: Any, **options: Any) -> Any:
-        intfs = [
-            intf for each in switches for intf in each.intfList() if isinstance(intf, DeferredIntf)
-        ]
-        for intf in intfs:
-            with suppress(FileNotFoundError), open(intf.disable_ipv6_file, "w") as disabled:
-                disabled.write("1")
-        ip([f"link set dev {intf} up" for intf in intfs])
+        intfs = bring_up_ports(switches)
         started = super().batchStartup(switches, **options)
         # Only now, as Open vSwitch resets the queue of a port that it takes over.
         shape(intfs)
         return started
+
+
+class AccessBridge(OVSBridge):
+    """Joins hosts to one port of a switch, with an access port for each and a trunk to the switch.
+
+    It has no controller, and its hosts need no 8021q module. It floods instead of learning, as a
+    stream that returns from its chain would make it look for the sender behind the trunk.
+    """
+
+    def __init__(self, name: str, **params: Any) -> None:
+        params.update(dpid="1", inband=False, listenPort=None)
+        super().__init__(name, datapath=datapath(), **params)
+
+    def bridgeOpts(self) -> str:
+        vlans = {str(intf.params["vlan"]) for intf in self.intfList() if "vlan" in intf.params}
+        return f"{super().bridgeOpts()} flood_vlans={','.join(vlans)}"
+
+    def intfOpts(self, intf: Any) -> str:
+        access = f" tag={intf.params['vlan']}" if "vlan" in intf.params else ""
+        return f"{access}{super().intfOpts(intf)}"
+
+    @classmethod
+    def batchStartup(cls, switches: Any, **options: Any) -> Any:
+        bring_up_ports(switches)
+        return super().batchStartup(switches, **options)
+
+
+def bring_up_ports(switches: Any) -> list[DeferredIntf]:
+    """Without IPv6, or the kernel would send frames of its own on them."""
+    BatchedLink.create_pending()
+    intfs = [
+        intf for each in switches for intf in each.intfList() if isinstance(intf, DeferredIntf)
+    ]
+    for intf in intfs if HAS_IPV6 else ():
+        with open(f"/proc/sys/net/ipv6/conf/{intf}/disable_ipv6", "w") as disabled:
+            disabled.write("1")
+    ip([f"link set dev {intf} up" for intf in intfs])
+    return intfs
 
 
 def shape(intfs: list[Any]) -> None:
@@ -190,6 +240,8 @@ class OktopusTopo(Topo):
     def build(self, blueprint: dict[str, Any]) -> None:
         for name, params in blueprint["switches"].items():
             self.addSwitch(name, cls=ShapedSwitch, **params)
+        for name in blueprint["bridges"]:
+            self.addSwitch(name, cls=AccessBridge)
         for name, params in blueprint["hosts"].items():
             self.addHost(name, cls=EndHost, **params)
         for name, params in blueprint["vnf_hosts"].items():
@@ -207,3 +259,22 @@ class OktopusTopo(Topo):
                 cls=BatchedLink,
                 intf=DeferredIntf,
             )
+
+
+class OktopusNet(Mininet):
+    """Keeps the VNFs' hosts out of `hosts`, so that `pingall` and its like leave them alone."""
+
+    vnf_hosts: Iterable[VnfHost] = ()
+
+    def build(self) -> None:
+        super().build()
+        self.vnf_hosts = [host for host in self.hosts if isinstance(host, VnfHost)]
+        self.hosts: list[Any] = [host for host in self.hosts if not isinstance(host, VnfHost)]
+
+    def __iter__(self) -> Iterator[str]:
+        yield from super().__iter__()
+        yield from (host.name for host in self.vnf_hosts)
+
+    def stop(self) -> None:
+        self.hosts += self.vnf_hosts
+        super().stop()

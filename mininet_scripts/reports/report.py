@@ -1,7 +1,5 @@
 """Prints an emulation's results: each stream's routes and services, and what arrived."""
 
-from collections.abc import Mapping
-
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
@@ -10,6 +8,7 @@ from mininet_scripts.network.blueprint import Blueprint
 from mininet_scripts.reports.results import MIN_DELIVERY_RATIO, EmulationResults, SessionResult
 from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
 from oktopus_ryu.formats.text import printable
+from oktopus_ryu.model.endpoints import node_of
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.units import format_rate
 
@@ -20,7 +19,7 @@ def print_results(results: EmulationResults, network: Network) -> None:
         console.print()
         console.print(_heading(session, network), soft_wrap=True)
         if session.receivers:
-            for line in route_lines(session.session, session.graph, network):
+            for line in route_lines(session.session.on_nodes(network), session.graph, network):
                 console.print(f"  {line}", soft_wrap=True)
             console.print(_table(session, network))
         for host, count in session.strays.items():
@@ -35,15 +34,28 @@ def print_results(results: EmulationResults, network: Network) -> None:
 
 def format_mininet_names(blueprint: Blueprint) -> str:
     """What the nodes are called in Mininet, one per line."""
-    vnfs: Mapping[str, list[str]] = {node: [] for node in blueprint.switches}
-    for (node, _), host in blueprint.vnf_hosts.items():
-        vnfs[node].append(host)
-    return "The nodes in Mininet:\n" + "\n".join(
-        f"  {printable(node)}: switch {switch}, "
-        f"host {blueprint.hosts[node]} ({blueprint.address(node)})"
-        + (f", VNF hosts {' '.join(vnfs[node])}" if vnfs[node] else "")
-        for node, switch in blueprint.switches.items()
-    )
+    parts = {node: [f"switch {switch}"] for node, switch in blueprint.switches.items()}
+    for key, host in blueprint.end_hosts.items():
+        node, port, vlan = host.endpoint
+        facts = [host.addresses[4], host.addresses[6], *host.source_ips]
+        facts += [f"port {port}"] * (key != node) + [f"VLAN {vlan}"] * bool(vlan)
+        parts[node].append(f"host {blueprint.hosts[key]} ({', '.join(facts)})")
+    vnfs: dict[str, list[str]] = {}
+    for (node, _), name in blueprint.vnf_hosts.items():
+        vnfs.setdefault(node, []).append(name)
+    for node, names in vnfs.items():
+        parts[node].append(f"VNF hosts {' '.join(names)}")
+    lines = (f"  {printable(node)}: {', '.join(listed)}" for node, listed in parts.items())
+    return "\n".join(["The nodes in Mininet:", *lines])
+
+
+def _endpoint_title(network: Network, name: str) -> str:
+    node = node_of(network, name)
+    if name == node:
+        return node_title(network, node)
+    if name.startswith(f"{node}:"):
+        return node_title(network, node) + name.removeprefix(node)
+    return f"{printable(name)} on {node_title(network, node)}"
 
 
 def _heading(result: SessionResult, network: Network) -> Text:
@@ -53,9 +65,9 @@ def _heading(result: SessionResult, network: Network) -> Text:
     else:
         group = "" if result.address == session.address else f" (group {session.address})"
         chain = f" through {', '.join(session.chain)}" if session.chain else ""
-        source = node_title(network, session.source)
+        source = _endpoint_title(network, session.source)
         rest = f"{group}: {format_rate(session.bandwidth)} from {source}{chain}"
-    return Text.assemble((printable(result.address), "bold"), printable(rest))
+    return Text.assemble((printable(result.title), "bold"), printable(rest))
 
 
 def _table(result: SessionResult, network: Network) -> Table:
@@ -63,7 +75,7 @@ def _table(result: SessionResult, network: Network) -> Table:
     table = Table(Column("Receiver", overflow="fold"), *counts, box=None, padding=(0, 0, 0, 2))
     for each in result.receivers:
         table.add_row(
-            node_title(network, each.node),
+            _endpoint_title(network, each.endpoint),
             *(f"{count:,}" for count in (each.sent, each.received, each.duplicates)),
             style=None if each.passed else "red",
         )

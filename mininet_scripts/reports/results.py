@@ -6,7 +6,9 @@ from typing import Any
 
 from mininet_scripts.traffic.traffic_counter import Stream
 from oktopus_ryu.formats.plan import graph_from_json
+from oktopus_ryu.model.endpoints import node_of
 from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
 MIN_DELIVERY_RATIO = 0.99
@@ -15,6 +17,8 @@ MIN_DELIVERY_RATIO = 0.99
 
 @dataclass(frozen=True)
 class ReceiverCounts:
+    endpoint: str
+    """As the request names it."""
     node: str
     sent: int
     received: int
@@ -46,6 +50,11 @@ class SessionResult:
     """How many frames reached hosts that should not get them, by host name."""
 
     @property
+    def title(self) -> str:
+        """The session's id as requested."""
+        return self.session.id if self.session.source_ip else self.address
+
+    @property
     def admitted(self) -> bool:
         return bool(self.answer["admitted"])
 
@@ -54,7 +63,13 @@ class SessionResult:
         return graph_from_json(self.answer)
 
     def to_json(self) -> dict[str, Any]:
-        head = {"address": self.address, "group": self.session.address, "admitted": self.admitted}
+        head = {
+            "id": self.session.id,
+            "address": self.address,
+            "group": self.session.address,
+            "source": self.session.source,
+            "admitted": self.admitted,
+        }
         if not self.admitted:
             return head | {"reason": self.answer["reason"], "receivers": []}
         return head | {
@@ -76,7 +91,7 @@ class EmulationResults:
     datapath: str
     switches: Mapping[str, str]
     hosts: Mapping[str, str]
-    """The names of each node's switch and host."""
+    """The names in Mininet of each node's switch, and of each endpoint's host."""
     sessions: Sequence[SessionResult]
     notices: Sequence[str]
 
@@ -105,9 +120,15 @@ class EmulationResults:
         }
 
 
-def receiver_counts(stream: Stream) -> list[ReceiverCounts]:
+def receiver_counts(stream: Stream, network: Network) -> list[ReceiverCounts]:
     sent = set(stream.sent)
     return [
-        ReceiverCounts(node, len(sent), len(stream.numbers(node) & sent), stream.duplicates(node))
-        for node in stream.receivers
+        ReceiverCounts(
+            endpoint=name,
+            node=node_of(network, name),
+            sent=len(sent),
+            received=len(stream.numbers(name) & sent),
+            duplicates=stream.duplicates(name),
+        )
+        for name in stream.receivers
     ]

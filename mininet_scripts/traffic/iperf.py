@@ -12,10 +12,13 @@ from typing import NamedTuple
 
 from mininet_scripts.testbed import Testbed
 from mininet_scripts.traffic.traffic_counter import PORT, Stream, TrafficCounter
+from oktopus_ryu.model.addresses import ip_version
 from oktopus_ryu.model.errors import OktopusError
 
 SECONDS = 2
 DATAGRAM_BYTES = 1470
+IPV6_DATAGRAM_BYTES = 1450
+"""The same frame, with the longer header."""
 FRAMES_PER_SECOND = 50_000
 """The most that the switches together have to forward in one turn."""
 MAX_RATE = 50_000_000
@@ -70,9 +73,9 @@ def send_turn(
     testbed: Testbed, counter: TrafficCounter, turn: Sequence[OfferedLoad], delay: float
 ) -> None:
     """Send these streams at once, and measure until the network is empty. `delay` is in ms."""
-    listeners = [(each.stream, node) for each in turn for node in each.stream.receivers]
-    for stream, node in listeners:
-        counter.listen(stream, node)
+    listeners = [(each.stream, name) for each in turn for name in each.stream.receivers]
+    for stream, name in listeners:
+        counter.listen(stream, name)
     senders = [start_iperf(testbed, each.stream, each.rate, SECONDS) for each in turn]
     while any(sender.poll() is None for sender in senders):
         time.sleep(_READ_INTERVAL)
@@ -87,19 +90,26 @@ def send_turn(
         time.sleep(_READ_INTERVAL)
         if counter.read():
             last_packet = time.monotonic()
-        elif not any(stream.missing(node) for stream, node in listeners):
+        elif not any(stream.missing(name) for stream, name in listeners):
             break
-    for stream, node in listeners:
-        counter.stop_listening(stream, node)
+    for stream, name in listeners:
+        counter.stop_listening(stream, name)
 
 
 def start_iperf(
     testbed: Testbed, stream: Stream, rate: int, seconds: float
 ) -> subprocess.Popen[str]:
+    if ip_version(stream.address) == 6:
+        options = ["--ipv6_domain", "--len", str(IPV6_DATAGRAM_BYTES)]
+    else:
+        options = ["--len", str(DATAGRAM_BYTES)]
+    if stream.source_ip:
+        options += ["--bind", stream.source_ip]
     return testbed.sandbox.popen(
         *("iperf", "--udp", "--client", stream.address, "--port", PORT),
-        *("--bandwidth", rate, "--time", str(seconds), "--len", DATAGRAM_BYTES),
-        host=testbed.hosts[stream.source],
+        *("--bandwidth", rate, "--time", str(seconds)),
+        *options,
+        host=testbed.pid(stream.source),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

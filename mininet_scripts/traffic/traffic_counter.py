@@ -2,7 +2,8 @@
 
 A packet capture on the source's interface counts what was put on the wire. An ordinary UDP socket
 that has joined the group stands for each receiver, so a datagram counts only if Linux accepts it.
-Captures on all hosts find strays: frames at a host that should not get them. The kernel queues
+Captures on all hosts find strays: frames at a host that should not get them. Hosts on one endpoint
+share a LAN, so what one of them sends or asks for is no stray at the others. The kernel queues
 everything until `read` is called.
 """
 
@@ -13,9 +14,10 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from mininet_scripts.network.blueprint import HOST_INTERFACE
 from mininet_scripts.sandbox.sockets import close_all, enlarge_buffers
 from mininet_scripts.testbed import HostKey, Testbed
+from mininet_scripts.traffic.multicast import family_of, join, udp_packet
+from oktopus_ryu.model.addresses import Channel
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import InstanceKey
 from vnf_stubs import probe
@@ -27,11 +29,6 @@ _SOL_PACKET = 263
 _PACKET_STATISTICS = 6
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("ll")
-_IPV4 = b"\x08\x00"
-_NSH = b"\x89\x4f"
-_ETHERNET_BYTES = 14
-_NSH_BYTES = 24
-_UDP_BYTES = 8
 _MAX_BYTES = 65536
 
 
@@ -48,34 +45,46 @@ class Arrival(NamedTuple):
 
 @dataclass
 class Stream:
-    """What one group sent and where it arrived. The datagrams are probes or iperf's."""
+    """What one session sent and where it arrived. The datagrams are probes or iperf's.
+
+    `source` and `receivers` are names of endpoints.
+    """
 
     address: str
     source: str
     receivers: Collection[str]
     instances: Collection[InstanceKey] | None = None
     """The instances that may see it; None leaves their hosts unwatched."""
+    source_ip: str | None = None
+    """The address that it is sent from. None takes whatever is no other stream's."""
+    source_specific: bool = True
+    """Whether receivers name `source_ip`, if there is one, in their joins."""
     sent: list[int] = field(default_factory=list)
     """The sequence numbers of the datagrams that left the source."""
     arrivals: dict[str, list[Arrival]] = field(default_factory=dict)
     strays: Counter[HostKey] = field(default_factory=Counter)
     """How many frames reached each host that should not get them."""
 
-    def numbers(self, node: str) -> set[int]:
-        return {arrival.number for arrival in self.arrivals[node]}
+    @property
+    def channel(self) -> Channel:
+        return Channel(self.source_ip, self.address)
 
-    def duplicates(self, node: str) -> int:
-        return len(self.arrivals[node]) - len(self.numbers(node))
+    def numbers(self, name: str) -> set[int]:
+        return {arrival.number for arrival in self.arrivals[name]}
 
-    def missing(self, node: str) -> set[int]:
-        return set(self.sent) - self.numbers(node)
+    def duplicates(self, name: str) -> int:
+        return len(self.arrivals[name]) - len(self.numbers(name))
+
+    def missing(self, name: str) -> set[int]:
+        return set(self.sent) - self.numbers(name)
 
 
 class TrafficCounter:
     def __init__(self, testbed: Testbed, streams: Iterable[Stream]) -> None:
         self._testbed = testbed
-        self._streams = {socket.inet_aton(stream.address): stream for stream in streams}
-        self._receivers: dict[tuple[bytes, str], socket.socket] = {}
+        self._streams = {stream.channel: stream for stream in streams}
+        self._sources = {key: testbed.host_key(each.source) for key, each in self._streams.items()}
+        self._receivers: dict[tuple[Channel, str], socket.socket] = {}
         watch_vnfs = any(stream.instances is not None for stream in self._streams.values())
         self._captures = {
             host: self._open_capture(host)
@@ -92,90 +101,91 @@ class TrafficCounter:
     def close(self) -> None:
         close_all([*self._captures.values(), *self._receivers.values()])
 
-    def listen(self, stream: Stream, node: str) -> None:
-        """Open a receiver, whose host then joins the group by IGMP."""
-        group = socket.inet_aton(stream.address)
-        receiver = self._testbed.open_socket(node, socket.AF_INET, socket.SOCK_DGRAM)
-        self._receivers[group, node] = receiver
+    def listen(self, stream: Stream, name: str) -> None:
+        """Open a receiver, whose host then joins the group by IGMP or MLD."""
+        receiver = self._testbed.open_socket(name, family_of(stream.address), socket.SOCK_DGRAM)
+        self._receivers[stream.channel, name] = receiver
         enlarge_buffers(receiver)
         receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         receiver.bind((stream.address, PORT))
-        receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group + bytes(4))
-        stream.arrivals.setdefault(node, [])
+        join(receiver, stream.address, stream.source_ip if stream.source_specific else None)
+        stream.arrivals.setdefault(name, [])
 
-    def stop_listening(self, stream: Stream, node: str) -> None:
-        """Close a receiver, whose host then leaves the group by IGMP."""
-        with self._receivers.pop((socket.inet_aton(stream.address), node)) as receiver:
-            stream.arrivals[node] += _read_arrivals(receiver)
+    def stop_listening(self, stream: Stream, name: str) -> None:
+        """Close a receiver, whose host then leaves the group."""
+        with self._receivers.pop((stream.channel, name)) as receiver:
+            stream.arrivals[name] += self._read_arrivals(stream, receiver)
 
     def read(self) -> int:
         """Record the queued packets in their streams. Returns how many there were."""
         count = 0
-        for (group, node), receiver in self._receivers.items():
-            arrivals = list(_read_arrivals(receiver))
-            self._streams[group].arrivals[node] += arrivals
+        for (channel, name), receiver in self._receivers.items():
+            stream = self._streams[channel]
+            arrivals = list(self._read_arrivals(stream, receiver))
+            stream.arrivals[name] += arrivals
             count += len(arrivals)
         return count + sum(
             self._read_capture(host, capture) for host, capture in self._captures.items()
         )
 
+    def _stream_of(self, source_ip: str, group: str) -> Stream | None:
+        specific = self._streams.get(Channel(source_ip, group))
+        return specific or self._streams.get(Channel(None, group))
+
     def _open_capture(self, host: HostKey) -> socket.socket:
         capture = self._testbed.open_socket(host, socket.AF_PACKET, socket.SOCK_RAW)
         enlarge_buffers(capture)
         capture.setblocking(False)
-        capture.bind((HOST_INTERFACE, _ETH_P_ALL))
+        capture.bind((self._testbed.host_interface(host), _ETH_P_ALL))
         return capture
 
     def _read_capture(self, host: HostKey, capture: socket.socket) -> int:
         count = 0
+        incoming: Counter[Channel] = Counter()
         while True:
             try:
                 frame, (_, _, direction, *_) = capture.recvfrom(_MAX_BYTES)
             except OSError:  # Nothing is queued, or the interface was set down.
                 break
-            packet = _udp_packet(frame)
-            if stream := self._streams.get(packet[16:20]):
-                count += 1
-                _record_packet(stream, host, packet, outgoing=direction == socket.PACKET_OUTGOING)
+            packet = udp_packet(frame)
+            if not (packet and (stream := self._stream_of(packet.source_ip, packet.group))):
+                continue
+            count += 1
+            if direction != socket.PACKET_OUTGOING:
+                incoming[stream.channel] += 1
+            elif packet.payload is not None and host == self._sources[stream.channel]:
+                number, _ = _number_and_trail(packet.payload)
+                if number >= 0:
+                    stream.sent.append(number)
+        for channel, frames in incoming.items():
+            if not self._may_reach(self._streams[channel], host):
+                self._streams[channel].strays[host] += frames
         _, dropped = struct.unpack("II", capture.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
         if dropped:
             raise OktopusError(f"Frames came too fast to be counted: {dropped} were missed.")
         return count
 
+    def _may_reach(self, stream: Stream, host: HostKey) -> bool:
+        if not isinstance(host, str):
+            return stream.instances is None or host in stream.instances
+        hosts, source = self._testbed.blueprint.end_hosts, self._sources[stream.channel]
+        names = stream.receivers if host == source else [stream.source, *stream.receivers]
+        return hosts.share_endpoint(host, names)
 
-def _record_packet(stream: Stream, host: HostKey, packet: bytes, outgoing: bool) -> None:
-    if outgoing:
-        fragment_offset = int.from_bytes(packet[6:8]) & 0x1FFF
-        if host == stream.source and not fragment_offset:
-            number, _ = _number_and_trail(packet[4 * (packet[0] & 0xF) + _UDP_BYTES :])
-            if number >= 0:
-                stream.sent.append(number)
-    else:
-        allowed = stream.receivers if isinstance(host, str) else stream.instances
-        if allowed is not None and host not in allowed:
-            stream.strays[host] += 1
-
-
-def _udp_packet(frame: bytes) -> bytes:
-    """The IP packet in a frame, if it holds UDP. The kernel has taken off any VLAN tag."""
-    if frame[12:14] == _NSH:
-        frame = frame[_ETHERNET_BYTES + _NSH_BYTES :]
-    packet = frame[_ETHERNET_BYTES:]
-    return packet if frame[12:14] == _IPV4 and packet[9:10] == bytes([socket.IPPROTO_UDP]) else b""
-
-
-def _read_arrivals(receiver: socket.socket) -> Iterator[Arrival]:
-    room = socket.CMSG_SPACE(_TIMESPEC.size)
-    while True:
-        try:
-            payload, [(_, _, stamp)], _, _ = receiver.recvmsg(_MAX_BYTES, room, socket.MSG_DONTWAIT)
-        except BlockingIOError:
-            return
-        seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-        number, trail = _number_and_trail(payload)
-        if number >= 0:
-            yield Arrival(number, seconds + nanoseconds / 1e9, trail, len(payload))
+    def _read_arrivals(self, stream: Stream, receiver: socket.socket) -> Iterator[Arrival]:
+        room = socket.CMSG_SPACE(_TIMESPEC.size)
+        while True:
+            try:
+                payload, [(_, _, stamp)], _, sender = receiver.recvmsg(
+                    _MAX_BYTES, room, socket.MSG_DONTWAIT
+                )
+            except BlockingIOError:
+                return
+            seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+            number, trail = _number_and_trail(payload)
+            if number >= 0 and self._stream_of(sender[0], stream.address) is stream:
+                yield Arrival(number, seconds + nanoseconds / 1e9, trail, len(payload))
 
 
 def _number_and_trail(payload: bytes) -> tuple[int, tuple[str, ...]]:

@@ -7,8 +7,15 @@
             lab.set_link("a", "b", "down")
         probes.missing("c"), probes.duplicates("c"), probes.arrivals["c"], probes.strays
 
-A lab is a Testbed, so it also has kill_vnf, start_vnfs, set_link, connect_switches, run, sandbox
-and blueprint.
+Any Network will do, and hosts go by any endpoint's name: "h1", "a", "a:5" or an address. A host on
+a port that the network does not give to hosts must be asked for, as in `endpoints="a:5 b:7"`.
+
+    with running(load_network(None, topo="tree,2,2"), "vlan", "--auto=ff15::/16") as lab:
+        probes = lab.send("ff15::1", "h1", "h2 h4", source_ip=lab.address("h1", 6))
+        lab.run("ping", "-c1", lab.address("h2"), on="h1")
+
+A lab is a Testbed, so it also has kill_vnf, start_vnfs, set_link, connect_switches, run,
+open_socket, pid, host_interface, add_source_ip, sandbox and blueprint.
 """
 
 import re
@@ -19,6 +26,7 @@ from contextlib import contextmanager, suppress
 from itertools import pairwise
 
 from mininet_scripts.testbed import Testbed
+from mininet_scripts.traffic.multicast import family_of
 from mininet_scripts.traffic.traffic_counter import PORT, Stream, TrafficCounter
 from mininet_scripts.waiting import TimedOut, wait_for
 from vnf_stubs import probe
@@ -32,9 +40,9 @@ _LINGER = 0.2
 
 
 @contextmanager
-def running(network, tags="vlan", *arguments, env=None, controller=True):
+def running(network, tags="vlan", *arguments, env=None, controller=True, endpoints=""):
     """A lab whose controller has discovered it all; `arguments` go to `oktopus controller`."""
-    with Lab(network, tags) as lab:
+    with Lab(network, tags, endpoints) as lab:
         if controller:
             lab.controller.start(*arguments, env=env)
         lab.start()
@@ -45,14 +53,17 @@ def running(network, tags="vlan", *arguments, env=None, controller=True):
 
 
 class Lab(Testbed):
-    def __init__(self, network, tags):
-        super().__init__(network)
+    def __init__(self, network, tags, endpoints=""):
+        super().__init__(network, endpoints=endpoints.split())
         self.tags = tags
         self.controller = self.local_controller(f"--tags={tags}")
         """Has start(*arguments), kill(), wait_until_complete(), health(), log and url."""
         self.client = self.controller.client
         self._expected = []
         self._lines_checked = 0
+
+    def address(self, name, version=4):
+        return self.blueprint.address(name, version)
 
     def expect_error(self, pattern):
         """Let error lines that match pass the next check of the log."""
@@ -73,7 +84,7 @@ class Lab(Testbed):
     def reset(self):
         """Between tests that share a lab: remove every session, and check the log."""
         for each in self.client.sessions():
-            self.client.remove(each["address"])
+            self.client.remove(each["id"])
         self.purge_cache()
         self.check_log()
 
@@ -91,7 +102,7 @@ class Lab(Testbed):
         return self.run("ovs-vsctl", command, self.blueprint.switches[node], *arguments)
 
     def probes(self, address, source, receivers, **options):
-        """A continuous stream to the nodes in "b c"; see Probes for the options."""
+        """A continuous stream to the endpoints in "b c"; see Probes for the options."""
         return Probes(self, address, source, receivers, **options)
 
     def send(self, address, source, receivers, count=20, **options):
@@ -107,6 +118,10 @@ class Probes(Stream):
 
     The Stream's fields are updated by read(), wait_for() and the end of the block. The end of the
     block waits up to `patience` seconds for the last probe to reach every listening receiver.
+
+    With `source_ip`, the source is given that address and sends from it, only its datagrams are
+    counted, and receivers join that source alone, unless `source_specific=False`. Streams that run
+    at once in one group each need it. `strays` is by a host's key in `lab.hosts`.
     """
 
     def __init__(
@@ -123,7 +138,12 @@ class Probes(Stream):
         self._counter = TrafficCounter(self._lab, [self])
         for node in list(self.receivers):
             self.listen(node)
-        self._socket = self._lab.open_socket(self.source, socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket = self._lab.open_socket(
+            self.source, family_of(self.address), socket.SOCK_DGRAM
+        )
+        if self.source_ip:
+            self._lab.add_source_ip(self.source, self.source_ip)
+            self._socket.bind((self.source_ip, 0))
         self._socket.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, 0)  # Fragment if need be.
         self._sender = threading.Thread(target=self._send)
         self._sender.start()
@@ -140,14 +160,14 @@ class Probes(Stream):
                 self.read()
 
     def listen(self, node):
-        """Open a receiver, whose host joins by IGMP. Frames there are no strays from now on."""
+        """Open a receiver, whose host joins the group. Frames there are no strays from now on."""
         self.read()
         self.receivers.add(node)
         self._listening.add(node)
         self._counter.listen(self, node)
 
     def stop_listening(self, node):
-        """Close a receiver, whose host leaves by IGMP. To count later frames, see `forbid`."""
+        """Close a receiver, whose host leaves the group. To count later frames, see `forbid`."""
         self._listening.remove(node)
         self._counter.stop_listening(self, node)
 

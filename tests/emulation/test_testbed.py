@@ -6,13 +6,26 @@ import pytest
 
 from mininet_scripts.traffic.traffic_counter import Stream, TrafficCounter
 from oktopus_ryu.model.errors import OktopusError
-from oktopus_ryu.model.network import Instance, Link, Network, Node
+from oktopus_ryu.model.network import Host, Instance, Link, Network, Node
 from tests.emulation.harness import running
 
 GROUP = "232.1.1.1"
 SLOW = Link("a", "b", capacity=1e6, delay=5, source_port=7)
+HOSTS = (
+    Host("camera", 1, ip="192.168.7.1"),
+    Host("lobby", 2, vlan=10),
+    Host("hall", 2, vlan=10, ip="2001:db8::7"),
+    Host("office", 2, vlan=20),
+    Host("printer", 2),
+)
 NETWORK = Network(
-    [Node("a", dpid=0xABC, host_port=3), Node("b"), Node("c")],
+    [
+        Node("a", dpid=0xABC, host_port=3),
+        Node("b"),
+        Node("c"),
+        Node("d", hosts=HOSTS),
+        Node("e", hosts=()),
+    ],
     [SLOW, Link("b", "a", capacity=50e6), Link("b", "c")],
     [Instance("a", "fw", port=60000)],
 )
@@ -20,13 +33,13 @@ NETWORK = Network(
 
 @pytest.fixture(scope="module")
 def shared_lab():
-    with running(NETWORK, controller=False) as lab:
+    with running(NETWORK, controller=False, endpoints="c:9") as lab:
         yield lab
 
 
 @pytest.fixture
 def lab(shared_lab):
-    for node in "abc":
+    for node in "abcd":
         shared_lab.ofctl("del-flows", node)
     return shared_lab
 
@@ -36,8 +49,52 @@ def test_switches_are_wired_as_the_network_says(lab):
     assert "dpid:0000000000000abc" in shown
     assert all(f" {port}(a-eth{port})" in shown for port in (3, 7, 60000))
     assert lab.vsctl("get-fail-mode", "a").strip() == "secure"
-    for host in (None, "a", ("a", "fw")):
+    for host in (None, ("a", "fw")):
         assert "eth" not in lab.run("ip", "-6", "address", on=host)
+
+
+def test_hosts_are_where_the_network_and_the_requests_put_them(lab):
+    assert list(lab.blueprint.hosts) == [*"abc", *(host.name for host in HOSTS), "c:9"]
+    assert lab.vsctl("list-ports", "e") == ""
+    assert "inet 192.168.7.1/" in lab.run("ip", "address", "show", "camera-eth0", on="d")
+    assert "inet6 2001:db8::7/" in lab.run("ip", "address", on="hall")
+    lab.ofctl("add-flow", "c", "in_port=9,actions=1")
+    lab.send(GROUP, "c:9", "c:1").assert_delivered()
+
+
+@pytest.mark.parametrize("group", [GROUP, "ff3e::1"])
+def test_hosts_in_vlans_send_and_receive_with_ordinary_sockets(lab, group):
+    lab.ofctl("add-flow", "d", "in_port=1,actions=push_vlan:0x8100,set_field:4106->vlan_vid,2")
+    lab.send(group, "camera", "lobby hall", size=4000).assert_delivered()
+    lab.ofctl("add-flow", "d", "in_port=2,dl_vlan=20,actions=pop_vlan,1,in_port")
+    probes = lab.send(group, "office", "camera", size=1450)
+    assert not probes.missing("camera")
+    assert probes.strays == {"printer": 20}
+
+
+@pytest.mark.parametrize(
+    ("group", "one", "other"),
+    [(GROUP, "10.9.0.1", "172.16.0.1"), ("ff3e::1", "fd00::1", "fd09::1")],
+)
+def test_senders_in_one_group_are_counted_apart(lab, group, one, other):
+    lab.ofctl("add-flow", "a", "in_port=3,actions=7")
+    lab.ofctl("add-flow", "b", "actions=1")
+    lab.purge_cache()
+    with lab.probes(group, "a", "b", count=10, source_ip=one, source_specific=False) as wanted:
+        unwanted = lab.send(group, "a", "", count=30, source_ip=other)
+        wanted.wait_until_sent()
+    wanted.assert_delivered()
+    assert (len(wanted.sent), unwanted.strays) == (10, {"b": 30})
+
+
+@pytest.mark.parametrize(
+    ("group", "source_ip", "table"),
+    [(GROUP, "10.0.0.1", "mcfilter"), ("ff3e::1", "fd00::1", "mcfilter6")],
+)
+@pytest.mark.parametrize("source_specific", [True, False])
+def test_a_join_names_its_source_if_asked_to(lab, group, source_ip, table, source_specific):
+    with lab.probes(group, "a", "b", count=0, source_ip=source_ip, source_specific=source_specific):
+        assert ("eth0" in lab.run("cat", f"/proc/net/{table}", on="b")) == source_specific
 
 
 def test_links_have_their_rate_and_their_delay_or_a_notice(lab):

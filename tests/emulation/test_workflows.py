@@ -115,8 +115,9 @@ def test_keep_opens_a_prompt_that_shows_a_repair(machine):
 
     before = machine.state()
     with machine.terminal(*OKTOPUS, "emulate", "ring", "--keep") as mininet:
-        assert "s2: switch s2, host h2 (10.0.0.2), VNF hosts s2_firewall" in mininet.expect(
-            "mininet> "
+        assert (
+            "s2: switch s2, host h2 (10.0.0.2, fd00::2), VNF hosts s2_firewall"
+            in mininet.expect("mininet> ")
         )
         assert "<html" in machine.get("/")
         assert ("s1", "s2") in route()

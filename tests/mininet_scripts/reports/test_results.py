@@ -4,6 +4,7 @@ import pytest
 
 from mininet_scripts.reports.results import ReceiverCounts, receiver_counts
 from mininet_scripts.traffic.traffic_counter import Arrival, Stream
+from tests.builders import network
 
 
 @pytest.mark.parametrize(
@@ -13,10 +14,12 @@ from mininet_scripts.traffic.traffic_counter import Arrival, Stream
 def test_a_receiver_needs_99_percent_of_something_and_no_duplicate(
     sent, received, duplicates, passed
 ):
-    assert ReceiverCounts("b", sent, received, duplicates).passed == passed
+    assert ReceiverCounts("b", "b", sent, received, duplicates).passed == passed
 
 
 def test_neither_duplicates_nor_foreign_datagrams_make_up_for_loss():
     arrivals = [Arrival(number, 0.0, (), 1470) for number in (1, 1, 3, 99)]
-    stream = Stream("232.1.1.1", "a", ["b"], sent=[1, 2, 3, 4], arrivals={"b": arrivals})
-    assert receiver_counts(stream) == [ReceiverCounts("b", sent=4, received=2, duplicates=1)]
+    stream = Stream("232.1.1.1", "a", ["b:7"], sent=[1, 2, 3, 4], arrivals={"b:7": arrivals})
+    assert receiver_counts(stream, network("a-b")) == [
+        ReceiverCounts("b:7", "b", sent=4, received=2, duplicates=1)
+    ]
