@@ -31,6 +31,7 @@ def check(
     \b
     Examples:
       oktopus check topozoo/Abilene
+      oktopus check --custom mytopo.py
       oktopus check lab.yaml --sessions requests.csv --json
     """
     from oktopus_ryu.formats.networks.loading import load_network
@@ -57,6 +58,7 @@ def check(
     warnings = list(dict.fromkeys(warnings))
     if as_json:
         counts = {"nodes": len(loaded.nodes), "linked_pairs": len(loaded.links_between)}
+        counts |= {"hosts": len(loaded.host_nodes), "policies": len(loaded.policies)}
         print(json.dumps({**counts, "sessions": len(requests), "warnings": warnings}))
     else:
         from oktopus_ryu.cli.tables import print_inputs

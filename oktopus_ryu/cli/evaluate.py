@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oktopus_ryu.cli.generate import CapacityOpt, read_capacity, read_option
-from oktopus_ryu.cli.options import JsonOpt, SeedOpt, notice, read_settings
+from oktopus_ryu.cli.options import CustomOpt, JsonOpt, SeedOpt, TopoOpt, notice, read_settings
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.errors import InputError
 
@@ -43,6 +43,8 @@ def evaluate(
             show_default=False,
         ),
     ] = None,
+    topo: TopoOpt = None,
+    custom: CustomOpt = None,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the results.")] = Path("results"),
     quick: Annotated[
         bool,
@@ -93,16 +95,17 @@ def evaluate(
     from oktopus_ryu.evaluation.inputs import WorkloadSettings, load_inputs
 
     rate = table_rate = read_capacity(capacity)
+    named = networks or topo is not None or custom is not None
     if quick:
-        networks = networks or _QUICK_NETWORKS
+        networks = networks if named else _QUICK_NETWORKS
         requests, rate = requests or _QUICK_REQUESTS, rate or _QUICK_CAPACITY
-    if not networks:
-        raise InputError("name networks or a folder of workloads, or try --quick.")
+    elif not named:
+        raise InputError("name networks, a folder of workloads or a --topo, or try --quick.")
     counts = None if requests is None else tuple(sorted(set(map(_count, requests.split(",")))))
     setup = WorkloadSettings(seed, counts, table_requests, rate, table_rate)
     configs = list(dict.fromkeys(map(_algorithm_config, _names(algorithms))))
     try:
-        inputs = load_inputs(networks, setup, notice)
+        inputs = load_inputs(networks or [], setup, notice, topo, custom)
         experiment = Experiment(inputs, setup, _names(figures), configs, out)
         _execute(experiment, workers)
         report = experiment.report()

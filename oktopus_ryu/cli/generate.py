@@ -41,7 +41,7 @@ def generate(
     ] = None,
     requests: Annotated[int, typer.Option(metavar="N", help="How many sessions.")] = 10,
     receivers: Annotated[
-        str | None, _choices("Shares of the nodes that are destinations.", "10%,20%,30%,40%")
+        str | None, _choices("Shares of the nodes, or hosts, that receive.", "10%,20%,30%,40%")
     ] = None,
     bandwidth: Annotated[str | None, _choices("Rates.", "2M:21,7.2M:57,15M:22")] = None,
     chain_length: Annotated[str | None, _choices("Services in a chain.", "3,4,5,6")] = None,

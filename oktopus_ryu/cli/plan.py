@@ -67,10 +67,11 @@ def plan(
       oktopus plan six-services
       oktopus plan lab.yaml --sessions requests.csv --json
       oktopus plan topozoo/Abilene --place-services 0.25 --sessions requests.csv
+      oktopus plan --topo tree,depth=2,fanout=2 --sessions requests.csv
       oktopus plan europe --algorithm opt --batch --picture plan.svg
     """
     from oktopus_ryu.formats.networks.loading import load_network
-    from oktopus_ryu.formats.plan import plan_to_json
+    from oktopus_ryu.formats.plan import plan_endpoints, plan_to_json
     from oktopus_ryu.model.ledger import Ledger
     from oktopus_ryu.solver.planner import Planner
 
@@ -87,7 +88,7 @@ def plan(
     with _progress(len(requests)) as advance:
         result = planner.plan(requests, batch, advance)
     if as_json:
-        print(json.dumps(plan_to_json(result)))
+        print(json.dumps(plan_to_json(result, plan_endpoints(result, loaded))))
     else:
         from oktopus_ryu.cli.tables import print_plan
 

@@ -64,7 +64,7 @@ def rules(
     plan = Planner(Ledger(loaded), algorithm, read_settings(settings)).plan(with_groups(requests))
     for request, outcome in zip(requests, plan.outcomes, strict=True):
         if isinstance(outcome, Refused):
-            notice(printable(f"{request.address} refused: {outcome.message}"))
+            notice(printable(f"{request.id} refused: {outcome.message}"))
         elif outcome.session.address != request.address:
             notice(printable(f"{request.address} is sent as the group {outcome.session.address}."))
 

@@ -8,10 +8,12 @@ from rich.cells import cell_len
 
 from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
 from oktopus_ryu.formats.text import counted, printable
-from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.network import Host, Network
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
+from oktopus_ryu.model.policy import Policy
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
+from oktopus_ryu.model.wiring import Endpoint, conventional_wiring
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
 _ASCII_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
@@ -59,9 +61,30 @@ def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequen
         slowest, fastest = network.link_capacity.min(), network.link_capacity.max()
         rates = dict.fromkeys((format_rate(slowest), format_rate(fastest)))
         rows.insert(3, ("Link capacity", " to ".join(rates)))
+    wiring = conventional_wiring(network)
+    hosts = (host for node in network.nodes for host in node.hosts or ())
+    rows += _listed("Hosts", [_host_text(host, wiring.hosts[host.name]) for host in hosts])
+    rows += _listed("Policies", [_policy_text(policy) for policy in network.policies])
     print_text(
         "\n".join([*align_columns(rows), *(f"note: {each}" for each in warnings), "No faults."])
     )
+
+
+def _listed(heading: str, lines: list[str]) -> list[tuple[str, str]]:
+    """Rows with the heading beside the first."""
+    if len(lines) > _MAX_ROWS:
+        lines = [*lines[:_MAX_ROWS], f"... and {len(lines) - _MAX_ROWS:,} more"]
+    return [("" if i else heading, line) for i, line in enumerate(lines)]
+
+
+def _host_text(host: Host, endpoint: Endpoint) -> str:
+    return f"{host.name}: {endpoint}" + (f", {host.ip}" if host.ip else "")
+
+
+def _policy_text(policy: Policy) -> str:
+    chain = f" through {', '.join(policy.chain)}" if policy.chain else ""
+    rate = format_rate(policy.bandwidth)
+    return f"{policy.groups}: {rate}{chain}, until idle for {policy.idle_timeout:g} s"
 
 
 def print_text(text: str) -> None:
@@ -75,7 +98,7 @@ def print_text(text: str) -> None:
 def _routes(network: Network, admitted: Sequence[Admitted]) -> list[str]:
     lines = []
     for each in admitted:
-        lines.append(printable(each.session.address))
+        lines.append(printable(each.session.id))
         lines += [f"  {line}" for line in route_lines(each.session, each.graph, network)]
     return [*lines, ROUTE_LEGEND] if lines else []
 
@@ -83,7 +106,7 @@ def _routes(network: Network, admitted: Sequence[Admitted]) -> list[str]:
 def _row(network: Network, outcome: Outcome) -> tuple[str, ...]:
     session = outcome.session
     request = (
-        session.address,
+        session.id,
         node_title(network, session.source),
         f"{len(session.destinations):,}",
         format_rate(session.bandwidth),
@@ -98,13 +121,13 @@ def _refusals(plan: Plan, every: bool) -> list[str]:
     """Every refusal, or else the count and the first for each reason code."""
     refused = [outcome for outcome in plan.outcomes if isinstance(outcome, Refused)]
     if every:
-        return [printable(f"{each.session.address} refused: {each.message}") for each in refused]
+        return [printable(f"{each.session.id} refused: {each.message}") for each in refused]
     by_code = defaultdict(list)
     for each in refused:
         by_code[each.code].append(each)
     return [
         printable(
-            f"{len(alike):,} refused ({code}), first {alike[0].session.address}: {alike[0].message}"
+            f"{len(alike):,} refused ({code}), first {alike[0].session.id}: {alike[0].message}"
         )
         for code, alike in by_code.items()
     ]

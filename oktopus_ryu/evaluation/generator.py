@@ -30,7 +30,7 @@ WeightedValues = Mapping[float, float]
 
 @dataclass(frozen=True)
 class Parameters:
-    """The defaults are the thesis's. Shares are of the nodes."""
+    """The defaults are the thesis's. Shares are of the nodes; for receivers, of the endpoints."""
 
     receivers: WeightedValues = field(default_factory=lambda: {0.1: 1, 0.2: 1, 0.3: 1, 0.4: 1})
     bandwidths: WeightedValues = field(default_factory=lambda: {2e6: 21, 7.2e6: 57, 15e6: 22})
@@ -55,12 +55,12 @@ def generate(network: Network, requests: int, parameters: Parameters, seed: int)
     """Sessions on the largest component, and the thesis's services in place of any others."""
     if not 1 <= requests <= MAX_REQUESTS:
         raise InputError(f"a workload has 1 to {MAX_REQUESTS:,} requests, not {requests:,}.")
-    nodes = largest_component(network)
+    senders = list(endpoint_nodes(network))
     sources, rates = _stream(seed, "sources"), _stream(seed, "bandwidths")
     sessions = tuple(
         Session(
             str(_FIRST_GROUP + i),
-            sources.choice(nodes),
+            sources.choice(senders),
             (),
             round(_draw(rates, parameters.bandwidths)),
         )
@@ -93,10 +93,25 @@ def notices(network: Network) -> list[str]:
 def largest_component(network: Network) -> list[str]:
     """The most nodes that can all reach each other, in the network's order."""
     graph = nx.DiGraph([link.key[:2] for link in network.links])
+    graph.add_nodes_from(network.node_ids)
     members: set[str] = max(nx.strongly_connected_components(graph), key=len, default=set())
-    if len(members) < 2:
-        raise InputError(f"{network.name}: no two nodes can reach each other both ways.")
     return [node.name for node in network.nodes if node.name in members]
+
+
+def endpoint_nodes(network: Network) -> dict[str, str]:
+    """What can send and receive in the largest component, each with its node.
+
+    Those are the hosts that the network names, and the nodes that have a port for other hosts.
+    """
+    found = {}
+    for node in map(network.node, largest_component(network)):
+        if node.hosts is None or node.host_port:
+            found[node.name] = node.name
+        found |= {host.name: node.name for host in node.hosts or ()}
+    if len(found) < 2:
+        what = "nodes" if all(node.hosts is None for node in network.nodes) else "hosts"
+        raise InputError(f"{network.name}: no two {what} can reach each other both ways.")
+    return found
 
 
 def with_capacity(network: Network, capacity: float | None) -> Network:
@@ -118,11 +133,11 @@ def with_services(workload: Workload, auxiliary: float, seed: int) -> Workload:
 
 
 def with_receivers(workload: Workload, shares: WeightedValues, seed: int) -> Workload:
-    nodes, rng = largest_component(workload.network), _stream(seed, "receivers")
+    nodes, rng = endpoint_nodes(workload.network), _stream(seed, "receivers")
 
     def draw(session: Session) -> Session:
-        barred = {session.source, *session.avoid.nodes}
-        others = [node for node in nodes if node not in barred]
+        avoided = set(session.avoid.nodes)
+        others = [name for name in nodes if name != session.source and nodes[name] not in avoided]
         wanted = max(1, int(_draw(rng, shares) * len(nodes) + 1e-9))
         return replace(session, destinations=tuple(rng.sample(others, min(wanted, len(others)))))
 

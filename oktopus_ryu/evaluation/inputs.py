@@ -16,6 +16,7 @@ from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import Warn
 from oktopus_ryu.formats.workload import Workload, read_workloads
 from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.network import Network
 
 THESIS_REQUESTS = 4000
 THESIS_TABLE_REQUESTS = 10
@@ -47,26 +48,35 @@ class NetworkWorkloads:
 
 
 def load_inputs(
-    specs: Sequence[str], settings: WorkloadSettings, warn: Warn
+    specs: Sequence[str],
+    settings: WorkloadSettings,
+    warn: Warn,
+    topo: str | None = None,
+    custom: str | None = None,
 ) -> list[NetworkWorkloads]:
-    """Each spec is a network or a folder of workloads. Small networks come first."""
-    inputs = []
+    """Each spec is a network or a folder of workloads. Small networks come first.
+
+    `topo` and `custom` name one more network, as in `load_network`.
+    """
+    found = []
     for spec in specs:
         if Path(spec).is_dir():
-            found = read_workloads(Path(spec), warn)
+            found += read_workloads(Path(spec), warn)
         else:
-            found = [_generated(spec, settings, warn)]
-        inputs += [
-            _select_workloads(short_name(name), workloads, settings) for name, workloads in found
-        ]
+            found.append(_generated(load_network(spec, warn=warn), settings, warn))
+    if topo is not None or custom is not None:
+        network = load_network(None, warn=warn, topo=topo, custom=custom)
+        found.append(_generated(network, settings, warn))
+    inputs = [_select_workloads(short_name(name), workloads, settings) for name, workloads in found]
     for name, times in Counter(each.name for each in inputs).items():
         if times > 1:
             raise InputError(f'{times} networks are called "{name}". Evaluate them apart.')
     return sorted(inputs, key=lambda each: len(each.large.network.nodes))
 
 
-def _generated(spec: str, settings: WorkloadSettings, warn: Warn) -> tuple[str, list[Workload]]:
-    network = load_network(spec, warn=warn)
+def _generated(
+    network: Network, settings: WorkloadSettings, warn: Warn
+) -> tuple[str, list[Workload]]:
     for notice in notices(network):
         warn(notice)
     sizes = [

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from oktopus_ryu.model.endpoints import find_endpoint
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Bound, Outcome, Plan, Refused
+from oktopus_ryu.model.wiring import Endpoint
 
 
 def graph_to_json(graph: DistributionGraph) -> dict[str, Any]:
@@ -39,7 +42,26 @@ def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def plan_to_json(plan: Plan) -> dict[str, Any]:
+def endpoint_to_json(endpoint: Endpoint) -> dict[str, Any]:
+    return {"node": endpoint.node, "port": endpoint.port, "vlan": endpoint.vlan or None}
+
+
+def plan_endpoints(plan: Plan, network: Network) -> dict[str, Endpoint]:
+    """Where each source and destination of a plan is."""
+    sessions = (outcome.session for outcome in plan.outcomes)
+    names = {name for each in sessions for name in (each.source, *each.destinations)}
+    return {name: find_endpoint(network, name) for name in names}
+
+
+def plan_to_json(plan: Plan, endpoints: Mapping[str, Endpoint]) -> dict[str, Any]:
+    """A name that `endpoints` lacks is a host that a controller has not found."""
+    places = {name: endpoint_to_json(endpoint) for name, endpoint in endpoints.items()}
+
+    def session_to_json(outcome: Outcome) -> dict[str, Any]:
+        session = outcome.session
+        ends = {name: places.get(name) for name in (session.source, *session.destinations)}
+        return {"id": session.id, **outcome_to_json(outcome), "endpoints": ends}
+
     return {
         "algorithm": plan.algorithm,
         "summary": {
@@ -53,7 +75,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
             "solve_seconds": plan.solve_seconds,
             **_bound_to_json("upper_bound", plan.upper_bound, plan.gap),
         },
-        "sessions": [outcome_to_json(outcome) for outcome in plan.outcomes],
+        "sessions": [session_to_json(outcome) for outcome in plan.outcomes],
     }
 
 

@@ -1,11 +1,12 @@
 """Reads and writes folders of workloads, in the layout that the thesis's authors use.
 
-NETWORK/topology.graphml
+NETWORK/topology.graphml           or topology.yaml, for a network with hosts or policies
 NETWORK/4000/sessions.csv          one folder for each workload, named after its size
 NETWORK/4000/nodes_services.csv
 """
 
 import hashlib
+import json
 import math
 import os
 import re
@@ -16,8 +17,9 @@ from functools import cached_property
 from pathlib import Path
 
 import networkx as nx
+import yaml
 
-from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.networks.loading import load_network, network_to_json
 from oktopus_ryu.formats.output import csv_text, write_file
 from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.formats.text import Warn
@@ -26,6 +28,7 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
 TOPOLOGY = "topology.graphml"
+NATIVE_TOPOLOGY = "topology.yaml"
 SESSIONS = "sessions.csv"
 SERVICES = "nodes_services.csv"
 
@@ -48,8 +51,9 @@ def read_workloads(folder: Path, warn: Warn) -> list[tuple[str, list[Workload]]]
     found = defaultdict(list)
     for pattern in (SESSIONS, f"*/{SESSIONS}", f"*/*/{SESSIONS}"):
         for path in sorted(Path(os.path.abspath(folder)).glob(pattern)):
-            if (path.parent.parent / TOPOLOGY).is_file():
-                found[path.parent.parent].append(_read(path.parent, warn))
+            topologies = (path.parent.parent / name for name in (TOPOLOGY, NATIVE_TOPOLOGY))
+            if topology := next(filter(Path.is_file, topologies), None):
+                found[topology.parent].append(_read(topology, path.parent, warn))
     if not found:
         raise InputError(
             f"{folder} holds no workload: a {TOPOLOGY} beside folders with a {SESSIONS} each. "
@@ -60,10 +64,20 @@ def read_workloads(folder: Path, warn: Warn) -> list[tuple[str, list[Workload]]]
 
 def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn) -> list[Path]:
     """Write a generated workload into a network's folder. Returns topology, services, sessions."""
-    names = _csv_safe_names(workload.network, warn)
+    network = workload.network
+    if network.policies or any(node.hosts is not None for node in network.nodes):
+        names = {name: name for name in (*network.node_ids, *network.host_nodes)}
+        topology, text = NATIVE_TOPOLOGY, _native(network)
+    else:
+        names = _csv_safe_names(network, warn)
+        topology, text = TOPOLOGY, _graphml(network, names)
+    if topology != TOPOLOGY and (folder / TOPOLOGY).exists():
+        raise InputError(
+            f"{folder / TOPOLOGY} is another network. Choose another folder with --out."
+        )
     inner = folder / str(len(workload.sessions))
     files = {
-        folder / TOPOLOGY: _graphml(workload.network, names),
+        folder / topology: text,
         inner / SERVICES: _services(workload.network, names),
         inner / SESSIONS: csv_text([_session(each, names) for each in workload.sessions]),
     }
@@ -77,11 +91,9 @@ def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn
     return list(files)
 
 
-def _read(folder: Path, warn: Warn) -> Workload:
+def _read(topology: Path, folder: Path, warn: Warn) -> Workload:
     services = folder / SERVICES
-    network = load_network(
-        folder.parent / TOPOLOGY, services if services.exists() else None, warn=warn
-    )
+    network = load_network(topology, services if services.exists() else None, warn=warn)
     sessions = load_sessions(folder / SESSIONS, network, warn)
     if not sessions:
         raise InputError(f"{folder / SESSIONS}: there are no requests to evaluate.")
@@ -101,6 +113,13 @@ def _csv_safe_names(network: Network, warn: Warn) -> dict[str, str]:
         return {name: name for name in network.node_ids}
     warn("some names do not suit a list in CSV, so nodes are numbered; their names are labels.")
     return {name: str(i + 1) for name, i in network.node_ids.items()}
+
+
+def _native(network: Network) -> str:
+    document = network_to_json(network.replace(instances=()))
+    # Through JSON, since YAML writes no subclass of str.
+    plain = json.loads(json.dumps(document))
+    return yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
 def _graphml(network: Network, names: Mapping[str, str]) -> str:

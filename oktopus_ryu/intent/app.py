@@ -8,14 +8,15 @@ from typing import Any
 from oktopus_ryu.client import Client
 from oktopus_ryu.intent import deploy, planning, usage
 from oktopus_ryu.intent.editable_network import EditableNetwork
-from oktopus_ryu.intent.elements import node_id_of
+from oktopus_ryu.intent.elements import NodeRef, node_id_of
 from oktopus_ryu.intent.loading import NetworkSource, load_app_network, load_sessions_of
 from oktopus_ryu.intent.resolved_routing import ResolvedRouting
 from oktopus_ryu.intent.routing import Routing
-from oktopus_ryu.intent.session import Session, address_of
+from oktopus_ryu.intent.session import Session, session_id_of
 from oktopus_ryu.intent.snapshot import Snapshot
 from oktopus_ryu.intent.solution import Solution
 from oktopus_ryu.intent.validation import as_list
+from oktopus_ryu.model.endpoints import resolve_name
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
 
@@ -25,9 +26,10 @@ _SEARCHABLE = ("addr", "src", "dsts", "bw", "t_class")
 class App(EditableNetwork):
     """A network, the sessions that are asked of it, and how to route them.
 
-    App(topo) or App(name, topo). `topo` is whatever the commands take as NETWORK, or a NetworkX
-    graph; without one the network is empty. `node_file` is their --services, and `place_services`
-    and `seed` are the options of those names. `parse_services=False` starts with no services.
+    App(topo) or App(name, topo). `topo` is whatever the commands take as NETWORK, a NetworkX
+    graph or a Mininet Topo; without one the network is empty. `node_file` is their --services,
+    and `place_services` and `seed` are the options of those names. `parse_services=False` starts
+    with no services.
     """
 
     __slots__ = ("_algorithm", "_loaded", "_sessions", "_used", "name", "routing")
@@ -68,9 +70,9 @@ class App(EditableNetwork):
         for each in as_list(sessions):
             if not isinstance(each, Session):
                 raise InputError(f"add_sessions takes Session objects, not {each!r}.")
-            if each.addr in self._sessions or each.addr in added:
-                raise InputError(f"{each.addr}: another session has this address.")
-            added[each.addr] = each
+            if each.id in self._sessions or each.id in added:
+                raise InputError(f"{each.id}: another session has this address.")
+            added[each.id] = each
         self._sessions |= added
 
     def load_sessions(self, source: str | Path) -> list[Session]:
@@ -81,7 +83,7 @@ class App(EditableNetwork):
         return sessions
 
     def get_session(self, addr: Session | str) -> Session:
-        address = address_of(addr)
+        address = session_id_of(addr)
         if address not in self._sessions:
             raise InputError(f"there is no session {address}.{suggestion(address, self._sessions)}")
         return self._sessions[address]
@@ -95,20 +97,27 @@ class App(EditableNetwork):
             raise InputError(f'sessions are found by {", ".join(_SEARCHABLE)}, not "{attribute}".')
         if attribute not in ("src", "dsts"):
             return [each for each in self.get_sessions() if getattr(each, attribute) == value]
-        node = self.get_node(value)
-        names = (node.node_id, node.label and node_id_of(node.label))
+        named = self._named_nodes()
+
+        def endpoint(given: NodeRef) -> str:
+            return resolve_name(named, str(node_id_of(given)), "node", learnt=True)
+
+        def is_wanted(given: NodeRef) -> bool:
+            try:
+                return endpoint(given) == wanted
+            except InputError:
+                return False
+
+        wanted = endpoint(value)
         return [
             session
             for session in self.get_sessions()
-            if any(
-                node_id_of(each) in names and self.get_node(each) is node
-                for each in as_list(getattr(session, attribute))
-            )
+            if any(map(is_wanted, as_list(getattr(session, attribute))))
         ]
 
     def del_sessions(self, sessions: Session | str | Iterable[Session | str]) -> None:
-        """Delete sessions, given as objects or addresses."""
-        for address in {self.get_session(each).addr for each in as_list(sessions)}:
+        """Delete sessions, given as objects or ids."""
+        for address in {self.get_session(each).id for each in as_list(sessions)}:
             del self._sessions[address]
 
     def set_routes(self, routes: Routing) -> None:
@@ -163,12 +172,12 @@ class App(EditableNetwork):
         with self._without_last_plan(), Client(url, token, ca_file) as client:
             has_network = self._nodes or self._loaded.nodes
             editable = self if has_network else EditableNetwork(deploy.network_of(client))
-            return deploy.deploy(self._snapshot(editable), self._loaded, algorithm, client)
+            snapshot = self._snapshot(editable, learnt_hosts=True)
+            return deploy.deploy(snapshot, self._loaded, algorithm, client)
 
-    def _snapshot(self, editable: EditableNetwork) -> Snapshot:
-        return Snapshot(
-            self.name, editable, self.get_sessions(), ResolvedRouting(self.routing, editable)
-        )
+    def _snapshot(self, editable: EditableNetwork, learnt_hosts: bool = False) -> Snapshot:
+        routing = ResolvedRouting(self.routing, editable)
+        return Snapshot(self.name, editable, self.get_sessions(), routing, learnt_hosts)
 
     @contextmanager
     def _without_last_plan(self) -> Iterator[usage.UsedCaps]:

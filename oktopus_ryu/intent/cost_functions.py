@@ -50,7 +50,7 @@ def _cost(function: Callable[..., Any], element: Link | Service, session: Sessio
     cost = _call(function, element, session)
     if isinstance(cost, float) and 0 <= cost < math.inf:  # Skips formatting the message.
         return cost
-    return check_amount(cost, f"{session.addr}: the cost that the function of {element} returns")
+    return check_amount(cost, f"{session.id}: the cost that the function of {element} returns")
 
 
 def _link_usage(function: LinkFunction, link: Link, session: Session) -> int:
@@ -59,7 +59,7 @@ def _link_usage(function: LinkFunction, link: Link, session: Session) -> int:
     if _link_fields(scratch) != _link_fields(link):
         raise InputError(f"the usage function of {link} may change only used_cap.")
     _check_effect(returned, scratch, link)
-    what = f"{session.addr}: what the usage function of {link} adds"
+    what = f"{session.id}: what the usage function of {link} adds"
     return math.ceil(round(check_amount(scratch.used_cap - link.used_cap, what), 3))
 
 
@@ -81,7 +81,7 @@ def _service_usage(
         )
     usage = dict(needs)
     for name in changed | functions.keys():
-        what = f'{session.addr}: the "{name}" that the usage function of {service} adds'
+        what = f'{session.id}: the "{name}" that the usage function of {service} adds'
         before, after = service.get_used_resource(name), scratch.get_used_resource(name)
         check_amount(after - before, what)
         usage[name] = float(exact(after) - exact(before))
@@ -100,5 +100,5 @@ def _call(function: Callable[..., Any], element: Link | Service, session: Sessio
     try:
         return function(element, session)
     except Exception as error:
-        error.add_note(f"The function was called for {element} and session {session.addr}.")
+        error.add_note(f"The function was called for {element} and session {session.id}.")
         raise

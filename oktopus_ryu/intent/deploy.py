@@ -16,9 +16,10 @@ from oktopus_ryu.intent.snapshot import Snapshot
 from oktopus_ryu.intent.solution import Solution
 from oktopus_ryu.intent.usage import availability_of, open_ledger
 from oktopus_ryu.model.errors import InputError, OktopusError
-from oktopus_ryu.model.network import Instance, Link, Network, Node, link_name
+from oktopus_ryu.model.network import Host, Instance, Link, Network, Node, link_name
 from oktopus_ryu.model.outcome import Admitted, Bound, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session, with_groups
+from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.solver.problem import Objective
 
 _MAX_DIFFERENCES = 10
@@ -38,18 +39,25 @@ def deploy(snapshot: Snapshot, loaded: Network, algorithm: str | None, client: C
         )
 
     start = time.perf_counter()
-    outcomes = _add_all_or_none(client, with_groups(snapshot.requests))
+    sessions = with_groups(snapshot.requests)
+    answers = _add_all_or_none(client, sessions)
     seconds = time.perf_counter() - start
     loads = (link["reserved"] / _limit(link["capacity"]) for link in client.topology()["links"])
-    plan = Plan(running, tuple(outcomes), max(loads, default=0.0), seconds)
-    return Solution(plan, network, [request.address for request in snapshot.requests])
+    plan = Plan(running, tuple(map(_outcome, sessions, answers)), max(loads, default=0.0), seconds)
+    endpoints = {
+        name: Endpoint(place["node"], place["port"], place["vlan"] or 0)
+        for answer in answers
+        for name, place in answer.get("endpoints", {}).items()
+        if place
+    }
+    return Solution(plan, network, [request.id for request in snapshot.requests], endpoints)
 
 
 def _unsupported_features(snapshot: Snapshot) -> list[str]:
     """A fault for each thing that the App uses and the REST API cannot express."""
     routing = snapshot.routing
     faults = [
-        f"{session.addr}: pass_through is only for planning. Traverse a service on that node."
+        f"{session.id}: pass_through is only for planning. Traverse a service on that node."
         for session in snapshot.sessions
         if session._waypoints
     ]
@@ -81,6 +89,11 @@ def _differences(ours: Network, loaded: Network, theirs: Network) -> list[str]:
                 for key, value in wanted[name].items()
                 if value != running[name][key]
             ]
+    faults += [
+        f"its host {host} is on node {node}, but the App's is on {ours.host_nodes[host]}."
+        for host, node in theirs.host_nodes.items()
+        if ours.host_nodes.get(host, node) != node
+    ]
     if len(faults) > _MAX_DIFFERENCES:
         faults[_MAX_DIFFERENCES:] = [f"... and {len(faults) - _MAX_DIFFERENCES} more."]
     return [*faults, "Its network comes from its own file; change that."] if faults else []
@@ -105,11 +118,21 @@ def _elements(network: Network) -> dict[str, Mapping[str, Any]]:
 def network_of(client: Client) -> Network:
     topology = client.topology()
     return Network(
-        (Node(each["name"], each["label"], each["table_size"]) for each in topology["nodes"]),
+        map(_node, topology["nodes"]),
         map(_link, topology["links"]),
         map(_instance, client.services()),
         topology["name"],
     )
+
+
+def _node(node: Json) -> Node:
+    """An endpoint without a host is named after its node, or its node and port."""
+    hosts = tuple(
+        Host(each["name"], each["port"], each["vlan"])
+        for each in node.get("endpoints", ())
+        if each["name"] not in (node["name"], f"{node['name']}:{each['port']}")
+    )
+    return Node(node["name"], node["label"], node["table_size"], hosts=hosts or None)
 
 
 def _link(link: Json) -> Link:
@@ -126,16 +149,18 @@ def _limit(value: float | None) -> float:
     return math.inf if value is None else value
 
 
-def _add_all_or_none(client: Client, sessions: Sequence[Session]) -> list[Outcome]:
+def _add_all_or_none(client: Client, sessions: Sequence[Session]) -> list[Json]:
     """On an error, remove the sessions that this call has added. A refusal is no error."""
-    present = {each["address"] for each in client.sessions()}
-    outcomes: list[Outcome] = []
+    present = {each.get("id", each["address"]) for each in client.sessions()}
+    answers: list[Json] = []
     try:
         for session in sessions:
-            outcomes.append(_outcome(session, client.add(session)))
+            answers.append(client.add(session))
     except OktopusError as error:
-        admitted = (each.session.address for each in outcomes if isinstance(each, Admitted))
-        added = [address for address in admitted if address not in present]
+        admitted = (
+            s.id for s, answer in zip(sessions, answers, strict=False) if answer["admitted"]
+        )
+        added = [key for key in admitted if key not in present]
         with suppress(OktopusError):
             while added:
                 client.remove(added[-1])
@@ -143,7 +168,7 @@ def _add_all_or_none(client: Client, sessions: Sequence[Session]) -> list[Outcom
         left = f"These sessions are still installed: {', '.join(added)}."
         error.add_note(left if added else "The sessions added before this one were removed again.")
         raise
-    return outcomes
+    return answers
 
 
 def _outcome(session: Session, answer: Json) -> Outcome:

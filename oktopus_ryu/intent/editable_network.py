@@ -23,9 +23,11 @@ from oktopus_ryu.model.errors import InputError
 class EditableNetwork:
     """Nodes, links and services. Asking for one that is not there raises InputError."""
 
-    __slots__ = ("_links", "_nodes")
+    __slots__ = ("_declared", "_links", "_nodes")
 
     def __init__(self, network: model.Network) -> None:
+        self._declared = network
+        """The source of the hosts and port numbers, which a script cannot edit."""
         self._nodes = {
             each.name: Node(
                 each.name,
@@ -62,17 +64,24 @@ class EditableNetwork:
         """The node with this id or unambiguous label."""
         name = str(node_id_of(node_id))
         if name not in self._nodes:
-            named = (model.Node(key, node.label) for key, node in self._nodes.items())
-            name = model.Network(named).resolve(name)
+            named = self._named_nodes()
+            if name in named.host_nodes:
+                raise InputError(
+                    f'"{name}" is a host on node {named.host_nodes[name]}, not a node.'
+                )
+            name = named.resolve(name)
         return self._nodes[name]
 
     def get_nodes(self) -> list[Node]:
         return list(self._nodes.values())
 
     def del_node(self, node: NodeRef) -> None:
-        """Delete a node with its links and services."""
+        """Delete a node with its links, hosts and services."""
         name = str(self.get_node(node).node_id)
         del self._nodes[name]
+        if self._declared_node(name).hosts is not None:
+            nodes = (model.Node(name) if n.name == name else n for n in self._declared.nodes)
+            self._declared = self._declared.replace(nodes=nodes)
         self._links = {key: link for key, link in self._links.items() if name not in key[:2]}
 
     def add_link(
@@ -145,6 +154,16 @@ class EditableNetwork:
 
     def get_nodes_ids_by_service(self, srv_name: Id) -> list[Id]:
         return [node.node_id for node in self.get_nodes_by_service(srv_name)]
+
+    def _declared_node(self, name: str) -> model.Node:
+        return self._declared.node(name) if name in self._declared.node_ids else model.Node(name)
+
+    def _named_nodes(self) -> model.Network:
+        """The nodes with their labels and hosts, for resolving names."""
+        return model.Network(
+            replace(self._declared_node(name), label=node.label)
+            for name, node in self._nodes.items()
+        )
 
     addNode, getNode, getNodes, delNode = add_node, get_node, get_nodes, del_node
     addLink, getLink, getLinks, delLink = add_link, get_link, get_links, del_link

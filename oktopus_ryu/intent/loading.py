@@ -13,6 +13,7 @@ from oktopus_ryu.formats.networks.attributed_graph import (
     AttributedNode,
 )
 from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.networks.mininet_script import Topo
 from oktopus_ryu.formats.networks.placement import place_services
 from oktopus_ryu.formats.networks.services import read_services
 from oktopus_ryu.formats.parsing.input_file import InputFile
@@ -21,7 +22,7 @@ from oktopus_ryu.intent.session import Session, session_from_model
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 
-NetworkSource: TypeAlias = "str | Path | nx.Graph"
+NetworkSource: TypeAlias = "str | Path | nx.Graph | Topo"
 
 notice = logging.getLogger("oktopus_ryu").warning
 
@@ -30,10 +31,14 @@ def load_app_network(
     source: "NetworkSource | None", services: str | Path | None, share: float | None, seed: int
 ) -> Network:
     path = None if services is None else Path(services)
-    if isinstance(source, str | Path):
+    if isinstance(source, type):
+        raise InputError(f"a network is an object, not a class. Give {source.__name__}().")
+    if isinstance(source, str | Path | Topo):
         return load_network(source, path, share, seed, notice)
     if source is not None and not isinstance(source, nx.Graph):
-        raise InputError(f"a network is a file, a name or a NetworkX graph, not {source!r}.")
+        raise InputError(
+            f"a network is a Mininet Topo, a file, a name or a NetworkX graph, not {source!r}."
+        )
     network = Network() if source is None else _from_networkx(source)
     if path:
         added = read_services(InputFile.read(path, notice), network)
@@ -47,21 +52,14 @@ def load_app_network(
 
 
 def load_sessions(source: str | Path) -> list[Session]:
-    """The sessions of a file, for App.add_sessions. Their nodes are checked by solve."""
-    return [session_from_model(each) for each in session_files.load_sessions(source, _AnyNetwork())]
+    """The sessions of a file, for App.add_sessions. Their names are checked by solve."""
+    return [session_from_model(each) for each in session_files.load_sessions(source, None)]
 
 
 def load_sessions_of(network: Network, source: str | Path) -> list[Session]:
     return [
         session_from_model(each) for each in session_files.load_sessions(source, network, notice)
     ]
-
-
-class _AnyNetwork(Network):
-    """Accepts every node name, so that sessions can be read before there is a network."""
-
-    def resolve(self, name: str, role: str = "node") -> str:
-        return name
 
 
 def _from_networkx(graph: "nx.Graph") -> Network:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from oktopus_ryu.formats.plan import plan_endpoints
 from oktopus_ryu.formats.requests.session_files import unlimited_resources
 from oktopus_ryu.intent import usage
 from oktopus_ryu.intent.cost_functions import terms_of
@@ -48,14 +49,14 @@ def solve(
         notice(message)
     ledger = usage.open_ledger(snapshot)
     planner = Planner(ledger, algorithm, settings, routing.objective, admission, forecast)
-    sessions = {session.addr: session for session in snapshot.sessions}
+    sessions = {session.id: session for session in snapshot.sessions}
 
     def terms(request: Request) -> Terms:
         if not routing.has_functions:
             return NO_TERMS
         if ledger.reservations:
             usage.publish(snapshot, ledger, next(reversed(ledger.reservations.values())))
-        return terms_of(snapshot, sessions[request.address], request)
+        return terms_of(snapshot, sessions[request.id], request)
 
     plan = planner.plan(snapshot.requests, batch, terms=terms)
     for reservation in ledger.reservations.values():
@@ -63,15 +64,16 @@ def solve(
     usage.publish_table_use(snapshot, ledger)
     # The ledger's own figure is a share of what the limits leave, not of the links' capacity.
     load = max((link.get_load() for link in snapshot.links), default=0.0)
-    return Solution(replace(plan, max_link_load=load), snapshot.network, list(sessions))
+    plan = replace(plan, max_link_load=load)
+    return Solution(plan, snapshot.network, list(sessions), plan_endpoints(plan, snapshot.network))
 
 
 def _check_avoided(snapshot: Snapshot) -> None:
-    addresses = {request.address for request in snapshot.requests}
+    ids = {request.id for request in snapshot.requests}
     if faults := [
-        f"{request.address}: it avoids {other}, which is not a session of this App."
+        f"{request.id}: it avoids {other}, which is not a session of this App."
         for request in snapshot.requests
         for other in request.avoid.sessions
-        if other not in addresses
+        if other not in ids
     ]:
         raise InputError(*faults)

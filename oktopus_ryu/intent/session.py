@@ -17,6 +17,7 @@ from oktopus_ryu.intent.elements import (
 )
 from oktopus_ryu.intent.validation import Id, as_list, check_amount, check_count
 from oktopus_ryu.model import session as model
+from oktopus_ryu.model.addresses import Channel, canonical
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.units import format_rate
 
@@ -25,7 +26,10 @@ Nodes = NodeRef | Iterable[NodeRef]
 
 
 class Session:
-    """A stream of `bw` bit/s from one node to several.
+    """A stream of `bw` bit/s from one endpoint to several.
+
+    An endpoint is a node, a host's name or address, or "NODE:PORT". With `source_ip`, the session
+    carries only that sender's packets, and other sessions may have the same group.
 
     `res` says what one pass through a service takes, such as {"fw": {"cpu": 10}}; whatever it
     does not name reads as 0. `t_class` is a label for the script's own use. `value` is what the
@@ -38,10 +42,12 @@ class Session:
         "_avoided_nodes",
         "_avoided_sessions",
         "_limits",
+        "_source_ip",
         "_waypoints",
         "bw",
         "dsts",
         "igmp",
+        "pull",
         "required_services",
         "res",
         "src",
@@ -61,16 +67,20 @@ class Session:
         *,
         value: float = 1.0,
         igmp: bool = False,
+        source_ip: str | None = None,
+        pull: bool = False,
     ) -> None:
         if isinstance(t_class, Mapping):
             raise InputError(f"{addr}: the fifth argument is t_class. Give resources as res=.")
-        self._addr = str(addr)
+        self._addr = canonical(str(addr))
+        self._source_ip = None if source_ip is None else canonical(str(source_ip))
         self.src = node_id_of(src)
         self.dsts = [node_id_of(node) for node in as_list(dsts)]
         self.bw: float = parse_rate(bw) if isinstance(bw, str) else bw
         self.t_class = t_class
         self.value = value
         self.igmp = igmp
+        self.pull = pull
         self.res: dict[str, dict[str, float]] = defaultdict(partial(defaultdict, float))
         for service, needs in (res or {}).items():
             if not isinstance(needs, Mapping):
@@ -89,17 +99,26 @@ class Session:
     def __repr__(self) -> str:
         rate = format_rate(self.bw) if isinstance(self.bw, int | float) else self.bw
         chain = f" through {self.required_services}" if self.required_services else ""
-        return f"<Session {self.addr}: {rate} from {self.src!r} to {self.dsts}{chain}>"
+        return f"<Session {self.id}: {rate} from {self.src!r} to {self.dsts}{chain}>"
 
     @property
     def addr(self) -> str:
         """The group address, or any label. It names the session, so it cannot change."""
         return self._addr
 
+    @property
+    def source_ip(self) -> str | None:
+        return self._source_ip
+
+    @property
+    def id(self) -> str:
+        """The address, or "SOURCE_IP,ADDRESS". No two sessions of an App share it."""
+        return str(Channel(self._source_ip, self._addr))
+
     def traverse(self, services: Services) -> None:
         """Add services to the end of the chain, in their order."""
         if isinstance(services, set | frozenset):
-            raise InputError(f"{self.addr}: a chain has an order, so give a list, not a set.")
+            raise InputError(f"{self.id}: a chain has an order, so give a list, not a set.")
         self.required_services += [service_name_of(each) for each in as_list(services)]
 
     def pass_through(self, nodes: Nodes) -> None:
@@ -113,7 +132,7 @@ class Session:
 
     def add_constraint(self, name: str, value: float | str) -> None:
         """Limit the "delay" (in ms) or the "hops" from the source to each destination."""
-        what = f"{self.addr}: the {name} limit"
+        what = f"{self.id}: the {name} limit"
         if name == "delay":
             delay = parse_delay(value) if isinstance(value, str) else value
             self._limits[name] = check_amount(delay, what)
@@ -121,7 +140,7 @@ class Session:
             self._limits[name] = check_count(value, what)
         else:
             raise InputError(
-                f'{self.addr}: a session can limit "delay" or "hops", not "{name}". '
+                f'{self.id}: a session can limit "delay" or "hops", not "{name}". '
                 "Limits on load and resources belong to Routing."
             )
 
@@ -130,7 +149,7 @@ class Session:
         for group in things:
             if isinstance(group, tuple) and len(group) == 2 and all(map(_is_node, group)):
                 raise InputError(
-                    f"{self.addr}: {group} could be one link or two nodes. "
+                    f"{self.id}: {group} could be one link or two nodes. "
                     "Use avoid_links or avoid_nodes."
                 )
             for thing in as_list(group):
@@ -151,8 +170,8 @@ class Session:
         self._avoided_links += [ends_of(link) for link in ([given] if is_pair else given)]
 
     def avoid_sessions(self, sessions: "Session | str | Iterable[Session | str]") -> None:
-        """Share no pair of linked nodes with these sessions, given as objects or addresses."""
-        self._avoided_sessions += [address_of(each) for each in as_list(sessions)]
+        """Share no pair of linked nodes with these sessions, given as objects or ids."""
+        self._avoided_sessions += [session_id_of(each) for each in as_list(sessions)]
 
     addConstraint = add_constraint
     passThrough = pass_through
@@ -161,8 +180,8 @@ class Session:
 Avoidable = NodeRef | LinkRef | Session
 
 
-def address_of(session: Session | str) -> str:
-    return session.addr if isinstance(session, Session) else str(session)
+def session_id_of(session: Session | str) -> str:
+    return session.id if isinstance(session, Session) else canonical(str(session))
 
 
 def session_from_model(request: model.Session) -> Session:
@@ -175,6 +194,8 @@ def session_from_model(request: model.Session) -> Session:
         required_services=request.chain,
         value=request.value,
         igmp=request.igmp,
+        source_ip=request.source_ip,
+        pull=request.pull,
     )
     for name, limit in (("delay", request.max_delay), ("hops", request.max_hops)):
         if limit is not None:

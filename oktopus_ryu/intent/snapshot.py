@@ -10,12 +10,22 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from oktopus_ryu.formats.requests.session_files import check_host_ports
 from oktopus_ryu.intent.editable_network import EditableNetwork
-from oktopus_ryu.intent.elements import BANDWIDTH, Link, Node, NodeRef, Service, service_name_of
+from oktopus_ryu.intent.elements import (
+    BANDWIDTH,
+    Link,
+    Node,
+    NodeRef,
+    Service,
+    node_id_of,
+    service_name_of,
+)
 from oktopus_ryu.intent.resolved_routing import ResolvedRouting
 from oktopus_ryu.intent.session import Session
 from oktopus_ryu.intent.validation import as_list, check_amount, check_count
 from oktopus_ryu.model import network as model
+from oktopus_ryu.model.endpoints import MAX_PORT, resolve_name
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.ledger import exact
 from oktopus_ryu.model.session import Avoid
@@ -24,9 +34,15 @@ from oktopus_ryu.model.session import Session as Request
 T = TypeVar("T")
 U = TypeVar("U")
 
+_WAYPOINT_PORT = MAX_PORT
+"""A waypoint has no port, so it must not take one that a session could name."""
+
 
 class Snapshot:
-    """An App at one moment. `links` and `services` are in the order of the network's ids."""
+    """An App at one moment. `links` and `services` are in the order of the network's ids.
+
+    With `learnt_hosts`, the requests are for a controller, which finds and checks their endpoints.
+    """
 
     def __init__(
         self,
@@ -34,10 +50,12 @@ class Snapshot:
         editable: EditableNetwork,
         sessions: Sequence[Session],
         routing: ResolvedRouting,
+        learnt_hosts: bool = False,
     ) -> None:
+        self._editable, self._learnt_hosts = editable, learnt_hosts
         self.routing = routing
         self.sessions = sessions
-        self.requests = _requests(sessions, editable)
+        self.requests = _requests(sessions, editable, learnt_hosts)
         self.links = editable.get_links()
         chained = {service for request in self.requests for service in request.chain}
         hosted = editable.get_services()
@@ -54,18 +72,24 @@ class Snapshot:
             _convert_all(self._node, editable.get_nodes()),
             _convert_all(self._link, self.links),
             _convert_all(self._instance, self.services)
-            + [model.Instance(*waypoint) for waypoint in waypoints if waypoint[1] in chained],
+            + [
+                model.Instance(*each, port=_WAYPOINT_PORT)
+                for each in waypoints
+                if each[1] in chained
+            ],
             name,
         )
         self.requests = _convert_all(self._checked, self.requests)
 
     def _checked(self, request: Request) -> Request:
         """Check a request, and drop the resources that table sizes now stand for."""
-        request.check(self.network)
+        names = (request.source, *request.destinations)
+        if not self._learnt_hosts or all(name in self.network.node_ids for name in names):
+            request.check(self.network)
         for name in request.resources.keys() - request.chain:
             if all(service.name != name for service in self.per_entry):
                 raise InputError(
-                    f'{request.address}: res names "{name}", which the session does not traverse.'
+                    f'{request.id}: res names "{name}", which the session does not traverse.'
                     + suggestion(name, request.chain)
                 )
         chained = {name: each for name, each in request.resources.items() if name in request.chain}
@@ -83,12 +107,22 @@ class Snapshot:
                 free = exact(capacities[name]) - exact(used)
                 sizes.append(max(0, free // exact(self.per_entry[service][name])))
         size = min(sizes, default=None)
-        return model.Node(str(node.node_id), node.label, size, node.lat, node.lon)
+        declared = self._editable._declared_node(str(node.node_id))
+        return replace(
+            declared,
+            label=node.label,
+            dpid=None,
+            table_size=size,
+            latitude=node.lat,
+            longitude=node.lon,
+        )
 
     def _link(self, link: Link) -> model.Link:
         """A link limited to 0 bit/s keeps its capacity; `availability_of` marks it down."""
-        return model.Link(
-            *link.key,
+        declared = self._editable._declared
+        i = declared.link_ids.get(link.key)
+        return replace(
+            model.Link(*link.key) if i is None else declared.links[i],
             capacity=self.routing.link_capacity(link) or link.cap,
             delay=check_amount(link.delay, f"{link}: delay"),
             cost=check_amount(link.bw_cost, f"{link}: bw_cost"),
@@ -99,20 +133,34 @@ class Snapshot:
             raise InputError(f"{service} was put on a node without add_service.")
         resources = self.routing.service_capacities(service)
         capacity = resources.pop(BANDWIDTH, math.inf) or math.inf
-        return model.Instance(str(service.node.node_id), service.name, capacity, resources)
+        key, declared = (str(service.node.node_id), service.name), self._editable._declared
+        i = declared.instance_ids.get(key)
+        port = None if i is None else declared.instances[i].port
+        return model.Instance(*key, capacity, resources, port=port)
 
 
-def _requests(sessions: Sequence[Session], editable: EditableNetwork) -> list[Request]:
+def _requests(
+    sessions: Sequence[Session], editable: EditableNetwork, learnt_hosts: bool
+) -> list[Request]:
+    named = editable._named_nodes()
+
     def convert(session: Session) -> Request:
         try:
-            return _request(session, editable)
+            request = _request(session, editable, named, learnt_hosts)
+            check_host_ports(request, named)
+            return request
         except InputError as error:
-            raise InputError(*(f"{session.addr}: {fault}" for fault in error.faults)) from None
+            raise InputError(*(f"{session.id}: {fault}" for fault in error.faults)) from None
 
     return _convert_all(convert, sessions)
 
 
-def _request(session: Session, editable: EditableNetwork) -> Request:
+def _request(
+    session: Session, editable: EditableNetwork, named: model.Network, learnt_hosts: bool
+) -> Request:
+    def endpoint(given: NodeRef) -> str:
+        return resolve_name(named, str(node_id_of(given)), "node", learnt_hosts)
+
     def name(node: NodeRef) -> str:
         return str(editable.get_node(node).node_id)
 
@@ -122,8 +170,8 @@ def _request(session: Session, editable: EditableNetwork) -> Request:
     hops = session._limits.get("hops")
     return Request(
         address=session.addr,
-        source=name(session.src),
-        destinations=tuple(name(node) for node in as_list(session.dsts)),
+        source=endpoint(session.src),
+        destinations=tuple(map(endpoint, as_list(session.dsts))),
         bandwidth=max(1, round(check_amount(session.bw, "bw", zero=False))),
         chain=tuple(chain),
         max_delay=session._limits.get("delay"),
@@ -140,6 +188,8 @@ def _request(session: Session, editable: EditableNetwork) -> Request:
         },
         value=check_amount(session.value, "value", zero=False),
         igmp=bool(session.igmp),
+        source_ip=session.source_ip,
+        pull=bool(session.pull),
     )
 
 

@@ -1,6 +1,7 @@
 """Solution and Result: what App.solve and App.deploy return."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -8,12 +9,14 @@ import networkx as nx
 from oktopus_ryu.formats.plan import plan_to_json
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.intent.elements import NodeRef, node_id_of
-from oktopus_ryu.intent.session import Session, address_of
+from oktopus_ryu.intent.session import Session, session_id_of
 from oktopus_ryu.intent.validation import Id, id_of
+from oktopus_ryu.model.endpoints import resolve_name
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import DistributionGraph, Hop
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
+from oktopus_ryu.model.wiring import Endpoint
 
 _PRINTED_ROWS = 40
 
@@ -21,11 +24,15 @@ _PRINTED_ROWS = 40
 class Result:
     """What became of one session. A refused one has a `reason`, and no links or services."""
 
-    def __init__(self, outcome: Outcome, network: Network) -> None:
+    def __init__(
+        self, outcome: Outcome, network: Network, endpoints: Mapping[str, Endpoint]
+    ) -> None:
         admitted = outcome if isinstance(outcome, Admitted) else None
         refused = outcome if isinstance(outcome, Refused) else None
         self._session, self._network = outcome.session, network
+        self._endpoints = endpoints
         self._graph = admitted.graph if admitted else DistributionGraph()
+        self.id = outcome.session.id
         self.address = outcome.session.address
         self.admitted = admitted is not None
         self.routing_cost = admitted.routing_cost if admitted else 0.0
@@ -36,11 +43,11 @@ class Result:
 
     def __repr__(self) -> str:
         if not self.admitted:
-            return printable(f"{self.address}: refused: {self.reason}")
+            return printable(f"{self.id}: refused: {self.reason}")
         route = f"links {len(self._graph.hops)}, cost {self.routing_cost:,.0f}"
         visits = ", ".join(f"{service} on {node}" for node, service, _ in self.services)
         return printable(
-            f"{self.address}: {route}, delay {self.delay:.4g} ms" + (visits and f"; {visits}")
+            f"{self.id}: {route}, delay {self.delay:.4g} ms" + (visits and f"; {visits}")
         )
 
     @property
@@ -57,26 +64,29 @@ class Result:
     @property
     def delay(self) -> float:
         """The longest delay from the source to a destination, in ms."""
-        delays = (sum(map(self._delay, self._hops_to(node))) for node in self._session.destinations)
+        delays = (sum(map(self._delay, self._hops_to(node))) for node in self._reached)
         return max(delays, default=0.0)
 
     @property
     def hops(self) -> int:
         """The most links crossed from the source to a destination."""
-        return max((len(self._hops_to(node)) for node in self._session.destinations), default=0)
+        return max((len(self._hops_to(node)) for node in self._reached), default=0)
 
     def path_to(self, destination: NodeRef) -> list[Id]:
-        """The nodes that a packet passes from the source to a destination."""
-        name = self._network.resolve(str(node_id_of(destination)), "destination")
-        if not self.admitted or name not in self._session.destinations:
-            raise InputError(f'{self.address} does not reach "{name}".')
-        return [id_of(self._session.source), *(id_of(hop.target) for hop in self._hops_to(name))]
+        """The nodes that a packet passes from the source to a destination, or to its node."""
+        name = str(node_id_of(destination))
+        if name not in self._session.destinations:
+            name = resolve_name(self._network, name, "destination", learnt=True)
+        node, source = self._node(name), self._node(self._session.source)
+        if not (source and node in self._reached):
+            raise InputError(f'{self.id} does not reach "{name}".')
+        return [id_of(source), *(id_of(hop.target) for hop in self._hops_to(node))]
 
     def to_networkx(self) -> "nx.DiGraph":
         """A tree of (node, class) pairs. An edge has a `service`, or a link's `delay`."""
         tree = nx.DiGraph(address=self.address)
-        if self.admitted:
-            tree.add_node((id_of(self._session.source), 0))
+        if self.admitted and (source := self._node(self._session.source)):
+            tree.add_node((id_of(source), 0))
         for arc in self._graph.arcs:
             ends = [(id_of(node), packet_class) for node, packet_class in (arc.tail, arc.head)]
             if isinstance(arc, Hop):
@@ -84,6 +94,22 @@ class Result:
             else:
                 tree.add_edge(*ends, service=arc.service)
         return tree
+
+    def _node(self, name: str) -> str | None:
+        """The node of one of the session's endpoints, unless it is a host that is not found."""
+        if name in self._network.node_ids:
+            return name
+        is_own = name == self._session.source or name in self._session.destinations
+        return self._endpoints[name].node if is_own and name in self._endpoints else None
+
+    @cached_property
+    def _reached(self) -> set[str]:
+        """The nodes of the destinations that the graph serves."""
+        if not self.admitted:
+            return set()
+        vertices = {(self._node(self._session.source), 0), *(arc.head for arc in self._graph.arcs)}
+        nodes = filter(None, map(self._node, self._session.destinations))
+        return {node for node in nodes if (node, len(self._session.chain)) in vertices}
 
     def _hops_to(self, node: str) -> list[Hop]:
         path = self._graph.path_to((node, len(self._session.chain)))
@@ -94,13 +120,15 @@ class Result:
 
 
 class Solution(Mapping[Session | str, Result]):
-    """Each session's Result, in order, by the Session or its address."""
+    """Each session's Result, in order, by the Session or its id."""
 
-    def __init__(self, plan: Plan, network: Network, addresses: Sequence[str]) -> None:
-        self._plan, self._network = plan, network
+    def __init__(
+        self, plan: Plan, network: Network, ids: Sequence[str], endpoints: Mapping[str, Endpoint]
+    ) -> None:
+        self._plan, self._network, self._endpoints = plan, network, endpoints
         self._results = {
-            address: Result(outcome, network)
-            for address, outcome in zip(addresses, plan.outcomes, strict=True)
+            key: Result(outcome, network, endpoints)
+            for key, outcome in zip(ids, plan.outcomes, strict=True)
         }
         self.algorithm = plan.algorithm
         self.admitted = [result for result in self._results.values() if result.admitted]
@@ -112,7 +140,7 @@ class Solution(Mapping[Session | str, Result]):
         self.gap = plan.gap
 
     def __getitem__(self, session: Session | str) -> Result:
-        address = address_of(session)
+        address = session_id_of(session)
         if address not in self._results:
             raise KeyError(f"{address} is not a session of this solution")
         return self._results[address]
@@ -135,7 +163,7 @@ class Solution(Mapping[Session | str, Result]):
 
     def to_json(self) -> dict[str, Any]:
         """The document that `oktopus plan --json` prints."""
-        return plan_to_json(self._plan)
+        return plan_to_json(self._plan, self._endpoints)
 
     def to_networkx(self) -> "nx.MultiDiGraph":
         """All nodes, and an edge with a `session` and a `packet_class` for each crossing."""

@@ -5,13 +5,14 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from io import BytesIO
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from oktopus_ryu.formats.route import node_title
+from oktopus_ryu.formats.route import node_title, receivers_by_node
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import Hop
 from oktopus_ryu.model.network import LinkKey, Network
@@ -24,6 +25,7 @@ _MAX_PANELS = 12
 _MAX_DRAWN_NODES = 1900
 """In all panels together: more would be too small to read."""
 
+_NAMES_WIDTH = 24
 _FORMATS = (".svg", ".png")
 _LOADS = ("idle", "up to 25%", "up to 50%", "up to 75%", "over 75%")
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "oktopus", "text.usetex": False}
@@ -89,6 +91,8 @@ def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
     for node in sorted(network.nodes, key=lambda node: -len(hosted[node.name])):
         listed = hosted[node.name] and panel.is_sparse
         annotations = [Annotation(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if listed else []
+        if node.hosts and panel.is_sparse:
+            annotations.append(Annotation(_first([host.name for host in node.hosts]), MUTED))
         title = node_title(network, node.name)
         if not panel.label(node.name, title, annotations):
             panel.label(node.name, title)
@@ -109,22 +113,28 @@ def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int,
 
 
 def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
-    session, graph = admitted.session, admitted.graph
-    panel.heading(session.address, _session_summary(admitted))
+    requested, graph = admitted.session, admitted.graph
+    session = requested.on_nodes(network)
+    panel.heading(session.id, _session_summary(admitted))
     meanings = ["from the source", *(f"after “{service}”" for service in session.chain)]
     panel.legend("Class:", [(_colour(k), f"{k}: {text}") for k, text in enumerate(meanings)])
     for a, b in sorted({_pair(link.source, link.target) for link in network.links}):
         panel.link(a, b, 0, "#dde2ea", 1.0)
     _draw_hops(panel, graph.hops)
 
-    annotations = defaultdict(list, {session.source: [Annotation("source", INK)]})
+    sender = "source" if requested.source == session.source else f"source: {requested.source}"
+    annotations = defaultdict(list, {session.source: [Annotation(sender, INK)]})
     for node, service, k in sorted(graph.visits, key=lambda visit: visit.packet_class):
         annotations[node].append(Annotation(f"{service}: {k}→{k + 1}", _colour(k + 1)))
+    squares = set(annotations)
+    for node, names in receivers_by_node(requested, network).items():
+        if names != [node]:
+            annotations[node].append(Annotation(f"to {_first(names)}", _colour(len(session.chain))))
     crossed = {name for name, _ in graph.vertices(session)}
     for name in network.node_ids:
         fill = _colour(len(session.chain)) if name in session.destinations else "white"
         edge = INK if name in crossed else LOAD_COLOURS[0]
-        panel.node(name, fill, edge, square=name in annotations, ring=name == session.source)
+        panel.node(name, fill, edge, square=name in squares, ring=name == session.source)
     for name in dict.fromkeys(
         [*annotations, *session.destinations, *sorted(crossed), *network.node_ids]
     ):
@@ -156,6 +166,12 @@ def _session_summary(admitted: Admitted) -> str:
     if bound.of.startswith("the routing cost"):
         return f"{summary}\nNo route could cost less than {bound.value:,.0f}."
     return f"{summary}\nLower bound {bound.value:,.10g} on {bound.of}."
+
+
+def _first(names: Sequence[str]) -> str:
+    """As many names as fit under a node, and the count of the rest."""
+    fit = max(1, sum(end <= _NAMES_WIDTH for end in accumulate(len(name) + 2 for name in names)))
+    return ", ".join(names[:fit]) + (f" +{len(names) - fit}" if len(names) > fit else "")
 
 
 def _pair(a: str, b: str) -> tuple[str, str]:

@@ -9,7 +9,7 @@ def test_check(oktopus):
     status, out, _ = oktopus("check n.yaml --sessions s.csv --json")
     assert (status, json.loads(out)) == (
         0,
-        {"nodes": 2, "linked_pairs": 1, "sessions": 1, "warnings": []},
+        {"nodes": 2, "linked_pairs": 1, "hosts": 0, "policies": 0, "sessions": 1, "warnings": []},
     )
     assert "5 Mbit/s to 10 Mbit/s" in oktopus("check n.yaml")[1]
     assert "assumed" in json.loads(oktopus("check topozoo/Abilene --json")[1])["warnings"][0]

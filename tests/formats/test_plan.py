@@ -4,6 +4,7 @@ import math
 from oktopus_ryu.formats.plan import plan_to_json
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Admitted, Bound, Plan, Refused
+from oktopus_ryu.model.wiring import Endpoint
 from tests import builders
 
 
@@ -14,6 +15,7 @@ def test_a_plan_as_json():
     )
     refused = Refused(builders.session("a", "c", address="x"), "no_capacity", "Full.", {"free": 0})
     plan = Plan("opt", (admitted, refused), 0.5, 0.25, Bound(3.5, "value"), gap=math.inf)
+    endpoints = {"a": {"node": "a", "port": 1, "vlan": None}, "c": None}
     expected = {
         "algorithm": "opt",
         "summary": {
@@ -29,6 +31,7 @@ def test_a_plan_as_json():
         },
         "sessions": [
             {
+                "id": "232.1.1.1",
                 "address": "232.1.1.1",
                 "admitted": True,
                 "routing_cost": 2_000_000,
@@ -39,12 +42,15 @@ def test_a_plan_as_json():
                     {"from": "b", "to": "c", "class": 1, "parallel": 2},
                 ],
                 "services": [{"node": "b", "service": "fw", "class": 0}],
+                "endpoints": endpoints,
             },
             {
+                "id": "x",
                 "address": "x",
                 "admitted": False,
                 "reason": {"code": "no_capacity", "message": "Full.", "details": {"free": 0}},
+                "endpoints": endpoints,
             },
         ],
     }
-    assert json.dumps(plan_to_json(plan)) == json.dumps(expected)
+    assert json.dumps(plan_to_json(plan, {"a": Endpoint("a", 1)})) == json.dumps(expected)

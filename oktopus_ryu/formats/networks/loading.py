@@ -12,7 +12,7 @@ from oktopus_ryu.formats.networks import placement
 from oktopus_ryu.formats.networks.edgelist import read_edge_list
 from oktopus_ryu.formats.networks.gml import read_gml
 from oktopus_ryu.formats.networks.graphml import read_graphml
-from oktopus_ryu.formats.networks.mininet_script import STOCK_TOPOLOGIES
+from oktopus_ryu.formats.networks.mininet_script import STOCK_TOPOLOGIES, Topo, describe
 from oktopus_ryu.formats.networks.mininet_topo import read_topo, run_topo
 from oktopus_ryu.formats.networks.native import network_to_json, read_native
 from oktopus_ryu.formats.networks.nodelink import is_node_link, read_node_link
@@ -22,13 +22,14 @@ from oktopus_ryu.formats.parsing.file_formats import FileFormat, detect_format, 
 from oktopus_ryu.formats.parsing.input_file import InputFile, suggest_file
 from oktopus_ryu.formats.parsing.limits import MAX_NAME
 from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
-from oktopus_ryu.formats.text import Warn, counted, ignore, printable, some
+from oktopus_ryu.formats.text import Warn, counted, ignore, printable, shown, some
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Instance, Network, Node
 from oktopus_ryu.model.wiring import Wiring
 
 __all__ = ["load_network", "network_to_json"]
 
+_MAX_NOTICES = 10
 _GRAPH_READERS = {
     FileFormat.GML: read_gml,
     FileFormat.GRAPHML: read_graphml,
@@ -37,7 +38,7 @@ _GRAPH_READERS = {
 
 
 def load_network(
-    spec: str | Path | None,
+    spec: str | Path | Topo | None,
     services: Path | None = None,
     place_services: float | None = None,
     seed: int = 0,
@@ -45,8 +46,9 @@ def load_network(
     topo: str | None = None,
     custom: str | None = None,
 ) -> Network:
-    """Read a file, a bundled example or a topohub network. Raises InputError with every fault.
+    """Read a file, a bundled example, a topohub network or a Mininet Topo.
 
+    Raises InputError with every fault.
     In place of `spec`, `topo` and `custom` name a Mininet topology, as mn's flags do.
     A services file adds instances, and replaces those that the network has too. For a network
     with none, `place_services` is the share of nodes that get each auxiliary service.
@@ -63,6 +65,9 @@ def load_network(
             "no network is given. Name a file or a bundled example "
             f"({', '.join(example_names())}), or a Mininet topology with --topo or --custom."
         )
+    elif isinstance(spec, Topo):
+        file = InputFile(type(spec).__name__, "", warn)
+        network = read_topo(file, describe(spec), file.name)
     else:
         file, name = _open(str(spec), warn)
         network = _read(file, name)
@@ -70,6 +75,7 @@ def load_network(
         file.abort((), "the network has no nodes.")
     _check_wiring(file, network)
     _warn_of_likely_mistakes(file, network)
+    network_file = file
     if services is not None:
         file = InputFile.read(Path(services), warn)
         network = _with_instances(network, read_services(file, network))
@@ -78,6 +84,7 @@ def load_network(
         if network.instances:
             file.abort((), "there are services here already, so none can be placed.")
         network = placement.place_services(network, place_services, Random(seed))
+    _warn_of_absent_services(network_file, network)
     return network
 
 
@@ -169,6 +176,17 @@ def _warn_of_likely_mistakes(file: InputFile, network: Network) -> None:
         file.warn(
             f"links carry under 1 kbit/s between {counted(len(slow), 'pair')} of nodes. "
             "Without a unit, a capacity is in bit/s."
+        )
+
+
+def _warn_of_absent_services(file: InputFile, network: Network) -> None:
+    """Policies are checked last, as their services may come from another file."""
+    chained = ((service, policy) for policy in network.policies for service in policy.chain)
+    absent = {service: policy for service, policy in chained if service not in network.instances_of}
+    for service, policy in list(absent.items())[:_MAX_NOTICES]:
+        file.warn(
+            f"no node has service {shown(service)}, so the policy for {policy.groups} "
+            f"can start no session.{suggestion(service, network.instances_of)}"
         )
 
 

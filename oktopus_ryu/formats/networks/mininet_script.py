@@ -15,7 +15,7 @@ from itertools import count
 from numbers import Real
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol, runtime_checkable
 
 from oktopus_ryu.formats.networks.mininet_import import load_mininet
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NODES
@@ -37,7 +37,17 @@ _Topos = dict[str, Callable[..., Any]]
 _MAIN_GUARD = 'Move that under `if __name__ == "__main__":`.'
 
 
-def describe(topo: Any) -> dict[str, Any]:
+@runtime_checkable
+class Topo(Protocol):
+    """What is read of a `mininet.topo.Topo`, which may not be installed."""
+
+    def switches(self) -> list[Any]: ...
+    def hosts(self) -> list[Any]: ...
+    def nodeInfo(self, name: Any) -> dict[str, Any]: ...
+    def links(self, sort: bool, withInfo: bool) -> list[Any]: ...
+
+
+def describe(topo: Topo) -> dict[str, Any]:
     """A Topo's switches, hosts and links with their options, in the order that mn adds them."""
     return {
         "switches": {str(name): _plain(topo.nodeInfo(name)) for name in topo.switches()},

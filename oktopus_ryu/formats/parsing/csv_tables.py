@@ -40,6 +40,8 @@ class ColumnSpec:
     numeric: Sequence[str] = ()
     ignored: str = ""
     """Headings that are ignored without a notice, separated by spaces."""
+    exact: Sequence[str] = ()
+    """Columns for which a similar heading, such as source_id, is an extra column and no typo."""
 
     def headings(self) -> dict[str, str]:
         return {
@@ -167,7 +169,8 @@ def _name_columns(
         elif normalise_heading(bare) not in ignored:
             others.append(heading)
     # An extra column is harmless, but a misspelt one would drop a limit or a chain in silence.
-    absent = {heading: name for heading, name in headings.items() if name not in first}
+    unguessed = {*first, *columns.exact}
+    absent = {heading: name for heading, name in headings.items() if name not in unguessed}
     for heading in others:
         if near := get_close_matches(
             normalise_heading(_split_unit(heading)[0][:100]), absent, 1, cutoff=0.8

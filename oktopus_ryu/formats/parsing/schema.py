@@ -61,12 +61,17 @@ class InputModel(BaseModel):
 
     @classmethod
     def read(
-        cls, data: object, file: InputFile, location: Location, network: Network | None = None
+        cls,
+        data: object,
+        file: InputFile,
+        location: Location,
+        network: Network | None = None,
+        learnt_hosts: bool = False,
     ) -> Self | None:
         """Validate a mapping from a file. If it has faults, record them and return None."""
         try:
             return cls.model_validate(
-                {} if is_null(data) else data, context=ParseContext(network, True)
+                {} if is_null(data) else data, context=ParseContext(network, True, learnt_hosts)
             )
         except ValidationError as error:
             for inside, message in cls.explain(error):

@@ -128,8 +128,8 @@ def _links(value: object, info: ValidationInfo) -> tuple[tuple[str, str], ...]:
 
 def _link(value: object, context: ParseContext) -> tuple[str, str]:
     network = context.network
-    if context.from_file and network and isinstance(value, str):
-        value = _split_link(value, node_names(network))
+    if context.from_file and isinstance(value, str):
+        value = _split_link(value, node_names(network) if network else ())
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{shown(value)} is not a pair of nodes, such as [a, b].")
     a, b = parse_each(value, lambda end: parse_node(end, network))

@@ -1,7 +1,9 @@
 """Reads files of requests: CSV, YAML, JSON, or the one request of a .gr file."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from oktopus_ryu.formats.examples import example_network, example_sessions
@@ -18,8 +20,8 @@ from oktopus_ryu.formats.parsing.sections import read_sections
 from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
 from oktopus_ryu.formats.requests.request import SessionRequest
 from oktopus_ryu.formats.text import Warn, counted, ignore, shown, some
-from oktopus_ryu.model.addresses import is_group
-from oktopus_ryu.model.errors import suggestion
+from oktopus_ryu.model.addresses import Channel, canonical, ip_version, is_group, is_host_address
+from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
@@ -40,18 +42,28 @@ _COLUMNS = ColumnSpec(
         "resources": "",
         "value": "",
         "igmp": "",
+        "source_ip": "",
+        "pull": "",
     },
     required=("address", "source", "destinations", "bandwidth"),
     alternatives={"destinations": "igmp"},
     numeric=("bandwidth", "max_delay", "value"),
     ignored="t_class",
+    exact=("source_ip", "pull"),
 )
+_LIKE_A_GROUP = re.compile(r"2(2[4-9]|3\d)\.[\d.]+|ff[0-9a-f]{2}:[\w:]*", re.IGNORECASE)
 _MAX_NOTICES = 10
 _STEINER_ADDRESS = "232.0.0.1"
 
 
-def load_sessions(spec: str | Path, network: Network, warn: Warn = ignore) -> list[Session]:
-    """Read a file of requests, or a bundled example's. Raises InputError with every fault."""
+def load_sessions(
+    spec: str | Path, network: Network | None, warn: Warn = ignore, learnt_hosts: bool = False
+) -> list[Session]:
+    """Read a file of requests, or a bundled example's. Raises InputError with every fault.
+
+    With no network, any name will do. With `learnt_hosts`, so will any host's address, as the
+    requests are for a controller, which can find it.
+    """
     example = example_network(str(spec))
     file = InputFile.read((example and example_sessions(example)) or Path(spec), warn)
     file_format = detect_format(file)
@@ -64,7 +76,7 @@ def load_sessions(spec: str | Path, network: Network, warn: Warn = ignore) -> li
         requests = _document_requests(file, read_document(file))
     else:
         file.abort((), "this is a network. Requests are read from CSV, YAML, JSON or .gr.")
-    return _sessions(file, requests, network)
+    return _sessions(file, requests, network, learnt_hosts)
 
 
 def load_own_sessions(
@@ -118,21 +130,71 @@ def _document_requests(file: InputFile, document: object) -> _Requests:
     return list_items(file, section, ("sessions",))
 
 
-def _sessions(file: InputFile, requests: _Requests, network: Network) -> list[Session]:
+def _sessions(
+    file: InputFile, requests: _Requests, network: Network | None, learnt_hosts: bool
+) -> list[Session]:
     sessions = []
     first: dict[str, Location] = {}
     for location, data in requests:
-        if request := SessionRequest.read(data, file, location, network):
+        if request := SessionRequest.read(data, file, location, network, learnt_hosts):
             sessions.append(request.session())
-        address = request.address if request else isinstance(data, dict) and data.get("address")
-        if isinstance(address, str) and first.setdefault(address, location) != location:
-            earlier = describe_location(first[address])
-            file.add_fault(
-                location, f"address {shown(address)} is given twice, first at {earlier}."
-            )
+        key = sessions[-1].id if request else _id_as_written(data)
+        if key and first.setdefault(key, location) != location:
+            earlier = describe_location(first[key])
+            file.add_fault(location, f"address {shown(key)} is given twice, first at {earlier}.")
+        if request and network and not learnt_hosts:
+            with file.collect_faults(location):
+                _check_endpoints(sessions[-1], network)
     file.raise_faults()
-    _warn_of_likely_mistakes(file, sessions, network)
+    sessions = [_with_avoided_ids(session, first) for session in sessions]
+    if network:
+        _warn_of_likely_mistakes(file, sessions, network)
     return sessions
+
+
+def _id_as_written(data: object) -> str | None:
+    """The id of a request that has faults, so that a repeat is listed along with them."""
+    if not (isinstance(data, dict) and isinstance(data.get("address"), str)):
+        return None
+    return canonical(str(Channel(data.get("source_ip") or None, data["address"])))
+
+
+def _check_endpoints(session: Session, network: Network) -> None:
+    if session.avoid.nodes:
+        session.check(network)
+    check_host_ports(session, network)
+
+
+def check_host_ports(session: Session, network: Network) -> None:
+    """Raise InputError if the session starts or ends at a switch that has no hosts."""
+    bare = _switches_without_hosts(network)
+    if not bare:
+        return
+    example = next(iter(network.host_nodes), None)
+    hint = f" Name a host, such as {shown(example)}." if example else ""
+    if faults := [
+        f"{'destination' if i else 'source'} {shown(name)} is a switch without hosts.{hint}"
+        for i, name in enumerate((session.source, *session.destinations))
+        if name in bare
+    ]:
+        raise InputError(*faults)
+
+
+@lru_cache(maxsize=1)
+def _switches_without_hosts(network: Network) -> frozenset[str]:
+    return frozenset(n.name for n in network.nodes if n.hosts == () and not n.host_port)
+
+
+def _with_avoided_ids(session: Session, known: Container[str]) -> Session:
+    """Put together each "SOURCE_IP,GROUP" that a list has split at its comma."""
+    ids: list[str] = []
+    for item in session.avoid.sessions:
+        if ids and is_group(item) and is_host_address(ids[-1]) and ids[-1] not in known:
+            item = str(Channel(ids.pop(), item))
+        ids.append(item)
+    if len(ids) == len(session.avoid.sessions):
+        return session
+    return replace(session, avoid=replace(session.avoid, sessions=tuple(ids)))
 
 
 def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: Network) -> None:
@@ -151,10 +213,15 @@ def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: 
             f"no node has service {shown(service)}, so sessions that need it will be refused."
             + suggestion(service, network.instances_of)
         )
-    addresses = {session.address for session in sessions}
+    ids = {session.id for session in sessions}
     avoided = dict.fromkeys(other for session in sessions for other in session.avoid.sessions)
-    if unknown := [address for address in avoided if address not in addresses]:
-        file.warn(f"avoided, but not among these sessions: {some(unknown)}.")
+    if unknown := [other for other in avoided if other not in ids]:
+        named = next((s.id for s in sessions if s.source_ip and s.address == unknown[0]), None)
+        hint = f" Did you mean {shown(named)}?" if named else ""
+        file.warn(f"avoided, but not among these sessions: {some(unknown)}.{hint}")
+    addresses = {name: ip for ip, name in network.hosts_by_ip.items()}
+    if silent := [s.id for s in sessions if _is_other_sender(s, addresses.get(s.source))]:
+        file.warn(f"the source has another address than source_ip, in {some(silent)}.")
     for message in unlimited_resources(sessions, network):
         file.warn(message)
     if typos := [s.address for s in sessions if _is_mistyped_group(s.address)]:
@@ -175,5 +242,11 @@ def unlimited_resources(sessions: Iterable[Session], network: Network) -> Iterat
         yield f"no instance limits resource {shown(resource)}.{suggestion(resource, limited)}"
 
 
+def _is_other_sender(session: Session, host_ip: str | None) -> bool:
+    if not (session.source_ip and host_ip):
+        return False
+    return session.source_ip != host_ip and ip_version(session.source_ip) == ip_version(host_ip)
+
+
 def _is_mistyped_group(address: str) -> bool:
-    return bool(re.fullmatch(r"2(2[4-9]|3\d)\.[\d.]+", address)) and not is_group(address)
+    return bool(_LIKE_A_GROUP.fullmatch(address)) and not is_group(address)
