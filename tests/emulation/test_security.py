@@ -104,7 +104,9 @@ def test_a_flood_of_broken_reports_is_metered_and_counted(lab):
     by_meter = re.search(r"meter:1 .*?0: packet_count:(\d+)", lab.ofctl("meter-stats", "a"), re.S)
     assert int(by_meter[1]) > 0
     assert sum(dropped(lab).values()) < sent
-    assert lab.client.events(since) == []
+    events = lab.client.events(since)
+    assert {event["kind"] for event in events} == {"dropped"}
+    assert sum("(malformed)" in event["message"] for event in events) == 1
 
 
 @pytest.fixture(scope="module")
