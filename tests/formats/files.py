@@ -3,6 +3,7 @@
 import pytest
 
 from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.networks.mininet_import import find_mininet
 from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Instance, Link, Network, Node
@@ -13,6 +14,19 @@ LAB = Network(
     [each for link in _CABLES for each in (link, link.reversed())],
     [Instance("a", "fw", resources={"cpu": 100}), Instance("Zürich", "ids")],
 )
+
+OFFICE = """\
+nodes:
+  s1:
+    hosts: {camera: {port: 1, ip: 10.0.0.1}, lobby: {port: 2, vlan: 10}}
+    services: [fw]
+  s2: {hosts: {}}
+  s3: {hosts: {tv: {port: 1}}, host_port: 4}
+links: [[s1, s2], [s2, s3]]
+policies: [{groups: 239.1.0.0/16, chain: [fw]}]
+"""
+
+needs_mininet = pytest.mark.skipif(find_mininet() is None, reason="Mininet is not installed")
 
 
 class Files:

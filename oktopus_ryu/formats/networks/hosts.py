@@ -51,6 +51,10 @@ class HostReader:
         """A node's hosts: a mapping from each to its attributes, or only their names."""
         if is_null(section):
             return None
+        # `hosts: 3` is meant as a count, and would otherwise be one host of that name.
+        if not isinstance(section, dict | list | str) or str(section).isdigit():
+            self._file.add_fault(keys, f"hosts {shown(section)} is not a list of names.")
+            return None
         hosts = []
         for location, name, attributes in _entries(section, keys):
             entry = HostInput.read(attributes, self._file, location) or HostInput()
@@ -84,8 +88,7 @@ def _entries(section: object, keys: KeyPath) -> Iterator[tuple[KeyPath, object, 
             else:
                 yield (*keys, i), item, {}
     else:
-        names = split_names(section) if isinstance(section, str) else [section]
-        yield from ((keys, name, {}) for name in names)
+        yield from ((keys, name, {}) for name in split_names(str(section)))
 
 
 def hosts_to_json(hosts: tuple[Host, ...]) -> dict[str, Any]:
