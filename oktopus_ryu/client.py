@@ -37,10 +37,11 @@ class ApiError(OktopusError):
 
     @property
     def refusal(self) -> Json | None:
-        """If the request did not fit: its `address`, `admitted` and `reason`, as in a plan."""
+        """If the request did not fit: its `address`, `id`, `admitted` and `reason`."""
         if "reason" not in self.problem:
             return None
-        return {key: self.problem[key] for key in ("address", "admitted", "reason")}
+        keys = ("address", "id", "admitted", "reason")
+        return {key: self.problem[key] for key in keys if key in self.problem}
 
 
 class _BadRequest(ApiError, InputError):
@@ -52,6 +53,9 @@ class Client:
 
     `url` is HOST:PORT, or a URL with http or https. `ca_file` holds the certificates to trust in
     place of the system's. Proxy settings in the environment are not used.
+
+    An `address` is a session's id: its group, or "SOURCE_IP,GROUP". A `node` is any name of an
+    endpoint, such as "s3", "camera", "s3:2" or "fd00::2".
     """
 
     def __init__(
@@ -110,7 +114,7 @@ class Client:
         return self._call("GET", _session_path(address))
 
     def sessions(self, state: str | None = None, search: str = "") -> list[Json]:
-        """Every session in this state whose address contains `search`."""
+        """Every session in this state whose id contains `search`."""
         query = urlencode({"limit": _PAGE, "search": search} | ({"state": state} if state else {}))
         return self._all_pages(f"{_API}/sessions?{query}", "sessions")
 
@@ -125,6 +129,10 @@ class Client:
     def services(self) -> list[Json]:
         """Every instance."""
         return self._all_pages(f"{_API}/services", "services")
+
+    def hosts(self) -> list[Json]:
+        """Every host that the controller has learnt."""
+        return self._all_pages(f"{_API}/hosts?limit={_PAGE}", "hosts")
 
     def events(self, after: int = 0) -> list[Json]:
         """The events that the controller still keeps with an id above `after`, oldest first."""

@@ -12,7 +12,7 @@ from oktopus_ryu.model.network import Link, Network, Node
 from oktopus_ryu.web.responses import json_response, problem_response
 from tests.builders import session
 from tests.controller.rig import Rig
-from tests.web.serving import TOKEN, app_of, request, serving, square
+from tests.web.serving import TOKEN, app_of, campus, request, serving, square
 
 GROUP = "232.1.1.1"
 
@@ -40,6 +40,28 @@ def test_the_life_of_a_session(client, rig):
     assert [event["kind"] for event in client.events(last)] == ["removed"]
     assert not rig.tables()
     assert (len(client.topology()["nodes"]), len(client.services())) == (5, 3)
+
+
+def test_ids_and_endpoints_with_commas_and_colons_work_in_every_route(monkeypatch):
+    monkeypatch.setattr(client_module, "_PAGE", 2)
+    rig, _ = campus()
+    channel = "fd00::1,ff3e::1"
+    with serving(app_of(rig)) as url, Client(url) as client:
+        wanted = session("camera", "s3:2", address="ff3e::1", source_ip="fd00::1", pull=True)
+        added = client.add(wanted)
+        assert (added["id"], added["pull"]) == (channel, True)
+        assert client.sessions(search=channel) == [client.session("FD00:0::1,ff3e::1")]
+        assert client.join(channel, "fd00::2")["endpoints"]["fd00::2"]["port"] == 4
+        client.join(channel, "s3:3")
+        client.leave(channel, "s3:2")
+        assert set(rig.net.trace("s2", "ff3e::1", 1, "fd00::1")) == {"s3:3", "s3:4"}
+        assert client.leave(channel, "fd00::2")["destinations"] == ["s3:3"]
+        assert client.reoptimise(channel)["id"] == channel
+        assert {switch["node"] for switch in client.rules(channel)} == {"s1", "s2", "s3"}
+        client.remove(channel)
+        assert not client.sessions()
+        endpoints = [host["endpoint"] for host in client.hosts()]
+        assert endpoints == ["camera", "lobby", "s3:2", "s3:3", "s3:4"]
 
 
 def test_a_refusal_is_a_result_but_a_conflict_is_an_error(client):

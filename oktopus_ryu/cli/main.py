@@ -11,6 +11,7 @@ from oktopus_ryu.cli.doctor import doctor
 from oktopus_ryu.cli.emulate import emulate
 from oktopus_ryu.cli.evaluate import evaluate
 from oktopus_ryu.cli.generate import generate
+from oktopus_ryu.cli.hosts import hosts
 from oktopus_ryu.cli.plan import plan
 from oktopus_ryu.cli.rules import rules
 from oktopus_ryu.cli.session import session
@@ -29,6 +30,7 @@ app.command()(doctor)
 app.command()(generate)
 app.command()(evaluate)
 app.add_typer(session, name="session")
+app.command()(hosts)
 app.command()(controller)
 app.command()(rules)
 

@@ -1,24 +1,25 @@
 """`oktopus session`: manage the sessions of a running controller."""
 
 import json
-import sys
+from contextlib import contextmanager
+from http import HTTPStatus
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from oktopus_ryu.cli.options import JsonOpt, notice
-from oktopus_ryu.formats.text import counted, printable
+from oktopus_ryu.cli.options import JsonOpt
+from oktopus_ryu.formats.text import printable, some
 from oktopus_ryu.model.errors import InputError, OktopusError
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable, Iterator
 
     from oktopus_ryu.client import Client, Json
-    from oktopus_ryu.model.network import Network
-    from oktopus_ryu.model.session import Session
 
 DEFAULT_API = "127.0.0.1:8080"
+
+_ENDPOINT = "a node, a host's name or IP address, or NODE:PORT"
 
 session = typer.Typer(
     help="Add, inspect, change and remove the sessions of a running controller.",
@@ -38,12 +39,21 @@ def _completions(context: typer.Context, find: "Callable[[Client], list[str]]") 
         return []
 
 
-def _complete_address(context: typer.Context, incomplete: str) -> list[str]:
-    return _completions(context, lambda c: [s["address"] for s in c.sessions(search=incomplete)])
+def _complete_id(context: typer.Context, incomplete: str) -> list[str]:
+    from oktopus_ryu.cli.session_tables import id_of
+
+    return _completions(context, lambda c: [id_of(s) for s in c.sessions(search=incomplete)])
 
 
-def _complete_node(context: typer.Context) -> list[str]:
-    return _completions(context, lambda c: [node["name"] for node in c.topology()["nodes"]])
+def _complete_endpoint(context: typer.Context) -> list[str]:
+    def find(client: "Client") -> list[str]:
+        nodes = client.topology()["nodes"]
+        names = [node["name"] for node in nodes]
+        names += [each["name"] for node in nodes for each in node["endpoints"]]
+        names += [address for host in client.hosts() for address in host["addresses"]]
+        return list(dict.fromkeys(names))
+
+    return _completions(context, find)
 
 
 def _connection_option(name: str, metavar: str, meaning: str) -> Any:
@@ -61,32 +71,38 @@ CaFileOpt = Annotated[
 AddressArg = Annotated[
     str,
     typer.Argument(
-        metavar="ADDRESS", help="The session's group.", autocompletion=_complete_address
+        metavar="ADDRESS",
+        help="The session's id: its group, or SOURCE_IP,GROUP.",
+        autocompletion=_complete_id,
     ),
 ]
 NodeArg = Annotated[
     str,
-    typer.Argument(metavar="NODE", help="A node's name or label.", autocompletion=_complete_node),
+    typer.Argument(
+        metavar="NODE", help=f"An endpoint: {_ENDPOINT}.", autocompletion=_complete_endpoint
+    ),
 ]
 
 
 @session.command()
 def add(
     address: Annotated[
-        str | None, typer.Argument(metavar="ADDRESS", help="A multicast group.")
+        str | None, typer.Argument(metavar="ADDRESS", help="An IPv4 or IPv6 multicast group.")
     ] = None,
     source: Annotated[
         str | None,
-        typer.Option(metavar="NODE", help="The sender's node.", autocompletion=_complete_node),
+        typer.Option(
+            metavar="ENDPOINT", help=f"The sender: {_ENDPOINT}.", autocompletion=_complete_endpoint
+        ),
     ] = None,
     destinations: Annotated[
         list[str] | None,
         typer.Option(
             "--destinations",
             "--to",
-            metavar="NODES",
-            help="The receivers' nodes, separated by commas.",
-            autocompletion=_complete_node,
+            metavar="ENDPOINTS",
+            help="The receivers, separated by commas.",
+            autocompletion=_complete_endpoint,
         ),
     ] = None,
     bandwidth: Annotated[str | None, typer.Option(metavar="RATE", help="Such as 7.2Mbps.")] = None,
@@ -97,7 +113,15 @@ def add(
     max_hops: Annotated[
         int | None, typer.Option(metavar="N", help="The most links to each receiver.")
     ] = None,
-    igmp: Annotated[bool, typer.Option("--igmp", help="Let hosts join by IGMP too.")] = False,
+    igmp: Annotated[
+        bool, typer.Option("--igmp", help="Let hosts join by IGMP or MLD too.")
+    ] = False,
+    source_ip: Annotated[
+        str | None, typer.Option(metavar="IP", help="Carry only this sender's packets.")
+    ] = None,
+    pull: Annotated[
+        bool, typer.Option("--pull", help="Join the group towards the source.")
+    ] = False,
     file: Annotated[
         str | None,
         typer.Option(
@@ -115,8 +139,10 @@ def add(
     Examples:
       oktopus session add 232.1.1.9 --source a --to k,l --bandwidth 2M --chain ids
       oktopus session add 232.1.1.8 --source a --igmp --bandwidth 500kbps
+      oktopus session add ff3e::1 --source s1:2 --source-ip fd00::1 --to fd00::2 --bandwidth 2M
       oktopus session add --sessions requests.csv
     """
+    from oktopus_ryu.cli.session_requests import add_all, fetch_network, read_requests
     from oktopus_ryu.cli.session_tables import print_added, print_session
     from oktopus_ryu.formats.parsing.names import node_names, split_names
 
@@ -130,13 +156,15 @@ def add(
             "max_delay": max_delay,
             "max_hops": max_hops,
             "igmp": igmp or None,
+            "source_ip": source_ip,
+            "pull": pull or None,
         }
         request: Json = {key: value for key, value in given.items() if value is not None}
         if (file is None) != bool(request):
             raise InputError("give either an address with its options, or --sessions FILE.")
-        network = _fetch_network(client)
+        network = fetch_network(client)
         if file is not None:
-            answers = _add_all(client, _read_requests(file, network))
+            answers = add_all(client, read_requests(file, network))
             return _print_json({"sessions": answers}) if as_json else print_added(answers, network)
         for key, known in (("destinations", node_names(network)), ("chain", network.instances_of)):
             request[key] = [n for text in request.get(key, ()) for n in split_names(text, known)]
@@ -149,7 +177,7 @@ def list_sessions(
     state: Annotated[
         str | None, typer.Option(metavar="active|degraded|installing", help="Only this state.")
     ] = None,
-    search: Annotated[str, typer.Option(metavar="TEXT", help="Only addresses with this.")] = "",
+    search: Annotated[str, typer.Option(metavar="TEXT", help="Only ids with this.")] = "",
     api: ApiOpt = DEFAULT_API,
     token: TokenOpt = None,
     ca_file: CaFileOpt = None,
@@ -162,6 +190,7 @@ def list_sessions(
       oktopus session list
       oktopus session list --state degraded --json
     """
+    from oktopus_ryu.cli.session_requests import fetch_network
     from oktopus_ryu.cli.session_tables import print_list
 
     with _connect(api, token, ca_file) as client:
@@ -169,7 +198,7 @@ def list_sessions(
         return (
             _print_json({"sessions": found})
             if as_json
-            else print_list(found, _fetch_network(client))
+            else print_list(found, fetch_network(client))
         )
 
 
@@ -187,7 +216,9 @@ def show(
     Example:
       oktopus session show 232.1.1.1
     """
-    _call_and_print(_connect(api, token, ca_file), lambda client: client.session(address), as_json)
+    _call_and_print(
+        _connect(api, token, ca_file), address, lambda client: client.session(address), as_json
+    )
 
 
 @session.command()
@@ -206,7 +237,7 @@ def join(
       oktopus session join 232.1.1.1 f
     """
     _call_and_print(
-        _connect(api, token, ca_file), lambda client: client.join(address, node), as_json
+        _connect(api, token, ca_file), address, lambda client: client.join(address, node), as_json
     )
 
 
@@ -226,7 +257,7 @@ def leave(
       oktopus session leave 232.1.1.1 f
     """
     _call_and_print(
-        _connect(api, token, ca_file), lambda client: client.leave(address, node), as_json
+        _connect(api, token, ca_file), address, lambda client: client.leave(address, node), as_json
     )
 
 
@@ -245,7 +276,7 @@ def reoptimise(
       oktopus session reoptimise 232.1.1.1
     """
     _call_and_print(
-        _connect(api, token, ca_file), lambda client: client.reoptimise(address), as_json
+        _connect(api, token, ca_file), address, lambda client: client.reoptimise(address), as_json
     )
 
 
@@ -263,7 +294,7 @@ def remove(
     Example:
       oktopus session remove 232.1.1.1
     """
-    with _connect(api, token, ca_file) as client:
+    with _connect(api, token, ca_file) as client, _naming_senders(client, address):
         client.remove(address)
     if as_json:
         _print_json({"address": address, "removed": True})
@@ -281,59 +312,37 @@ def _print_json(document: "Json") -> None:
     print(json.dumps(document))
 
 
-def _call_and_print(client: "Client", call: "Callable[[Client], Json]", as_json: bool) -> None:
+@contextmanager
+def _naming_senders(client: "Client", address: str) -> "Iterator[None]":
+    """If no session has this id, but source-specific sessions have it as their group, say so."""
+    from oktopus_ryu.cli.session_tables import id_of
+    from oktopus_ryu.client import ApiError
+    from oktopus_ryu.model.addresses import canonical
+
+    try:
+        yield
+    except ApiError as error:
+        group = canonical(address)
+        found = client.sessions(search=group) if error.status == HTTPStatus.NOT_FOUND else []
+        ids = [id_of(each) for each in found if each["address"] == group]
+        if not ids or group in ids:
+            raise
+        raise InputError(f"{error} Name one of that group's by its id: {some(ids, 10)}.") from None
+
+
+def _call_and_print(
+    client: "Client", address: str, call: "Callable[[Client], Json]", as_json: bool
+) -> None:
     """Print the session that a call gives, or why the change was refused."""
+    from oktopus_ryu.cli.session_requests import fetch_network
     from oktopus_ryu.cli.session_tables import print_session
     from oktopus_ryu.client import ApiError
 
-    with client:
+    with client, _naming_senders(client, address):
         try:
             answer = call(client)
         except ApiError as error:
             if error.refusal is None:
                 raise
             answer = error.refusal
-        return _print_json(answer) if as_json else print_session(answer, _fetch_network(client))
-
-
-def _fetch_network(client: "Client") -> "Network":
-    """The controller's network with names only, which is all that requests and tables need."""
-    from oktopus_ryu.model.network import Instance, Link, Network, Node
-
-    topology = client.topology()
-    return Network(
-        (Node(node["name"], node["label"]) for node in topology["nodes"]),
-        (Link(link["from"], link["to"], link["parallel"]) for link in topology["links"]),
-        (Instance(each["node"], each["service"]) for each in client.services()),
-    )
-
-
-def _read_requests(file: str, network: "Network") -> "list[Session]":
-    from oktopus_ryu.formats.requests.session_files import load_sessions
-    from oktopus_ryu.model.session import with_groups
-
-    written = load_sessions(file, network, notice)
-    requests = with_groups(written)
-    pairs = zip(written, requests, strict=True)
-    if mapped := [f"{a.address} is {b.address}" for a, b in pairs if a.address != b.address]:
-        listed = ", ".join(mapped[:3]) + (", and so on" if len(mapped) > 3 else "")
-        notice(f"{counted(len(mapped), 'label')} in the file stood for a group: {listed}.")
-    return requests
-
-
-def _add_all(client: "Client", requests: "Sequence[Session]") -> "list[Json]":
-    from rich.console import Console
-    from rich.progress import track
-
-    # Repeating a request changes nothing, so this finds any conflict before a session is added.
-    present = {each["address"] for each in client.sessions()}
-    repeated = {each.address: client.add(each) for each in requests if each.address in present}
-    answers = []
-    console, hidden = Console(stderr=True), not sys.stderr.isatty()
-    try:
-        for request in track(requests, "Adding", console=console, transient=True, disable=hidden):
-            answers.append(repeated.get(request.address) or client.add(request))
-    except (OktopusError, KeyboardInterrupt):
-        notice(f"stopped after {len(answers):,} of {len(requests):,}. Run this again to go on.")
-        raise
-    return answers
+        return _print_json(answer) if as_json else print_session(answer, fetch_network(client))

@@ -21,6 +21,7 @@ from oktopus_ryu.controller.views import (
     TopologyView,
 )
 from oktopus_ryu.framework import ofproto
+from oktopus_ryu.model.network import Node
 from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.protocols.frames import mac_text
 from oktopus_ryu.protocols.openflow.entries import read_flows
@@ -91,12 +92,7 @@ def topology(core: Core) -> TopologyView:
     nodes = []
     for node, used in zip(live.network.nodes, ledger.table_used.tolist(), strict=True):
         switch, host_port = core.switches.by_node[node.name], live.wiring.host_ports.get(node.name)
-        endpoints = [
-            EndpointView(
-                core.locator.name(each), each.port, each.vlan or None, core.roles.is_up(each)
-            )
-            for each in core.roles.ports(node.name).endpoints
-        ]
+        endpoints = _endpoints(core, node)
         state = _switch_state(switch)
         nodes.append(NodeView(node, switch.dpid, host_port, state, int(used), endpoints))
     links = []
@@ -106,6 +102,16 @@ def topology(core: Core) -> TopologyView:
         measured = core.port_stats.rates.get((link.source, port or 0)) if readable else None
         links.append(LinkView(link, live.links[link.key].state, port, used, measured))
     return TopologyView(live.network.name, nodes, links, core.mismatches.find())
+
+
+def _endpoints(core: Core, node: Node) -> list[EndpointView]:
+    """Named hosts are all listed, even if they share a port or their switch is away."""
+    named = {core.locator.name(each): each for each in core.roles.ports(node.name).endpoints}
+    named |= {host.name: core.topology.wiring.hosts[host.name] for host in node.hosts or ()}
+    return [
+        EndpointView(name, each.port, each.vlan or None, core.roles.is_up(each))
+        for name, each in named.items()
+    ]
 
 
 def hosts(core: Core) -> list[HostView]:

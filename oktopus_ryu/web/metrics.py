@@ -1,5 +1,6 @@
 """Serves /metrics: the controller's present state and counters, in Prometheus's text format."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import get_args
 
@@ -22,7 +23,7 @@ class _StateCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         topology = self._api.topology()
         yield from _status(self._api.status())
-        yield from _nodes(topology.nodes)
+        yield from _nodes(topology.nodes, Counter(host.node for host in self._api.hosts()))
         yield from _links(topology.links)
         yield from _instances(self._api.instances())
 
@@ -51,9 +52,10 @@ def _status(status: Status) -> Iterator[Metric]:
     )
 
 
-def _nodes(views: Sequence[NodeView]) -> Iterator[Metric]:
+def _nodes(views: Sequence[NodeView], hosts: Counter[str]) -> Iterator[Metric]:
     gauge = _GaugeFactory(["node"], [[v.node.name] for v in views]).gauge
     yield gauge("switch_up", "1 if connected.", (v.state == "connected" for v in views))
+    yield gauge("hosts", "Hosts that have been learnt.", (hosts[v.node.name] for v in views))
     yield gauge("table_entries", "Flow entries held by sessions.", (v.table_used for v in views))
     yield gauge("table_size", "Flow entries allowed.", (v.node.table_size for v in views))
 

@@ -197,6 +197,7 @@ class ProblemSchema(_Response):
     detail: str
     code: str = Field(description="A stable name for the kind of problem.")
     faults: list[str] | None = Field(None, description="Of bad input: each fault found.")
+    id: str | None = Field(None, description="Of a refusal: the session's id.")
     reason: ReasonSchema | None = Field(
         None, description="Of a refusal: why the request does not fit."
     )

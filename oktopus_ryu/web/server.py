@@ -143,7 +143,8 @@ def _with_headers(response: Response) -> Response:
 
 def _as_problem(error: Exception) -> Response:
     if isinstance(error, RequestRefused):
-        return problem_response(409, "refused", str(error), **outcome_to_json(error.refusal))
+        refusal = {"id": error.refusal.session.id, **outcome_to_json(error.refusal)}
+        return problem_response(409, "refused", str(error), **refusal)
     for kind, (status, code) in _PROBLEMS.items():
         if isinstance(error, kind):
             return problem_response(status, code, str(error))

@@ -86,8 +86,8 @@ class Page:
         hops = sorted(f"{h['from']} → {h['to']}: class {h['class']}" for h in session["links"])
         wait_for(lambda: sorted(self.all("#map .hop", "data-tip")) == hops, f"the arrows {hops}")
 
-    def request(self, address, source, destinations, chain, bandwidth="1Mbps"):
-        """Fill in the form for a new session, and send it."""
+    def request(self, address, source, destinations, chain, bandwidth="1Mbps", sender=None):
+        """Fill in the form for a new session, and send it. A `sender` is also pulled."""
         self.wait_for("#counts", "Switches")
         self.click("#new-session")
         self.type("[name=address]", address)
@@ -97,4 +97,8 @@ class Page:
                 self.select(f"{picker} select", value)
                 self.click(f"{picker} .bar button")
         self.type("[name=bandwidth]", bandwidth)
+        if sender:
+            self.click("#sender-options summary")
+            self.type("[name=source_ip]", sender)
+            self.click("[name=pull]")
         self.click("#create")

@@ -4,9 +4,10 @@ from selenium.webdriver import Keys
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.model.network import Instance, Link, Network, Node
 from tests.builders import network, session
+from tests.controller.fake_hosts import TO_EXCLUDE, FakeHost
 from tests.controller.rig import Rig
 from tests.web.browser import chromium
-from tests.web.serving import TOKEN, app_of, serving
+from tests.web.serving import TOKEN, app_of, campus, serving
 
 GROUP = "232.1.1.1"
 CHOSEN = f"/#session={GROUP}"
@@ -166,3 +167,56 @@ def test_the_keyboard_is_enough_and_keeps_its_place(page, url, rig):
     page.find("#new-session").send_keys(Keys.ENTER)
     page.press(Keys.TAB, "a", Keys.TAB, "b", Keys.TAB * 4, Keys.ENTER)
     page.wait_for("#page", "of 2")
+
+
+def test_a_session_between_hosts_and_ports(page):
+    rig, _ = campus()
+    channel = "fd00::1,ff3e::1"
+    with serving(app_of(rig)) as url:
+        page.open(url).wait_for("#counts", "Hosts4")
+        page.request("ff3e::1", "camera", ["lobby", "s3:2", "10.0.0.3"], [], sender="fd00::1")
+        page.wait_for("#session-address", channel)
+        assert rig.api.session(channel).session.pull
+        assert page.all("#receivers li", "data-key") == ["10.0.0.3", "lobby", "s3:2"]
+        assert page.all("#receivers .hint") == ["s3:3", "s2:2 VLAN 10"]
+        assert page.all("#map .counter") == ["1", "2"]
+
+        page.select("#join-node", " ")
+        page.type("#join input", "fd00::2" + Keys.ENTER)
+        page.wait_for("#receivers", "fd00::2s3:4")
+        page.click("[aria-label='Remove s3:2']")
+        page.click("#map [data-node=s2]")
+        assert page.all("#join-node", "value") == ["camera"]
+        wait_for(lambda: len(page.all("#receivers li")) == 3, "s3:2 to leave")
+        assert set(rig.net.trace("s2", "ff3e::1", 1, "fd00::1")) == {"s2:2.10", "s3:3", "s3:4"}
+        rig.net.set_link("s1", "s3", False)
+        rig.advance(1)
+        page.wait_for("#map .tag", "✕ 2 not reached")
+
+
+def test_two_senders_of_one_group_are_told_apart(page):
+    rig, hosts = campus()
+    hosts["10.0.0.3"].report(TO_EXCLUDE, "239.1.1.1")
+    hosts["10.0.0.1"].send_udp("239.1.1.1")
+    hosts["10.0.0.2"].send_udp("239.1.1.1")
+    with serving(app_of(rig)) as url:
+        page.open(url).click("#sessions [value='10.0.0.2,239.1.1.1']")
+        page.wait_for("#session-summary", "a policy")
+        assert page.all("#sessions button", "aria-current") == ["false", "true"]
+        assert page.all("#receivers li") == ["s3:3IGMP"]
+        page.click("#remove-session")
+        page.click("#confirm-remove")
+        wait_for(lambda: page.all("#sessions strong") == ["10.0.0.1,239.1.1.1"], "one to remain")
+
+
+def test_many_hosts_are_cut_short_and_searched(page):
+    rig, _ = campus()
+    for i in range(30):
+        FakeHost(rig, "s3", 2, f"10.0.1.{i}").arp("10.0.0.99")
+    with serving(app_of(rig)) as url:
+        page.open(url).wait_for("#host-list", "and 26 more")
+        assert page.all("#map .counter") == ["3", "32"]
+        page.type("#host-search", "10.0.1.17")
+        assert page.all("#host-list td") == ["10.0.1.1702:00:0a:00:01:11", "s3:2"]
+        page.click("#map [data-node=s2]")
+        assert page.all("#host-list td + td") == ["cameras2:1", "lobbys2:2 VLAN 10"]

@@ -1,6 +1,7 @@
 from prometheus_client.parser import text_string_to_metric_families
+from werkzeug.test import Client
 
-from tests.web.serving import request
+from tests.web.serving import app_of, campus, request
 
 
 def test_metrics_join_the_present_state_with_the_counters(http, rig):
@@ -31,3 +32,11 @@ def test_metrics_join_the_present_state_with_the_counters(http, rig):
     assert value("link_measured_bits_per_second", **detour) < 1e6
     assert value("vnf_reserved_bits_per_second", node="d", service="fw") == 1e6
     assert value("vnf_counter_total", node="d", service="fw", counter="passed") == 7
+
+
+def test_learnt_hosts_are_counted_by_node():
+    rig, hosts = campus()
+    hosts["10.0.0.3"].unplug()
+    families = text_string_to_metric_families(Client(app_of(rig)).get("/metrics").text)
+    (gauge,) = [family for family in families if family.name == "oktopus_hosts"]
+    assert {s.labels["node"]: s.value for s in gauge.samples} == {"s1": 0, "s2": 2, "s3": 1}

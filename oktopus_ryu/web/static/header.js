@@ -9,7 +9,7 @@ function share(term, parts, good) {
   return tile(term, `${count(up)}/${count(parts.length)}`, up < parts.length ? "short" : null);
 }
 
-export function showHeader({ name, nodes, links, instances, health }) {
+export function showHeader({ name, nodes, links, instances, hosts, health }) {
   const { active = 0, degraded = 0 } = health.sessions;
   document.title = `${name} · Oktopus`;
   document.body.classList.remove("stale");
@@ -19,6 +19,7 @@ export function showHeader({ name, nodes, links, instances, health }) {
     share("Switches", nodes, "connected"),
     share("One-way links", links, "up"),
     share("Instances", instances, "up"),
+    hosts.length > 0 && tile("Hosts", count(hosts.length)),
     tile("Active", count(active)),
     degraded > 0 && tile("Degraded", count(degraded), "short"),
   ]);

@@ -1,8 +1,8 @@
 // The map's legend, drawn with the map's own shapes.
 
 import { html, svg } from "./dom.js";
-import { arrow, cable, classColour, lineBetween, node } from "./shapes.js";
-import { loadStyle } from "./scene.js";
+import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
+import { loadStyle, nodeCounts } from "./scene.js";
 
 const LOADS = ["idle", "to 25%", "to 50%", "to 75%", "over 75% reserved"];
 
@@ -35,5 +35,7 @@ function networkEntries({ layout }) {
 
 export const legend = (data) => [
   ...(data.session ? sessionEntries(data) : networkEntries(data)),
+  nodeCounts(data).size > 0 &&
+    entry(18, counter({ x: 9, y: 9 }, 2), data.session ? "receivers served" : "hosts"),
   entry(32, cable(sampleLine(32), { failed: true, width: 1.6 }), "out of order"),
 ];

@@ -9,35 +9,45 @@ import { pageQuery, setUpList, showList } from "./session-list.js";
 import { setUpMap, showMap } from "./map.js";
 import { showNetwork } from "./network-panel.js";
 import { setUpSessionForm } from "./session-form.js";
-import { setUpSession, showRules, showSession } from "./session-panel.js";
+import { joinMenu, setUpSession, showRules, showSession } from "./session-panel.js";
 
 const PERIOD = 1000;
+const PERIOD_PER_HOST = 2; // The list of hosts is read less often as it grows beyond 500.
 
 let data = null;
 let latestRead = 0;
 let readingRules = false;
 let timer;
 
-// The chosen session's address is in the URL, so that it can be bookmarked.
+// The chosen session's id is in the URL, so that it can be bookmarked.
 const chosen = () => new URLSearchParams(location.hash.slice(1)).get("session");
 
-function choose(address) {
-  location.hash = address ? new URLSearchParams({ session: address }) : "";
+function choose(id) {
+  location.hash = id ? new URLSearchParams({ session: id }) : "";
+}
+
+async function readHosts() {
+  if (data?.shape && performance.now() < data.hostsDue) {
+    return { hosts: data.hosts, hostsDue: data.hostsDue };
+  }
+  const hosts = await getAll(`${API}/hosts?limit=1000`, "hosts");
+  return { hosts, hostsDue: performance.now() + PERIOD_PER_HOST * hosts.length };
 }
 
 async function read() {
   const topology = await get(`${API}/topology`);
   const shape = JSON.stringify([topology.nodes.map((node) => node.name), topology.links.length]);
-  const [layout, health, instances, page, session, events] = await Promise.all([
+  const [layout, health, instances, page, session, events, hosts] = await Promise.all([
     shape === data?.shape ? data.layout : get("/dashboard/layout.json"),
     get("/healthz"),
     getAll(`${API}/services?limit=1000`, "services"),
     get(`${API}/sessions?${pageQuery()}`),
     chosen() && find(sessionPath(chosen())),
     readEvents(data?.events ?? []),
+    readHosts(),
   ]);
   const titles = nodeTitles(topology.nodes);
-  return { ...topology, shape, layout, titles, health, instances, page, session, events };
+  return { ...topology, ...hosts, shape, layout, titles, health, instances, page, session, events };
 }
 
 function show() {
@@ -46,17 +56,17 @@ function show() {
   showList(data);
   showNetwork(data);
   showSession(data);
-  showMap(data);
+  showMap(data, data.session ? joinMenu.node : byId("node").value);
   showEvents(data.events);
 }
 
 // Counters come from the switches, and a slow one must not hold up the rest of the page.
-async function refreshRules(address) {
+async function refreshRules(id) {
   if (readingRules) return;
   readingRules = true;
-  const rules = await get(sessionPath(address, "rules")).catch(() => null);
+  const rules = await get(sessionPath(id, "rules")).catch(() => null);
   readingRules = false;
-  if (rules && data.session?.address === address) showRules(rules.switches, data);
+  if (rules && data.session?.id === id) showRules(rules.switches, data);
 }
 
 async function refresh() {
@@ -72,7 +82,7 @@ async function refresh() {
   }
   data = result;
   show();
-  if (data.session) refreshRules(data.session.address);
+  if (data.session) refreshRules(data.session.id);
 }
 
 function askForToken() {
@@ -81,8 +91,8 @@ function askForToken() {
 }
 
 function chooseNode(name) {
-  const select = byId(data.session ? "join-node" : "node");
-  select.value = select.value === name ? "" : name;
+  if (data.session) joinMenu.nextOn(name);
+  else byId("node").value = byId("node").value === name ? "" : name;
   show();
 }
 
@@ -94,6 +104,7 @@ byId("token").addEventListener("submit", (event) => {
 });
 byId("token-dialog").addEventListener("close", refresh);
 for (const id of ["node", "join-node", "alerts-only"]) byId(id).addEventListener("change", show);
+byId("host-search").addEventListener("input", show);
 addEventListener("hashchange", refresh);
 document.addEventListener("visibilitychange", refresh);
 

@@ -13,6 +13,7 @@ const MAX_ZOOM = 24;
 const map = byId("map");
 const drawing = map.appendChild(svg("g"));
 let data = null;
+let marked = null;
 let camera = { zoom: 1, x: 0, y: 0 };
 let drawPending = false;
 
@@ -52,7 +53,6 @@ function pan(x, y) {
 function draw() {
   if (!data) return;
   pan(0, 0);
-  const marked = byId(data.session ? "join-node" : "node").value;
   update(drawing, scene(data, project(), marked));
 }
 
@@ -125,8 +125,8 @@ export function setUpMap(chooseNode) {
   new ResizeObserver(drawSoon).observe(byId("stage"));
 }
 
-export function showMap(latest) {
-  data = latest;
+export function showMap(latest, markedNode) {
+  [data, marked] = [latest, markedNode];
   const waiting = data.nodes.every(({ state }) => state === "missing");
   byId("empty").hidden = !waiting;
   map.classList.toggle("waiting", waiting);

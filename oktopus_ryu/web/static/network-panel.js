@@ -2,6 +2,7 @@
 
 import { byId, html, update } from "./dom.js";
 import { count, linkName, load, percent, rate } from "./format.js";
+import { showHosts } from "./host-list.js";
 import { badge, facts, hint, meter, setOptions, table } from "./widgets.js";
 
 const BUSIEST = 8;
@@ -83,4 +84,5 @@ export function showNetwork(data) {
   setOptions(byId("node"), "all nodes", data.titles);
   const node = data.nodes.find(({ name }) => name === byId("node").value);
   update(byId("network-details"), node ? nodeDetails(node, data) : overview(data));
+  showHosts(data, node?.name);
 }

@@ -1,9 +1,10 @@
 // What the map shows: the network with its load and faults, and the chosen session's graph on top.
 
 import { svg } from "./dom.js";
+import { hostCounts, nodeOf, receiversOf } from "./endpoints.js";
 import { linkName, load, percent, plural, rate } from "./format.js";
 import { Labels } from "./labels.js";
-import { arrow, cable, classColour, lineBetween, node } from "./shapes.js";
+import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
 
 const INK = "#1b2433";
 const FAILED = "#b42318";
@@ -65,18 +66,20 @@ function networkAppearance(hosted, { layout }) {
   return { square: hosted.length > 0, annotations: [], extra, rank: hosted.length ? 2 : 3 };
 }
 
-function sessionAppearance(name, { session, layout }) {
+function sessionAppearance(name, receivers, { session, layout, titles }) {
   const visits = session.services.filter((visit) => visit.node === name);
   const annotation = ({ service, class: k }) => ({
     text: `${service}: ${k}→${k + 1}`,
     colour: classColour(layout, k + 1),
   });
-  const ring = name === session.source;
+  const ring = name === nodeOf(session.source, session, titles);
   const source = ring ? [{ text: "source", colour: INK }] : [];
   const annotations = [...source, ...visits.toSorted((a, b) => a.class - b.class).map(annotation)];
-  const unserved = session.unserved.includes(name);
-  if (unserved) annotations.push({ text: "✕ not reached", colour: FAILED });
-  const receives = !unserved && [...session.destinations, ...session.members].includes(name);
+  const served = receivers.filter(({ isServed }) => isServed).length;
+  const missed = receivers.length - served;
+  const howMany = receivers.length > 1 ? `${missed} ` : "";
+  if (missed) annotations.push({ text: `✕ ${howMany}not reached`, colour: FAILED });
+  const receives = served > 0;
   const faint = !annotations.length && !session.links.some(({ to }) => to === name);
   const fill = receives ? classColour(layout, session.chain.length) : undefined;
   const rank = annotations.length ? 0 : receives ? 1 : faint ? 3 : 2;
@@ -84,14 +87,32 @@ function sessionAppearance(name, { session, layout }) {
   return { square, ring, fill, faint, annotations, extra: [], rank, essential: ring || square };
 }
 
-function describe({ name, state, table_used: entries }, hosted, data) {
-  const appearance = data.session ? sessionAppearance(name, data) : networkAppearance(hosted, data);
+// The receivers of the chosen session, by node.
+function receiversByNode({ session, titles }) {
+  const receivers = session ? receiversOf(session) : [];
+  return Map.groupBy(receivers, ({ name }) => nodeOf(name, session, titles));
+}
+
+// The number on each node: its hosts, or the receivers that it serves in the chosen session. A
+// session between plain nodes needs none.
+export function nodeCounts(data) {
+  if (!data.session) return hostCounts(data);
+  const nodes = [...receiversByNode(data)];
+  if (nodes.every(([node, some]) => some.every(({ name }) => name === node))) return new Map();
+  return new Map(nodes.map(([node, some]) => [node, some.filter((each) => each.isServed).length]));
+}
+
+function describe({ name, state, table_used: entries }, { hosted, receivers, number }, data) {
+  const appearance = data.session
+    ? sessionAppearance(name, receivers, data)
+    : networkAppearance(hosted, data);
   const crossed = state !== "connected";
   const dead = crossed ? [] : hosted.filter((instance) => instance.state !== "up");
   const faults = dead.map(({ service }) => ({ text: `✕ ${service}`, colour: FAILED }));
   const title = data.titles.get(name);
   const tip = [
     `${title}: ${state}, ${plural(entries, "flow")}`,
+    ...(number ? [plural(number, data.session ? "receiver" : "host")] : []),
     ...hosted.map((each) => `${each.service}: ${each.state}, ${rate(each.reserved)} reserved`),
   ].join("\n");
   const kind = crossed ? "failed" : appearance.faint ? "faint" : "";
@@ -108,11 +129,27 @@ export function scene(data, { positions, spacing, frame }, marked) {
   for (const point of positions.values()) {
     labels.reserve({ ...point, halfWidth: radius, halfHeight: radius });
   }
+  const counts = nodeCounts(data);
+  const counted = data.nodes.map(({ name }) => name).filter((name) => counts.get(name));
+  const tiny = radius < 6;
+  const shoulder = (name) => {
+    const { x, y } = positions.get(name);
+    return { x: x + radius + (tiny ? 0 : 1), y: y - radius };
+  };
+  for (const name of tiny ? [] : counted) {
+    labels.reserve({ ...shoulder(name), halfWidth: 7, halfHeight: 6 });
+  }
   const arrows = data.session ? hops(data, positions, radius, labels) : [];
 
   const hosted = Map.groupBy(data.instances, (instance) => instance.node);
+  const receivers = receiversByNode(data);
+  const contents = ({ name }) => ({
+    hosted: hosted.get(name) ?? [],
+    receivers: receivers.get(name) ?? [],
+    number: counts.get(name),
+  });
   const appearances = data.nodes.map((each) => ({
-    ...describe(each, hosted.get(each.name) ?? [], data),
+    ...describe(each, contents(each), data),
     marked: each.name === marked,
   }));
   const label = ({ name, title, annotations, extra, faint, rank, essential, marked: isMarked }) => {
@@ -127,6 +164,7 @@ export function scene(data, { positions, spacing, frame }, marked) {
     svg("g", {}, cables(data, positions, labels)),
     svg("g", {}, arrows),
     svg("g", {}, appearances.map((each) => node(positions.get(each.name), size(each), each))),
+    svg("g", {}, counted.map((name) => counter(shoulder(name), counts.get(name), tiny))),
     svg("g", {}, appearances.toSorted((a, b) => a.rank - b.rank).map(label)),
   ];
 }

@@ -2,14 +2,24 @@
 
 import { API, call } from "./api.js";
 import { byId, html } from "./dom.js";
+import { EndpointMenu } from "./endpoints.js";
 import { submitChange, setOptions, removeButton } from "./widgets.js";
+
+// A plain <select>, with the `choice` and `clear` of an EndpointMenu.
+const plainMenu = (select) => ({
+  select,
+  get choice() {
+    return select.selectedOptions[0];
+  },
+  clear: () => (select.value = ""),
+});
 
 // An ordered choice of several things: a menu, an Add button, and chips for what was added.
 class Picker {
   #picked = [];
 
-  constructor(fieldset, { repeats }) {
-    this.select = fieldset.querySelector("select");
+  constructor(fieldset, makeMenu, { repeats }) {
+    this.menu = makeMenu(fieldset.querySelector("select"));
     this.chips = fieldset.querySelector("ul");
     this.repeats = repeats;
     fieldset.querySelector("button").addEventListener("click", () => this.#add());
@@ -26,17 +36,17 @@ class Picker {
   }
 
   #add() {
-    const [option] = this.select.selectedOptions;
+    const option = this.menu.choice;
     const again = this.#picked.some(({ value }) => value === option.value);
     if (option.value && (this.repeats || !again)) this.#show([...this.#picked, option]);
-    this.select.value = "";
+    this.menu.clear();
   }
 
   #show(picked) {
     const chip = ({ text }, i) => {
       const remove = () => {
         this.#show(picked.toSpliced(i, 1));
-        this.select.focus();
+        this.menu.select.focus();
       };
       return html("li", {}, this.repeats ? `${i + 1}. ${text}` : text, removeButton(text, remove));
     };
@@ -50,15 +60,17 @@ const randomGroup = () => ["239", ...crypto.getRandomValues(new Uint8Array(3))].
 export function setUpSessionForm(choose, currentData) {
   const form = byId("request");
   const fields = form.elements;
-  const destinations = new Picker(byId("pick-destinations"), { repeats: false });
-  const chain = new Picker(byId("pick-chain"), { repeats: true });
+  const endpointMenu = (select) => new EndpointMenu(select);
+  const source = endpointMenu(fields.source);
+  const destinations = new Picker(byId("pick-destinations"), endpointMenu, { repeats: false });
+  const chain = new Picker(byId("pick-chain"), plainMenu, { repeats: true });
 
   byId("new-session").addEventListener("click", () => {
-    const { titles = [], instances = [] } = currentData() ?? {};
-    setOptions(fields.source, "choose a node", titles);
-    setOptions(destinations.select, "choose a node", titles);
-    const services = new Map(instances.map(({ service }) => [service, service]));
-    setOptions(chain.select, "choose a service", services);
+    const data = currentData() ?? { nodes: [], hosts: [], instances: [] };
+    source.offer(data);
+    destinations.menu.offer(data);
+    const services = new Map(data.instances.map(({ service }) => [service, service]));
+    setOptions(chain.menu.select, "choose a service", services);
     fields.address.value ||= randomGroup();
     byId("request-dialog").showModal();
   });
@@ -69,18 +81,21 @@ export function setUpSessionForm(choose, currentData) {
     submitChange(form, byId("request-problem"), async () => {
       const session = await call("POST", `${API}/sessions`, {
         address: fields.address.value.trim(),
-        source: fields.source.value,
+        source: source.choice.value,
         destinations: destinations.take(),
         chain: chain.take(),
         bandwidth: fields.bandwidth.value,
         max_delay: fields.max_delay.value.trim() || undefined,
         igmp: fields.igmp.checked,
+        source_ip: fields.source_ip.value.trim() || undefined,
+        pull: fields.pull.checked,
       });
       form.reset();
+      source.clear();
       destinations.clear();
       chain.clear();
       byId("request-dialog").close();
-      choose(session.address);
+      choose(session.id);
     });
   });
 }

@@ -1,8 +1,9 @@
 // The list of sessions, a page at a time.
 
 import { byId, html, update } from "./dom.js";
+import { endpointTitle, receiversOf } from "./endpoints.js";
 import { count, plural, rate } from "./format.js";
-import { badge, hint } from "./widgets.js";
+import { badge, hint, sessionId } from "./widgets.js";
 
 const PAGE = 25;
 
@@ -37,18 +38,20 @@ export function setUpList(choose, refresh) {
 }
 
 function row(session, { titles, session: chosen }) {
-  const { address, source, destinations, members } = session;
-  const receivers = plural(new Set([...destinations, ...members]).size, "receiver");
+  const { id } = session;
+  const source = endpointTitle(session.source, titles);
+  const receivers = plural(receiversOf(session).length, "receiver");
+  const route = `${source === session.source_ip ? "" : `from ${source} `}to ${receivers}`;
   const chain = session.chain.join(", ") || "no services";
   const button = html(
     "button",
-    { value: address, "aria-current": address === chosen?.address },
-    html("strong", {}, address),
+    { value: id, "aria-current": id === chosen?.id },
+    html("strong", {}, sessionId(id)),
     badge(session.state),
-    html("span", { class: "hint line" }, `from ${titles.get(source)} to ${receivers}`),
+    html("span", { class: "hint line" }, route),
     html("span", { class: "hint line" }, `${rate(session.bandwidth)} · ${chain}`),
   );
-  return html("li", { "data-key": address }, button);
+  return html("li", { "data-key": id }, button);
 }
 
 export function showList(data) {

@@ -2,38 +2,46 @@
 
 import { call, sessionPath } from "./api.js";
 import { byId, html, update } from "./dom.js";
+import { EndpointMenu, endpointTitle, receiversOf, whereabouts } from "./endpoints.js";
 import { alphabetical, amount, plural, rate } from "./format.js";
-import { submitChange, badge, facts, hint, setOptions, removeButton, tile } from "./widgets.js";
+import { submitChange, badge, facts, hint, removeButton, sessionId, tile, wrapping } from "./widgets.js";
 
-let address = null;
+export const joinMenu = new EndpointMenu(byId("join-node"));
+
+let id = null;
 let change;
 
 export function setUpSession(choose, refresh) {
   change = (method, ...path) =>
     submitChange(byId("session"), byId("session-problem"), async () => {
       await call(method, sessionPath(...path));
+      if (method === "PUT") joinMenu.clear();
       refresh();
     });
   byId("close-session").addEventListener("click", () => choose(null));
-  byId("reoptimise").addEventListener("click", () => change("POST", address, "reoptimise"));
+  byId("reoptimise").addEventListener("click", () => change("POST", id, "reoptimise"));
   byId("join").addEventListener("submit", (event) => {
     event.preventDefault();
-    change("PUT", address, "destinations", byId("join-node").value);
+    change("PUT", id, "destinations", joinMenu.choice.value);
   });
   byId("remove-session").addEventListener("click", () => {
-    byId("remove-title").textContent = `Remove ${address}?`;
-    byId("confirm-remove").value = address;
+    byId("remove-title").textContent = `Remove ${id}?`;
+    byId("confirm-remove").value = id;
     byId("remove-dialog").showModal();
   });
   byId("confirm-remove").addEventListener("click", ({ target }) => change("DELETE", target.value));
 }
 
 function summary(session, titles) {
-  const bound = session.lower_bound;
+  const { source, lower_bound: bound, idle_timeout: timeout } = session;
+  const place = whereabouts(source, session.endpoints[source], titles);
   return [
     facts([
       ["State", badge(session.state)],
-      ["Source", titles.get(session.source)],
+      ["Started by", timeout && `a policy; ends after ${timeout} s idle`],
+      ["Source", [wrapping(endpointTitle(source, titles)), place && hint(` ${place}`, "span")]],
+      ["Sender", session.source_ip === source ? null : session.source_ip],
+      ["Pull", session.pull && "joins the group towards the source"],
       ["Bandwidth", rate(session.bandwidth)],
       ["Chain", session.chain.join(" → ") || "no services"],
       ["Delay limit", session.max_delay && `${session.max_delay} ms`],
@@ -57,33 +65,35 @@ function explainBound(bound) {
   return `The bound is on ${bound.of}.`;
 }
 
-function receiver(node, session, titles) {
-  const unserved = session.unserved.includes(node);
-  const leave = () => change("DELETE", address, "destinations", node);
+function receiver({ name, place, isDestination, isMember, isServed }, session, titles) {
+  const [title, where] = [endpointTitle(name, titles), whereabouts(name, place, titles)];
+  const leave = () => change("DELETE", id, "destinations", name);
   return html(
     "li",
-    { "data-key": node, class: unserved ? "unserved" : null },
-    titles.get(node) + (unserved ? " (not reached)" : ""),
-    session.members.includes(node) && hint("IGMP", "span"),
-    session.destinations.includes(node) && removeButton(titles.get(node), leave),
+    { "data-key": name, class: isServed ? null : "unserved" },
+    wrapping(title + (isServed ? "" : " (not reached)")),
+    where && hint(where, "span"),
+    isMember && hint(session.address.includes(":") ? "MLD" : "IGMP", "span"),
+    isDestination && removeButton(title, leave),
   );
 }
 
-export function showSession({ session, titles }) {
+export function showSession(data) {
+  const { session, titles } = data;
   byId("session").hidden = !session;
-  if (session?.address !== address) {
+  if (session?.id !== id) {
     byId("session-problem").replaceChildren();
     byId("rules").replaceChildren(hint("Asking the switches…"));
   }
-  address = session?.address;
+  id = session?.id;
   if (!session) return;
-  update(byId("session-address"), [new Text(address)]);
+  update(byId("session-address"), sessionId(id));
   update(byId("session-summary"), summary(session, titles));
-  const receivers = [...new Set([...session.destinations, ...session.members])];
-  receivers.sort((a, b) => alphabetical(titles.get(a), titles.get(b)));
-  update(byId("receivers"), receivers.map((node) => receiver(node, session, titles)));
-  const others = [...titles].filter(([node]) => !session.destinations.includes(node));
-  setOptions(byId("join-node"), "choose a node", others);
+  const title = ({ name }) => endpointTitle(name, titles);
+  const receivers = receiversOf(session).sort((a, b) => alphabetical(title(a), title(b)));
+  const chips = receivers.map((each) => receiver(each, session, titles));
+  update(byId("receivers"), chips);
+  joinMenu.offer(data, session.destinations);
 }
 
 const packets = (number) => (number === null ? "no answer" : plural(number, "packet"));

@@ -49,6 +49,15 @@ export function arrow({ length, point }, { colour, packetClass, inset, crowded, 
   );
 }
 
+// A number on a node's shoulder, or just a dot where the map is too crowded for one.
+export function counter(point, number, tiny) {
+  const half = tiny ? 2 : 3.5 + 3 * String(number).length;
+  const height = tiny ? 4 : 13;
+  const box = { x: -half, y: -height / 2, width: 2 * half, height, rx: height / 2 };
+  const text = !tiny && svg("text", {}, number);
+  return svg("g", { class: "counter", transform: at(point) }, svg("rect", box), text);
+}
+
 // A square has services, a ring is the source, and a filled shape is a receiver.
 export function node(point, r, appearance) {
   const { name, tip, kind = "", fill = "#fff", square, ring, crossed, marked } = appearance;

@@ -8,6 +8,7 @@ const TONES = {
   warn: ["degraded", "damped", "disconnected", "incomplete"],
   bad: ["down", "missing", "unsupported", "offline"],
 };
+const LONG_ID = 32;
 const SIGNS = { good: "✓", warn: "!", bad: "✕" };
 
 export function badge(state) {
@@ -47,13 +48,25 @@ export function removeButton(name, remove) {
 }
 
 // Fills a <select> with a prompt and [value, text] pairs, keeping the choice if it is still there.
-export function setOptions(select, prompt, choices) {
-  const sorted = [...choices].sort((a, b) => alphabetical(a[1], b[1]));
-  const chosen = select.value;
+// `groups` are more such pairs, each list under its heading.
+export function setOptions(select, prompt, choices, groups = []) {
   const option = ([value, text]) => html("option", { value, "data-key": value }, text);
-  update(select, [["", prompt], ...sorted].map(option));
-  const value = sorted.some(([each]) => each === chosen) ? chosen : "";
+  const options = (pairs) => [...pairs].sort((a, b) => alphabetical(a[1], b[1])).map(option);
+  const group = ([label, pairs]) => pairs.length > 0 && html("optgroup", { label }, options(pairs));
+  const chosen = select.value;
+  update(select, [option(["", prompt]), ...options(choices), ...groups.map(group)]);
+  const value = [...select.options].some((each) => each.value === chosen) ? chosen : "";
   if (select.value !== value || select.selectedIndex < 0) select.value = value;
+}
+
+// An address or a name that wraps after a colon, and not within a number.
+export const wrapping = (text) =>
+  html("span", {}, text.split(/(?<=:)/).flatMap((part, i) => [i > 0 && html("wbr"), part]));
+
+// A session's id, which wraps first after the sender's address.
+export function sessionId(id) {
+  const kind = id.length > LONG_ID ? "address long" : "address";
+  return id.split(/(?<=,)/).map((part) => html("span", { class: kind }, wrapping(part)));
 }
 
 // Runs a change, unless the form is busy with another. If it fails, `problemBox` says why.
