@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from oktopus_ryu.formats.plan import plan_endpoints
 from oktopus_ryu.formats.requests.session_files import unlimited_resources
 from oktopus_ryu.intent import usage
 from oktopus_ryu.intent.cost_functions import terms_of
@@ -64,8 +63,7 @@ def solve(
     usage.publish_table_use(snapshot, ledger)
     # The ledger's own figure is a share of what the limits leave, not of the links' capacity.
     load = max((link.get_load() for link in snapshot.links), default=0.0)
-    plan = replace(plan, max_link_load=load)
-    return Solution(plan, snapshot.network, list(sessions), plan_endpoints(plan, snapshot.network))
+    return Solution(replace(plan, max_link_load=load), snapshot.network, list(sessions))
 
 
 def _check_avoided(snapshot: Snapshot) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from oktopus_ryu.formats.plan import plan_to_json
+from oktopus_ryu.formats.plan import plan_endpoints, plan_to_json
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.intent.elements import NodeRef, node_id_of
 from oktopus_ryu.intent.session import Session, session_id_of
@@ -25,12 +25,12 @@ class Result:
     """What became of one session. A refused one has a `reason`, and no links or services."""
 
     def __init__(
-        self, outcome: Outcome, network: Network, endpoints: Mapping[str, Endpoint]
+        self, outcome: Outcome, network: Network, endpoints: Mapping[str, Endpoint] | None = None
     ) -> None:
         admitted = outcome if isinstance(outcome, Admitted) else None
         refused = outcome if isinstance(outcome, Refused) else None
         self._session, self._network = outcome.session, network
-        self._endpoints = endpoints
+        self._endpoints = endpoints or {}
         self._graph = admitted.graph if admitted else DistributionGraph()
         self.id = outcome.session.id
         self.address = outcome.session.address
@@ -120,15 +120,24 @@ class Result:
 
 
 class Solution(Mapping[Session | str, Result]):
-    """Each session's Result, in order, by the Session or its id."""
+    """Each session's Result, in order, by the Session or its id.
+
+    `endpoints` are those that a controller has found. Without them, the network places each name.
+    """
 
     def __init__(
-        self, plan: Plan, network: Network, ids: Sequence[str], endpoints: Mapping[str, Endpoint]
+        self,
+        plan: Plan,
+        network: Network,
+        addresses: Sequence[str],
+        endpoints: Mapping[str, Endpoint] | None = None,
     ) -> None:
+        if endpoints is None:
+            endpoints = plan_endpoints(plan, network)
         self._plan, self._network, self._endpoints = plan, network, endpoints
         self._results = {
             key: Result(outcome, network, endpoints)
-            for key, outcome in zip(ids, plan.outcomes, strict=True)
+            for key, outcome in zip(addresses, plan.outcomes, strict=True)
         }
         self.algorithm = plan.algorithm
         self.admitted = [result for result in self._results.values() if result.admitted]
