@@ -5,26 +5,27 @@ from collections.abc import Mapping
 from typing import Any
 
 from oktopus_ryu.model.endpoints import find_endpoint
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.graph import AnyVisit, BranchVisit, DistributionGraph, Hop, make_visit
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Bound, Outcome, Plan, Refused
+from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint
 
 
 def graph_to_json(graph: DistributionGraph) -> dict[str, Any]:
     return {
         "links": [_hop_to_json(hop) for hop in graph.hops],
-        "services": [
-            {"node": visit.node, "service": visit.service, "class": visit.packet_class}
-            for visit in graph.visits
-        ],
+        "services": [_visit_to_json(visit) for visit in graph.visits],
     }
 
 
 def graph_from_json(answer: Mapping[str, Any]) -> DistributionGraph:
     return DistributionGraph(
         tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in answer["links"]),
-        tuple(Visit(v["node"], v["service"], v["class"]) for v in answer["services"]),
+        tuple(
+            make_visit(v["node"], v["service"], v["class"], v.get("next_class"))
+            for v in answer["services"]
+        ),
     )
 
 
@@ -39,7 +40,17 @@ def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
         "routing_cost": _number(outcome.routing_cost),
         **_bound_to_json("lower_bound", outcome.lower_bound, outcome.gap),
         **graph_to_json(outcome.graph),
+        **({} if outcome.session.is_plain else {"stages": stages_to_json(outcome.session)}),
     }
+
+
+def stages_to_json(session: Session) -> list[dict[str, Any]]:
+    """Item k describes class k."""
+    (_, _, sent), *later = session.tree.stages
+    return [
+        {"parent": None, "service": None, "bandwidth": sent},
+        *({"parent": parent, "service": name, "bandwidth": rate} for parent, name, rate in later),
+    ]
 
 
 def endpoint_to_json(endpoint: Endpoint) -> dict[str, Any]:
@@ -49,7 +60,7 @@ def endpoint_to_json(endpoint: Endpoint) -> dict[str, Any]:
 def plan_endpoints(plan: Plan, network: Network) -> dict[str, Endpoint]:
     """Where each source and destination of a plan is."""
     sessions = (outcome.session for outcome in plan.outcomes)
-    names = {name for each in sessions for name in (each.source, *each.destinations)}
+    names = {name for each in sessions for name in (each.source, *each.all_destinations)}
     return {name: find_endpoint(network, name) for name in names}
 
 
@@ -59,7 +70,7 @@ def plan_to_json(plan: Plan, endpoints: Mapping[str, Endpoint]) -> dict[str, Any
 
     def session_to_json(outcome: Outcome) -> dict[str, Any]:
         session = outcome.session
-        ends = {name: places.get(name) for name in (session.source, *session.destinations)}
+        ends = {name: places.get(name) for name in (session.source, *session.all_destinations)}
         return {"id": session.id, **outcome_to_json(outcome), "endpoints": ends}
 
     return {
@@ -77,6 +88,11 @@ def plan_to_json(plan: Plan, endpoints: Mapping[str, Endpoint]) -> dict[str, Any
         },
         "sessions": [session_to_json(outcome) for outcome in plan.outcomes],
     }
+
+
+def _visit_to_json(visit: AnyVisit) -> dict[str, Any]:
+    fields = {"node": visit.node, "service": visit.service, "class": visit.packet_class}
+    return fields | {"next_class": visit.next_class} if isinstance(visit, BranchVisit) else fields
 
 
 def _hop_to_json(hop: Hop) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.endpoints import node_of
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.graph import Arc, DistributionGraph, Vertex, Visit
+from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop, Vertex
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
@@ -45,7 +45,7 @@ def route_lines(
         return f"* (to {', '.join(node_title(network, name) for name in receivers[node])})"
 
     def step(arc: Arc) -> str:
-        if isinstance(arc, Visit):
+        if not isinstance(arc, Hop):
             text = f"[{printable(arc.service)}]"
         else:
             text = node_title(network, arc.target)
@@ -60,7 +60,7 @@ def route_lines(
     while pending:
         line, vertex, indent = pending.pop()
         while len(arcs := leaving.pop(vertex, [])) == 1:
-            line += (" " if isinstance(arcs[0], Visit) else " → ") + step(arcs[0])
+            line += (" " if not isinstance(arcs[0], Hop) else " → ") + step(arcs[0])
             vertex = arcs[0].head
         lines.append(line)
         for i, arc in enumerate(reversed(arcs)):

@@ -93,7 +93,7 @@ def _on_port(network: Network, wiring: Wiring, node: Node, port: int) -> Endpoin
     if declared is None:
         if not 0 < port <= MAX_PORT:
             raise InputError(f"{name} is not an OpenFlow port.")
-        for (at, service), taken in wiring.instance_ports.items():
+        for (at, service), taken in wiring.service_ports():
             if (at, taken) == (node.name, port):
                 raise InputError(f'{name} is the port of service "{service}".')
         if neighbour := network.declared_link_ports.get((node.name, port)):

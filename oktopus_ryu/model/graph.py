@@ -1,9 +1,9 @@
 """Distribution graphs.
 
-A packet's class is the number of services that it has passed. A vertex is a node and a class. A
-distribution graph is a tree of vertices from (source, 0) to each (destination, length of the
-chain): a hop keeps the class, and a visit to a service raises it by one. Each vertex takes one
-flow entry on its node.
+A packet's class is its stage: in a plain chain, the number of services that it has passed. A vertex
+is a node and a class. A distribution graph is a tree of vertices from (source, 0) to each of the
+session's terminals: a hop keeps the class, and a visit to a service leads to the next stage. Each
+vertex takes one flow entry on its node.
 """
 
 from collections.abc import Callable, Iterable
@@ -58,13 +58,42 @@ class Visit(NamedTuple):
         return (self.node, self.packet_class + 1)
 
 
-Arc = Hop | Visit
+class BranchVisit(NamedTuple):
+    """A visit that leads to a class other than the next number, as where a second branch begins."""
+
+    node: str
+    service: str
+    packet_class: int
+    next_class: int
+
+    @property
+    def instance(self) -> InstanceKey:
+        return (self.node, self.service)
+
+    @property
+    def tail(self) -> Vertex:
+        return (self.node, self.packet_class)
+
+    @property
+    def head(self) -> Vertex:
+        return (self.node, self.next_class)
+
+
+AnyVisit = Visit | BranchVisit
+Arc = Hop | AnyVisit
+
+
+def make_visit(node: str, service: str, packet_class: int, next_class: int | None) -> AnyVisit:
+    """A plain Visit wherever that says it, so that equal arcs compare equal."""
+    if next_class is None or next_class == packet_class + 1:
+        return Visit(node, service, packet_class)
+    return BranchVisit(node, service, packet_class, next_class)
 
 
 @dataclass(frozen=True)
 class DistributionGraph:
     hops: tuple[Hop, ...] = ()
-    visits: tuple[Visit, ...] = ()
+    visits: tuple[AnyVisit, ...] = ()
 
     @property
     def arcs(self) -> tuple[Arc, ...]:
@@ -72,7 +101,7 @@ class DistributionGraph:
 
     def vertices(self, session: Session) -> list[Vertex]:
         """Every vertex, the root first. A session with no destination has none."""
-        if not session.destinations:
+        if not session.all_destinations:
             return []
         return [(session.source, 0), *(arc.head for arc in self.arcs)]
 
@@ -85,22 +114,29 @@ class DistributionGraph:
             vertex = path[-1].tail
         return path[::-1]
 
-    def reached(self, session: Session, works: Callable[[Arc], bool]) -> tuple[str, ...]:
-        """The session's destinations that packets reach over the arcs that work."""
+    def reachable(self, root: Vertex, works: Callable[[Arc], bool]) -> set[Vertex]:
+        """The vertices that packets reach over the arcs that work."""
         leaving: dict[Vertex, list[Vertex]] = {}
         for arc in filter(works, self.arcs):
             leaving.setdefault(arc.tail, []).append(arc.head)
-        found = [(session.source, 0)]
+        found = [root]
         for vertex in found:
             found += leaving.pop(vertex, ())
-        ends = {node for node, packet_class in found if packet_class == len(session.chain)}
-        return tuple(node for node in session.destinations if node in ends)
+        return set(found)
+
+    def reached(self, session: Session, works: Callable[[Arc], bool]) -> tuple[str, ...]:
+        """The session's destinations that packets reach over the arcs that work."""
+        found = self.reachable((session.source, 0), works)
+        return tuple(node for node, end in session.terminals if (node, end) in found)
 
     def pruned(self, destinations: Iterable[str], last_class: int) -> "DistributionGraph":
-        """The part of the graph that leads to these destinations."""
+        """The part of the graph that leads to these destinations of a plain chain."""
+        return self.leading_to((node, last_class) for node in destinations)
+
+    def leading_to(self, terminals: Iterable[Vertex]) -> "DistributionGraph":
+        """The part of the graph that leads to these vertices."""
         entering = {arc.head: arc for arc in self.arcs}
-        for node in destinations:
-            vertex = (node, last_class)
+        for vertex in terminals:
             while vertex in entering:
                 vertex = entering.pop(vertex).tail
         return DistributionGraph(
@@ -112,3 +148,19 @@ class DistributionGraph:
 def cost_per_bit(graph: DistributionGraph, network: Network, link_cost: Floats) -> float:
     """The sum of the links' costs over every crossing."""
     return float(link_cost[[network.link_ids[hop.link] for hop in graph.hops]].sum())
+
+
+def arc_rates(session: Session, arcs: Iterable[Arc]) -> list[int]:
+    """The bit/s that cross each link, or enter each service."""
+    stages = session.tree.stages
+    return [stages[arc.packet_class].rate for arc in arcs]
+
+
+def routing_cost(
+    session: Session, graph: DistributionGraph, network: Network, link_cost: Floats
+) -> float:
+    """The sum, over every crossing of a link, of its cost times the rate of that stage."""
+    if session.is_plain:
+        return session.bandwidth * cost_per_bit(graph, network, link_cost)
+    costs = link_cost[[network.link_ids[hop.link] for hop in graph.hops]]
+    return float(costs @ arc_rates(session, graph.hops))

@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 
 from oktopus_ryu.model.availability import Availability
-from oktopus_ryu.model.graph import DistributionGraph, Vertex
+from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
 
@@ -27,9 +27,12 @@ class Terms:
     link_cost: Floats | None = None
     instance_cost: Floats | None = None
     link_usage: Floats | None = None
-    """The whole bit/s that one crossing takes, in place of the session's bandwidth."""
+    """The whole bit/s that one crossing takes, in place of the session's bandwidth. A stage at
+    another rate takes its share of that, rounded up."""
     instance_usage: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     """The resources that one pass takes, in place of the session's resource map."""
+    barred_instances: frozenset[int] = frozenset()
+    """Those that this session must not visit."""
 
     def resources(self, session: Session, instance_id: int, service: str) -> Mapping[str, float]:
         return self.instance_usage.get(instance_id, session.resources.get(service, {}))
@@ -133,9 +136,15 @@ class Ledger:
 
     def _book(self, reservation: Reservation, sign: int) -> None:
         session, usage = reservation.session, reservation.terms.link_usage
-        rate = float(session.bandwidth) if usage is None else usage[reservation.links]
-        np.add.at(self.link_used, reservation.links, sign * rate)
-        np.add.at(self.instance_used, reservation.instances, sign * float(session.bandwidth))
+        on_links: Floats | float = float(session.bandwidth)
+        on_instances = on_links
+        if not session.is_plain:
+            on_links = np.array(arc_rates(session, reservation.graph.hops), dtype=float)
+            on_instances = np.array(arc_rates(session, reservation.graph.visits), dtype=float)
+        if usage is not None:
+            on_links = np.ceil(usage[reservation.links] * (on_links / session.bandwidth))
+        np.add.at(self.link_used, reservation.links, sign * on_links)
+        np.add.at(self.instance_used, reservation.instances, sign * on_instances)
         np.add.at(self.table_used, reservation.nodes, float(sign))
         for instance_id, visit in zip(
             reservation.instances.tolist(), reservation.graph.visits, strict=True

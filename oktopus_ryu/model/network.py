@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,15 @@ LinkKey = tuple[str, str, int]
 
 InstanceKey = tuple[str, str]
 """Node and service."""
+
+Attachment = Literal["tagged", "proxy", "tap"]
+"""A tagged instance gets tagged frames, and moves them on to the next class. For a proxy, the
+switch removes the tag and restores it on the way back (RFC 7665, 4.6).
+A tap gets a plain copy.
+
+A proxy's packets come back with nothing but their addresses to tell them apart. So a session can
+visit it only once, and sessions of one group share it only if each has a `source_ip` that it keeps.
+"""
 
 DEFAULT_CAPACITY = 10e9
 DEFAULT_DELAY = 1.0
@@ -98,7 +107,14 @@ class Instance:
     """For the VNF process; the controller does not read them."""
     port: int | None = None
     heartbeat: bool = True
-    """False for a VNF that sends none, which then counts as alive while its port is up."""
+    """False for one that need send none."""
+    attach: Attachment = "tagged"
+    return_port: int | None = None
+    """Where packets come back from a proxy with two ports."""
+    rewrites_source: bool = False
+    """Whether a proxy sends packets of its own, as a transcoder does, not those it was given."""
+    engine: str = "python"
+    """What an emulation runs for it. The controller does not read it."""
 
     @property
     def key(self) -> InstanceKey:

@@ -1,16 +1,20 @@
 """A session: one stream, its receivers, its chain of services and its limits."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from ipaddress import IPv4Address
+from typing import Any
 
 from oktopus_ryu.model.addresses import Channel, ip_version, is_group, is_host_address
 from oktopus_ryu.model.endpoints import find_endpoint, node_of
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.stages import MAX_SERVICES, Branch, Rates, StageTree
 
-MAX_CHAIN = 32
+MAX_CHAIN = MAX_SERVICES
+DEFAULT_HOLD = 60.0
 
 _FIRST_ASSIGNED = IPv4Address("239.192.0.1")
 
@@ -22,6 +26,17 @@ class Avoid:
     """Pairs of nodes. Every link between them is avoided, in both directions."""
     sessions: tuple[str, ...] = ()
     """Ids. The two sessions share no pair of linked nodes, whichever came first."""
+
+
+@dataclass(frozen=True)
+class OnAlert:
+    """The chain that takes the place of the common one while a service raises alerts."""
+
+    service: str
+    chain: tuple[str, ...]
+    hold: float = DEFAULT_HOLD
+    """Seconds after the last alert at which the session returns to its own chain."""
+    rates: Rates = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +65,9 @@ class Session:
     """Whether to join the group towards the source, for a feed that waits to be asked."""
     idle_timeout: float | None = None
     """Of a session that a policy has started: the seconds without a packet after which it ends."""
+    rates: Rates = ()
+    branches: tuple[Branch, ...] = ()
+    on_alert: OnAlert | None = None
 
     @property
     def channel(self) -> Channel:
@@ -60,18 +78,54 @@ class Session:
         """The group, or "SOURCE_IP,GROUP". No two sessions share it."""
         return self.address if self.source_ip is None else str(self.channel)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one chain at one rate, which every algorithm can take."""
+        return not self.branches and all(rate in (None, self.bandwidth) for rate in self.rates)
+
+    @property
+    def tree(self) -> StageTree:
+        return _stage_tree(self.bandwidth, self.chain, self.rates, self.branches)
+
+    @property
+    def all_destinations(self) -> tuple[str, ...]:
+        """Its own, and then those of each branch."""
+        return sum((branch.destinations for branch in self.branches), self.destinations)
+
+    @property
+    def terminals(self) -> list[tuple[str, int]]:
+        """Each destination with the class that it is to get."""
+        groups = zip(self.destinations_by_branch, self.tree.ends, strict=True)
+        return list(dict.fromkeys((name, end) for names, end in groups for name in names))
+
+    @property
+    def destinations_by_branch(self) -> list[tuple[str, ...]]:
+        """Branches are numbered from 1. Number 0 is the common chain alone."""
+        return [self.destinations, *(branch.destinations for branch in self.branches)]
+
+    def with_destinations(self, by_branch: Sequence[Iterable[str]], **changes: Any) -> "Session":
+        """A copy with other `destinations_by_branch`, each name once in a branch."""
+        own, *others = (tuple(dict.fromkeys(names)) for names in by_branch)
+        branches = (replace(b, destinations=d) for b, d in zip(self.branches, others, strict=True))
+        return replace(self, destinations=own, branches=tuple(branches), **changes)
+
+    def under_alert(self) -> "Session":
+        """The session with the chain of its `on_alert`."""
+        assert self.on_alert
+        return replace(self, chain=self.on_alert.chain, rates=self.on_alert.rates)
+
     def on_nodes(self, network: Network) -> "Session":
-        """The session with each endpoint's node in place of its name, and each node once."""
+        """The session with each endpoint's node in place of its name."""
         known = network.node_ids
-        if self.source in known and all(map(known.__contains__, self.destinations)):
+        if self.source in known and all(map(known.__contains__, self.all_destinations)):
             return self
-        nodes = dict.fromkeys(node_of(network, name) for name in self.destinations)
-        return replace(self, source=node_of(network, self.source), destinations=tuple(nodes))
+        nodes = [[node_of(network, n) for n in names] for names in self.destinations_by_branch]
+        return self.with_destinations(nodes, source=node_of(network, self.source))
 
     def check(self, network: Network) -> None:
         """Raise InputError unless the session makes sense on this network."""
         faults, ends = [], set()
-        for i, name in enumerate((self.source, *self.destinations)):
+        for i, name in enumerate((self.source, *self.all_destinations)):
             try:
                 ends.add(name if name in network.node_ids else find_endpoint(network, name).node)
             except InputError as error:
@@ -89,16 +143,30 @@ class Session:
             for node in self.avoid.nodes
             if node in ends
         ]
-        if len(set(self.destinations)) < len(self.destinations):
+        if any(len(set(names)) < len(names) for names in self.destinations_by_branch):
             faults.append("a destination is listed twice.")
         if not 0 < self.bandwidth < math.inf:
             faults.append(f"bandwidth must be above zero and finite, not {self.bandwidth}.")
         if len(self.chain) > MAX_CHAIN:
             faults.append(f"the chain has {len(self.chain)} services; the limit is {MAX_CHAIN}.")
+        elif self.branches and (fault := size_fault(self)):
+            faults.append(fault)
         if self.source_ip is not None and (fault := source_ip_fault(self.source_ip, self.address)):
             faults.append(fault)
         if faults:
             raise InputError(*(f"{self.id}: {fault}" for fault in faults))
+
+
+_stage_tree = lru_cache(maxsize=1024)(StageTree.of)
+
+
+def size_fault(session: Session) -> str | None:
+    """Each stage needs a class, under the chain of `on_alert` too."""
+    variants = [session, session.under_alert()] if session.on_alert else [session]
+    services = max(len(each.tree.stages) - 1 for each in variants)
+    if services > MAX_SERVICES:
+        return f"the chain and the branches have {services} services; the limit is {MAX_SERVICES}."
+    return None
 
 
 def source_ip_fault(source_ip: str, address: str) -> str | None:

@@ -40,6 +40,8 @@ class Wiring:
     hosts: dict[str, Endpoint] = field(default_factory=dict)
     """The hosts that the network names."""
     instance_ports: dict[InstanceKey, int] = field(default_factory=dict)
+    return_ports: dict[InstanceKey, int] = field(default_factory=dict)
+    """Where each instance's packets come back, which for most is the same port."""
     link_ports: dict[LinkKey, int] = field(default_factory=dict)
     """The port at the key's source. Both ends of a cable are here, also for a one-way link."""
 
@@ -61,7 +63,8 @@ class Wiring:
             for port in {node.host_port, *(host.port for host in node.hosts or ())}:
                 ports[node.name].claim(port, "its hosts")
         for instance in network.instances:
-            ports[instance.node].claim(instance.port, f'service "{instance.service}"')
+            for port in {instance.port, instance.return_port}:
+                ports[instance.node].claim(port, f'service "{instance.service}"')
         for key, port in ends.items():
             ports[key[0]].claim(port, f"link {link_name(key)}")
 
@@ -74,10 +77,15 @@ class Wiring:
                 wiring.hosts[host.name] = Endpoint(node.name, port, host.vlan or 0)
         for each in network.instances:
             wiring.instance_ports[each.key] = each.port or ports[each.node].take()
+            wiring.return_ports[each.key] = each.return_port or wiring.instance_ports[each.key]
         for endpoint in used:
             ports[endpoint.node].skip(endpoint.port)
         wiring.link_ports = {key: port or ports[key[0]].take() for key, port in ends.items()}
         return wiring
+
+    def service_ports(self) -> Iterator[tuple[InstanceKey, int]]:
+        """Each port of each instance, once."""
+        yield from dict.fromkeys((*self.instance_ports.items(), *self.return_ports.items()))
 
 
 @lru_cache(maxsize=4)

@@ -124,7 +124,7 @@ def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
 
     sender = "source" if requested.source == session.source else f"source: {requested.source}"
     annotations = defaultdict(list, {session.source: [Annotation(sender, INK)]})
-    for node, service, k in sorted(graph.visits, key=lambda visit: visit.packet_class):
+    for node, service, k, *_ in sorted(graph.visits, key=lambda visit: visit.packet_class):
         annotations[node].append(Annotation(f"{service}: {k}→{k + 1}", _colour(k + 1)))
     squares = set(annotations)
     for node, names in receivers_by_node(requested, network).items():

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.model.graph import DistributionGraph, cost_per_bit
+from oktopus_ryu.model.graph import DistributionGraph, routing_cost
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
@@ -143,7 +143,7 @@ class Planner:
             verify(self.ledger, session, route.graph, problem.terms, installed)
         except InvalidGraph as fault:
             return Refused(session, "invalid_graph", f"{algorithm} made an invalid graph: {fault}.")
-        cost = session.bandwidth * cost_per_bit(route.graph, network, problem.link_cost)
+        cost = routing_cost(session, route.graph, network, problem.link_cost)
         return Admitted(session, route.graph, cost, route.lower_bound, route.gap)
 
     def _commit(

@@ -58,7 +58,7 @@ def _check_tree(ledger: Ledger, session: Session, graph: DistributionGraph) -> l
     leaving: dict[Vertex, list[Vertex]] = {}
     for source, target, packet_class, _ in graph.hops:
         leaving.setdefault((source, packet_class), []).append((target, packet_class))
-    for node, service, packet_class in graph.visits:
+    for node, service, packet_class, *_ in graph.visits:
         if packet_class < 0 or session.chain[packet_class : packet_class + 1] != (service,):
             raise InvalidGraph(f'"{service}" does not come next for class {packet_class}')
         if (node, service) not in ledger.network.instance_ids:

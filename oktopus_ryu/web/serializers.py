@@ -3,10 +3,9 @@
 from typing import Any
 
 from oktopus_ryu.controller.views import InstanceView, LinkView, NodeView, SessionView, TopologyView
-from oktopus_ryu.formats.plan import outcome_to_json
+from oktopus_ryu.formats.plan import endpoint_to_json, outcome_to_json
 from oktopus_ryu.formats.requests.request import session_to_json
 from oktopus_ryu.model.outcome import Admitted
-from oktopus_ryu.model.wiring import Endpoint
 
 
 def session_document(view: SessionView) -> dict[str, Any]:
@@ -23,7 +22,9 @@ def session_document(view: SessionView) -> dict[str, Any]:
         **outcome_to_json(plan),
         "id": view.session.id,
         "idle_timeout": view.session.idle_timeout,
-        "endpoints": {name: each and _endpoint(each) for name, each in view.endpoints.items()},
+        "endpoints": {
+            name: each and endpoint_to_json(each) for name, each in view.endpoints.items()
+        },
     }
 
 
@@ -48,10 +49,6 @@ def instance_document(view: InstanceView) -> dict[str, Any]:
         "resources_used": dict(view.resources_used),
         "counters": dict(view.counters),
     }
-
-
-def _endpoint(endpoint: Endpoint) -> dict[str, Any]:
-    return {"node": endpoint.node, "port": endpoint.port, "vlan": endpoint.vlan or None}
 
 
 def _node(view: NodeView) -> dict[str, Any]:

@@ -66,9 +66,15 @@ def breaks(released, present):
         found += [
             f"{section}: {item}: new and required"
             for item, facts in present[section].items()
-            if item not in items and facts.get("required")
+            if item not in items and facts.get("required") and not _in_new_object(item, items)
         ]
     return found
+
+
+def _in_new_object(item, released):
+    """No user of the release can have sent an object where it took none."""
+    parent = item.rpartition(".")[0]
+    return bool(parent) and "object" not in released.get(parent, {}).get("accepts", {})
 
 
 def _changes(old, new):

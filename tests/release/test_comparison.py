@@ -40,6 +40,13 @@ def test_the_loss_of_any_recorded_section_item_or_fact_is_named(recorded):
                 assert found.startswith(f"{section}: {item}: lost its {fact}")
 
 
+def test_a_required_field_breaks_only_in_an_object_that_the_release_took(recorded):
+    section = "schema SessionRequest"
+    more = {name: {"required": True} for name in ("avoid.x", "chain[].x", "new.x")}
+    grown = recorded | {section: recorded[section] | more}
+    assert breaks(recorded, grown) == [f"{section}: avoid.x: new and required"]
+
+
 def test_new_sections_and_items_pass(recorded):
     grown = {section: items | {"new": {"gives": "string"}} for section, items in recorded.items()}
     assert breaks(recorded, grown | {"new command": {"argument 1": {"required": True}}}) == []

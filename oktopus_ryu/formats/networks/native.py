@@ -12,7 +12,7 @@ from oktopus_ryu.formats.networks.distance import delay_between
 from oktopus_ryu.formats.networks.hosts import HostReader, hosts_to_json
 from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
 from oktopus_ryu.formats.networks.policies import policy_to_json, read_policies
-from oktopus_ryu.formats.networks.services import InstanceCollector, parse_port
+from oktopus_ryu.formats.networks.services import InstanceCollector, instance_defaults, parse_port
 from oktopus_ryu.formats.parsing.documents import is_null, list_items
 from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NODES
@@ -189,7 +189,11 @@ def _non_default_fields(part: Node | Instance, *skipped: str) -> dict[str, Any]:
 
 def _instance_to_json(instance: Instance) -> dict[str, Any]:
     maps = {"resources": dict(instance.resources), "settings": dict(instance.settings)}
-    given = _non_default_fields(instance, "node", "service", *maps)
+    defaults = instance_defaults(instance.attach, instance.engine)
+    given = _non_default_fields(instance, "node", "service", *maps, *defaults)
+    given |= {k: value for k in defaults if (value := getattr(instance, k)) != defaults[k]}
+    if instance.engine != "python":
+        given["attach"] = instance.attach
     return given | {key: value for key, value in maps.items() if value}
 
 

@@ -9,7 +9,7 @@ from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath, describe_
 from oktopus_ryu.formats.parsing.limits import MAX_LIST
 from oktopus_ryu.formats.parsing.quantities import parse_rate, parse_seconds
 from oktopus_ryu.formats.parsing.schema import InputModel
-from oktopus_ryu.formats.requests.request import parse_chain
+from oktopus_ryu.formats.requests.fields import parse_chain
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network

@@ -1,10 +1,10 @@
 """Reads service instances: under a node of a network file, or from a services file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from oktopus_ryu.formats.parsing.csv_tables import ColumnSpec, read_table
 from oktopus_ryu.formats.parsing.documents import is_null, json_value
@@ -25,10 +25,13 @@ from oktopus_ryu.formats.parsing.quantities import (
 )
 from oktopus_ryu.formats.parsing.schema import InputModel, parse_amounts, parse_mapping
 from oktopus_ryu.formats.text import shown
-from oktopus_ryu.model.network import Instance, InstanceKey, Network
+from oktopus_ryu.model.errors import InputError, suggestion
+from oktopus_ryu.model.network import Attachment, Instance, InstanceKey, Network
 
 parse_port = partial(parse_whole, least=1, most=0xFFFFFF00)
 """An OpenFlow port number. Those above are reserved."""
+
+ENGINES = ("python", "nftables", "ffmpeg", "program")
 
 _COLUMNS = ColumnSpec(
     {
@@ -39,6 +42,10 @@ _COLUMNS = ColumnSpec(
         "memory": "",
         "port": "",
         "heartbeat": "",
+        "attach": "",
+        "return_port": "",
+        "rewrites_source": "",
+        "engine": "",
     },
     required=("node", "services"),
     numeric=("capacity", "cpu", "memory"),
@@ -50,6 +57,17 @@ def _settings(value: object) -> Any:
     return json_value(parse_mapping(value, "{rate: 2}"))
 
 
+def _one_of(*words: str) -> Callable[[object], str]:
+    def parse(value: object) -> str:
+        word = parse_name(value).lower()
+        if word not in words:
+            hint = suggestion(word, words)
+            raise InputError(f"{shown(value)} is not one of {', '.join(words)}.{hint}")
+        return word
+
+    return parse
+
+
 class _InstanceInput(InputModel):
     capacity: Annotated[float, PlainValidator(parse_capacity)] = float("inf")
     cpu: Annotated[float | None, PlainValidator(lambda value: parse_number(value))] = None
@@ -59,7 +77,30 @@ class _InstanceInput(InputModel):
     )
     settings: Annotated[dict[str, Any], PlainValidator(_settings)] = Field(default_factory=dict)
     port: Annotated[int | None, PlainValidator(lambda value: parse_port(value))] = None
-    heartbeat: Annotated[bool, PlainValidator(parse_flag)] = True
+    heartbeat: Annotated[bool | None, PlainValidator(parse_flag)] = None
+    attach: Annotated[Attachment | None, PlainValidator(_one_of(*get_args(Attachment)))] = None
+    return_port: Annotated[int | None, PlainValidator(lambda value: parse_port(value))] = None
+    rewrites_source: Annotated[bool | None, PlainValidator(parse_flag)] = None
+    engine: Annotated[str, PlainValidator(_one_of(*ENGINES))] = "python"
+
+    @property
+    def attachment(self) -> Attachment:
+        """The engines that are real programs know no tags."""
+        return self.attach or ("tagged" if self.engine == "python" else "proxy")
+
+    @model_validator(mode="after")
+    def _check_attachment(self) -> Self:
+        faults = []
+        if self.attachment != "proxy":
+            only_for_proxies = {
+                "return_port": self.return_port,
+                "rewrites_source": self.rewrites_source,
+                f"engine {self.engine}": self.engine in ("nftables", "ffmpeg"),
+            }
+            faults += [f"{key} needs attach: proxy." for key, on in only_for_proxies.items() if on]
+        if faults:
+            raise InputError(*faults)
+        return self
 
 
 class InstanceCollector:
@@ -105,9 +146,25 @@ class InstanceCollector:
         for name, amount in (("cpu", entry.cpu), ("memory", entry.memory)):
             if amount is not None and resources.setdefault(name, amount) != amount:
                 self._file.add_fault(location, f"{name} is given twice, here and under resources.")
+        defaults = instance_defaults(entry.attachment, entry.engine)
+        given = {"heartbeat": entry.heartbeat, "rewrites_source": entry.rewrites_source}
         return Instance(
-            node, service, entry.capacity, resources, entry.settings, entry.port, entry.heartbeat
+            node,
+            service,
+            entry.capacity,
+            resources,
+            entry.settings,
+            entry.port,
+            attach=entry.attachment,
+            return_port=entry.return_port,
+            engine=entry.engine,
+            **defaults | {key: value for key, value in given.items() if value is not None},
         )
+
+
+def instance_defaults(attach: Attachment, engine: str) -> dict[str, Any]:
+    """The attributes whose defaults depend on the kind of instance."""
+    return {"heartbeat": attach == "tagged", "rewrites_source": engine == "ffmpeg"}
 
 
 def read_services(file: InputFile, network: Network) -> list[Instance]:

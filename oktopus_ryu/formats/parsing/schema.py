@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 
@@ -89,7 +89,7 @@ class InputModel(BaseModel):
         }
         for each in details:
             keys = each["loc"]
-            name = ".".join(map(str, keys))
+            name = ".".join(str(key + 1 if isinstance(key, int) else key) for key in keys)
             if keys in hints:
                 hint = hints[keys] or f" The keys are {', '.join(cls._keys_at(keys[:-1]))}."
                 yield keys, f"key {shown(name)} is unknown.{hint}"
@@ -99,6 +99,9 @@ class InputModel(BaseModel):
             elif isinstance(cause := each.get("ctx", {}).get("error"), InputError):
                 for fault in cause.faults:
                     yield keys, f"{cls.roles.get(name, name)} {fault}".lstrip()
+            elif each["type"] in ("tuple_type", "too_long"):
+                most = each.get("ctx", {}).get("max_length")
+                yield keys, f"{name} must be a list{f' of at most {most}' if most else ''}."
             else:
                 wanted = f"a mapping with the keys {', '.join(cls._keys_at(keys))}"
                 yield keys, f"{name} {shown(each['input'])} is not {wanted}.".lstrip()
@@ -107,7 +110,9 @@ class InputModel(BaseModel):
     def _keys_at(cls, keys: KeyPath) -> list[str]:
         model: Any = cls
         for key in keys:
-            model = model.model_fields[key].annotation
+            if not isinstance(key, int):  # A position in a list leads to the same model.
+                annotation = model.model_fields[key].annotation
+                model = next(iter(get_args(annotation)), annotation)
         return list(model.model_fields)
 
 

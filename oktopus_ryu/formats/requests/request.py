@@ -1,9 +1,8 @@
 """Parses and writes one request: an item of a file's `sessions`, or the body of a REST call."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Container, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -11,223 +10,92 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationError,
-    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
 
-from oktopus_ryu.formats.parsing.limits import MAX_HOPS, MAX_KEYS, MAX_LIST, MAX_NAME, MAX_NUMBER
+from oktopus_ryu.formats.parsing.limits import MAX_HOPS
 from oktopus_ryu.formats.parsing.names import (
-    node_names,
-    parse_each,
-    parse_endpoint,
     parse_name,
-    parse_node,
-    split_names,
 )
 from oktopus_ryu.formats.parsing.quantities import (
-    LONGEST_QUANTITY,
-    above_zero,
-    parse_delay,
-    parse_flag,
-    parse_number,
     parse_rate,
-    parse_whole,
 )
 from oktopus_ryu.formats.parsing.schema import (
     InputModel,
     ParseContext,
-    parse_amounts,
-    parse_mapping,
 )
+from oktopus_ryu.formats.requests import fields
+from oktopus_ryu.formats.requests import json_types as types
+from oktopus_ryu.formats.requests.fields import Steps
 from oktopus_ryu.formats.text import shown
-from oktopus_ryu.model.addresses import canonical
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.model.session import MAX_CHAIN, Avoid, Session, source_ip_fault
-
-_RESOURCE_SEPARATOR = re.compile(r"[;|\n]|,(?!\d+\s*(?:[,;|]|$))")
-
-
-def _items(
-    value: object, context: ParseContext, known: Container[str] = (), most: int = MAX_LIST
-) -> Sequence[Any]:
-    """A list's items. In a file, one text may stand for the list."""
-    if context.from_file and isinstance(value, str | int):
-        value = split_names(value, known) if isinstance(value, str) else [value]
-    if not isinstance(value, list | tuple):
-        raise InputError(f"{shown(value)} must be given in a list.")
-    if len(value) > most:
-        raise InputError(f"list has {len(value):,} items; the limit is {most:,}.")
-    return value
-
-
-def _reject_quoted_number(value: object, info: ValidationInfo) -> object:
-    """In a REST body a number must be a JSON number. In a file it may be text."""
-    if isinstance(value, str) and not ParseContext.of(info).from_file:
-        raise InputError(f"{shown(value)} must be written without quotes.")
-    return value
-
-
-def _address(value: object) -> str:
-    return canonical(parse_name(value))
-
-
-def _source_ip(value: object) -> str | None:
-    return None if value is None else _address(value)
-
-
-def _endpoint(value: object, info: ValidationInfo) -> str:
-    context = ParseContext.of(info)
-    return parse_endpoint(value, context.network, learnt=context.learnt_hosts)
-
-
-def _node(value: object, info: ValidationInfo) -> str:
-    return parse_node(value, ParseContext.of(info).network)
-
-
-def _nodes(
-    value: object, info: ValidationInfo, parse: Callable[[object, ValidationInfo], str] = _node
-) -> tuple[str, ...]:
-    context = ParseContext.of(info)
-    network = context.network
-    items = _items(value, context, node_names(network) if network else ())
-    # Most lists hold exact names only. Keeping the network's own strings saves memory.
-    if network:
-        with suppress(KeyError, TypeError):
-            return tuple([network.nodes[network.node_ids[item]].name for item in items])
-    return parse_each(items, lambda item: parse(item, info))
-
-
-def _avoided_nodes(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    return _nodes(value, info)
-
-
-def _destinations(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    nodes = _nodes(value, info, _endpoint)
-    if len(set(nodes)) < len(nodes):
-        twice = [node for node, count in Counter(nodes).items() if count > 1]
-        raise InputError(*(f"{shown(node)} is listed twice." for node in twice))
-    return nodes
-
-
-def parse_chain(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    context = ParseContext.of(info)
-    known = context.network.instances_of if context.network else ()
-    return parse_each(_items(value, context, known, MAX_CHAIN), parse_name)
-
-
-def _addresses(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    return parse_each(_items(value, ParseContext.of(info)), _address)
-
-
-def _links(value: object, info: ValidationInfo) -> tuple[tuple[str, str], ...]:
-    context = ParseContext.of(info)
-    return parse_each(_items(value, context), lambda pair: _link(pair, context))
-
-
-def _link(value: object, context: ParseContext) -> tuple[str, str]:
-    network = context.network
-    if context.from_file and isinstance(value, str):
-        value = _split_link(value, node_names(network) if network else ())
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise InputError(f"{shown(value)} is not a pair of nodes, such as [a, b].")
-    a, b = parse_each(value, lambda end: parse_node(end, network))
-    if network and frozenset((a, b)) not in network.links_between:
-        raise InputError(f"between {shown(a)} and {shown(b)} is not in the network.")
-    return a, b
-
-
-def _split_link(text: str, known: Container[str]) -> list[str]:
-    """Split "a-b" at the one hyphen that has a node on each side."""
-    cuts = [i for i, character in enumerate(text[: MAX_NAME + 2]) if character == "-"]
-    pairs = [[text[:i].strip(), text[i + 1 :].strip()] for i in cuts]
-    real = [pair for pair in pairs if pair[0] in known and pair[1] in known]
-    if len(real) > 1:
-        raise InputError(f"{shown(text)} is ambiguous: more than one hyphen in it joins two nodes.")
-    if not real and len(pairs) != 1:
-        raise InputError(f"{shown(text)} is not a pair of nodes, such as [a, b] or a-b.")
-    return (real or pairs)[0]
-
-
-def _resources(value: object, info: ValidationInfo) -> dict[str, dict[str, float]]:
-    if ParseContext.of(info).from_file and isinstance(value, str):
-        value = _split_resources(value)
-    needs = parse_mapping(value, "{fw: {cpu: 10}}")
-    for amounts in needs.values():
-        for amount in amounts.values() if isinstance(amounts, dict) else ():
-            _reject_quoted_number(amount, info)
-    return dict(zip(needs, parse_each(needs.values(), parse_amounts), strict=True))
-
-
-def _split_resources(text: str) -> dict[str, dict[str, str]]:
-    """Read "fw.cpu=10; ids.cpu=2,5". A comma before a digit is part of the amount."""
-    needs: dict[str, dict[str, str]] = {}
-    for item in filter(str.strip, _RESOURCE_SEPARATOR.split(text, maxsplit=MAX_LIST)):
-        key, _, amount = item.partition("=")
-        service, _, resource = key.strip().rpartition(".")
-        if not (service and amount):
-            raise InputError(f"{shown(item.strip())} is not of the form fw.cpu=10.")
-        if resource in needs.setdefault(service, {}):
-            raise InputError(f"{shown(key.strip())} is given twice.")
-        needs[service][resource] = amount
-    return needs
-
-
-def _max_delay(value: object) -> float | None:
-    return None if value is None else above_zero(value, parse_delay(value))
-
-
-def _max_hops(value: object, info: ValidationInfo) -> int | None:
-    return None if value is None else parse_whole(_reject_quoted_number(value, info), 0, MAX_HOPS)
-
-
-def _value(value: object, info: ValidationInfo) -> float:
-    return above_zero(value, parse_number(_reject_quoted_number(value, info)))
-
-
-def _flag(value: object, info: ValidationInfo) -> bool:
-    if not isinstance(value, bool) and not ParseContext.of(info).from_file:
-        raise InputError(f"{shown(value)} is neither true nor false.")
-    return parse_flag(value)
-
-
-def _array(items: Mapping[str, Any], most: int = MAX_LIST, **more: object) -> WithJsonSchema:
-    return WithJsonSchema({"type": "array", "items": items, "maxItems": most, **more})
-
-
-def _map(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        "type": "object",
-        "maxProperties": MAX_KEYS,
-        "propertyNames": _TEXT_NAME,
-        "additionalProperties": values,
-    }
-
-
-_TEXT_NAME = {"type": "string", "minLength": 1, "maxLength": MAX_NAME}
-_NAME = {"anyOf": [_TEXT_NAME, {"type": "integer"}]}
-_PAIR = {"type": "array", "items": _NAME, "minItems": 2, "maxItems": 2}
-_WITH_UNIT = {"type": "string", "pattern": "[0-9]", "maxLength": LONGEST_QUANTITY}
-_AMOUNT = {"type": "number", "minimum": 0, "maximum": MAX_NUMBER}
-_POSITIVE = {"type": "number", "exclusiveMinimum": 0, "maximum": MAX_NUMBER}
-_WHOLE_RATE = {"type": "integer", "minimum": 1, "maximum": MAX_NUMBER}
-_NULL = {"type": "null"}
+from oktopus_ryu.model.session import (
+    DEFAULT_HOLD,
+    MAX_CHAIN,
+    Avoid,
+    OnAlert,
+    Session,
+    size_fault,
+    source_ip_fault,
+)
+from oktopus_ryu.model.stages import MAX_SERVICES, Branch, Rates
 
 
 class AvoidRequest(InputModel):
     """What the session's packets must keep away from."""
 
-    nodes: Annotated[tuple[str, ...], PlainValidator(_avoided_nodes), _array(_NAME)] = ()
-    links: Annotated[tuple[tuple[str, str], ...], PlainValidator(_links), _array(_PAIR)] = Field(
+    nodes: Annotated[
+        tuple[str, ...], PlainValidator(fields.avoided_nodes_field), types.array(types.NAME)
+    ] = ()
+    links: Annotated[
+        tuple[tuple[str, str], ...], PlainValidator(fields.links_field), types.array(types.PAIR)
+    ] = Field(
         default=(), description="Pairs of nodes. Every link between them is avoided, both ways."
     )
-    sessions: Annotated[tuple[str, ...], PlainValidator(_addresses), _array(_NAME)] = Field(
-        default=(), description="Ids of sessions to share no link with."
-    )
+    sessions: Annotated[
+        tuple[str, ...], PlainValidator(fields.addresses_field), types.array(types.NAME)
+    ] = Field(default=(), description="Ids of sessions to share no link with.")
 
 
 _AVOID_NOTHING = AvoidRequest()
+
+_Chain = Annotated[Steps, PlainValidator(fields.steps_field), types.array(types.STEP, MAX_CHAIN)]
+_Destinations = Annotated[
+    tuple[str, ...],
+    PlainValidator(fields.destinations_field),
+    types.array(types.NAME, uniqueItems=True),
+]
+
+
+class BranchRequest(InputModel):
+    """Receivers that get the common chain, and then further services."""
+
+    chain: Annotated[
+        Steps, PlainValidator(fields.steps_field), types.array(types.STEP, MAX_CHAIN, minItems=1)
+    ]
+    destinations: _Destinations = ()
+
+    @model_validator(mode="after")
+    def _check_chain(self) -> Self:
+        if not self.chain.services:
+            raise InputError("has no service. Receivers of the common chain go in destinations.")
+        return self
+
+
+class OnAlertRequest(InputModel):
+    """The chain that takes the place of the common one while a service raises alerts."""
+
+    service: Annotated[str, PlainValidator(parse_name), WithJsonSchema(types.NAME)] = Field(
+        description="One of the session's services."
+    )
+    chain: _Chain
+    hold: Annotated[
+        float,
+        PlainValidator(fields.hold_field),
+        WithJsonSchema({"anyOf": [types.POSITIVE, types.WITH_UNIT]}),
+    ] = Field(DEFAULT_HOLD, description="How long after the last alert: in s, or text with a unit.")
 
 
 class SessionRequest(InputModel):
@@ -237,6 +105,7 @@ class SessionRequest(InputModel):
         json_schema_extra={
             "anyOf": [
                 {"required": ["destinations"], "properties": {"destinations": {"minItems": 1}}},
+                {"required": ["branches"], "properties": {"branches": {"minItems": 1}}},
                 {"required": ["igmp"], "properties": {"igmp": {"const": True}}},
             ]
         }
@@ -248,30 +117,33 @@ class SessionRequest(InputModel):
         "avoid.sessions": "avoided session",
     }
 
-    address: Annotated[str, PlainValidator(_address), WithJsonSchema(_NAME)] = Field(
-        description="Names the session. A controller needs an IPv4 or IPv6 multicast group.",
-        examples=["232.1.1.1"],
+    address: Annotated[str, PlainValidator(fields.address_field), WithJsonSchema(types.NAME)] = (
+        Field(
+            description="Names the session. A controller needs an IPv4 or IPv6 multicast group.",
+            examples=["232.1.1.1"],
+        )
     )
-    source: Annotated[str, PlainValidator(_endpoint), WithJsonSchema(_NAME)] = Field(
-        description="An endpoint: a node's name or label, a host's name or address, or NODE:PORT."
+    source: Annotated[str, PlainValidator(fields.endpoint_field), WithJsonSchema(types.NAME)] = (
+        Field(description="A node's name or label, a host's name or address, or NODE:PORT.")
     )
-    destinations: Annotated[
-        tuple[str, ...], PlainValidator(_destinations), _array(_NAME, uniqueItems=True)
-    ] = Field(
-        default=(), description="Endpoints, like the source. May be empty only if igmp is true."
+    destinations: _Destinations = Field(
+        default=(), description="Endpoints, like the source. May be empty with igmp or branches."
     )
     bandwidth: Annotated[
         int,
         PlainValidator(parse_rate),
-        WithJsonSchema({"anyOf": [_WHOLE_RATE, {**_AMOUNT, "minimum": 1000}, _WITH_UNIT]}),
+        WithJsonSchema(types.RATE),
     ] = Field(description="In bit/s, or text with a unit.", examples=[7200000, "7.2Mbps"])
-    chain: Annotated[tuple[str, ...], PlainValidator(parse_chain), _array(_NAME, MAX_CHAIN)] = (
-        Field(default=(), description="The services that every packet passes, in order.")
+    chain: _Chain = Field(
+        default=Steps(),
+        description="The services that every packet passes, in order. "
+        "A step may give the rate after it.",
+        json_schema_extra={"default": []},
     )
     max_delay: Annotated[
         float | None,
-        PlainValidator(_max_delay),
-        WithJsonSchema({"anyOf": [_POSITIVE, _WITH_UNIT, _NULL]}),
+        PlainValidator(fields.max_delay_field),
+        WithJsonSchema({"anyOf": [types.POSITIVE, types.WITH_UNIT, types.NULL]}),
     ] = Field(
         default=None,
         description="Limits the link delays to each destination: in ms, or text with a unit.",
@@ -279,59 +151,93 @@ class SessionRequest(InputModel):
     )
     max_hops: Annotated[
         int | None,
-        PlainValidator(_max_hops),
-        WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0, "maximum": MAX_HOPS}, _NULL]}),
+        PlainValidator(fields.max_hops_field),
+        WithJsonSchema(
+            {"anyOf": [{"type": "integer", "minimum": 0, "maximum": MAX_HOPS}, types.NULL]}
+        ),
     ] = Field(default=None, description="Limits the links crossed to each destination.")
     avoid: AvoidRequest = Field(default_factory=lambda: _AVOID_NOTHING)
     resources: Annotated[
-        dict[str, dict[str, float]], PlainValidator(_resources), WithJsonSchema(_map(_map(_AMOUNT)))
+        dict[str, dict[str, float]],
+        PlainValidator(fields.resources_field),
+        WithJsonSchema(types.mapping(types.mapping(types.AMOUNT))),
     ] = Field(
         default_factory=dict,
         description="What one pass through a service of the chain takes, beside bandwidth.",
     )
-    value: Annotated[float, PlainValidator(_value), WithJsonSchema(_POSITIVE)] = Field(
-        default=1.0,
-        description="What admitting the session is worth, for priced and batch admission.",
+    value: Annotated[float, PlainValidator(fields.value_field), WithJsonSchema(types.POSITIVE)] = (
+        Field(
+            default=1.0,
+            description="What admitting the session is worth, for priced and batch admission.",
+        )
     )
-    igmp: Annotated[bool, PlainValidator(_flag), WithJsonSchema({"type": "boolean"})] = Field(
-        default=False, description="Whether hosts may also join by IGMP or MLD."
-    )
+    igmp: Annotated[
+        bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
+    ] = Field(default=False, description="Whether hosts may also join by IGMP or MLD.")
     source_ip: Annotated[
-        str | None, PlainValidator(_source_ip), WithJsonSchema({"anyOf": [_TEXT_NAME, _NULL]})
+        str | None,
+        PlainValidator(fields.source_ip_field),
+        WithJsonSchema({"anyOf": [types.TEXT_NAME, types.NULL]}),
     ] = Field(
         default=None,
         description='Carry only this sender\'s packets. The id is then "SOURCE_IP,ADDRESS".',
         examples=["10.0.0.1"],
     )
-    pull: Annotated[bool, PlainValidator(_flag), WithJsonSchema({"type": "boolean"})] = Field(
-        default=False, description="Whether to join the group towards the source."
-    )
+    pull: Annotated[
+        bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
+    ] = Field(default=False, description="Whether to join the group towards the source.")
+    branches: tuple[BranchRequest, ...] = Field(default=(), max_length=MAX_SERVICES)
+    on_alert: OnAlertRequest | None = None
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        faults = [
+        services = [*self.chain.services, *(s for b in self.branches for s in b.chain.services)]
+        named = [*self.destinations, *(name for b in self.branches for name in b.destinations)]
+        faults = []
+        if self.on_alert:
+            if self.on_alert.service not in services:
+                faults.append(
+                    f"on_alert listens to {shown(self.on_alert.service)}, which the stream does "
+                    f"not pass.{suggestion(self.on_alert.service, services)}"
+                )
+            services += self.on_alert.chain.services
+        faults += [
             f"resources are given for {shown(service)}, which is not in the chain."
-            + suggestion(service, self.chain)
+            + suggestion(service, services)
             for service in self.resources
-            if service not in self.chain
+            if service not in services
         ]
-        if ends := self.avoid.nodes and {self.source, *self.destinations}:
+        if ends := self.avoid.nodes and {self.source, *named}:
             faults += [
                 f"node {shown(node)} is avoided, but the session starts or ends there."
                 for node in self.avoid.nodes
                 if node in ends
             ]
-        if not self.destinations and not self.igmp:
+        if not self.destinations and not self.igmp and not self.branches:
             faults.append("there are no destinations. List some, or set igmp to true.")
         if self.source_ip and (fault := source_ip_fault(self.source_ip, self.address)):
             faults.append(fault)
+        if self.branches:
+            twice = [name for name, count in Counter(named).items() if count > 1]
+            faults += [f"destination {shown(name)} can get only one branch." for name in twice]
+            faults += filter(None, [size_fault(self.session())])
         if faults:
             raise InputError(*faults)
         return self
 
     def session(self) -> Session:
-        avoid = Avoid(self.avoid.nodes, self.avoid.links, self.avoid.sessions)
-        return Session(**{**vars(self), "avoid": avoid})
+        alert = self.on_alert
+        converted: dict[str, Any] = {
+            "avoid": Avoid(self.avoid.nodes, self.avoid.links, self.avoid.sessions),
+            "chain": self.chain.services,
+            "rates": self.chain.rates,
+            "branches": tuple(
+                Branch(b.chain.services, b.destinations, b.chain.rates) for b in self.branches
+            ),
+            "on_alert": alert
+            and OnAlert(alert.service, alert.chain.services, alert.hold, alert.chain.rates),
+        }
+        return Session(**vars(self) | converted)
 
 
 def parse_session(data: object, network: Network) -> Session:
@@ -350,6 +256,7 @@ def session_to_json(session: Session) -> dict[str, Any]:
         "links": [list(pair) for pair in session.avoid.links],
         "sessions": list(session.avoid.sessions),
     }
+    alert = session.on_alert
     optional = {
         "max_delay": session.max_delay,
         "max_hops": session.max_hops,
@@ -359,12 +266,28 @@ def session_to_json(session: Session) -> dict[str, Any]:
         "igmp": session.igmp or None,
         "source_ip": session.source_ip,
         "pull": session.pull or None,
+        "branches": [
+            {"chain": _chain_to_json(b.chain, b.rates), "destinations": list(b.destinations)}
+            for b in session.branches
+        ]
+        or None,
+        "on_alert": alert
+        and {
+            "service": alert.service,
+            "chain": _chain_to_json(alert.chain, alert.rates),
+            "hold": alert.hold,
+        },
     }
     return {
         "address": session.address,
         "source": session.source,
         "destinations": list(session.destinations),
         "bandwidth": session.bandwidth,
-        "chain": list(session.chain),
+        "chain": _chain_to_json(session.chain, session.rates),
         **{key: value for key, value in optional.items() if value is not None},
     }
+
+
+def _chain_to_json(services: tuple[str, ...], rates: Rates) -> list[object]:
+    steps = zip_longest(services, rates)
+    return [{"service": name, "bandwidth": rate} if rate else name for name, rate in steps]

@@ -9,6 +9,7 @@ from jsonschema_rs import Draft202012Validator
 from oktopus_ryu.formats.requests.request import SessionRequest, parse_session, session_to_json
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.session import Avoid, Session
+from tests.builders import network
 from tests.formats.files import LAB
 
 SMALL = {"address": "232.1.1.1", "source": "a", "destinations": [1], "bandwidth": "7.2Mbps"}
@@ -119,3 +120,50 @@ def test_what_is_accepted_fits_the_schema_and_the_network(base, key, value):
     SCHEMA.validate(data)
     session.check(LAB)
     assert parse_session(session_to_json(session), LAB) == session
+
+
+def test_rates_branches_and_on_alert_read_back():
+    net = network("a-b b-c c-d")
+    small = {"service": "transcoder", "bandwidth": 1_000_000}
+    body = {
+        "address": "232.1.1.1",
+        "source": "a",
+        "destinations": ["b"],
+        "bandwidth": 8_000_000,
+        "chain": ["ids", {"service": "fw", "bandwidth": 6_000_000}],
+        "branches": [
+            {"chain": [small], "destinations": ["c"]},
+            {"chain": ["crypt"], "destinations": []},
+            {"chain": [small, "crypt"], "destinations": ["d"]},
+        ],
+        "on_alert": {"service": "ids", "chain": ["ids", "scrubber"], "hold": 5.0},
+    }
+    session = parse_session(body, net)
+    assert session_to_json(session) == body
+    assert [(s.parent, s.service, s.rate // 10**6) for s in session.tree.stages] == [
+        (-1, "", 8), (0, "ids", 8), (1, "fw", 6),
+        (2, "transcoder", 1), (2, "crypt", 6), (3, "crypt", 1),
+    ]  # fmt: skip
+    assert session.terminals == [("b", 2), ("c", 3), ("d", 5)]
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"chain": [{"name": "fw"}]}, "is not of the form {service"),
+        ({"branches": "fw"}, "branches must be a list"),
+        ({"branches": ["fw"]}, 'branches.1 "fw" is not a mapping with the keys chain'),
+        ({"branches": [{"chain": []}]}, "branches.1 has no service"),
+        ({"branches": [{"chain": ["x"], "dest": 1}]}, 'key "branches.1.dest" is unknown'),
+        ({"branches": [{"chain": ["x"], "destinations": ["b"]}]}, "can get only one branch"),
+        ({"branches": [{"chain": [s] * 20} for s in "xy"]}, "40 services; the limit is 32"),
+        ({"on_alert": {"service": "ids", "chain": []}}, "which the stream does not pass"),
+        ({"on_alert": {"service": "ids", "chain": [], "hold": 0}}, "on_alert.hold"),
+        ({"on_alert": 3}, "keys service, chain, hold"),
+    ],
+)
+def test_faults_in_branches_and_on_alert_are_named(more, message):
+    body = {"address": "232.1.1.1", "source": "a", "destinations": ["b"], "bandwidth": 1000}
+    with pytest.raises(InputError) as raised:
+        parse_session(body | more, network("a-b"))
+    assert message in str(raised.value)
