@@ -18,7 +18,7 @@ PATH=$PATH:/usr/sbin:/sbin
 # A Debian package, then the commands of which any one shows that it is not needed.
 EMULATION_TOOLS=(
     "mininet mnexec" "openvswitch-switch ovs-vswitchd" "iperf iperf" "ethtool ethtool"
-    "iproute2 ip" "procps sysctl"
+    "iproute2 ip" "procps sysctl" "iputils-ping ping"
 )
 TEST_TOOLS=(
     "tshark tshark" "chromium chromium chromium-browser" "chromium-driver chromedriver"

@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mininet_scripts.controllers.base import DEFAULT_API, Controller
 from mininet_scripts.controllers.local_controller import ANY_PORT, PortTaken
@@ -20,6 +20,9 @@ from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
+_PROMPT_GROUPS = ("239.0.0.0/8", "ff15::/16")
+"""The default of --auto under --keep: the groups that a site assigns for itself."""
+
 
 @dataclass(frozen=True)
 class EmulationOptions:
@@ -28,6 +31,9 @@ class EmulationOptions:
     tags: str | None = None
     algorithm: str | None = None
     keep: bool = False
+    unicast: bool = False
+    auto: Sequence[str] = ()
+    """These two are for a controller that we start."""
     as_json: bool = False
     openflow: SocketAddress | None = None
     """The address of a controller that already runs. None starts one in the sandbox."""
@@ -42,6 +48,8 @@ class EmulationOptions:
 def run_emulation(network: Network, sessions: Sequence[Session], options: EmulationOptions) -> bool:
     """Run the emulation and print its results. Returns whether every stream was delivered."""
     require_emulation()
+    if options.keep and not (options.auto or network.policies):
+        options = replace(options, auto=_PROMPT_GROUPS)
     with _exit_on_signals(), Testbed(network, sessions) as testbed:
         if options.openflow:
             controller = _use_external_controller(testbed, options)
@@ -55,10 +63,12 @@ def run_emulation(network: Network, sessions: Sequence[Session], options: Emulat
         results = measure_sessions(testbed, controller, sessions, _print_progress)
         if options.as_json:
             print(json.dumps(results.to_json(), indent=2), flush=True)
-        else:
+        elif sessions or not options.keep:
             print_results(results, network)
         if options.keep:
             _print_progress(f"\n{format_mininet_names(testbed.blueprint)}")
+            if not options.openflow:
+                _print_what_is_carried(network, options)
             _print_progress(
                 f"The dashboard and the API are at {controller.url}/. Leave with `exit`."
             )
@@ -66,8 +76,19 @@ def run_emulation(network: Network, sessions: Sequence[Session], options: Emulat
     return results.passed
 
 
+def _print_what_is_carried(network: Network, options: EmulationOptions) -> None:
+    if options.unicast:
+        _print_progress("Unicast is on, within each VLAN: try `pingall`.")
+    if groups := [*(str(policy.groups) for policy in network.policies), *options.auto]:
+        _print_progress(
+            f"Multicast to {', '.join(groups)} needs no request: a sender's first packet starts "
+            "a session, and hosts that join get it."
+        )
+
+
 def _start_local_controller(testbed: Testbed, options: EmulationOptions) -> Controller:
     arguments = [f"--{name}={value}" for name, value in options.controller_settings.items()]
+    arguments += [f"--auto={groups}" for groups in options.auto] + ["--unicast"] * options.unicast
     api = options.api or (DEFAULT_API if options.keep else ANY_PORT)
     try:
         controller = testbed.local_controller(*arguments, api=api)

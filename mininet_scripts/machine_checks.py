@@ -7,7 +7,13 @@ from contextlib import closing
 from importlib.metadata import PackageNotFoundError, version
 from typing import NamedTuple
 
-from mininet_scripts.requirements import CheckResult, CheckState, check_privileges, check_software
+from mininet_scripts.requirements import (
+    CheckResult,
+    CheckState,
+    check_ping,
+    check_privileges,
+    check_software,
+)
 from mininet_scripts.sandbox.namespaces import Sandbox
 from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.errors import OktopusError
@@ -47,6 +53,7 @@ _KERNEL_FEATURES = (
         "note",
         "switches use the slower userspace datapath",
     ),
+    _KernelFeature("IPv6", "ipv6", "test -d /proc/sys/net/ipv6", "note", "hosts have only IPv4"),
     _KernelFeature(
         "Link rates",
         "sch_tbf",
@@ -71,6 +78,7 @@ def check_machine(openflow: SocketAddress, api: SocketAddress) -> list[CheckResu
         CheckResult("Python", "ok", platform.python_version()),
         _check_runtime(),
         *requirements,
+        check_ping(),
         *(_check_kernel() if can_try_kernel else ()),
         _check_port("OpenFlow port", openflow, "--openflow"),
         _check_port("API port", api, "--api"),

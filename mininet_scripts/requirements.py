@@ -77,6 +77,14 @@ def check_privileges() -> CheckResult:
     return CheckResult("Privileges", "fault", "an emulation needs root", remedy)
 
 
+def check_ping() -> CheckResult:
+    """Only the prompt needs it."""
+    if path := shutil.which("ping", path=search_path()):
+        return CheckResult("ping", "ok", path)
+    found = "missing: `pingall` fails at the prompt"
+    return CheckResult("ping", "note", found, _install_advice("iputils-ping"))
+
+
 def _check_package(package: _Package) -> CheckResult:
     paths = {tool: shutil.which(tool, path=search_path()) for tool in package.tools}
     if missing := [tool for tool, path in paths.items() if not path]:

@@ -19,7 +19,7 @@ def print_results(results: EmulationResults, network: Network) -> None:
         console.print()
         console.print(_heading(session, network), soft_wrap=True)
         if session.receivers:
-            for line in route_lines(session.session.on_nodes(network), session.graph, network):
+            for line in route_lines(session.session, session.graph, network):
                 console.print(f"  {line}", soft_wrap=True)
             console.print(_table(session, network))
         for host, count in session.strays.items():
@@ -51,10 +51,8 @@ def format_mininet_names(blueprint: Blueprint) -> str:
 
 def _endpoint_title(network: Network, name: str) -> str:
     node = node_of(network, name)
-    if name == node:
-        return node_title(network, node)
-    if name.startswith(f"{node}:"):
-        return node_title(network, node) + name.removeprefix(node)
+    if name == node or name.startswith(f"{node}:"):
+        return node_title(network, name)
     return f"{printable(name)} on {node_title(network, node)}"
 
 

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oktopus_ryu.cli.options import (
+    CustomOpt,
     JsonOpt,
     NetworkArg,
     PlaceServicesOpt,
     SeedOpt,
     ServicesOpt,
     SessionsOpt,
+    TopoOpt,
     notice,
     read_sessions,
 )
@@ -20,6 +22,7 @@ from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
 
 if TYPE_CHECKING:
     from oktopus_ryu.model.network import Network
+    from oktopus_ryu.model.session import Session
 
 TagsOrDefaultOpt = Annotated[
     str | None,
@@ -34,7 +37,9 @@ KeepOpt = Annotated[
 
 
 def emulate(
-    network: NetworkArg,
+    network: NetworkArg = None,
+    topo: TopoOpt = None,
+    custom: CustomOpt = None,
     sessions: SessionsOpt = None,
     services: ServicesOpt = None,
     place_services: PlaceServicesOpt = None,
@@ -45,6 +50,22 @@ def emulate(
     ] = None,
     tags: TagsOrDefaultOpt = None,
     keep: KeepOpt = False,
+    unicast: Annotated[
+        bool | None,
+        typer.Option(
+            "--unicast/--no-unicast",
+            help="Also carry unicast between hosts. Default: with --keep.",
+            show_default=False,
+        ),
+    ] = None,
+    auto: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="GROUPS",
+            help="In this range, a first packet starts a session. Default: with --keep, "
+            "239.0.0.0/8 and ff15::/16, unless the network has policies.",
+        ),
+    ] = None,
     controller: Annotated[
         str | None,
         typer.Option(
@@ -73,40 +94,47 @@ def emulate(
     Examples:
       oktopus emulate six-services --tags nsh
       oktopus emulate lab.yaml --sessions requests.csv --json
-      oktopus emulate ring --keep
+      oktopus emulate --topo tree,depth=2,fanout=2 --keep
       oktopus emulate ring --controller 127.0.0.1:6653
     """
     from mininet_scripts.emulation import EmulationOptions, run_emulation
+    from oktopus_ryu.controller.settings import Settings
     from oktopus_ryu.controller.socket_address import SocketAddress
     from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.formats.requests.session_files import load_own_sessions
     from oktopus_ryu.rules.tags import find_tags
 
-    loaded = load_network(network, services, place_services, seed, notice)
-    if write_custom:
-        if any((sessions, algorithm, tags, keep, controller, api, as_json)):
-            raise InputError("--write-custom takes only the network and its services.")
-        _write_custom(loaded, write_custom)
-        return
+    loaded = load_network(network, services, place_services, seed, notice, topo, custom)
+    if write_custom and any((algorithm, tags, keep, unicast, auto, controller, api, as_json)):
+        raise InputError("--write-custom takes only the network, its services and its sessions.")
+    if controller and (auto or unicast is not None):
+        raise InputError(
+            "--unicast and --auto are for the controller that emulate starts. "
+            "With --controller, give them to that controller."
+        )
     if algorithm is not None:
         find_algorithm(algorithm)
     options = EmulationOptions(
         tags=None if tags is None else find_tags(tags).name,
         algorithm=algorithm and algorithm.lower(),
         keep=keep,
+        unicast=keep if unicast is None else unicast,
+        auto=Settings(auto=auto or ()).auto,
         as_json=as_json,
         openflow=None if controller is None else SocketAddress.parse(controller, "--controller"),
         api=None if api is None else SocketAddress.parse(api, "--api"),
     )
-    if keep and sessions is None:
+    if (keep or write_custom) and sessions is None:
         requests = load_own_sessions(network, loaded, notice) or []
     else:
         requests = read_sessions(sessions, network, loaded)
-    if not run_emulation(loaded, requests, options):
+    if write_custom:
+        _write_custom(loaded, requests, write_custom)
+    elif not run_emulation(loaded, requests, options):
         raise typer.Exit(1)
 
 
-def _write_custom(network: "Network", path: Path) -> None:
+def _write_custom(network: "Network", sessions: "list[Session]", path: Path) -> None:
     import shlex
 
     from mininet_scripts.network.blueprint import Blueprint
@@ -115,7 +143,7 @@ def _write_custom(network: "Network", path: Path) -> None:
     from mininet_scripts.reports.report import format_mininet_names
 
     check_settings(network)
-    blueprint = Blueprint(network)
+    blueprint = Blueprint(network, sessions)
     try:
         path.write_text(custom_file(blueprint), encoding="utf-8")
     except OSError as error:

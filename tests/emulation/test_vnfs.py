@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from mininet_scripts.traffic.multicast import family_of, join
 from mininet_scripts.traffic.traffic_counter import PORT
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.formats.networks.loading import load_network
@@ -14,7 +15,7 @@ from tests.builders import session
 from tests.emulation.harness import running
 from vnf_stubs.catalog import PLUGIN_FOLDER
 
-GROUP = "232.1.1.1"
+GROUP, GROUP6 = "232.1.1.1", "ff15::1"
 PAGE = Path(__file__).parents[2] / "docs" / "vnfs.md"
 
 
@@ -55,15 +56,16 @@ def wait_for_event(lab, text):
     wait_for(lambda: any(text in event["message"] for event in lab.client.events()), text)
 
 
-def echo(lab, payload):
+def echo(lab, payload, group=GROUP, extension_headers=()):
     """Send one datagram, and return what the receiver's kernel accepts."""
-    sender, receiver = (lab.open_socket(node, socket.AF_INET, socket.SOCK_DGRAM) for node in "ab")
+    sender, receiver = (lab.open_socket(node, family_of(group), socket.SOCK_DGRAM) for node in "ab")
     with sender, receiver:
         receiver.settimeout(30)
-        receiver.bind((GROUP, PORT))
-        membership = socket.inet_aton(GROUP) + bytes(4)
-        receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
-        sender.sendto(payload, (GROUP, PORT))
+        receiver.bind((group, PORT))
+        join(receiver, group)
+        for option in extension_headers:
+            sender.setsockopt(socket.IPPROTO_IPV6, option, bytes([0, 0, 1, 4, 0, 0, 0, 0]))  # PadN
+        sender.sendto(payload, (group, PORT))
         return receiver.recv(65536)
 
 
@@ -101,6 +103,28 @@ def test_fragmented_probes_survive_a_chain_that_repeats_a_service(lab):
     chain = "nat firewall transcoder ids transcoder"
     admit(lab, chain)
     lab.send(GROUP, "a", "b", size=5000).assert_delivered(chain)
+
+
+def test_ipv6_passes_every_vnf_with_extension_headers_and_in_fragments(lab):
+    chain = "nat firewall ids monitor transcoder"
+    admit(lab, chain, GROUP6)
+    for size in (200, 5000):
+        lab.send(GROUP6, "a", "b", size=size, rate=100).assert_delivered(chain)
+    head = bytes(256)
+    for size in (301, 9001):
+        extensions = (socket.IPV6_HOPOPTS, socket.IPV6_DSTOPTS)
+        assert echo(lab, head + b"\xff" * size, GROUP6, extensions) == head + b"\xc0" * size
+    sizes = 20 * (248 + 5048) + 2 * (48 + 16 + 256) + 301 + 9001
+    wait_for_counters(lab, "monitor", **{f"bytes_{GROUP6}": sizes})
+    echo(lab, b"\x90" * 4, GROUP6)
+    wait_for_event(lab, f"signature sled in a packet from fd00::1 to {GROUP6}")
+
+
+def test_the_firewall_drops_by_an_ipv6_prefix(lab):
+    admit(lab, "firewall", "ff15:9::1")
+    blocked = lab.send("ff15:9::1", "a", "b", size=3000, patience=0)
+    wait_for_counters(lab, "firewall", rule_2=20)
+    assert blocked.arrivals["b"] == []
 
 
 def test_iperf_reads_a_transcoded_stream(lab):

@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 NOBODY = 65534
 REAL = "bash cat chmod cksum cp dirname find flock grep ls mkdir realpath rm sed sh tee touch"
-EMULATION = "mnexec ovs-vswitchd iperf ethtool ip sysctl"
+EMULATION = "mnexec ovs-vswitchd iperf ethtool ip sysctl ping"
 TESTING = "tshark chromium chromedriver curl openssl shellcheck"
 
 # Any tool: notes its call, and fails if that holds the word in $FAIL.

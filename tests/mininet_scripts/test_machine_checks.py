@@ -20,6 +20,7 @@ def test_doctor_says_how_to_fix_each_fault(oktopus, tools):
         ("Mininet's tools", "fault", "older than 2.3"),
         ("Open vSwitch", "fault", "ovs-vswitchd"),
         ("Privileges", "fault", "root"),
+        ("ping", "note", "pingall"),
         ("OpenFlow port", "note", "in use"),
     ):
         assert checks[subject]["state"] == state and words in checks[subject]["found"]
