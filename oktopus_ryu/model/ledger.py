@@ -4,13 +4,14 @@ Rates are whole numbers of bit/s and other resources are summed as fractions, so
 session restores the totals exactly.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 
+from oktopus_ryu.model.addresses import Channel
 from oktopus_ryu.model.availability import Availability
 from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates
 from oktopus_ryu.model.network import Floats, Ints, Network
@@ -63,6 +64,9 @@ class Ledger:
         self.instance_used = np.zeros(len(network.instances))
         self.table_used = np.zeros(len(network.nodes))
         self.resources_used: dict[tuple[int, str], Fraction] = {}
+        self.proxies = [i for i, each in enumerate(network.instances) if each.attach == "proxy"]
+        """The ids of the instances that are attached as proxies."""
+        self._proxy_visits: dict[str, Counter[tuple[int, Channel]]] = {}
         self._old_graphs: dict[str, Reservation] = {}
         self._stale_entries: dict[str, int] = {}
         self._avoided_by: defaultdict[str, set[str]] = defaultdict(set)
@@ -117,6 +121,11 @@ class Ledger:
         graphs = (self.reservations, self._old_graphs)
         return [held[a] for a in sorted(ids) for held in graphs if a in held]
 
+    def proxy_users(self, session: Session) -> list[tuple[int, Channel]]:
+        """Each proxy that another session of the same group visits, in transitional graphs too."""
+        visits = self._proxy_visits.get(session.address, ())
+        return [(i, channel) for i, channel in visits if channel != session.channel]
+
     @property
     def max_link_load(self) -> float:
         return float((self.link_used / self.network.link_capacity).max(initial=0.0))
@@ -155,6 +164,17 @@ class Ledger:
                 total = self.resources_used.pop(key, Fraction()) + sign * exact(amount)
                 if total:
                     self.resources_used[key] = total
+        if self.proxies:
+            self._book_proxies(reservation, sign)
+
+    def _book_proxies(self, reservation: Reservation, sign: int) -> None:
+        session = reservation.session
+        visits = self._proxy_visits.pop(session.address, Counter())
+        for i in reservation.instances.tolist():
+            if self.network.instances[i].attach == "proxy":
+                visits[i, session.channel] += sign
+        if remaining := +visits:
+            self._proxy_visits[session.address] = remaining
 
 
 def exact(amount: float) -> Fraction:

@@ -21,7 +21,7 @@ class Admitted:
     session: Session
     graph: DistributionGraph
     routing_cost: float
-    """Bandwidth times the sum of the costs of the links crossed."""
+    """The sum, over the links crossed, of each one's cost times the rate of the stage on it."""
     lower_bound: Bound | None = None
     gap: float | None = None
     """The share by which the graph may exceed the objective's optimum, if that is proven."""

@@ -8,5 +8,5 @@
 | `verifier` | Checks every graph, independently of the algorithm that made it |
 | `algorithms` | The built-in algorithms |
 | `algorithm` | The interface that they implement |
-| `problem` | Their input: one request, and the capacity that is left for it |
+| `problem`, `stage_rates` | Their input: one request, and the capacity that is left for it |
 """

@@ -37,6 +37,9 @@ class Algorithm(ABC):
     objectives: ClassVar[frozenset[Objective]] = frozenset({Objective.ROUTING_COST})
     """What the algorithm can minimise. Asking it for anything else is an error."""
 
+    supports_stages: ClassVar[bool] = False
+    """Whether it takes sessions with branches or several rates. If not, they are refused."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
 

@@ -16,7 +16,7 @@ from oktopus_ryu.solver.admission.diagnosis import diagnose
 from oktopus_ryu.solver.admission.priced import PricedAdmission
 from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.problem import Objective, Problem
-from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
+from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, algorithm_names, find_algorithm
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
 
 ADMISSIONS = ("greedy", "priced")
@@ -53,7 +53,7 @@ class Planner:
         """Decide on a new request, and reserve its graph if it is admitted."""
         self._check_new([session])
         on_nodes = session.on_nodes(self.ledger.network)
-        if self._priced and session.destinations:
+        if self._priced and session.all_destinations and self._supports(session):
             outcome = self._priced.decide(self._problem(on_nodes, terms), self._solve)
         else:
             outcome = self.route(on_nodes, terms)
@@ -66,7 +66,9 @@ class Planner:
 
         Priced admission neither counts this as a new request nor refuses it by price.
         """
-        if not session.destinations:
+        if not self._supports(session):
+            return self._unsupported(session)
+        if not session.all_destinations:
             return Admitted(session, DistributionGraph(), 0.0)
         return self._solve(self._problem(session, terms))
 
@@ -98,9 +100,14 @@ class Planner:
         decisions: Iterator[Outcome]
         if batch:
             network = self.ledger.network
-            problems = [self._problem(each.on_nodes(network), terms(each)) for each in sessions]
+            supported = filter(self._supports, sessions)
+            problems = [self._problem(each.on_nodes(network), terms(each)) for each in supported]
             joint = self.algorithm.solve_batch(problems, self.ledger)
-            decisions = map(_as_requested, self._commit(problems, joint.routes), sessions)
+            committed = self._commit(problems, joint.routes)
+            decisions = (
+                _as_requested(next(committed), s) if self._supports(s) else self._unsupported(s)
+                for s in sessions
+            )
         else:
             joint = Batch(())
             decisions = (self.admit(session, terms(session)) for session in sessions)
@@ -126,6 +133,15 @@ class Planner:
             if session.id in self.ledger.reservations or session.id in seen:
                 raise InputError(f"{session.id}: another session has this address.")
             seen.add(session.id)
+
+    def _supports(self, session: Session) -> bool:
+        return self.algorithm.supports_stages or session.is_plain
+
+    def _unsupported(self, session: Session) -> Refused:
+        able = [name for name in algorithm_names() if find_algorithm(name).supports_stages]
+        feature = "branches" if session.branches else "a service that changes the rate"
+        message = f"{self.name} cannot take a session with {feature}. Use {' or '.join(able)}."
+        return Refused(session, "unsupported", message, {"proved": False, "algorithms": able})
 
     def _problem(self, session: Session, terms: Terms) -> Problem:
         return Problem.of(self.ledger, session, terms, self.objective)

@@ -2,21 +2,24 @@
 
 Capacities, failures and avoid lists all come down to *room*: how many more times this session may
 use a link, an instance or a node's table. An algorithm that keeps within the room and within the
-session's delay and hop limits honours every constraint.
+session's delay and hop limits honours every constraint. Only if
+the session's stages differ in rate must it also keep within `Problem.rates`.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oktopus_ryu.model.addresses import Channel
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
-from oktopus_ryu.model.network import Floats, Ints, Network
+from oktopus_ryu.model.network import Floats, Instance, Ints, Network
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.solver.stage_rates import StageRates
 
 _NOTHING = DistributionGraph()
 
@@ -31,7 +34,8 @@ class Objective(Enum):
 class Problem:
     """Arrays are indexed by the network's ids, and are only to be read.
 
-    Room is capped at the number of classes, which is all that one session can use.
+    Room is capped at the number of classes, which is all that one session can use. Where they
+    differ in rate, it counts uses at the lowest.
     """
 
     network: Network
@@ -39,7 +43,7 @@ class Problem:
     objective: Objective
     link_cost: Floats
     link_usage: Floats
-    """The bit/s that one crossing takes."""
+    """The bit/s that one crossing takes at the session's bandwidth."""
     link_used: Floats
     link_room: Ints
     instance_cost: Floats
@@ -54,7 +58,10 @@ class Problem:
     installed: DistributionGraph = _NOTHING
     """Arcs that the answer must keep. Only oktopus-plus is given any."""
     surcharge: Floats | None = None
-    """From priced or batch admission: an extra cost for each link, then instance, then table."""
+    """From priced or batch admission: an extra cost for each link, then instance, then table.
+    With `rates`, there is one such run for each class."""
+    rates: StageRates | None = None
+    """None unless the session's stages differ in rate."""
 
     @classmethod
     def of(
@@ -65,10 +72,13 @@ class Problem:
         objective: Objective = Objective.ROUTING_COST,
     ) -> "Problem":
         """The problem of adding a session that the ledger does not hold."""
-        network, classes = ledger.network, len(session.chain) + 1
+        network, classes = ledger.network, len(session.tree.stages)
         usage = terms.link_usage
         if usage is None:
             usage = np.full(len(network.links), float(session.bandwidth))
+        rates = None if session.is_plain else StageRates.of(ledger, session, terms)
+        least_usage = rates.link_usage.min(axis=0) if rates else usage
+        least_rate = float(rates.rate.min() if rates else session.bandwidth)
 
         table_room = (
             _room(network.table_size - ledger.table_used, 1.0, classes)
@@ -78,17 +88,20 @@ class Problem:
             table_room[network.node_ids[node]] = 0
 
         link_room = (
-            _room(network.link_capacity - ledger.link_used, usage, classes)
+            _room(network.link_capacity - ledger.link_used, least_usage, classes)
             * ledger.availability.link_up
         )
         link_room[avoided_links(ledger, session)] = 0
 
         free = network.instance_capacity - ledger.instance_used
-        instance_room = (
-            _room(free, float(session.bandwidth), classes) * ledger.availability.instance_up
-        )
+        instance_room = _room(free, least_rate, classes) * ledger.availability.instance_up
         if session.resources or terms.instance_usage:
             _limit_by_resources(instance_room, ledger, session, terms)
+        if ledger.proxies:
+            instance_room[ledger.proxies] = np.minimum(instance_room[ledger.proxies], 1)
+            instance_room[list(taken_proxies(ledger, session))] = 0
+        if terms.barred_instances:
+            instance_room[list(terms.barred_instances)] = 0
 
         no_cost = np.zeros(len(network.instances))
         return cls(
@@ -106,7 +119,39 @@ class Problem:
             table_room=table_room,
             node_up=ledger.availability.node_up,
             terms=terms,
+            rates=rates,
         )
+
+
+def link_traffic(problem: Problem, graph: DistributionGraph) -> Floats:
+    """The bit/s that a graph takes on each link."""
+    links = np.array([problem.network.link_ids[hop.link] for hop in graph.hops], dtype=np.int64)
+    usage = problem.link_usage[links]
+    if problem.rates:
+        usage = problem.rates.link_usage[[hop.packet_class for hop in graph.hops], links]
+    return np.bincount(links, usage, len(problem.link_usage)).astype(np.float64)
+
+
+def within_load(problem: Problem, load: float) -> Problem:
+    """A problem with `rates`, narrowed so that no link that it crosses gets fuller than this."""
+    assert problem.rates
+    capacity = problem.network.link_capacity
+    allowed = np.multiply(capacity, load, out=capacity.copy(), where=capacity < np.inf)
+    free = np.clip(np.floor(allowed - problem.link_used), 0.0, problem.rates.link_free)
+    return replace(problem, rates=replace(problem.rates, link_free=free))
+
+
+def may_share(proxy: Instance, one: Channel, other: Channel) -> bool:
+    """Whether the packets of two sessions can be told apart when they come back from a proxy."""
+    by_sender = None not in (one.source_ip, other.source_ip) and not proxy.rewrites_source
+    return by_sender or one.group != other.group
+
+
+def taken_proxies(ledger: Ledger, session: Session) -> dict[int, Channel]:
+    """The proxies that a session cannot use, each with a session that is in its way."""
+    instances = ledger.network.instances
+    users = ledger.proxy_users(session)
+    return {i: other for i, other in users if not may_share(instances[i], session.channel, other)}
 
 
 def avoided_links(ledger: Ledger, session: Session) -> list[int]:
@@ -124,7 +169,7 @@ def _room(free: Floats, each: Floats | float, most: int) -> Ints:
 
 def _limit_by_resources(room: Ints, ledger: Ledger, session: Session, terms: Terms) -> None:
     network = ledger.network
-    for service in set(session.chain) & network.instances_of.keys():
+    for service in {stage.service for stage in session.tree.stages} & network.instances_of.keys():
         for i in network.instances_of[service].tolist():
             for resource, amount in terms.resources(session, i, service).items():
                 limit = network.instances[i].resources.get(resource, math.inf)

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oktopus_ryu.model.graph import DistributionGraph, Vertex
+from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
-from oktopus_ryu.model.network import Ints, link_name
+from oktopus_ryu.model.network import Floats, InstanceKey, Ints, link_name
 from oktopus_ryu.model.session import Session
 
 _DELAY_TOLERANCE = 1e-9
@@ -33,15 +33,16 @@ def verify(
 
     A node that is down may appear only with exactly the entries that it has in `installed`.
     """
-    if not session.destinations:
+    if not session.all_destinations:
         if graph.hops or graph.visits:
             raise InvalidGraph("a session with no destination has a graph")
         return
     links = _find_links(ledger, graph)
     vertices = _check_tree(ledger, session, graph)
     _check_limits(ledger, session, graph, links, vertices)
-    _check_links(ledger, session, links, terms)
+    _check_links(ledger, session, graph, links, terms)
     _check_instances(ledger, session, graph, terms)
+    _check_attachments(ledger, session, graph)
     _check_nodes(ledger, session, graph, vertices, installed)
 
 
@@ -58,14 +59,16 @@ def _check_tree(ledger: Ledger, session: Session, graph: DistributionGraph) -> l
     leaving: dict[Vertex, list[Vertex]] = {}
     for source, target, packet_class, _ in graph.hops:
         leaving.setdefault((source, packet_class), []).append((target, packet_class))
-    for node, service, packet_class, *_ in graph.visits:
-        if packet_class < 0 or session.chain[packet_class : packet_class + 1] != (service,):
+    stages = session.tree.stages
+    for visit in graph.visits:
+        (node, following), service, packet_class = visit.head, visit.service, visit.packet_class
+        if not 0 < following < len(stages) or stages[following][:2] != (packet_class, service):
             raise InvalidGraph(f'"{service}" does not come next for class {packet_class}')
         if (node, service) not in ledger.network.instance_ids:
             raise InvalidGraph(f'node {node} does not host "{service}"')
-        leaving.setdefault((node, packet_class), []).append((node, packet_class + 1))
+        leaving.setdefault((node, packet_class), []).append((node, following))
 
-    last_class, forwarding = len(session.chain), set(leaving)
+    forwarding = set(leaving)
     order = [(session.source, 0)]
     for vertex in order:
         order += leaving.pop(vertex, ())
@@ -73,7 +76,7 @@ def _check_tree(ledger: Ledger, session: Session, graph: DistributionGraph) -> l
     if len(reached) < len(order):
         node, packet_class = Counter(order).most_common(1)[0][0]
         raise InvalidGraph(f"node {node} receives class {packet_class} twice")
-    wanted = {(node, last_class) for node in session.destinations}
+    wanted = set(session.terminals)
     if idle := reached - forwarding - wanted:
         node, packet_class = min(idle)
         raise InvalidGraph(f"class {packet_class} ends at node {node} for no receiver")
@@ -100,15 +103,17 @@ def _check_limits(
     for vertex in vertices[1:]:
         tail, delay, hops = entering[vertex]
         distance[vertex] = (distance[tail][0] + delay, distance[tail][1] + hops)
-    for node in session.destinations:
-        delay, hops = distance[node, len(session.chain)]
+    for node, end in session.terminals:
+        delay, hops = distance[node, end]
         if session.max_delay is not None and delay > session.max_delay + _DELAY_TOLERANCE:
             raise InvalidGraph(f"destination {node} is {delay:g} ms away, over the limit")
         if session.max_hops is not None and hops > session.max_hops:
             raise InvalidGraph(f"destination {node} is {hops} hops away, over the limit")
 
 
-def _check_links(ledger: Ledger, session: Session, links: list[int], terms: Terms) -> None:
+def _check_links(
+    ledger: Ledger, session: Session, graph: DistributionGraph, links: list[int], terms: Terms
+) -> None:
     network = ledger.network
 
     def reject(faulty: Sequence[int] | Ints, fault: str) -> None:
@@ -123,8 +128,12 @@ def _check_links(ledger: Ledger, session: Session, links: list[int], terms: Term
         reject(avoided, "is to be avoided")
 
     ids = np.array(links, dtype=np.int64)
-    each = float(session.bandwidth) if terms.link_usage is None else terms.link_usage[ids]
-    total = ledger.link_used[ids] + np.bincount(ids)[ids] * each
+    each: Floats = np.full(len(ids), float(session.bandwidth))
+    if not session.is_plain:
+        each = np.array(arc_rates(session, graph.hops), dtype=float)
+    if terms.link_usage is not None:
+        each = np.ceil(terms.link_usage[ids] * (each / session.bandwidth))
+    total = ledger.link_used[ids] + np.bincount(ids, each)[ids]
     reject(ids[~ledger.availability.link_up[ids]], "is down")
     reject(ids[total > network.link_capacity[ids]], "would be over capacity")
 
@@ -133,18 +142,44 @@ def _check_instances(
     ledger: Ledger, session: Session, graph: DistributionGraph, terms: Terms
 ) -> None:
     network = ledger.network
-    for (node, service), times in Counter(visit.instance for visit in graph.visits).items():
+    entering: dict[InstanceKey, list[int]] = {}
+    for visit, rate in zip(graph.visits, arc_rates(session, graph.visits), strict=True):
+        entering.setdefault(visit.instance, []).append(rate)
+    for (node, service), rates in entering.items():
         i = network.instance_ids[node, service]
         instance = network.instances[i]
         if not ledger.availability.instance_up[i]:
             raise InvalidGraph(f'"{service}" on node {node} is down')
-        if ledger.instance_used[i] + times * session.bandwidth > instance.capacity:
+        if i in terms.barred_instances:
+            raise InvalidGraph(f'"{service}" on node {node} is barred for this session')
+        if ledger.instance_used[i] + sum(rates) > instance.capacity:
             raise InvalidGraph(f'"{service}" on node {node} would be over capacity')
         for resource, amount in terms.resources(session, i, service).items():
             limit = instance.resources.get(resource, math.inf)
-            total = ledger.resources_used.get((i, resource), 0) + times * exact(amount)
+            total = ledger.resources_used.get((i, resource), 0) + len(rates) * exact(amount)
             if limit < math.inf and total > exact(limit):
                 raise InvalidGraph(f'"{service}" on node {node} would run out of {resource}')
+
+
+def _check_attachments(ledger: Ledger, session: Session, graph: DistributionGraph) -> None:
+    network, stages, visited = ledger.network, session.tree.stages, set()
+    for visit in graph.visits:
+        i = network.instance_ids[visit.instance]
+        instance = network.instances[i]
+        if instance.attach == "tagged":
+            continue
+        name = f'the {instance.attach} "{visit.service}" on node {visit.node}'
+        if instance.attach == "tap":
+            if stages[visit.head[1]].rate != stages[visit.packet_class].rate:
+                raise InvalidGraph(f"{name} cannot change the rate")
+            continue
+        if i in visited:
+            raise InvalidGraph(f"{name} is visited twice")
+        visited.add(i)
+        for proxy, other in ledger.proxy_users(session):
+            told_apart = session.source_ip and other.source_ip and not instance.rewrites_source
+            if proxy == i and not told_apart:
+                raise InvalidGraph(f"{name} returns packets that look like those of {other}")
 
 
 def _check_nodes(

@@ -1,31 +1,50 @@
 """Describes the links, instances and tables that block a session, in words and as JSON."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from oktopus_ryu.formats.text import some
 from oktopus_ryu.model.ledger import Ledger, exact
 from oktopus_ryu.model.network import link_name
 from oktopus_ryu.model.units import format_rate
-from oktopus_ryu.solver.problem import Problem
+from oktopus_ryu.solver.problem import Problem, taken_proxies
 
 _MOST_IN_WORDS, _MOST_IN_DETAILS = 4, 32
+
+_AMBIGUOUS, _TAP, _BARRED = "ambiguous_return", "tap_keeps_rate", "service_barred"
 
 
 class Bottlenecks:
     """The parts to blame, numbered as in the layered graph: links, instances, then tables."""
 
-    def __init__(self, ledger: Ledger, problem: Problem, parts: Iterable[int]) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        problem: Problem,
+        parts: Iterable[int],
+        stages: Mapping[int, int] | None = None,
+        overused: bool = False,
+    ) -> None:
+        """`stages` has the stage that a part keeps the stream from, where that is known.
+
+        `overused` parts have room for one use, but not for all.
+        """
+        self._stages = stages or {}
+        self._overused = overused
         self._ledger = ledger
         self._problem = problem
         self._parts = list(parts)
         self._first_instance = len(ledger.network.links)
         self._first_table = self._first_instance + len(ledger.network.instances)
+        self._rules = {part: rule for part in self._parts if (rule := self._rule(part))}
+        self._parts.sort(key=lambda part: part not in self._rules)
 
     @property
     def code(self) -> str:
         """The refusal code for a shortage of these parts."""
+        if self._rules:
+            return self._rules[self._parts[0]][0]
         first = min(self._parts)
         if first < self._first_instance:
             return "no_capacity"
@@ -35,6 +54,8 @@ class Bottlenecks:
         found: dict[str, Any] = {}
         for part in self._parts[:_MOST_IN_DETAILS]:
             kind, entry = self._entry(part)
+            if part in self._rules:
+                entry["cause"] = self._rules[part][0]
             found.setdefault(kind, []).append(entry)
         if len(self._parts) > _MOST_IN_DETAILS:
             found["more"] = len(self._parts) - _MOST_IN_DETAILS
@@ -55,13 +76,45 @@ class Bottlenecks:
             name = f'"{entry["service"]}" on node {entry["node"]}'
         else:
             name = f"the table of node {entry['node']}" if with_free else f"node {entry['node']}"
+        if with_free and part in self._rules:
+            return f"{name} ({self._rules[part][1]})"
         if not with_free or free is None:
             return name
         if kind == "tables":
             return f"{name} ({free} {'entry' if free == 1 else 'entries'} free)"
         if "resource" in entry:
             return f"{name} ({free:g} {entry['resource']} free, {entry['needed']:g} needed)"
+        if "needed" in entry:
+            return f"{name} ({format_rate(free)} free, {format_rate(entry['needed'])} needed)"
         return f"{name} ({format_rate(free)} free)"
+
+    def _rule(self, part: int) -> tuple[str, str] | None:
+        """The code and the words, if something other than capacity rules an instance out."""
+        ledger, session, i = self._ledger, self._problem.session, part - self._first_instance
+        if not 0 <= i < len(ledger.network.instances) or not ledger.availability.instance_up[i]:
+            return None
+        attach, stages = ledger.network.instances[i].attach, session.tree.stages
+        if attach == "tap" and part in self._stages:
+            stage = stages[self._stages[part]]
+            if stage.rate != stages[stage.parent].rate:
+                return _TAP, f"a tap only gets a copy, so cannot make it {format_rate(stage.rate)}"
+        if attach == "proxy" and (other := taken_proxies(ledger, session).get(i)):
+            words = f"a proxy, whose returning packets could not be told from those of {other}"
+            return _AMBIGUOUS, words
+        if attach == "proxy" and self._overused:
+            return _AMBIGUOUS, "a proxy, whose returning packets would not tell two visits apart"
+        if i in self._problem.terms.barred_instances:
+            return _BARRED, "barred for this session"
+        return None
+
+    def _needed(self, part: int) -> dict[str, int]:
+        """The rate that does not fit, where a session has several."""
+        rates, stage = self._problem.rates, self._stages.get(part)
+        if rates is None or stage is None:
+            return {}
+        if part < self._first_instance:
+            return {"needed": int(rates.link_usage[stage, part])}
+        return {"needed": int(rates.rate[self._problem.session.tree.stages[stage].parent])}
 
     def _entry(self, part: int) -> tuple[str, dict[str, Any]]:
         ledger, network = self._ledger, self._ledger.network
@@ -70,7 +123,8 @@ class Bottlenecks:
             entry: dict[str, Any] = {"from": link.source, "to": link.target}
             if link.index:
                 entry["parallel"] = link.index
-            return "links", entry | {"free": _whole(link.capacity - ledger.link_used[part])}
+            entry["free"] = _whole(link.capacity - ledger.link_used[part])
+            return "links", entry | self._needed(part)
         if part < self._first_table:
             return "instances", self._instance(part - self._first_instance)
         i = part - self._first_table
@@ -82,8 +136,8 @@ class Bottlenecks:
         ledger, session = self._ledger, self._problem.session
         instance = ledger.network.instances[i]
         free = instance.capacity - ledger.instance_used[i]
-        scarcest: dict[str, Any] = {"free": _whole(free)}
-        passes = free / session.bandwidth
+        scarcest: dict[str, Any] = {"free": _whole(free), **self._needed(self._first_instance + i)}
+        passes = free / scarcest.get("needed", session.bandwidth)
         for name, needed in self._problem.terms.resources(session, i, instance.service).items():
             if needed > 0 and instance.resources.get(name, math.inf) < math.inf:
                 left = exact(instance.resources[name]) - ledger.resources_used.get((i, name), 0)
@@ -95,6 +149,10 @@ class Bottlenecks:
 
 def destinations_in_words(nodes: list[str]) -> str:
     return f"destination{'s' * (len(nodes) > 1)} {some(nodes, _MOST_IN_WORDS)}"
+
+
+def branches_in_words(numbers: list[int]) -> str:
+    return f"branch{'es' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
 
 
 def rounded_up(amount: float) -> float:

@@ -4,6 +4,7 @@ The answer does not depend on the algorithm that failed. `details["proved"]` say
 certain that no graph exists. Everything under `details["would_fit"]` was tried and does fit.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from oktopus_ryu.model.outcome import Refused
 from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.solver.admission.bottlenecks import (
     Bottlenecks,
+    branches_in_words,
     destinations_in_words,
     rounded_down,
     rounded_up,
@@ -51,22 +53,32 @@ class _Diagnosis:
 
     def missing_service(self) -> Refused | None:
         hosted, installed = self.network.instances_of, self.problem.installed.visits
-        for service in dict.fromkeys(self.session.chain):
+        rates, stages = self.problem.rates, self.session.tree.stages
+        for stage, numbers in self._branches_by_stage().items():
+            service = stages[stage].service
+            about: dict[str, Any] = {"service": service}
+            user, needed = "this session", ""
+            if stage > len(self.session.chain):
+                about["branches"], user = numbers, branches_in_words(numbers)
+                needed = f", needed by {user}"
             if service not in hosted:
-                message = f'no node hosts "{service}".{suggestion(service, hosted)}'
-                return self._refuse("no_service", message, service=service)
+                message = f'no node hosts "{service}"{needed}.{suggestion(service, hosted)}'
+                return self._refuse("no_service", message, **about)
             instances = hosted[service]
-            if self.problem.instance_room[instances].any():
+            able = rates.may_serve[stage, instances] if rates else True
+            if (self.problem.instance_room[instances] * able).any():
                 continue
             if any(visit.service == service for visit in installed):
                 continue
             up = instances[self.ledger.availability.instance_up[instances]]
-            parts = self._parts(self.task.layers.first_instance + (up if up.size else instances))
+            blamed = (self.task.layers.first_instance + (up if up.size else instances)).tolist()
+            parts = Bottlenecks(self.ledger, self.problem, blamed, dict.fromkeys(blamed, stage))
             if not up.size:
-                message = f"every instance of a service is down: {parts.words(False)}."
-                return self._refuse("service_down", message, parts, service=service)
-            message = f'no instance of "{service}" has room for this session: {parts.words()}.'
-            return self._refuse(parts.code, message, parts, self._less_bandwidth(), service=service)
+                message = f"every instance of a service is down{needed}: {parts.words(False)}."
+                return self._refuse("service_down", message, parts, **about)
+            lacks = "has room for" if parts.code == "service_exhausted" else "can serve"
+            message = f'no instance of "{service}" {lacks} {user}: {parts.words()}.'
+            return self._refuse(parts.code, message, parts, self._less_bandwidth(), **about)
         return None
 
     def full_source(self) -> Refused | None:
@@ -92,13 +104,15 @@ class _Diagnosis:
         if beyond_reach.any():
             return self._unreachable(available, beyond_reach, lost)
 
-        parts, names = self._cut(constraints.room > 0, passable, reached, lost), self._names(lost)
+        parts = self._cut(constraints.room > 0, passable, reached, lost, ~task.carries_rate)
+        whom, about = self._describe(lost)
+        stream = "the stream" if task.rates else format_rate(self.session.bandwidth)
         message = (
-            f"there is no room for {format_rate(self.session.bandwidth)} to "
-            f"{destinations_in_words(names)}. Every way there is blocked by {parts.words()}."
+            f"there is no room for {stream} to {whom}. "
+            f"Every way there is blocked by {parts.words()}."
         )
-        fits = self._less_bandwidth() | self._without(names)
-        return self._refuse(parts.code, message, parts, fits, destinations=names)
+        fits = self._less_bandwidth() | self._without(self._names(lost))
+        return self._refuse(parts.code, message, parts, fits, **about)
 
     def too_tight(self, algorithm: str) -> Refused:
         """Each destination has some path, so blame a limit, a shared part or the algorithm."""
@@ -115,7 +129,8 @@ class _Diagnosis:
             if without_limits.search() is None and without_limits.proved:
                 feasibility = without_limits
 
-        parts = self._parts([part for part, _ in feasibility.overused_parts.most_common()])
+        overused = [part for part, _ in feasibility.overused_parts.most_common()]
+        parts = Bottlenecks(self.ledger, self.problem, overused, overused=True)
         fits = self._less_bandwidth() if feasibility.overused_parts else {}
         if feasibility.proved and feasibility.overused_parts:
             message = f"its classes together need more than there is room for in {parts.words()}."
@@ -132,14 +147,13 @@ class _Diagnosis:
         task = self.task
         reached = reachable(task.layers.forward, task.passable(available), task.constraints.root)
         parts = self._cut(available, task.passable(np.ones_like(available)), reached, beyond_reach)
-        names = self._names(beyond_reach)
-        through = " through its chain" if self.session.chain else ""
-        message = f"no path leads from {self.session.source}{through} to "
-        message += f"{destinations_in_words(names)}."
+        whom, about = self._describe(beyond_reach)
+        through = " through its chain" if self.session.chain or "branches" in about else ""
+        message = f"no path leads from {self.session.source}{through} to {whom}."
         if parts.details():
             message += f" Down or avoided on the way: {parts.words(False)}."
         fits = self._without(self._names(lost))
-        return self._refuse("unreachable", message, parts, fits, destinations=names)
+        return self._refuse("unreachable", message, parts, fits, **about)
 
     def _over_limit(self) -> Refused | None:
         """Blame one limit, or else both, if a graph fits without them."""
@@ -182,13 +196,34 @@ class _Diagnosis:
         )
         return available
 
-    def _cut(self, good: Mask, passable: Mask, reached: Mask, lost: Mask) -> Bottlenecks:
-        """The parts that are not `good`, on passable arcs from reached vertices to lost ones."""
+    def _branches_by_stage(self) -> dict[int, list[int]]:
+        """Each stage after a service that some destination needs, and the branches that do."""
+        session, found = self.session, defaultdict(list)
+        stages, ends = session.tree
+        for number, (names, stage) in enumerate(
+            zip(session.destinations_by_branch, ends, strict=True)
+        ):
+            while names and stage > 0:
+                found[stage].append(number)
+                stage = stages[stage].parent
+        return dict(sorted(found.items()))
+
+    def _cut(
+        self, good: Mask, passable: Mask, reached: Mask, lost: Mask, unfit: Mask | None = None
+    ) -> Bottlenecks:
+        """The parts to blame on passable arcs from reached vertices to lost ones.
+
+        They are those that are not `good`, and those of the `unfit` arcs.
+        """
         graph, constraints = self.task.graph, self.task.constraints
         leads_on = reachable(self.task.layers.backward, passable & ~reached[graph.tail], lost)
         arcs = np.flatnonzero(passable & reached[graph.tail] & leads_on[graph.head])
-        parts = np.concatenate([constraints.part[arcs], constraints.table[arcs]])
-        return self._parts(sorted(set(parts[~good[parts]].tolist())))
+        tables, blocked = constraints.table[arcs], ~good[constraints.part[arcs]]
+        arcs = arcs[blocked if unfit is None else blocked | unfit[arcs]]
+        classes = graph.head[arcs] // self.task.layers.nodes
+        stages = dict(zip(constraints.part[arcs].tolist(), classes.tolist(), strict=True))
+        parts = sorted({*stages, *tables[~good[tables]].tolist()})
+        return Bottlenecks(self.ledger, self.problem, parts, stages)
 
     def _less_bandwidth(self) -> dict[str, Any]:
         """A lower bandwidth that was tried and fits, as an entry for `would_fit`.
@@ -205,11 +240,15 @@ class _Diagnosis:
         too_narrow = self._available & (free < self.session.bandwidth)
         passable = task.passable(too_narrow | (task.constraints.room[: len(free)] > 0))
         narrowness = np.where(passable, -free[task.constraints.part], np.inf)
+        if task.rates:
+            # A rate that a service sets stays as it is.
+            fixed = task.rates.rate[task.layers.packet_class] != self.session.bandwidth
+            narrowness[fixed] = np.where(task.usable[fixed], -np.inf, np.inf)
         widest, _ = shortest_paths(
             task.layers.forward, narrowness, task.constraints.root, bottleneck=True
         )
         most = -widest[task.constraints.is_terminal].max()
-        for shares in sorted({1, 2, len(self.session.chain) + 1}):
+        for shares in sorted({1, 2, task.layers.classes}):
             if 1 <= most / shares < self.session.bandwidth:
                 rate = rounded_down(most / shares)
                 slower = Problem.of(
@@ -221,12 +260,11 @@ class _Diagnosis:
 
     def _without(self, lost: list[str]) -> dict[str, Any]:
         """An entry for `would_fit`, if the session fits without the lost destinations."""
-        if len(lost) == len(self.session.destinations):
+        if len(lost) == len(set(self.session.all_destinations)):
             return {}
         is_terminal = self.task.constraints.is_terminal.copy()
-        is_terminal[-self.task.layers.nodes :][[self.network.node_ids[node] for node in lost]] = (
-            False
-        )
+        by_class = is_terminal.reshape(-1, self.task.layers.nodes)
+        by_class[:, [self.network.node_ids[node] for node in lost]] = False
         fewer = replace(
             self.task, constraints=self.task.constraints._replace(is_terminal=is_terminal)
         )
@@ -241,7 +279,17 @@ class _Diagnosis:
 
     def _names(self, vertices: Mask) -> list[str]:
         ids = np.flatnonzero(vertices) % self.task.layers.nodes
-        return [self.network.nodes[i].name for i in ids.tolist()]
+        return [self.network.nodes[i].name for i in np.unique(ids).tolist()]
+
+    def _describe(self, terminals: Mask) -> tuple[str, dict[str, Any]]:
+        """Some terminals in words, and as details."""
+        names = self._names(terminals)
+        classes = set((np.flatnonzero(terminals) // self.task.layers.nodes).tolist())
+        numbers = [number for number, end in enumerate(self.session.tree.ends) if end in classes]
+        if 0 in numbers:
+            return destinations_in_words(names), {"destinations": names}
+        words = f"{destinations_in_words(names)} of {branches_in_words(numbers)}"
+        return words, {"destinations": names, "branches": numbers}
 
     def _refuse(
         self,

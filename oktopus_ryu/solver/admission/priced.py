@@ -91,7 +91,7 @@ class PricedAdmission:
         shadow.set_supply(shadow.free(lasting) * (len(sample) / coming))
 
         shadow.reroute(newest)
-        arcs = (len(problem.session.chain) + 1) * len(problem.network.links)
+        arcs = len(problem.session.tree.stages) * len(problem.network.links)
         for _ in range(min(self._reroutes, _ARCS_PER_ARRIVAL // (arcs + 1) + 1)):
             self._next = (self._next + 1) % len(sample)
             shadow.reroute(sample[self._next])
@@ -99,11 +99,11 @@ class PricedAdmission:
 
     def _charge(self, problem: Problem, admitted: Admitted, price: Floats) -> Outcome:
         session, graph = admitted.session, admitted.graph
-        parts = self._shadow.parts_of(session, graph)
+        parts = self._shadow.parts_of(problem, graph)
         total = float(price[parts].sum())
         if total <= session.value:
             return admitted
-        share = np.bincount(parts, price[parts])
+        share = self._shadow.by_part(parts, price)
         order = np.argsort(-share, kind="stable")[:_PARTS_REPORTED]
         costliest = Bottlenecks(self._ledger, problem, order[share[order] > 0].tolist())
         total = rounded_up(total)

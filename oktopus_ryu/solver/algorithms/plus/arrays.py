@@ -3,7 +3,7 @@
 Vertex `k * nodes + n` is node n in class k. Arcs are numbered in the order of their heads. An arc
 that may not be used has an infinite weight. A *tree* is an array that holds the arc into each
 vertex, or NONE for the root and for vertices outside the tree. The *terminals* are the
-destinations' vertices in the last class.
+destinations' vertices, each in the last class of its branch.
 """
 
 from typing import NamedTuple
@@ -55,6 +55,10 @@ class Constraints(NamedTuple):
     """How many arcs may use each link, instance and table."""
     limit: Floats
     """Indexed by DELAY or HOPS."""
+    usage: Floats
+    """The bit/s that each arc takes of its part. Empty if all classes have one rate."""
+    free: Floats
+    """The bit/s that each part has for the tree. Empty if `usage` is, since `room` then says it."""
 
 
 class TreeStats(NamedTuple):
@@ -68,6 +72,8 @@ class TreeStats(NamedTuple):
     """Delay and hops from each vertex to its farthest descendant."""
     uses: Ints
     """How many arcs use each link, instance and table."""
+    traffic: Floats
+    """The bit/s that they take, if the constraints have `usage`."""
 
 
 def new_stats(constraints: Constraints) -> TreeStats:
@@ -77,7 +83,16 @@ def new_stats(constraints: Constraints) -> TreeStats:
         np.zeros((2, size)),
         np.zeros((2, size)),
         np.empty_like(constraints.room),
+        np.empty_like(constraints.free),
     )
+
+
+def overused(constraints: Constraints, stats: TreeStats) -> Mask:
+    """The parts that the measured tree uses beyond their room or their free bandwidth."""
+    over = stats.uses > constraints.room
+    if len(constraints.free):
+        over |= stats.traffic > constraints.free
+    return over
 
 
 def nones(size: int) -> Ints:

@@ -71,7 +71,7 @@ def _converge_prices(shadow: ShadowPrices, requests: list[PricedRequest]) -> Flo
     """Reroute every request, pass after pass. Return the mean prices of the last third."""
     network = requests[0].problem.network
     arcs = sum(
-        _ARCS_PER_REROUTE + (len(request.problem.session.chain) + 1) * len(network.links)
+        _ARCS_PER_REROUTE + len(request.problem.session.tree.stages) * len(network.links)
         for request in requests
     )
     passes = min(max(_ARCS_SEARCHED // arcs, _FEWEST_PASSES), _MOST_PASSES)
@@ -79,7 +79,7 @@ def _converge_prices(shadow: ShadowPrices, requests: list[PricedRequest]) -> Flo
     total, samples = 0.0 * shadow.unit_prices(), 0
     for done in range(passes):
         for i in rng.permutation(len(requests)).tolist():
-            if requests[i].problem.session.destinations:
+            if requests[i].problem.session.all_destinations:
                 shadow.reroute(requests[i])
             if 3 * done >= 2 * passes:
                 total += shadow.unit_prices()
@@ -89,7 +89,7 @@ def _converge_prices(shadow: ShadowPrices, requests: list[PricedRequest]) -> Flo
 
 def _least_price(problem: Problem, part_prices: Floats) -> float:
     """No graph for this problem costs less. Infinite if it is proved that there is none."""
-    if not problem.session.destinations:
+    if not problem.session.all_destinations:
         return 0.0
     task = SteinerTask.of(problem)
     weight = task.weights(part_prices)
@@ -130,13 +130,13 @@ def _admit(
                 shadow, request = pricing[0], pricing[1][i]
                 problem = replace(problem, surcharge=shadow.surcharge(shadow.prices_for(request)))
             routes[i] = route = (
-                solve(problem) if session.destinations else Route(DistributionGraph())
+                solve(problem) if session.all_destinations else Route(DistributionGraph())
             )
             if route:
                 ledger.reserve(session, route.graph, terms)
                 reserved.append(session.id)
             if pricing:
-                shadow.assign(request, shadow.parts_of(session, route.graph) if route else NO_PARTS)
+                shadow.assign(request, shadow.parts_of(problem, route.graph) if route else NO_PARTS)
     finally:
         for address in reserved:
             ledger.release(address)

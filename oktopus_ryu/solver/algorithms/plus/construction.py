@@ -29,7 +29,7 @@ def grow(
     """
     size = len(constraints.is_terminal)
     tree, spare = nones(size), constraints.room.copy()
-    scratch = np.full(size, np.inf), nones(size), new_heap(size)
+    scratch = np.full(size, np.inf), nones(size), new_heap(size), constraints.free.copy()
     return tree if _grow(graph, constraints, weight, within_room, tree, spare, *scratch) else None
 
 
@@ -44,6 +44,7 @@ def _grow(
     distance: Floats,
     via: Ints,
     heap: Heap,
+    free: Floats,
 ) -> bool:
     # One Dijkstra search serves all terminals: `distance` is from the tree as it now stands,
     # and a vertex that joins the tree goes back into the heap at distance zero.
@@ -63,6 +64,8 @@ def _grow(
                 arc = via[vertex]
                 missing -= is_terminal[vertex]
                 spare[constraints.part[arc]] -= 1
+                if len(free):
+                    free[constraints.part[arc]] -= constraints.usage[arc]
                 spare[constraints.table[arc]] -= not is_terminal[vertex]
                 tree[vertex], distance[vertex] = arc, 0.0
                 push(heap, vertex, 0.0)
@@ -72,7 +75,7 @@ def _grow(
             arc = graph.out_arcs[i]
             head, there = graph.head[arc], distance[vertex] + weight[arc]
             if there < distance[head]:
-                if within_room and not _has_room(graph, constraints, tree, spare, via, arc):
+                if within_room and not _has_room(graph, constraints, tree, spare, free, via, arc):
                     continue
                 distance[head], via[head] = there, arc
                 push(heap, head, there)
@@ -81,13 +84,22 @@ def _grow(
 
 @helper
 def _has_room(
-    graph: CsrGraph, constraints: Constraints, tree: Ints, spare: Ints, via: Ints, arc: int
+    graph: CsrGraph,
+    constraints: Constraints,
+    tree: Ints,
+    spare: Ints,
+    free: Floats,
+    via: Ints,
+    arc: int,
 ) -> bool:
     """Whether an arc fits beside the tree and the path that leads from the tree to the arc."""
     part, table, vertex = constraints.part[arc], constraints.table[arc], graph.tail[arc]
     crossings, entries = spare[part], spare[table] + constraints.is_terminal[graph.head[arc]]
+    left = free[part] - constraints.usage[arc] if len(free) else 0.0
     while tree[vertex] == NONE and vertex != constraints.root:
-        crossings -= constraints.part[via[vertex]] == part
+        if constraints.part[via[vertex]] == part:
+            crossings -= 1
+            left -= constraints.usage[via[vertex]] if len(free) else 0.0
         entries -= constraints.table[via[vertex]] == table
         vertex = graph.tail[via[vertex]]
-    return bool(crossings > 0 and entries > 0)
+    return bool(crossings > 0 and entries > 0 and left >= 0)

@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, NONE, new_stats
+from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, NONE, new_stats, overused
 from oktopus_ryu.solver.algorithms.plus.construction import grow
 from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
@@ -84,7 +84,7 @@ class FeasibilitySearch:
         latest, best_weight = best, self.weight
         for _ in range(self._tries // 3):
             measure(graph, constraints, latest.tree, self._stats)
-            over = self._stats.uses > constraints.room
+            over = overused(constraints, self._stats)
             if not over.any():
                 break
             in_tree = latest.tree[graph.head] != NONE
@@ -116,8 +116,8 @@ class FeasibilitySearch:
         best = scored(tree)
         if not best.violations:
             return best
-        overused = (self._stats.uses > constraints.room).any()
-        if overused and (regrown := grow(graph, constraints, weight, within_room=True)) is not None:
+        too_full = overused(constraints, self._stats).any()
+        if too_full and (regrown := grow(graph, constraints, weight, within_room=True)) is not None:
             best = min(best, scored(regrown))
             measure(graph, constraints, best.tree, self._stats)
         if not self._late().size:
@@ -163,18 +163,24 @@ class FeasibilitySearch:
         """Bans of which every feasible tree obeys at least one, and this tree none."""
         graph, constraints = self.task.graph, self.task.constraints
         measure(graph, constraints, tree, self._stats)
-        overused = np.flatnonzero(self._stats.uses > constraints.room)
-        if not overused.size:
+        parts = np.flatnonzero(overused(constraints, self._stats))
+        if not parts.size:
             path, vertex = [], self._late()[0]
             while (arc := int(tree[vertex])) != NONE:
                 path.append((arc, arc + 1))
                 vertex = graph.tail[arc]
             return path
-        part = int(overused[constraints.room[overused].argmin()])
+        part = int(parts[constraints.room[parts].argmin()])
         self.overused_parts[part] += 1
         arcs = tree[tree != NONE]
         if part < self.task.layers.first_table:
-            bans = [(arc, arc + 1) for arc in arcs[constraints.part[arcs] == part].tolist()]
+            arcs = arcs[constraints.part[arcs] == part]
+            if len(constraints.free):
+                # The fewest arcs that are too much together are those with the highest rates.
+                arcs = arcs[np.argsort(-constraints.usage[arcs], kind="stable")]
+                fitting = np.cumsum(constraints.usage[arcs]) <= constraints.free[part]
+                arcs = arcs[: fitting.sum() + 1]
+            bans = [(arc, arc + 1) for arc in arcs.tolist()]
         else:
             heads = graph.head[arcs[constraints.table[arcs] == part]]
             bans = [(int(graph.first_in[v]), int(graph.first_in[v + 1])) for v in heads]

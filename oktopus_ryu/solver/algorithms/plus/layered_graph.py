@@ -1,11 +1,15 @@
 """The layered graph: one copy of the network for each class, and a request as a task in it.
 
-The graph's shape depends only on the number of classes, so it is built once. Every node has an arc
-to the next class; which instance that arc stands for, if any, depends on the request's chain.
+The graph's shape depends only on which class follows which, so it is built once. Every node has an
+arc into each class from its parent; which instance that arc stands for, if any, depends on the
+request's services.
 
 Links, instances and tables are all *parts*, numbered in that order. Two more parts follow: one
 without room, for a service that a node does not host, and one with endless room and no price, for
 arcs that are installed already.
+
+A price is that of one use of a part. If classes differ in rate, each has its own prices: those of
+all parts in class 0, then those in class 1, and so on. A *use* is a position in such an array.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +18,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.graph import DistributionGraph, Hop, make_visit
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.algorithms.plus.arrays import (
@@ -28,35 +32,43 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     nones,
 )
 from oktopus_ryu.solver.problem import Problem
+from oktopus_ryu.solver.stage_rates import StageRates
 
 ABSENT, INSTALLED = -2, -1
 _SPECIAL_ROOM = np.array([0, np.iinfo(np.int64).max])
+_ONE_RATE = np.zeros(0)
 _DELAY_TOLERANCE = 5e-10
 _GRAPHS_CACHED = 8
 
-_shared_visit = lru_cache(maxsize=1 << 16)(Visit)
+_shared_visit = lru_cache(maxsize=1 << 16)(make_visit)
 
 
 class LayeredGraph:
-    """What all requests with the same number of classes share."""
+    """What all requests with the same shape of stage tree share."""
 
-    def __init__(self, network: Network, classes: int) -> None:
+    def __init__(self, network: Network, parents: tuple[int, ...]) -> None:
+        """`parents` has the class before each class from 1 up."""
+        self.classes = classes = len(parents) + 1
         self.nodes = nodes = len(network.nodes)
         links, size = len(network.links), nodes * classes
         self.first_instance = links
         self.first_table = links + len(network.instances)
 
-        # Until they are sorted by head, arcs are hops class by class, and then visits by tail.
+        # Until they are sorted by head, arcs are hops class by class, and then visits by head.
         offset = np.repeat(np.arange(classes) * nodes, links)
         link = np.tile(np.arange(links), classes)
-        visits = np.arange(size - nodes)
-        tail = np.concatenate([network.link_source[link] + offset, visits])
-        head = np.concatenate([network.link_target[link] + offset, visits + nodes])
+        visits = np.arange(nodes, size)
+        entering = np.repeat(np.array(parents, dtype=np.int64), nodes) * nodes + visits % nodes
+        tail = np.concatenate([network.link_source[link] + offset, entering])
+        head = np.concatenate([network.link_target[link] + offset, visits])
         order = np.argsort(head, kind="stable")
         renumbered = np.argsort(order)
         tail, head = tail[order], head[order]
         self.hop_arcs = renumbered[: len(link)].reshape(classes, links)
         self.visit_arcs = renumbered[len(link) :].reshape(classes - 1, nodes)
+        """Row k has the arcs into class k + 1."""
+        self.packet_class = tail // nodes
+        """The class that crosses each arc's link, or enters its instance."""
         self.part = np.concatenate([link, np.full(len(visits), ABSENT)])[order]
         self.table = self.first_table + head % nodes
 
@@ -82,16 +94,16 @@ class LayeredGraph:
                 self.hops[arc] = Hop(source, target, k, index)
 
 
-_cache: WeakKeyDictionary[Network, dict[int, LayeredGraph]] = WeakKeyDictionary()
+_cache: WeakKeyDictionary[Network, dict[tuple[int, ...], LayeredGraph]] = WeakKeyDictionary()
 
 
-def _layered_graph(network: Network, classes: int) -> LayeredGraph:
+def _layered_graph(network: Network, parents: tuple[int, ...]) -> LayeredGraph:
     """The layered graph, from a cache of those used last."""
     kept = _cache.setdefault(network, {})
-    kept[classes] = kept.pop(classes) if classes in kept else LayeredGraph(network, classes)
+    kept[parents] = kept.pop(parents) if parents in kept else LayeredGraph(network, parents)
     if len(kept) > _GRAPHS_CACHED:
         del kept[next(iter(kept))]
-    return kept[classes]
+    return kept[parents]
 
 
 @dataclass(frozen=True)
@@ -104,20 +116,21 @@ class SteinerTask:
     constraints: Constraints
     barred: Ints
     """Arcs that may not be used whatever the room."""
+    rates: StageRates | None
 
     @classmethod
     def of(cls, problem: Problem) -> "SteinerTask":
         network, session = problem.network, problem.session
-        layers = _layered_graph(network, len(session.chain) + 1)
+        (_, *stages), ends = session.tree
+        layers = _layered_graph(network, tuple(stage.parent for stage in stages))
         root = network.node_ids[session.source]
         is_terminal = np.zeros(len(layers.graph.first_in) - 1, dtype=np.bool_)
-        is_terminal[-layers.nodes :][[network.node_ids[node] for node in session.destinations]] = (
-            True
-        )
+        for names, end in zip(session.destinations_by_branch, ends, strict=True):
+            is_terminal[end * layers.nodes :][[network.node_ids[node] for node in names]] = True
 
         part = layers.part.copy()
-        for arcs, service in zip(layers.visit_arcs, session.chain, strict=True):
-            if (instances := network.instances_of.get(service)) is not None:
+        for arcs, stage in zip(layers.visit_arcs, stages, strict=True):
+            if (instances := network.instances_of.get(stage.service)) is not None:
                 part[arcs[network.instance_node[instances]]] = layers.first_instance + instances
 
         room = np.concatenate(
@@ -126,11 +139,12 @@ class SteinerTask:
         room[layers.first_table + root] -= 1
         delay = np.inf if session.max_delay is None else session.max_delay + _DELAY_TOLERANCE
         hops = np.inf if session.max_hops is None else session.max_hops
+        limit = np.array([delay, hops], dtype=float)
         constraints = Constraints(
-            root, is_terminal, part, layers.table, room, np.array([delay, hops], dtype=float)
+            root, is_terminal, part, layers.table, room, limit, *_bandwidth(layers, problem.rates)
         )
         into_root = np.arange(*layers.graph.first_in[root : root + 2])
-        task = cls(network, session, layers, constraints, into_root)
+        task = cls(network, session, layers, constraints, into_root, problem.rates)
         return task._with_installed_arcs(problem) if problem.installed.arcs else task
 
     @property
@@ -140,7 +154,20 @@ class SteinerTask:
     @cached_property
     def usable(self) -> Mask:
         """The arcs that have room for one use."""
-        return self.passable(self.constraints.room[:ABSENT] > 0)
+        usable = self.passable(self.constraints.room[:ABSENT] > 0)
+        return usable & self.carries_rate if self.rates else usable
+
+    @property
+    def carries_rate(self) -> Mask:
+        """The arcs that their class's own rate does not rule out."""
+        layers, part = self.layers, self.constraints.part
+        if not self.rates:
+            return np.ones(len(part), dtype=np.bool_)
+        carries: Mask = self.constraints.usage <= self.constraints.free[part]
+        visits = np.flatnonzero(part >= layers.first_instance)
+        following = self.graph.head[visits] // layers.nodes
+        carries[visits] &= self.rates.may_serve[following, part[visits] - layers.first_instance]
+        return carries
 
     @property
     def hop_weights(self) -> Floats:
@@ -165,25 +192,34 @@ class SteinerTask:
 
     def weights(self, price: Floats) -> Floats:
         """Each arc's weight, from the price of one use of each part."""
+        part, table = self.constraints.part, self.constraints.table
+        if self.rates:
+            k = self.layers.packet_class
+            padded = np.zeros((self.layers.classes, len(self.constraints.room)))
+            padded[:, :ABSENT] = price.reshape(self.layers.classes, -1)
+            return np.where(self.usable, padded[k, part] + padded[k, table], np.inf)
         padded = np.concatenate([price, (0.0, 0.0)])
-        return np.where(
-            self.usable, padded[self.constraints.part] + padded[self.constraints.table], np.inf
-        )
+        return np.where(self.usable, padded[part] + padded[table], np.inf)
 
     def uses(self, tree: Ints) -> Ints:
-        """The parts that a tree uses, each once for every use. Installed arcs use none."""
+        """A tree's uses of links, instances and tables. Installed arcs use none."""
         arcs = tree[tree != NONE]
         root = self.layers.first_table + self.constraints.root
         parts = np.concatenate([self.constraints.part[arcs], self.constraints.table[arcs], (root,)])
-        return parts[parts >= 0]
+        new = parts >= 0
+        if self.rates:
+            per_class = self.layers.first_table + self.layers.nodes
+            parts[: len(arcs)] += self.layers.packet_class[arcs] * per_class
+        return parts[new]
 
     def to_graph(self, tree: Ints) -> DistributionGraph:
         arcs = tree[tree != NONE]
         is_hop = self.graph.length[HOPS, arcs] > 0
-        visits = []
-        for vertex in self.graph.tail[arcs[~is_hop]].tolist():
+        stages, visits = self.session.tree.stages, []
+        for vertex in self.graph.head[arcs[~is_hop]].tolist():
             k, node = divmod(vertex, self.layers.nodes)
-            visits.append(_shared_visit(self.network.nodes[node].name, self.session.chain[k], k))
+            parent, service, _ = stages[k]
+            visits.append(_shared_visit(self.network.nodes[node].name, service, parent, k))
         return DistributionGraph(tuple(self.layers.hops[arcs[is_hop]].tolist()), tuple(visits))
 
     def _with_installed_arcs(self, problem: Problem) -> "SteinerTask":
@@ -197,7 +233,7 @@ class SteinerTask:
         hops, visits = problem.installed.hops, problem.installed.visits
         kept = [layers.hop_arcs[hop.packet_class, network.link_ids[hop.link]] for hop in hops]
         kept += [
-            layers.visit_arcs[each.packet_class, network.node_ids[each.node]] for each in visits
+            layers.visit_arcs[each.head[1] - 1, network.node_ids[each.node]] for each in visits
         ]
 
         room, part, table = (
@@ -206,9 +242,23 @@ class SteinerTask:
             constraints.table.copy(),
         )
         np.subtract.at(room, np.concatenate([part[kept], table[kept]]), 1)
+        if self.rates:
+            free = constraints.free.copy()
+            np.subtract.at(free, part[kept], constraints.usage[kept])
+            constraints = constraints._replace(free=np.maximum(free, 0.0))
         part[kept] = table[kept] = INSTALLED
         barred = np.isin(graph.head, [constraints.root, *graph.head[kept]])
         barred |= ~problem.node_up[graph.tail % layers.nodes]
         barred[kept] = False
         constraints = constraints._replace(part=part, table=table, room=np.maximum(room, 0))
-        return SteinerTask(network, self.session, layers, constraints, np.flatnonzero(barred))
+        return replace(self, constraints=constraints, barred=np.flatnonzero(barred))
+
+
+def _bandwidth(layers: LayeredGraph, rates: StageRates | None) -> tuple[Floats, Floats]:
+    """The `usage` and `free` of a task's constraints."""
+    if rates is None:
+        return _ONE_RATE, _ONE_RATE
+    usage = rates.rate[layers.packet_class]
+    usage[layers.hop_arcs] = rates.link_usage
+    unlimited = np.full(layers.nodes + len(_SPECIAL_ROOM), np.inf)
+    return usage, np.concatenate([rates.link_free, rates.instance_free, unlimited])

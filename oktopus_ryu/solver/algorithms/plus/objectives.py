@@ -15,7 +15,7 @@ from oktopus_ryu.solver.algorithms.plus.distances import shortest_paths
 from oktopus_ryu.solver.algorithms.plus.feasibility import FeasibilitySearch, any_feasible_tree
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.trees import measure
-from oktopus_ryu.solver.problem import Problem
+from oktopus_ryu.solver.problem import Problem, link_traffic, within_load
 
 _HALVINGS = 10
 _TRIES = 60
@@ -56,10 +56,12 @@ def least_load(problem: Problem, task: SteinerTask, tree: Ints) -> tuple[Steiner
     """Cut the links' room until the fullest link that a tree crosses is as empty as can be."""
     if not (links := len(problem.link_used)):
         return task, tree
+    if problem.rates:
+        return _least_load_at_several_rates(problem, task, tree)
     capacity = np.maximum(problem.network.link_capacity, 1e-9)
     free = task.constraints.room[:links]
     # Row i holds each link's load after i crossings, the installed ones aside.
-    times = np.arange(len(problem.session.chain) + 2)[:, None] + (problem.link_room - free)
+    times = np.arange(task.layers.classes + 1)[:, None] + (problem.link_room - free)
     loads: Floats = (problem.link_used + times * problem.link_usage) / capacity
     levels = np.unique(loads)
 
@@ -76,3 +78,27 @@ def least_load(problem: Problem, task: SteinerTask, tree: Ints) -> tuple[Steiner
         else:
             enough, tree = middle, found
     return up_to(levels[enough]), tree
+
+
+def _least_load_at_several_rates(
+    problem: Problem, task: SteinerTask, tree: Ints
+) -> tuple[SteinerTask, Ints]:
+    """The sums of rates are too many to list, so bisect, and then step down from tree to tree."""
+    capacity = np.maximum(problem.network.link_capacity, 1e-9)
+    installed = link_traffic(problem, problem.installed)
+
+    def peak(tree: Ints) -> float:
+        traffic = link_traffic(problem, task.to_graph(tree))
+        loads = (problem.link_used + traffic) / capacity
+        return float(loads[traffic > installed].max(initial=0.0))
+
+    too_low, best = 0.0, peak(tree)
+    for step in range(_HALVINGS + _TRIES):
+        level = (too_low + best) / 2 if step < _HALVINGS else best * (1 - _ROUNDING)
+        if level <= too_low:
+            break
+        if (found := any_feasible_tree(SteinerTask.of(within_load(problem, level)))) is None:
+            too_low = level
+        else:
+            tree, best = found, peak(found)
+    return SteinerTask.of(within_load(problem, best * (1 + _ROUNDING))), tree

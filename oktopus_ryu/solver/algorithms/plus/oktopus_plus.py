@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oktopus_ryu.model.graph import cost_per_bit
+from oktopus_ryu.model.graph import cost_per_bit, routing_cost
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Floats, Ints, Link, Network, Node
 from oktopus_ryu.model.outcome import Bound
@@ -47,6 +47,7 @@ class OktopusPlus(Algorithm):
     """
 
     objectives = frozenset(Objective)
+    supports_stages = True
 
     def __init__(self, network: Network, rounds: int = 24, load_aware: bool = True) -> None:
         super().__init__(network)
@@ -135,7 +136,14 @@ def _route(
     problem: Problem, task: SteinerTask, tree: Ints, bound: float, gap: float | None
 ) -> Route:
     """`bound` is per bit/s, and leaves out the installed arcs."""
-    kept = cost_per_bit(problem.installed, problem.network, problem.link_cost)
-    value = problem.session.bandwidth * (bound + kept)
+    session, network, graph = problem.session, problem.network, task.to_graph(tree)
+    if problem.rates:
+        kept = routing_cost(session, problem.installed, network, problem.link_cost)
+        cost = routing_cost(session, graph, network, problem.link_cost)
+        # Shares of the bandwidth are rounded, which must not part an optimum from its bound.
+        value = cost if gap == 0 else min(session.bandwidth * bound + kept, cost)
+    else:
+        kept = cost_per_bit(problem.installed, network, problem.link_cost)
+        value = session.bandwidth * (bound + kept)
     of = _BOUNDED_EXTENSION if problem.installed.arcs else _BOUNDED
-    return Route(task.to_graph(tree), Bound(value, of), gap)
+    return Route(graph, Bound(value, of), gap)

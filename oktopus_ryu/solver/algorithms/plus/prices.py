@@ -22,11 +22,10 @@ _TIE_BREAK = 1e-6
 
 
 def routing_costs(problem: Problem) -> Floats:
-    """Prices that weigh a tree by its routing cost per bit/s."""
+    """Prices that weigh a tree by its routing cost per bit/s of the session's bandwidth."""
     network = problem.network
-    return np.concatenate(
-        [problem.link_cost, np.zeros(len(network.instances) + len(network.nodes))]
-    )
+    others = np.zeros(len(network.instances) + len(network.nodes))
+    return _by_class(problem, np.concatenate([problem.link_cost, others]))
 
 
 def prices(problem: Problem, surcharge: Floats) -> Floats:
@@ -38,20 +37,31 @@ def prices(problem: Problem, surcharge: Floats) -> Floats:
     positive = positive[positive < np.inf]
     typical = positive.sum() / len(positive) if len(positive) else 1.0
     own = np.concatenate([cost, problem.instance_cost, np.zeros(len(problem.table_used))])
-    total: Floats = own + typical * surcharge
+    total: Floats = _by_class(problem, own) + typical * surcharge
     return total
 
 
 def load_surcharge(problem: Problem) -> Floats:
     """Steer round the fullest links, instances and tables, long before they fill."""
     network = problem.network
-    return np.concatenate(
+    surcharge = np.concatenate(
         [
             _surcharge(problem.link_used, network.link_capacity),
             _surcharge(problem.instance_used, network.instance_capacity),
             _surcharge(problem.table_used, network.table_size),
         ]
     )
+    return _by_class(problem, surcharge)
+
+
+def _by_class(problem: Problem, price: Floats) -> Floats:
+    """If classes differ in rate, each pays for links and instances in proportion to its own."""
+    if problem.rates is None:
+        return price
+    scaled = np.outer(problem.rates.rate / problem.session.bandwidth, price)
+    first_table = len(price) - len(problem.table_used)
+    scaled[:, first_table:] = price[first_table:]
+    return scaled.ravel()
 
 
 def _surcharge(used: Floats, capacity: Floats) -> Floats:

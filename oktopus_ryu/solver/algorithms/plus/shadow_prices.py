@@ -17,7 +17,6 @@ import numpy as np
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.algorithms.plus.feasibility import FeasibilitySearch
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.prices import prices
@@ -47,7 +46,7 @@ class PricedRequest:
 
     problem: Problem
     amount: Floats
-    """How much of each capacity one use takes."""
+    """How much of each capacity one use takes. If classes differ in rate, a row for each."""
     parts: Ints
     """What the request takes now, as in `SteinerTask.uses`."""
 
@@ -88,7 +87,12 @@ class ShadowPrices:
         ]
         passes = np.full(len(network.instances), float(session.bandwidth))
         amount = np.concatenate([problem.link_usage, passes, np.ones(len(network.nodes)), others])
-        request = PricedRequest(problem, amount[self._limited], NO_PARTS)
+        if rates := problem.rates:
+            amount = np.tile(amount, (len(rates.rate), 1))
+            links = len(network.links)
+            amount[:, :links] = rates.link_usage
+            amount[:, links : links + len(passes)] = rates.rate[:, None]
+        request = PricedRequest(problem, amount.take(self._limited, axis=-1), NO_PARTS)
         self._count(request, +1)
         return request
 
@@ -148,22 +152,33 @@ class ShadowPrices:
 
     def part_prices(self, request: PricedRequest, unit_prices: Floats) -> Floats:
         """The price of one use of each part, summed over the capacities that the use takes."""
-        summed = np.bincount(self._part_of, unit_prices * request.amount, self._parts)
+        each = unit_prices * request.amount
+        if request.problem.rates:
+            summed = np.concatenate([np.bincount(self._part_of, row, self._parts) for row in each])
+        else:
+            summed = np.bincount(self._part_of, each, self._parts)
         return summed.astype(np.float64, copy=False)
 
     def surcharge(self, part_prices: Floats) -> Floats:
         """Convert prices from units of value to multiples of a typical link cost."""
         return part_prices / self._link_value
 
-    def parts_of(self, session: Session, graph: DistributionGraph) -> Ints:
-        """The parts that a graph uses, each once for every use."""
-        network = self._ledger.network
+    def parts_of(self, problem: Problem, graph: DistributionGraph) -> Ints:
+        """What a graph takes, as in `SteinerTask.uses`."""
+        network, session = problem.network, problem.session
         first_instance = len(network.links)
         first_table = first_instance + len(network.instances)
         parts = [network.link_ids[hop.link] for hop in graph.hops]
         parts += [first_instance + network.instance_ids[visit.instance] for visit in graph.visits]
         parts += [first_table + network.node_ids[node] for node, _ in graph.vertices(session)]
+        if problem.rates:
+            for i, arc in enumerate(graph.arcs):
+                parts[i] += arc.packet_class * self._parts
         return np.array(parts, dtype=np.int64)
+
+    def by_part(self, uses: Ints, price: Floats) -> Floats:
+        """What some uses cost at each part, in all classes together."""
+        return np.bincount(uses % self._parts, price[uses]).astype(np.float64)
 
     def _excess(self, demand: Floats) -> Floats:
         """The logarithm of demand over supply, clipped."""
@@ -171,13 +186,18 @@ class ShadowPrices:
         return excess
 
     def _taken(self, request: PricedRequest) -> Floats:
-        uses = np.bincount(request.parts, minlength=self._parts)
-        taken: Floats = uses[self._part_of] * request.amount
+        taken: Floats
+        if request.problem.rates:
+            uses = np.bincount(request.parts, minlength=len(request.amount) * self._parts)
+            taken = (uses.reshape(-1, self._parts)[:, self._part_of] * request.amount).sum(axis=0)
+        else:
+            uses = np.bincount(request.parts, minlength=self._parts)
+            taken = uses[self._part_of] * request.amount
         return taken
 
     def _count(self, request: PricedRequest, sign: int) -> None:
         self._requests += sign
-        self._amounts.count(request.amount, sign)
+        self._amounts.count(request.amount[0] if request.problem.rates else request.amount, sign)
         self._values.count(np.array([request.problem.session.value]), sign)
         self._link_value = _LINK_VALUE * float(self._values.mean()[0])
         # At this price per unit, a typical use of a capacity is worth as much as a typical link.

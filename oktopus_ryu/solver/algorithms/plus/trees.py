@@ -18,9 +18,11 @@ def measure(graph: CsrGraph, constraints: Constraints, tree: Ints, stats: TreeSt
 
     Takes time linear in the number of parts and of the arcs that leave the tree's vertices.
     """
-    order, arrival, height, uses = stats
+    order, arrival, height, uses, traffic = stats
     for part in range(len(uses)):
         uses[part] = 0
+    for part in range(len(traffic)):
+        traffic[part] = 0.0
     order[0] = constraints.root
     done, size, violations = 0, 1, 0
     while done < size:
@@ -43,6 +45,10 @@ def measure(graph: CsrGraph, constraints: Constraints, tree: Ints, stats: TreeSt
                 for part in (constraints.part[arc], constraints.table[arc]):
                     uses[part] += 1
                     violations += uses[part] > constraints.room[part]
+                if len(traffic):
+                    part = constraints.part[arc]
+                    traffic[part] += constraints.usage[arc]
+                    violations += traffic[part] > constraints.free[part]
     for i in range(size - 1, 0, -1):
         vertex = order[i]
         tail = graph.tail[tree[vertex]]
