@@ -7,6 +7,7 @@ the session's stages differ in rate must it also keep within `Problem.rates`.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from enum import Enum
 from fractions import Fraction
@@ -15,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oktopus_ryu.model.addresses import Channel
-from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.graph import DistributionGraph, arc_rates
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
 from oktopus_ryu.model.network import Floats, Instance, Ints, Network
 from oktopus_ryu.model.session import Session
@@ -130,6 +131,26 @@ def link_traffic(problem: Problem, graph: DistributionGraph) -> Floats:
     if problem.rates:
         usage = problem.rates.link_usage[[hop.packet_class for hop in graph.hops], links]
     return np.bincount(links, usage, len(problem.link_usage)).astype(np.float64)
+
+
+def fits(problem: Problem, graph: DistributionGraph) -> bool:
+    """Whether a graph that serves the session is within the problem's room and rates."""
+    network, rates = problem.network, problem.rates
+    links = [network.link_ids[hop.link] for hop in graph.hops]
+    instances = [network.instance_ids[visit.instance] for visit in graph.visits]
+    nodes = [network.node_ids[node] for node, _ in graph.vertices(problem.session)]
+    if rates:
+        entering = np.zeros(len(network.instances))
+        np.add.at(entering, instances, arc_rates(problem.session, graph.visits))
+        too_full = link_traffic(problem, graph) > rates.link_free
+        if too_full.any() or (entering > rates.instance_free).any():
+            return False
+    rooms = (problem.link_room, problem.instance_room, problem.table_room)
+    return all(
+        times <= room[i]
+        for ids, room in zip((links, instances, nodes), rooms, strict=True)
+        for i, times in Counter(ids).items()
+    )
 
 
 def within_load(problem: Problem, load: float) -> Problem:

@@ -70,7 +70,7 @@ def test_a_transitional_graph_holds_its_proxy_against_others_only():
     assert admit(planner, sender(2)) == AT_A
 
 
-@pytest.mark.parametrize("algorithm", ["oktopus-plus"])
+@pytest.mark.parametrize("algorithm", ["oktopus-plus", "opt"])
 def test_a_batch_keeps_its_own_sessions_apart(algorithm):
     planner = Planner(Ledger(boxes("a c", rewrites_source=True)), algorithm)
     plan = planner.plan([sender(1), sender(2), sender(3)], batch=True)

@@ -16,7 +16,7 @@ from tests.solver.cases import MBIT, crossed, solve, visited, with_instances, wi
 
 LINE = network("a-b b-c c-d", {"a": "tc", "b": "fw", "c": "tc"}, capacity=100 * MBIT)
 SMALL = Branch(("tc",), ("d",), (MBIT,))
-ABLE = ["oktopus-plus"]
+ABLE = ["oktopus-plus", "opt"]
 
 
 def video(destinations="c", chain="", branches=(SMALL,), **more):

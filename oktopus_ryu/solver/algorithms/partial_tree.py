@@ -1,13 +1,15 @@
 """A distribution graph under construction, which never outgrows its problem's room or limits.
 
 Here nodes, links and instances are ids, and a vertex is one number: class * nodes + node.
+Of a session with branches or rates, it knows the destinations, but `visit` follows only the common
+chain, and room is only counted: `Problem.rates` is for the caller to check.
 """
 
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.graph import DistributionGraph, Hop, make_visit
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.solver.problem import Problem
 
@@ -59,9 +61,7 @@ class PartialTree:
         self.problem = problem
         self.last_class = len(session.chain)
         self.root = ids[session.source]
-        self.destinations = [
-            self.last_class * adjacency.size + ids[d] for d in session.destinations
-        ]
+        self.destinations = [end * adjacency.size + ids[node] for node, end in session.terminals]
         self.hosts = [adjacency.hosts.get(service, {}) for service in session.chain]
         """For each class but the last, the instances that it may enter, by node."""
         self.max_delay = math.inf if session.max_delay is None else session.max_delay
@@ -135,7 +135,8 @@ class PartialTree:
                 link = network.links[step.id]
                 hops.append(Hop(link.source, link.target, packet_class, link.index))
             else:
-                visits.append(Visit(*network.instances[step.id].key, packet_class))
+                following = step.head // self.adjacency.size
+                visits.append(make_visit(*network.instances[step.id].key, packet_class, following))
         return DistributionGraph(tuple(hops), tuple(visits))
 
     def _push(self, step: Step) -> bool:

@@ -32,6 +32,7 @@ class Opt(Algorithm):
     """
 
     objectives: ClassVar[frozenset[Objective]] = frozenset(Objective)
+    supports_stages = True
 
     def __init__(self, network: Network, time_limit: float = 60.0) -> None:
         super().__init__(network)
@@ -51,14 +52,16 @@ class Opt(Algorithm):
 
     def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
         # A session with no destination takes nothing, so it is always admitted.
-        routed = [problem for problem in problems if problem.session.destinations]
-        free_value = sum(p.session.value for p in problems if not p.session.destinations)
+        routed = [problem for problem in problems if problem.session.all_destinations]
+        free_value = sum(p.session.value for p in problems if not p.session.all_destinations)
         if not routed:
             routes = [Route(DistributionGraph())] * len(problems)
             return Batch(routes, Bound(free_value, LOST_VALUE.name), 0.0)
         incumbent = solve_jointly(self._single, routed, ledger, time.monotonic() + self._time_limit)
         chosen = iter(incumbent.choice)
-        graphs = [next(chosen) if p.session.destinations else DistributionGraph() for p in problems]
+        graphs = [
+            next(chosen) if p.session.all_destinations else DistributionGraph() for p in problems
+        ]
         return Batch(
             [None if graph is None else Route(graph) for graph in graphs],
             Bound(incumbent.bound(LOST_VALUE).value + free_value, LOST_VALUE.name),

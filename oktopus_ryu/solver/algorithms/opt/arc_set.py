@@ -15,13 +15,13 @@ from oktopus_ryu.solver.algorithms.partial_tree import (
     Step,
 )
 from oktopus_ryu.solver.algorithms.plus.arrays import Mask
-from oktopus_ryu.solver.problem import Problem
+from oktopus_ryu.solver.problem import Problem, fits
 
 
 class ArcSet:
     """The arcs that have room, as arrays. Vertices are numbered as in a PartialTree.
 
-    The *terminals* are the destinations' vertices in the last class, other than the root.
+    The *terminals* are the destinations' vertices, other than the root.
     """
 
     def __init__(self, adjacency: AdjacencyLists, problem: Problem) -> None:
@@ -29,7 +29,7 @@ class ArcSet:
         self.problem = problem
         tree = PartialTree(adjacency, problem)
         self.root = tree.root
-        self.vertices = (tree.last_class + 1) * adjacency.size
+        self.vertices = len(problem.session.tree.stages) * adjacency.size
         self.terminals = [vertex for vertex in tree.destinations if vertex != tree.root]
         self.steps = [step for step in _steps(tree) if _may_enter(tree, step.head)]
 
@@ -38,7 +38,15 @@ class ArcSet:
         self.head: Ints = columns[1]
         self.id: Ints = columns[2]
         self.is_hop: Mask = columns[3] == 1
+        classes, hop = self.tail // adjacency.size, self.is_hop
+        rate = np.array([stage.rate for stage in problem.session.tree.stages], dtype=float)[classes]
         self.cost = self.per_arc(problem.link_cost, problem.instance_cost)
+        """For each bit/s of the session's bandwidth."""
+        self.cost *= rate / problem.session.bandwidth
+        self.usage = np.where(hop, self.per_arc(problem.link_usage), rate)
+        """The bit/s that each arc takes of its link or instance."""
+        if problem.rates:
+            self.usage[hop] = problem.rates.link_usage[classes[hop], self.id[hop]]
         self.delay = self.per_arc(problem.network.link_delay)
         self._leaving: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
         self._entering: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
@@ -95,25 +103,30 @@ class ArcSet:
     def graph(self, chosen: Mask) -> DistributionGraph | None:
         """The paths that the chosen arcs give to the terminals, if they make a graph that fits."""
         tree = PartialTree(self.adjacency, self.problem)
-        fits = tree.join_destinations(self.steps[arc] for arc in np.flatnonzero(chosen))
-        return tree.graph() if fits else None
+        joined = tree.join_destinations(self.steps[arc] for arc in np.flatnonzero(chosen))
+        return graph if joined and fits(self.problem, graph := tree.graph()) else None
 
     def chosen(self, graph: DistributionGraph) -> Mask:
         """Which arcs a graph consists of."""
         network, size = self.problem.network, self.adjacency.size
         steps = {self.adjacency.hop(network.link_ids[h.link], h.packet_class) for h in graph.hops}
         for visit in graph.visits:
-            tail = visit.packet_class * size + network.node_ids[visit.node]
-            steps.add(Step(tail, tail + size, network.instance_ids[visit.instance], False))
+            tail, head = (k * size + network.node_ids[n] for n, k in (visit.tail, visit.head))
+            steps.add(Step(tail, head, network.instance_ids[visit.instance], False))
         return np.array([step in steps for step in self.steps], dtype=np.bool_)
 
 
 def _steps(tree: PartialTree) -> Iterator[Step]:
-    adjacency = tree.adjacency
+    adjacency, rates, stages = tree.adjacency, tree.problem.rates, tree.problem.session.tree.stages
     links = [link for link, room in enumerate(tree.link_room) if room > 0]
-    for packet_class in range(tree.last_class + 1):
-        yield from (adjacency.hop(link, packet_class) for link in links)
-    yield from filter(None, map(tree.visit, range(tree.last_class * adjacency.size)))
+    for k in range(len(stages)):
+        for link in links:
+            if not rates or rates.link_usage[k, link] <= rates.link_free[link]:
+                yield adjacency.hop(link, k)
+    for k, (parent, service, _) in enumerate(stages[1:], 1):
+        for node, i in sorted(adjacency.hosts.get(service, {}).items()):
+            if tree.instance_room[i] > 0 and (not rates or rates.may_serve[k, i]):
+                yield Step(parent * adjacency.size + node, k * adjacency.size + node, i, False)
 
 
 def _may_enter(tree: PartialTree, vertex: int) -> bool:

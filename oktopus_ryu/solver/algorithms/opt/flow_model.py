@@ -7,7 +7,7 @@ path to its terminal, so limits on delay and hops are sums over the flow.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations
 
@@ -19,9 +19,13 @@ from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.opt.arc_set import ArcSet
 from oktopus_ryu.solver.algorithms.opt.program import Entries, LinearExpression, Program
 from oktopus_ryu.solver.algorithms.plus.arrays import Mask
+from oktopus_ryu.solver.problem import may_share
 
 MAX_FLOWS = 1_000_000
 """A model with more flow variables takes gigabytes, and is not built."""
+
+Demand = tuple[tuple[object, ...], int, Fraction]
+"""A supply, a column, and what it takes. A supply's key ends with what is free."""
 
 
 class SessionModel:
@@ -65,6 +69,16 @@ class SessionModel:
         nodes = np.append(self.arc_set.head, self.arc_set.root) % self.arc_set.adjacency.size
         return nodes, np.append(self.taken, self.admitted)
 
+    def traffic(self, link_free: Floats, instance_free: Floats) -> Iterator[Demand]:
+        """The bandwidth that each arc takes, where it is limited."""
+        arcs = zip(
+            self.arc_set.steps, self.taken.tolist(), self.arc_set.usage.tolist(), strict=True
+        )
+        for step, column, usage in arcs:
+            kind, free = ("link", link_free) if step.is_hop else ("instance", instance_free)
+            if free[step.id] < math.inf:
+                yield (kind, step.id, Fraction(free[step.id])), column, Fraction(usage)
+
     def admits(self, values: Floats) -> bool:
         return bool(values[self.admitted[0]] > 0.5)
 
@@ -93,6 +107,8 @@ class SessionModel:
         self._program.rows((*self.crossings, 1.0), at_most=problem.link_room)
         self._program.rows((*self.visits, 1.0), at_most=problem.instance_room)
         self._program.rows((*self.entries, 1.0), at_most=problem.table_room)
+        if rates := problem.rates:
+            _limit_supplies(self._program, self.traffic(rates.link_free, rates.instance_free))
 
 
 def total(parts: Sequence[LinearExpression]) -> LinearExpression:
@@ -130,7 +146,7 @@ def peak_load(program: Program, models: Sequence[SessionModel]) -> LinearExpress
     """The highest load among the links that the sessions cross."""
     problem = models[0].arc_set.problem
     capacity, links = problem.network.link_capacity, np.arange(len(problem.link_used))
-    shares = [model.arc_set.problem.link_usage / capacity for model in models]
+    shares = [m.arc_set.usage[m.arc_set.is_hop] / capacity[m.crossings[0]] for m in models]
     unit = max(float(share.max(initial=0.0)) for share in shares) or 1.0
     peak, crossed = program.columns(1, upper=math.inf), program.columns(len(links), integer=True)
     loads: list[Entries] = [(links, crossed, problem.link_used / capacity / unit)]
@@ -138,19 +154,22 @@ def peak_load(program: Program, models: Sequence[SessionModel]) -> LinearExpress
         link, taken = model.crossings
         each = np.arange(len(link))
         program.rows((each, taken, 1.0), (each, crossed[link], -1.0), at_most=0)
-        loads.append((link, taken, share[link] / unit))
+        loads.append((link, taken, share / unit))
     program.rows(*loads, (links, peak, -1.0), at_most=0)
     return LinearExpression(peak, np.array([unit]))
 
 
 def share_capacity(program: Program, models: Sequence[SessionModel], ledger: Ledger) -> None:
     """Keep the sessions together within what the ledger has free."""
+    _limit_supplies(program, (demand for model in models for demand in _demands(model, ledger)))
+
+
+def _limit_supplies(program: Program, demands: Iterable[Demand]) -> None:
     consumers: defaultdict[tuple[object, ...], list[tuple[int, Fraction]]] = defaultdict(list)
-    for model in models:
-        for supply, column, amount in _demands(model, ledger):
-            consumers[supply].append((column, amount))
-    for (*_, free), demands in consumers.items():
-        columns, amounts = zip(*demands, strict=True)
+    for supply, column, amount in demands:
+        consumers[supply].append((column, amount))
+    for (*_, free), taken in consumers.items():
+        columns, amounts = zip(*taken, strict=True)
         assert isinstance(free, Fraction)
         if sum(amounts) > max(free, Fraction()):
             # In whole multiples of the amounts' common divisor, no tolerance lets one too many in.
@@ -160,21 +179,16 @@ def share_capacity(program: Program, models: Sequence[SessionModel], ledger: Led
             program.rows((0, columns, multiples), at_most=max(free // unit, 0))
 
 
-def _demands(
-    model: SessionModel, ledger: Ledger
-) -> Iterator[tuple[tuple[object, ...], int, Fraction]]:
-    """What each column takes from each limited supply. A supply's key ends with what is free."""
+def _demands(model: SessionModel, ledger: Ledger) -> Iterator[Demand]:
+    """What each column takes from each limited supply."""
     problem, network = model.arc_set.problem, ledger.network
-    bandwidth = np.full(len(network.instances), problem.session.bandwidth)
-    entry = np.ones(len(network.nodes))
-    for kind, (ids, columns), amounts, free in (
-        ("link", model.crossings, problem.link_usage, network.link_capacity - ledger.link_used),
-        ("instance", model.visits, bandwidth, network.instance_capacity - ledger.instance_used),
-        ("table", model.entries, entry, network.table_size - ledger.table_used),
-    ):
-        for i, column in zip(ids.tolist(), columns.tolist(), strict=True):
-            if free[i] < math.inf:
-                yield (kind, i, Fraction(free[i])), column, Fraction(float(amounts[i]))
+    yield from model.traffic(
+        network.link_capacity - ledger.link_used, network.instance_capacity - ledger.instance_used
+    )
+    free = network.table_size - ledger.table_used
+    for i, column in zip(*(each.tolist() for each in model.entries), strict=True):
+        if free[i] < math.inf:
+            yield ("table", i, Fraction(free[i])), column, Fraction(1)
     for i, column in zip(*(each.tolist() for each in model.visits), strict=True):
         instance = network.instances[i]
         needs = problem.terms.resources(problem.session, i, instance.service)
@@ -200,3 +214,15 @@ def keep_disjoint(program: Program, models: Sequence[SessionModel]) -> None:
                 program.rows(
                     (each, taken, 1.0), (each, is_firsts[pair_of[link]], sign), at_most=at_most
                 )
+
+
+def keep_returns_apart(program: Program, models: Sequence[SessionModel]) -> None:
+    """Of two sessions whose packets a proxy would return alike, let only one visit it."""
+    instances = models[0].arc_set.problem.network.instances
+    proxies = [(i, each) for i, each in enumerate(instances) if each.attach == "proxy"]
+    for pair in combinations(models, 2):
+        one, other = (model.arc_set.problem.session.channel for model in pair)
+        for i, proxy in proxies:
+            if not may_share(proxy, one, other):
+                visits = [columns[ids == i] for ids, columns in (m.visits for m in pair)]
+                program.rows((0, np.concatenate(visits), 1.0), at_most=1)

@@ -1,16 +1,17 @@
 """What `opt` minimises, and the lexicographic optimisation of several goals in order of rank."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from oktopus_ryu.model.graph import DistributionGraph
+import numpy as np
+
+from oktopus_ryu.model.graph import DistributionGraph, arc_rates
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.solver.algorithms.opt import flow_model
 from oktopus_ryu.solver.algorithms.opt.flow_model import SessionModel
 from oktopus_ryu.solver.algorithms.opt.program import LinearExpression, Program
-from oktopus_ryu.solver.problem import Objective, Problem
+from oktopus_ryu.solver.problem import Objective, Problem, link_traffic
 
 Choice = Sequence[DistributionGraph | None]
 """A graph, or None for a refusal, for each of some problems."""
@@ -43,7 +44,10 @@ def _cost(admitted: Routed) -> float:
         network = problem.network
         links = problem.link_cost[[network.link_ids[hop.link] for hop in graph.hops]]
         visits = problem.instance_cost[[network.instance_ids[v.instance] for v in graph.visits]]
-        total += problem.session.bandwidth * float(links.sum() + visits.sum())
+        if problem.rates:
+            total += float(np.append(links, visits) @ arc_rates(problem.session, graph.arcs))
+        else:
+            total += problem.session.bandwidth * float(links.sum() + visits.sum())
     return total
 
 
@@ -54,15 +58,16 @@ def _delay(admitted: Routed) -> float:
 def _farthest(problem: Problem, graph: DistributionGraph) -> float:
     network, session = problem.network, problem.session
     delays = {hop.head: network.links[network.link_ids[hop.link]].delay for hop in graph.hops}
-    paths = (graph.path_to((node, len(session.chain))) for node in session.destinations)
+    paths = map(graph.path_to, session.terminals)
     return max((sum(delays.get(arc.head, 0.0) for arc in path) for path in paths), default=0.0)
 
 
 def _peak_load(admitted: Routed) -> float:
     used: dict[int, float] = {}
     for problem, graph in admitted:
-        for link, times in Counter(problem.network.link_ids[h.link] for h in graph.hops).items():
-            used[link] = used.get(link, problem.link_used[link]) + times * problem.link_usage[link]
+        traffic = link_traffic(problem, graph)
+        for link in {problem.network.link_ids[hop.link] for hop in graph.hops}:
+            used[link] = used.get(link, problem.link_used[link]) + traffic[link]
     loads = (float(rate / admitted[0][0].network.link_capacity[i]) for i, rate in used.items())
     return max(loads, default=0.0)
 

@@ -3,7 +3,6 @@
 import copy
 import math
 import time
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 from oktopus_ryu.model.graph import DistributionGraph
@@ -20,7 +19,7 @@ from oktopus_ryu.solver.algorithms.opt.goals import (
 )
 from oktopus_ryu.solver.algorithms.opt.program import Program
 from oktopus_ryu.solver.algorithms.opt.single import SingleSolver
-from oktopus_ryu.solver.problem import Problem
+from oktopus_ryu.solver.problem import Problem, fits
 
 
 def solve_jointly(
@@ -32,7 +31,7 @@ def solve_jointly(
 
     def by_optimum(problem: Problem) -> DistributionGraph | None:
         own = own_graphs[problem.session.id]
-        if own is None or (PEAK_LOAD not in incumbent.goals and _fits(problem, own)):
+        if own is None or (PEAK_LOAD not in incumbent.goals and fits(problem, own)):
             return own
         return single.solve(problem, _halfway_to(deadline)).choice[0]
 
@@ -71,23 +70,6 @@ def _sequential_plan(
     return choice
 
 
-def _fits(problem: Problem, graph: DistributionGraph) -> bool:
-    """Whether a graph that serves the session is within the problem's room."""
-    network = problem.network
-    links = (network.link_ids[hop.link] for hop in graph.hops)
-    instances = (network.instance_ids[visit.instance] for visit in graph.visits)
-    nodes = (network.node_ids[node] for node, _ in graph.vertices(problem.session))
-    return all(
-        times <= room[i]
-        for ids, room in (
-            (links, problem.link_room),
-            (instances, problem.instance_room),
-            (nodes, problem.table_room),
-        )
-        for i, times in Counter(ids).items()
-    )
-
-
 def _set_lower_bounds(incumbent: Incumbent, alone: Sequence[Incumbent]) -> None:
     """No session does better beside the others than alone."""
     objective = incumbent.goals[1]
@@ -122,4 +104,5 @@ def _solve_model(
     models = [flow_model.SessionModel(program, arc_set, arc_set.useful()) for arc_set in parts]
     flow_model.share_capacity(program, models, ledger)
     flow_model.keep_disjoint(program, models)
+    flow_model.keep_returns_apart(program, models)
     incumbent.improve(program, models, deadline)

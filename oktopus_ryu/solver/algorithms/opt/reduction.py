@@ -25,7 +25,7 @@ class Reduction:
         arcs[hop] = task.layers.hop_arcs[
             arc_set.tail[hop] // arc_set.adjacency.size, arc_set.id[hop]
         ]
-        arcs[~hop] = task.layers.visit_arcs.ravel()[arc_set.tail[~hop]]
+        arcs[~hop] = task.layers.visit_arcs.ravel()[arc_set.head[~hop] - arc_set.adjacency.size]
         weight = np.full(len(task.graph.tail), np.inf)
         weight[arcs] = np.where(useful.any(axis=0), arc_set.cost, np.inf)
         dual = dual_ascent(task, weight)

@@ -21,7 +21,7 @@ from oktopus_ryu.solver.algorithms.opt.program import LinearExpression, Program
 from oktopus_ryu.solver.algorithms.opt.reduction import Reduction
 from oktopus_ryu.solver.algorithms.partial_tree import AdjacencyLists
 from oktopus_ryu.solver.algorithms.plus.arrays import Mask
-from oktopus_ryu.solver.problem import Objective, Problem
+from oktopus_ryu.solver.problem import Objective, Problem, within_load
 
 _MAX_FLOWS_TO_REDUCE = 10 * MAX_FLOWS
 
@@ -90,11 +90,14 @@ def _delay_bound(arc_set: ArcSet) -> tuple[float, Problem]:
 def _load_bound(arc_set: ArcSet) -> tuple[float, Problem]:
     """The lowest peak that could be, and the problem narrowed down to it."""
     problem = arc_set.problem
-    times = np.arange(1, len(problem.session.chain) + 2)[:, None]
-    loads = (problem.link_used + times * problem.link_usage) / problem.network.link_capacity
-    bound = float(
-        arc_set.from_root(arc_set.per_arc(loads[0]), max)[arc_set.terminals].max(initial=0)
-    )
+    capacity, hop = problem.network.link_capacity, arc_set.is_hop
+    alone = (arc_set.per_arc(problem.link_used) + arc_set.usage) * hop
+    alone[hop] /= capacity[arc_set.id[hop]]
+    bound = float(arc_set.from_root(alone, max)[arc_set.terminals].max(initial=0))
+    if problem.rates:
+        return bound, within_load(problem, bound * (1 + TOLERANCE))
+    times = np.arange(1, len(problem.session.tree.stages) + 1)[:, None]
+    loads = (problem.link_used + times * problem.link_usage) / capacity
     room = np.minimum(problem.link_room, (loads <= bound * (1 + TOLERANCE)).sum(axis=0))
     return bound, replace(problem, link_room=room)
 
