@@ -17,6 +17,7 @@ from oktopus_ryu import app_events
 from oktopus_ryu.controller.api import ControllerApi
 from oktopus_ryu.controller.event_log import log
 from oktopus_ryu.controller.views import Event
+from oktopus_ryu.formats.requests.patch import patch_session
 from oktopus_ryu.formats.requests.request import parse_session
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.web.responses import json_response
@@ -79,8 +80,13 @@ class AppBridge:
         match request:
             case app_events.EventSessionAddRequest():
                 view, _ = api.add(parse_session(_as_json(request.session), api.network))
+            case app_events.EventSessionChangeRequest():
+                edit = partial(
+                    patch_session, changes=_as_json(request.changes), network=api.network
+                )
+                view = api.change(str(request.address), edit)
             case app_events.EventSessionJoinRequest():
-                view = api.join(str(request.address), str(request.destination))
+                view = api.join(str(request.address), str(request.destination), request.branch)
             case app_events.EventSessionLeaveRequest():
                 view = api.leave(str(request.address), str(request.destination))
             case app_events.EventSessionReoptimiseRequest():

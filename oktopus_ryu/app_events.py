@@ -19,6 +19,7 @@ __all__ = [
     "EventNetworkUpdate",
     "EventReply",
     "EventSessionAddRequest",
+    "EventSessionChangeRequest",
     "EventSessionGetRequest",
     "EventSessionJoinRequest",
     "EventSessionLeaveRequest",
@@ -63,8 +64,18 @@ class _AboutDestination(_AboutSession):
         self.destination = destination
 
 
+class EventSessionChangeRequest(_AboutSession):
+    """`changes` is the body of a PATCH."""
+
+    def __init__(self, address: str, changes: Mapping[str, Any]) -> None:
+        super().__init__(address)
+        self.changes = changes
+
+
 class EventSessionJoinRequest(_AboutDestination):
-    pass
+    def __init__(self, address: str, destination: str, branch: int = 0) -> None:
+        super().__init__(address, destination)
+        self.branch = branch
 
 
 class EventSessionLeaveRequest(_AboutDestination):
@@ -93,6 +104,7 @@ class EventStatusRequest(EventRequest):
 
 REQUESTS: Sequence[type[EventRequest]] = (
     EventSessionAddRequest,
+    EventSessionChangeRequest,
     EventSessionJoinRequest,
     EventSessionLeaveRequest,
     EventSessionReoptimiseRequest,

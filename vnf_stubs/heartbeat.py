@@ -14,6 +14,7 @@ INTERVAL = 0.4
 """Seconds between heartbeats."""
 MAX_COUNTERS = 32
 MAX_ALERTS = 4
+MAX_FLAGGED = 8
 MAX_TEXT = 120
 
 _ADDRESSES = bytes.fromhex("034f4b540001 024f4b540001")
@@ -26,6 +27,8 @@ class Heartbeat(NamedTuple):
     counters: Mapping[str, int]
     alerts: Sequence[str] = ()
     """Raised since the last heartbeat."""
+    flagged: Sequence[tuple[str, str]] = ()
+    """The source and group of each stream that has raised an alert since the last heartbeat."""
 
 
 def encode(beat: Heartbeat) -> bytes:
@@ -33,7 +36,10 @@ def encode(beat: Heartbeat) -> bytes:
     counters = [item for item in beat.counters.items() if len(item[0]) <= MAX_TEXT][:MAX_COUNTERS]
     alerts = [alert[:MAX_TEXT] for alert in beat.alerts[:MAX_ALERTS]]
     while True:
+        fields: dict[str, object]
         fields = {"service": beat.service, "counters": dict(counters), "alerts": alerts}
+        if beat.flagged:
+            fields["flagged"] = beat.flagged[:MAX_FLAGGED]
         body = json.dumps(fields, separators=(",", ":")).encode()
         if len(body) <= _MAX_BODY or not (alerts or counters):
             return _HEADER.pack(_ADDRESSES, ETHERTYPE, len(body)) + body
@@ -46,6 +52,7 @@ def decode(frame: bytes) -> Heartbeat | None:
         _, ethertype, length = _HEADER.unpack_from(frame)
         fields = json.loads(frame[_HEADER.size :][:length])
         service, counters, alerts = fields["service"], fields["counters"], fields["alerts"]
+        flagged = [(source, group) for source, group in fields.get("flagged", ())]
     except (struct.error, ValueError, KeyError, TypeError, RecursionError):
         return None
     well_formed = (
@@ -55,7 +62,9 @@ def decode(frame: bytes) -> Heartbeat | None:
         and isinstance(alerts, list)
         and len(counters) <= MAX_COUNTERS
         and len(alerts) <= MAX_ALERTS
+        and len(flagged) <= MAX_FLAGGED
+        and all(isinstance(address, str) for stream in flagged for address in stream)
         and all(type(count) is int and 0 <= count < 2**64 for count in counters.values())
         and all(isinstance(text, str) and len(text) <= MAX_TEXT for text in [*counters, *alerts])
     )
-    return Heartbeat(service, counters, alerts) if well_formed else None
+    return Heartbeat(service, counters, alerts, tuple(flagged)) if well_formed else None

@@ -1,6 +1,6 @@
 """What the web layer and other Ryu apps may ask of a running controller."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from prometheus_client import CollectorRegistry
@@ -64,7 +64,12 @@ class ControllerApi(Protocol):
 
     def remove(self, session_id: str) -> None: ...
 
-    def join(self, session_id: str, destination: str) -> SessionView: ...
+    def change(self, session_id: str, edit: Callable[[Session], Session]) -> SessionView:
+        """Serve what `edit` makes of the session. No other change comes between the two."""
+
+    def alert(self, session_id: str) -> SessionView: ...
+
+    def join(self, session_id: str, destination: str, branch: int = 0) -> SessionView: ...
 
     def leave(self, session_id: str, destination: str) -> SessionView: ...
 

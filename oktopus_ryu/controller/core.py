@@ -21,6 +21,7 @@ from oktopus_ryu.controller.edge.unicast import Flooder, UnicastRoutes
 from oktopus_ryu.controller.events import CablingChanged, NetworkGrew, StaleEntriesCounted
 from oktopus_ryu.controller.packet_in import PacketInDispatcher
 from oktopus_ryu.controller.scheduler import Job, Priority, T
+from oktopus_ryu.controller.sessions.alerts import Alerts
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import SessionTable
 from oktopus_ryu.controller.sessions.locator import Locator
@@ -95,6 +96,7 @@ class Core:
         self.sessions = SessionManager(
             context, table, topology, paths, installer, repair, self.reconciler, locator
         )
+        self.alerts = Alerts(context, table, self.sessions)
 
         drop_entries = DropEntries(context, switches)
         policies = Policies(context, network.policies, table, self.sessions, drop_entries, switches)

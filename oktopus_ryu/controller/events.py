@@ -111,6 +111,14 @@ class InstanceDown:
 
 
 @dataclass(frozen=True)
+class AlertRaised:
+    """An instance has found something in a stream's packets."""
+
+    instance: InstanceKey
+    channel: Channel
+
+
+@dataclass(frozen=True)
 class EndpointUp:
     """Hosts can be heard here: the port has come up, or its switch has come into service."""
 

@@ -48,6 +48,7 @@ class PacketInDispatcher:
             ether_types.ETH_TYPE_LLDP: links.on_lldp,
             heartbeat.ETHERTYPE: instances.on_heartbeat,
         }
+        self._instances = instances
         self._hosts = hosts
         self._new_streams = new_streams
         self._flooder = flooder
@@ -72,7 +73,8 @@ class PacketInDispatcher:
     def _from_own_entry(self, node: str, packet_in: PacketIn) -> None:
         port, table, frame = packet_in.port, packet_in.table, read_frame(packet_in.frame)
         if frame.source == CONTROLLER_MAC:
-            return  # It has crossed a link that is about to be found.
+            self._instances.on_own_frame(node, port)  # Or it has crossed a link not yet found.
+            return
         packet = read_ip(frame) if table == CLASSIFIER_TABLE else None
         protocol = next((each for each in (igmp, mld) if packet and each.carries(packet)), None)
         self._take_token(node, port, "control" if protocol else "data")

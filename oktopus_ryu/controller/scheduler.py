@@ -11,7 +11,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 T = TypeVar("T")
 
@@ -82,6 +82,20 @@ class Scheduler:
             self._make_ready(task)
         else:
             self.promote(task.key, priority)
+
+    def call(self, job: Job[T], key: Hashable, priority: Priority = Priority.ORDINARY) -> Job[T]:
+        """From a job with another key: run this one in its turn, and wait for its end."""
+        ended, outcome = Signal(), list[Any]()
+
+        def done(result: object, error: Exception | None) -> None:
+            outcome.extend((result, error))
+            ended.fire()
+
+        self.start(job, key, priority, done)
+        yield ended
+        if outcome[1]:
+            raise outcome[1]
+        return cast(T, outcome[0])
 
     def promote(self, key: Hashable, priority: Priority) -> None:
         """Priority inheritance: jobs with this key get the priority of one that waits for them."""

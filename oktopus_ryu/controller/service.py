@@ -52,9 +52,15 @@ class ControllerService:
         key = canonical(session_id)
         self._run(self._core.sessions.remove(key), key)
 
-    def join(self, session_id: str, destination: str) -> SessionView:
+    def change(self, session_id: str, edit: Callable[[Session], Session]) -> SessionView:
+        return self._change(session_id, lambda key: self._core.sessions.change(key, edit))[0]
+
+    def alert(self, session_id: str) -> SessionView:
+        return self._change(session_id, self._core.alerts.raise_alert)[0]
+
+    def join(self, session_id: str, destination: str, branch: int = 0) -> SessionView:
         name = self._resolve(destination)
-        return self._change(session_id, lambda key: self._core.sessions.join(key, name))[0]
+        return self._change(session_id, lambda key: self._core.sessions.join(key, name, branch))[0]
 
     def leave(self, session_id: str, destination: str) -> SessionView:
         name = self._resolve(destination)

@@ -30,9 +30,10 @@ from oktopus_ryu.rules import ofctl
 
 def session(core: Core, session_id: str) -> SessionView:
     record = core.sessions.find(session_id)
-    members = {core.locator.name(member): member for member in record.members}
+    members = {core.locator.name(member): member for member in record.request.members}
     found = {
-        n: each if isinstance(each, Endpoint) else None for n, each in record.locations.items()
+        n: each if isinstance(each, Endpoint) else None
+        for n, each in record.request.locations.items()
     }
     return SessionView(
         session=record.session,
@@ -45,6 +46,7 @@ def session(core: Core, session_id: str) -> SessionView:
         endpoints=found | members,
         unserved=core.reconciler.unserved(record) if record.cause else (),
         cause=record.cause,
+        alerted=record.request.alerted,
     )
 
 
@@ -133,6 +135,7 @@ def instances(core: Core) -> list[InstanceView]:
             instance,
             live.instances[instance.key].state,
             live.wiring.instance_ports[instance.key],
+            live.wiring.return_ports[instance.key],
             float(ledger.instance_used[i]),
             resources.get(i, {}),
             core.instances.counters.get(instance.key, {}),

@@ -32,6 +32,8 @@ class SessionView:
     """Why the session is degraded."""
     endpoints: Mapping[str, Endpoint | None]
     """Where the source, each destination and each member is. None if it is not found."""
+    alerted: bool
+    """Whether the graph is for the chain of `on_alert`."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ class InstanceView:
     instance: Instance
     state: InstanceState
     port: int
+    return_port: int
     reserved: float
     resources_used: Mapping[str, float]
     counters: Mapping[str, int]

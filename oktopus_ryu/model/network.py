@@ -162,6 +162,9 @@ class Network:
     def node(self, name: str) -> Node:
         return self.nodes[self.node_ids[name]]
 
+    def instance(self, key: InstanceKey) -> Instance:
+        return self.instances[self.instance_ids[key]]
+
     def replace(self, **changes: Any) -> "Network":
         """A copy with other nodes, links, instances, name or policies."""
         parts = ("nodes", "links", "instances", "name", "policies")

@@ -27,6 +27,20 @@ class Endpoint(NamedTuple):
         return f"port {self.port} of {self.node}" + (f" (VLAN {self.vlan})" if self.vlan else "")
 
 
+class Receiver(NamedTuple):
+    """An endpoint, and the branch of a session that it gets."""
+
+    node: str
+    port: int
+    vlan: int = 0
+    branch: int = 0
+    """0 for the common chain alone."""
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return Endpoint(self.node, self.port, self.vlan)
+
+
 def reverse(key: LinkKey) -> LinkKey:
     source, target, index = key
     return (target, source, index)

@@ -71,6 +71,8 @@ class SwitchPorts:
     """Those that are links or may turn out to be."""
     meters: int = 0
     """The highest meter id that the switch offers."""
+    proxy_returns: Collection[int] = ()
+    """Those of the services' ports by which proxies send packets back."""
 
     @property
     def hosts(self) -> list[int]:
@@ -98,7 +100,16 @@ def classifier_flows(ports: SwitchPorts) -> list[Flow]:
         replies = (("eth_dst", CONTROLLER_MAC),)
         flows.append(ports.punt(CLASSIFIER_TABLE, _CONTROL_PRIORITY - 1, port, replies))
         flows.append(ports.punt(SESSION_TABLE, _UNCLAIMED_PRIORITY, port))
-    flows += [control(port, (("eth_type", heartbeat.ETHERTYPE),)) for port in ports.services]
+    for port in ports.services:
+        flows.append(control(port, (("eth_type", heartbeat.ETHERTYPE),)))
+        flows.append(_drop(port, _CLAIM_PRIORITY - 1))  # No other app is to forward what it emits.
+    for port in ports.proxy_returns:
+        probes = (("eth_src", CONTROLLER_MAC),)
+        flows.append(
+            ports.punt(CLASSIFIER_TABLE, _CONTROL_PRIORITY - 1, port, probes, control=True)
+        )
+        # A box's own reports are addressed to the group, and would pass for the stream.
+        flows += [_drop(port, _CONTROL_PRIORITY, match) for match in _MEMBERSHIP]
     send_back = (SetField("eth_dst", PROBE_ADDRESS), Output(ofproto.OFPP_IN_PORT))
     lldp = ("eth_type", ether_types.ETH_TYPE_LLDP)
     for port in ports.probed:
@@ -108,6 +119,10 @@ def classifier_flows(ports: SwitchPorts) -> list[Flow]:
             Flow(FlowKey(CLASSIFIER_TABLE, _CONTROL_PRIORITY, echo), FIXED.cookie, send_back)
         )
     return flows
+
+
+def _drop(port: int, priority: int, match: Match = ()) -> Flow:
+    return Flow(FlowKey(CLASSIFIER_TABLE, priority, (("in_port", port), *match)), FIXED.cookie)
 
 
 def _claims() -> list[Flow]:

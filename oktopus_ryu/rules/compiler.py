@@ -1,18 +1,27 @@
-"""Turns a distribution graph into one flow entry per vertex."""
+"""Turns a distribution graph into flow entries: one for each vertex that packets arrive at.
+
+A packet arrives tagged from a link or a tagged instance, and plain from the source or a proxy. A
+tap only gets a copy, so the vertex behind it is served by the entry of the vertex before it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass, field
+from ipaddress import ip_address
 
 from oktopus_ryu.framework import ofproto
+from oktopus_ryu.model.addresses import Channel, ip_version
 from oktopus_ryu.model.graph import DistributionGraph, Vertex
+from oktopus_ryu.model.network import Instance, Network
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.model.wiring import Endpoint, Wiring, reverse
+from oktopus_ryu.model.wiring import Endpoint, Receiver, Wiring, reverse
 from oktopus_ryu.rules.entries import (
     SESSION_TABLE,
     Action,
     Flow,
     FlowKey,
     GraphVersion,
+    Match,
     Output,
     Pop,
     Push,
@@ -29,7 +38,21 @@ _SOURCE_SPECIFIC_PRIORITY = 110
 
 GraphFlows = dict[Vertex, Flow]
 """The entry at (source, 0) is the ingress. Its key is the same in every version, so writing it
-moves the stream from one version to another in one step."""
+moves the stream from one version to another in one step. So is that of a proxy's return entry."""
+
+
+@dataclass
+class _Entry:
+    """Where one entry's packets come from, and where its copies go."""
+
+    in_port: int
+    plain_match: Match | None = None
+    """None for packets that arrive tagged."""
+    first: tuple[Action, ...] = ()
+    tagged: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    """The ports that get a tagged copy, by its class."""
+    plain: list[tuple[int, int]] = field(default_factory=list)
+    """The VLAN and port of each plain copy."""
 
 
 def compile_flows(
@@ -37,64 +60,98 @@ def compile_flows(
     graph: DistributionGraph,
     version: GraphVersion,
     source: Endpoint,
-    receivers: Iterable[Endpoint],
+    receivers: Iterable[Receiver],
+    network: Network,
     wiring: Wiring,
     tags: Tags,
 ) -> GraphFlows:
-    """The session gives only its channel and chain. Endpoints decide the first and last entries."""
-    deliveries: defaultdict[Vertex, list[Endpoint]] = defaultdict(list)
-    for endpoint in receivers:
-        deliveries[endpoint.node, len(session.chain)].append(endpoint)
-    if not deliveries:
+    """The session gives only its channel and stages. Endpoints decide the entries at the ends."""
+    receivers = list(receivers)
+    if not receivers:
         return {}
-    root = (source.node, 0)
-    arrival = {root: source.port}
-    departures: defaultdict[Vertex, list[int]] = defaultdict(list)
-    for hop in graph.hops:
-        departures[hop.tail].append(wiring.link_ports[hop.link])
-        arrival[hop.head] = wiring.link_ports[reverse(hop.link)]
-    for visit in graph.visits:
-        arrival[visit.head] = wiring.instance_ports[visit.instance]
-        departures[visit.tail].append(arrival[visit.head])
-
     channel = channel_match(session.channel)
+    untag: tuple[Action, ...] = (Pop("vlan"),) if source.vlan else ()
+    entries = {(source.node, 0): _Entry(source.port, (*vlan_match(source.vlan), *channel), untag)}
+    for hop in graph.hops:
+        entries[hop.head] = _Entry(wiring.link_ports[reverse(hop.link)])
+
+    serving = dict(entries)
+    for visit in sorted(graph.visits, key=lambda each: each.head[1]):  # Each after its parent.
+        instance, entry = network.instance(visit.instance), serving[visit.tail]
+        port, back = wiring.instance_ports[instance.key], wiring.return_ports[instance.key]
+        if instance.attach == "tagged":
+            entry.tagged[visit.head[1] - 1].append(port)  # The instance adds one to the class.
+            entries[visit.head] = _Entry(back)
+        else:
+            entry.plain.append((0, port))
+            if instance.attach == "proxy":
+                entries[visit.head] = _return_entry(back, instance, session.channel)
+        serving[visit.head] = entries.get(visit.head, entry)
+    for hop in graph.hops:
+        serving[hop.tail].tagged[hop.packet_class].append(wiring.link_ports[hop.link])
+    ends = session.tree.ends
+    for node, port, vlan, branch in receivers:
+        serving[node, ends[branch]].plain.append((vlan, port))
+
     priority = _SOURCE_SPECIFIC_PRIORITY if session.source_ip else _PRIORITY
     flows = {}
-    for vertex, in_port in arrival.items():
-        copies = _replicate(departures[vertex], in_port)
-        delivery = _deliver(deliveries[vertex], in_port) if vertex in deliveries else ()
-        if vertex == root:
-            match = (*vlan_match(source.vlan), *channel)
-            untag: tuple[Action, ...] = (Pop("vlan"),) if source.vlan else ()
-            actions = untag + delivery + (tags.push(version) + copies if copies else ())
-        else:
+    for vertex, entry in entries.items():
+        plain = _plain_copies(entry) if entry.plain else ()
+        if entry.plain_match is None:
             # The plain copies go last and outside the group: a bucket is an action set, which
             # cannot hold the two decapsulations of NSH.
             match = tags.match(channel, version, vertex[1])
-            actions = copies + (tags.pop + delivery if delivery else ())
-        key = FlowKey(SESSION_TABLE, priority, (("in_port", in_port), *match))
+            actions = _tagged_copies(entry, vertex[1], version, tags) + (plain and tags.pop + plain)
+        else:
+            match = entry.plain_match
+            actions = entry.first + plain + _tagged_copies(entry, None, version, tags)
+        key = FlowKey(SESSION_TABLE, priority, (("in_port", entry.in_port), *match))
         flows[vertex] = Flow(key, version.cookie, actions)
     return flows
 
 
-def _replicate(ports: list[int], in_port: int) -> tuple[Action, ...]:
-    named = sorted(_out_port(port, in_port) for port in ports)
-    if len(named) > 1:
-        return (Replicate(tuple(named)),)
-    return tuple(Output(port) for port in named)
+def _return_entry(port: int, proxy: Instance, channel: Channel) -> _Entry:
+    """A box that sends from its own address is known by the group alone. The sender's address is
+    then put back, for the entries that follow and for receivers that have joined that source."""
+    if not (proxy.rewrites_source and channel.source_ip):
+        return _Entry(port, (*vlan_match(0), *channel_match(channel)))
+    name = "ip_src" if ip_version(channel.group) == 4 else "ipv6_src"
+    match = (*vlan_match(0), *channel_match(channel._replace(source_ip=None)))
+    return _Entry(port, match, (SetField(name, int(ip_address(channel.source_ip))),))
 
 
-def _deliver(endpoints: list[Endpoint], in_port: int) -> tuple[Action, ...]:
-    """Send a plain frame to each endpoint, tagged with its VLAN if it has one, and end plain."""
+def _tagged_copies(
+    entry: _Entry, arriving_class: int | None, version: GraphVersion, tags: Tags
+) -> tuple[Action, ...]:
+    """An entry has one group at most, which serves its first class with several ports."""
+    actions: list[Action] = []
+    current, has_group = arriving_class, False
+    for packet_class, ports in sorted(entry.tagged.items()):
+        if current is None:
+            actions += tags.push(version, packet_class)
+        elif packet_class != current:
+            actions.append(tags.set_class(version, packet_class))
+        current = packet_class
+        named = sorted(_out_port(port, entry.in_port) for port in ports)
+        if len(named) > 1 and not has_group:
+            actions.append(Replicate(tuple(named)))
+            has_group = True
+        else:
+            actions += map(Output, named)
+    return tuple(actions)
+
+
+def _plain_copies(entry: _Entry) -> tuple[Action, ...]:
+    """Send a frame to each port, tagged with its hosts' VLAN if they have one, and end plain."""
     actions: list[Action] = []
     tagged_with = 0
-    for vlan, port in sorted((each.vlan, each.port) for each in endpoints):
+    for vlan, port in sorted(entry.plain):
         if vlan != tagged_with:
             if not tagged_with:
                 actions.append(Push("vlan"))
             actions.append(SetField("vlan_vid", ofproto.OFPVID_PRESENT | vlan))
             tagged_with = vlan
-        actions.append(Output(_out_port(port, in_port)))
+        actions.append(Output(_out_port(port, entry.in_port)))
     return (*actions, Pop("vlan")) if tagged_with else tuple(actions)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from oktopus_ryu.model.endpoints import find_endpoint
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Plan
-from oktopus_ryu.model.wiring import Wiring
+from oktopus_ryu.model.wiring import Receiver, Wiring
 from oktopus_ryu.rules import ofctl
 from oktopus_ryu.rules.compiler import compile_flows
 from oktopus_ryu.rules.desired_state import DesiredState
@@ -35,7 +35,9 @@ class Listing:
 
 
 def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
-    names = {n: None for a in plan.admitted for n in (a.session.source, *a.session.destinations)}
+    names = {
+        n: None for a in plan.admitted for n in (a.session.source, *a.session.all_destinations)
+    }
     endpoints = {name: find_endpoint(network, name) for name in names}
     wiring = Wiring.of(network, endpoints.values())
     tables = {node.name: DesiredState() for node in network.nodes}
@@ -44,8 +46,21 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
     for number, admitted in enumerate(plan.admitted, 1):
         session = admitted.session
         version = GraphVersion(number, versions_for(session.channel)[0])
-        source, receivers = endpoints[session.source], {endpoints[n] for n in session.destinations}
-        flows = compile_flows(session, admitted.graph, version, source, receivers, wiring, tags)
+        receivers = {
+            Receiver(*endpoints[name], branch)
+            for branch, named in enumerate(session.destinations_by_branch)
+            for name in named
+        }
+        flows = compile_flows(
+            session,
+            admitted.graph,
+            version,
+            endpoints[session.source],
+            receivers,
+            network,
+            wiring,
+            tags,
+        )
         for (node, _), flow in flows.items():
             tables[node].update([flow])
 
@@ -54,7 +69,7 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
         ports[node][port] = "hosts"
     for node, port, _ in (*wiring.hosts.values(), *endpoints.values()):
         ports[node][port] = "hosts"
-    for (node, service), port in wiring.instance_ports.items():
+    for (node, service), port in wiring.service_ports():
         ports[node][port] = f"service {service}"
     for (node, neighbour, _), port in wiring.link_ports.items():
         ports[node][port] = f"link to {neighbour}"

@@ -15,8 +15,10 @@ class Tags(Protocol):
     name: ClassVar[str]
     pop: ClassVar[tuple[Action, ...]]
 
-    def push(self, version: GraphVersion) -> tuple[Action, ...]:
-        """Tag a plain frame as class 0."""
+    def push(self, version: GraphVersion, packet_class: int) -> tuple[Action, ...]:
+        """Tag a plain frame."""
+
+    def set_class(self, version: GraphVersion, packet_class: int) -> SetField: ...
 
     def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match: ...
 
@@ -27,12 +29,14 @@ class VlanTags:
     name: ClassVar[str] = "vlan"
     pop: ClassVar[tuple[Action, ...]] = (Pop("vlan"),)
 
-    def push(self, version: GraphVersion) -> tuple[Action, ...]:
-        return (Push("vlan"), SetField("vlan_vid", ofproto.OFPVID_PRESENT | version.serial << 8))
+    def push(self, version: GraphVersion, packet_class: int) -> tuple[Action, ...]:
+        return (Push("vlan"), self.set_class(version, packet_class))
+
+    def set_class(self, version: GraphVersion, packet_class: int) -> SetField:
+        return SetField("vlan_vid", _vid(version, packet_class))
 
     def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match:
-        vid = ofproto.OFPVID_PRESENT | version.serial << 8 | packet_class
-        return (("vlan_vid", vid), *channel)
+        return (("vlan_vid", _vid(version, packet_class)), *channel)
 
 
 class NshTags:
@@ -41,15 +45,18 @@ class NshTags:
     name: ClassVar[str] = "nsh"
     pop: ClassVar[tuple[Action, ...]] = (Pop("ethernet"), Pop("nsh"))
 
-    def push(self, version: GraphVersion) -> tuple[Action, ...]:
+    def push(self, version: GraphVersion, packet_class: int) -> tuple[Action, ...]:
         return (
             Push("nsh"),
             SetField("nsh_spi", _path_id(version)),
-            SetField("nsh_si", _FIRST_SERVICE_INDEX),
+            self.set_class(version, packet_class),
             Push("ethernet"),
             SetField("eth_dst", _NSH_DESTINATION_MAC),
             SetField("eth_src", _NSH_SOURCE_MAC),
         )
+
+    def set_class(self, version: GraphVersion, packet_class: int) -> SetField:
+        return SetField("nsh_si", _FIRST_SERVICE_INDEX - packet_class)
 
     def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match:
         return (
@@ -57,6 +64,10 @@ class NshTags:
             ("nsh_spi", _path_id(version)),
             ("nsh_si", _FIRST_SERVICE_INDEX - packet_class),
         )
+
+
+def _vid(version: GraphVersion, packet_class: int) -> int:
+    return int(ofproto.OFPVID_PRESENT) | version.serial << 8 | packet_class
 
 
 def _path_id(version: GraphVersion) -> int:

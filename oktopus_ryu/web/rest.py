@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 from urllib.parse import quote, urlencode
 
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from oktopus_ryu.controller.api import ControllerApi
+from oktopus_ryu.formats.requests.patch import SessionChange, patch_session
 from oktopus_ryu.formats.requests.request import SessionRequest, parse_session
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
@@ -55,13 +57,23 @@ def get_session(api: ControllerApi, address: str) -> Response:
     return json_response(session_document(api.session(address)))
 
 
+def change_session(api: ControllerApi, address: str) -> Response:
+    edit = partial(patch_session, changes=_body(), network=api.network)
+    return json_response(session_document(api.change(address, edit)))
+
+
+def alert_session(api: ControllerApi, address: str) -> Response:
+    return json_response(session_document(api.alert(address)))
+
+
 def remove_session(api: ControllerApi, address: str) -> Response:
     api.remove(address)
     return Response(status=204)
 
 
 def add_destination(api: ControllerApi, address: str, node: str) -> Response:
-    return json_response(session_document(api.join(address, node)))
+    view = api.join(address, node, _query(schemas.BranchQuery).branch)
+    return json_response(session_document(view))
 
 
 def remove_destination(api: ControllerApi, address: str, node: str) -> Response:
@@ -175,6 +187,28 @@ OPERATIONS = (
     ),
     Operation("GET", _SESSION, get_session, "Read a session", _FOUND, schemas.SessionSchema),
     Operation(
+        "PATCH",
+        _SESSION,
+        change_session,
+        "Change a session's chain, bandwidth or options, without losing a packet",
+        _FOUND
+        | {
+            409: "The change does not fit. The session is unchanged.",
+            415: "The body is not sent as JSON.",
+            422: "The change is at fault.",
+        },
+        schemas.SessionSchema,
+        body=SessionChange,
+    ),
+    Operation(
+        "POST",
+        _SESSION + "/alert",
+        alert_session,
+        "Move a session to the chain of its on_alert, for the hold time",
+        _FOUND | {409: "That chain does not fit now.", 422: "The session has no on_alert."},
+        schemas.SessionSchema,
+    ),
+    Operation(
         "DELETE",
         _SESSION,
         remove_session,
@@ -188,6 +222,7 @@ OPERATIONS = (
         "Add a destination",
         _FOUND | _BAD_NODE | {409: "The destination does not fit. The session is unchanged."},
         schemas.SessionSchema,
+        schemas.BranchQuery,
     ),
     Operation(
         "DELETE",

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from oktopus_ryu.controller import views
+from oktopus_ryu.model.network import Attachment
 
 MAX_PAGE = 1000
 _MAX_NUMBER = 2**53
@@ -28,6 +29,12 @@ class PageQuery(_Query):
 class SessionQuery(PageQuery):
     state: views.SessionState | None = Field(None, description="Only sessions in this state.")
     search: str = Field("", description="Only sessions whose id contains this text.")
+
+
+class BranchQuery(BaseModel):
+    branch: int = Field(
+        0, ge=0, le=_MAX_NUMBER, description="The branch, from 1. 0 is the common chain alone."
+    )
 
 
 class EventQuery(_Query):
@@ -59,6 +66,7 @@ class VisitSchema(_Response):
     node: str
     service: str
     packet_class: int = Field(alias="class", description="Of the packets that enter the service.")
+    next_class: int = Field(0, description="Of those that leave it, unless that is class + 1.")
 
 
 class BoundSchema(_Response):
@@ -76,6 +84,12 @@ class EndpointSchema(_Response):
     node: str
     port: int
     vlan: int | None
+
+
+class StageSchema(_Response):
+    parent: int | None = Field(description="The class that enters the service.")
+    service: str | None
+    bandwidth: int
 
 
 class SessionSchema(_Response):
@@ -100,6 +114,10 @@ class SessionSchema(_Response):
     cause: str | None = Field(description="Why the session is degraded.")
     endpoints: dict[str, EndpointSchema | None] = Field(
         description="Where the source, each destination and each member is. Null if not found."
+    )
+    alerted: bool = Field(description="Whether packets take the chain of on_alert now.")
+    stages: list[StageSchema] = Field(
+        [], description="With rates, branches or on_alert: item k describes class k."
     )
     idle_timeout: float | None = Field(
         description="If a policy started it: the seconds without a packet after which it ends."
@@ -147,7 +165,9 @@ class InstanceSchema(_Response):
     node: str
     service: str
     state: views.InstanceState
+    attach: Attachment
     port: int
+    return_port: int
     capacity: float | None
     reserved: float
     resources: dict[str, float | None]

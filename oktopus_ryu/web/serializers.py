@@ -3,16 +3,20 @@
 from typing import Any
 
 from oktopus_ryu.controller.views import InstanceView, LinkView, NodeView, SessionView, TopologyView
-from oktopus_ryu.formats.plan import endpoint_to_json, outcome_to_json
+from oktopus_ryu.formats.plan import endpoint_to_json, outcome_to_json, stages_to_json
 from oktopus_ryu.formats.requests.request import session_to_json
 from oktopus_ryu.model.outcome import Admitted
 
 
 def session_document(view: SessionView) -> dict[str, Any]:
-    plan = Admitted(view.session, view.graph, view.routing_cost, view.lower_bound)
+    in_effect = view.session.under_alert() if view.alerted else view.session
+    plan = Admitted(in_effect, view.graph, view.routing_cost, view.lower_bound)
     return {
         "avoid": {"nodes": [], "links": [], "sessions": []},
         **session_to_json(view.session),
+        "chain": view.session.chain,
+        "alerted": view.alerted,
+        **({"stages": stages_to_json(in_effect)} if view.session.on_alert else {}),
         "state": view.state,
         "version": view.version,
         "members": view.members,
@@ -42,7 +46,9 @@ def instance_document(view: InstanceView) -> dict[str, Any]:
         "node": view.instance.node,
         "service": view.instance.service,
         "state": view.state,
+        "attach": view.instance.attach,
         "port": view.port,
+        "return_port": view.return_port,
         "capacity": view.instance.capacity,
         "reserved": view.reserved,
         "resources": dict(view.instance.resources),

@@ -7,6 +7,8 @@ from ipaddress import ip_address
 from oktopus_ryu.model.wiring import Wiring, reverse
 from tests.controller.fake_switch import CONTROLLER, TABLE, FakeSwitch, Packet
 
+BOX_ADDRESS = 0xC0000263
+
 
 class FakeNetwork:
     def __init__(self, network):
@@ -15,9 +17,16 @@ class FakeNetwork:
             (key[0], port): (key[1], wiring.link_ports[reverse(key)])
             for key, port in wiring.link_ports.items()
         }
-        self.vnfs = {(key[0], port): key[1] for key, port in wiring.instance_ports.items()}
+        kinds = {each.key: each for each in network.instances}
+        self.instances = {(key[0], port): kinds[key] for key, port in wiring.instance_ports.items()}
+        self.vnfs = {at: each.service for at, each in self.instances.items() if each.heartbeat}
+        """Those that send heartbeats."""
+        self.filters = {}
+        """For a proxy's service: which packets it passes. By default, all."""
+        self.tapped = defaultdict(list)
+        """The trail of each copy that has reached a tap, by its node and service."""
         ports = [*wiring.host_ports.items(), *(each[:2] for each in wiring.hosts.values())]
-        ports += [*self.vnfs, *self.cables]
+        ports += [*((key[0], port) for key, port in wiring.service_ports()), *self.cables]
         self.switches = {
             node: FakeSwitch([port for n, port in ports if n == node]) for node in network.node_ids
         }
@@ -76,10 +85,22 @@ class FakeNetwork:
                 if packet.body:
                     self.switches[node].packet_in(in_port, packet.frame, *packet.sent_by)
                 continue
+            self.switches[node].sent[port] += 1
             if (node, port) in self.silent or not self.switches[node].ports.get(port):
                 continue
             if (node, port) in self.cables:
                 node, port = self.cables[node, port]
+            elif (box := self.instances.get((node, port))) and box.attach != "tagged":
+                assert not packet.vid and not packet.wrapped, "a proxy or a tap got a tag"
+                packet = replace(packet, trail=(*packet.trail, box.service))
+                if box.attach == "tap":
+                    self.tapped[box.key].append(packet.trail)
+                    continue
+                if not self.filters.get(box.service, bool)(packet):
+                    continue
+                if box.rewrites_source:
+                    packet = replace(packet, src=BOX_ADDRESS)
+                port = self.wiring.return_ports[box.key]
             elif (node, port) in self.vnfs and packet.body and not (packet.vid or packet.wrapped):
                 self.at_services.append(packet)
                 continue

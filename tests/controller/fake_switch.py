@@ -1,6 +1,7 @@
 """An OpenFlow 1.3 switch in memory. It reads real messages, and shares no code with the product."""
 
 import struct
+from collections import Counter
 from dataclasses import dataclass, replace
 
 IN_PORT, TABLE, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
@@ -110,6 +111,7 @@ class FakeSwitch:
         self.has_nsh = True
         self.changes = 0
         self.misses = 0
+        self.sent = Counter()
         self.replies = []
         self.frames_out = []
 
@@ -233,7 +235,7 @@ class FakeSwitch:
         else:
             found = {
                 3: lambda: [struct.pack("!8xQ8x", self.misses)],
-                4: lambda: [struct.pack("!I108x", port) for port in self.ports],
+                4: lambda: [struct.pack("!I12xQ88x", port, self.sent[port]) for port in self.ports],
                 7: lambda: list(self.groups.values()),
                 11: lambda: [struct.pack("!III4x", 1000, 2, 15)],
                 13: lambda: [self._port(port) for port in self.ports],

@@ -31,6 +31,7 @@ class Rig:
         self.now = 1_700_000_000.0
         self.vnf_counters = {}
         self.vnf_alerts = {}
+        self.vnf_flagged = {}
         self.after_each_message = lambda: None
         self.stalled = set()
         """Nodes whose control connection stays open but carries nothing."""
@@ -165,7 +166,8 @@ class Rig:
             if (node, port) not in self.net.silent:
                 counters = self.vnf_counters.get((node, service), {})
                 alerts = self.vnf_alerts.pop((node, service), ())
-                frame = heartbeat.encode(heartbeat.Heartbeat(service, counters, alerts))
+                flagged = self.vnf_flagged.pop((node, service), ())
+                frame = heartbeat.encode(heartbeat.Heartbeat(service, counters, alerts, flagged))
                 self.net.inject(node, port, Packet.of(frame))
 
     def _fail(self, error):

@@ -42,9 +42,9 @@ def test_the_loss_of_any_recorded_section_item_or_fact_is_named(recorded):
 
 def test_a_required_field_breaks_only_in_an_object_that_the_release_took(recorded):
     section = "schema SessionRequest"
-    more = {name: {"required": True} for name in ("avoid.x", "chain[].x", "new.x")}
+    more = {name: {"required": True} for name in ("resources.x", "chain[].x", "new.x")}
     grown = recorded | {section: recorded[section] | more}
-    assert breaks(recorded, grown) == [f"{section}: avoid.x: new and required"]
+    assert breaks(recorded, grown) == [f"{section}: resources.x: new and required"]
 
 
 def test_new_sections_and_items_pass(recorded):

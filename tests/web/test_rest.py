@@ -40,6 +40,7 @@ def test_a_session_is_installed_and_reads_back_with_its_plan():
         "cause": None,
         "id": "232.1.1.1",
         "idle_timeout": None,
+        "alerted": False,
         "endpoints": {node: {"node": node, "port": 1, "vlan": None} for node in "ac"},
     }
 

@@ -1,15 +1,18 @@
-"""Watches the service instances by their heartbeats, or by their ports if they send none.
+"""Watches the service instances: by their ports, and by their heartbeats where they send any.
 
 As with links, silence counts only once the switch has answered a barrier sent after the timeout.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.discovery.liveness import TIMEOUT
-from oktopus_ryu.controller.events import PortChanged, SwitchUp
+from oktopus_ryu.controller.discovery.middleboxes import MiddleboxMonitor
+from oktopus_ryu.controller.events import AlertRaised, PortChanged, SwitchUp
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
+from oktopus_ryu.model.addresses import Channel, canonical
 from oktopus_ryu.model.network import InstanceKey
 from oktopus_ryu.protocols.errors import Dropped
 from vnf_stubs import heartbeat
@@ -23,15 +26,20 @@ class InstanceMonitor:
         self._context = context
         self._topology = topology
         self._switches = switches
+        self._middleboxes = MiddleboxMonitor(context, topology, switches)
+        self._ports: defaultdict[str, dict[InstanceKey, list[int]]] = defaultdict(dict)
+        for key, port in topology.wiring.service_ports():
+            self._ports[key[0]].setdefault(key, []).append(port)
+        self._beating = {each.key for each in topology.listed.instances if each.heartbeat}
+        """Those that must send heartbeats, and the proxies and taps that have been heard to."""
         context.bus.subscribe(SwitchUp, self._on_switch_up)
-        context.bus.subscribe(PortChanged, lambda event: self._check_port(event.node, event.port))
+        context.bus.subscribe(PortChanged, self._on_port_changed)
 
     def tick(self, switch: Switch) -> None:
-        for port, instance in self._topology.instances_on[switch.node].items():
+        for instance in self._ports[switch.node]:
             liveness = self._topology.instances[instance]
-            if not self._sends_heartbeats(instance):
-                if liveness.state == "damped":
-                    self._check_port(switch.node, port)
+            if instance not in self._beating:
+                self._assess(switch, instance)
             elif switch.synced_until > liveness.last_heard + TIMEOUT and liveness.working:
                 self._topology.report_instance(instance, "its heartbeats have stopped")
 
@@ -50,23 +58,39 @@ class InstanceMonitor:
         self.counters[instance] = beat.counters
         for alert in beat.alerts:
             self._context.log.record("warning", "alert", f'"{service}" on {node}: {alert}')
-        if switch.ports.get(port):
+        for source, group in beat.flagged:
+            channel = Channel(canonical(source), canonical(group))
+            self._context.bus.publish(AlertRaised(instance, channel))
+        if self._topology.listed.instance(instance).attach != "tagged":
+            self._beating.add(instance)
+        if not self._port_failure(switch, instance):
             self._topology.report_instance(instance)
+
+    def on_own_frame(self, node: str, port: int) -> None:
+        """A frame of the controller's has come back, which from a proxy is a probe."""
+        if instance := self._topology.instances_on[node].get(port):
+            self._middleboxes.on_probe(instance)
 
     def _on_switch_up(self, event: SwitchUp) -> None:
-        for port, instance in self._topology.instances_on[event.node].items():
+        for instance in self._ports[event.node]:
             self._topology.instances[instance].restart_timeout(self._context.now)
-            self._check_port(event.node, port)
+            self._assess(self._switches.by_node[event.node], instance)
 
-    def _check_port(self, node: str, port: int) -> None:
-        switch, instance = self._switches.by_node[node], self._topology.instances_on[node].get(port)
-        if instance is None or not switch.in_service:
-            return
-        if not switch.ports.get(port):
-            self._topology.report_instance(instance, f"port {port} of {node} is down")
-        elif not self._sends_heartbeats(instance):
-            self._topology.report_instance(instance)
+    def _on_port_changed(self, event: PortChanged) -> None:
+        switch = self._switches.by_node[event.node]
+        instance = self._topology.instances_on[event.node].get(event.port)
+        if instance and switch.in_service:
+            if not self._topology.listed.instance(instance).heartbeat:
+                self._beating.discard(instance)  # Another box may have been plugged in.
+            self._assess(switch, instance)
 
-    def _sends_heartbeats(self, instance: InstanceKey) -> bool:
-        network = self._topology.network
-        return network.instances[network.instance_ids[instance]].heartbeat
+    def _assess(self, switch: Switch, instance: InstanceKey) -> None:
+        """By all but heartbeats."""
+        if failure := self._port_failure(switch, instance):
+            self._topology.report_instance(instance, failure)
+        elif instance not in self._beating:
+            self._topology.report_instance(instance, self._middleboxes.failure(instance))
+
+    def _port_failure(self, switch: Switch, instance: InstanceKey) -> str | None:
+        down = (port for port in self._ports[switch.node][instance] if not switch.ports.get(port))
+        return next((f"port {port} of {switch.node} is down" for port in down), None)

@@ -44,12 +44,12 @@ class LiveTopology:
         self.link_at: dict[SwitchPort, LinkKey] = {}
         """The link that leaves by each port on which a cable has been found."""
         self.instances_on: defaultdict[str, dict[int, InstanceKey]] = defaultdict(dict)
-        for key, port in self.wiring.instance_ports.items():
+        for key, port in self.wiring.service_ports():
             self.instances_on[key[0]][port] = key
         self._never_links = {
             *self.wiring.host_ports.items(),
             *(endpoint[:2] for endpoint in self.wiring.hosts.values()),
-            *((node, port) for (node, _), port in self.wiring.instance_ports.items()),
+            *((node, port) for (node, _), port in self.wiring.service_ports()),
         }
         self._context = context
         self._switches = switches

@@ -95,7 +95,7 @@ def _of_links(topology: LiveTopology, switches: Switches) -> Iterator[str]:
 def _of_instances(
     topology: LiveTopology, switches: Switches, wrong_service: Mapping[InstanceKey, str]
 ) -> Iterator[str]:
-    for (node, service), port in topology.wiring.instance_ports.items():
+    for (node, service), port in topology.wiring.service_ports():
         switch, name = switches.by_node[node], f'"{service}" on {node}'
         if not switch.in_service:
             continue
@@ -104,4 +104,6 @@ def _of_instances(
         elif other := wrong_service.get((node, service)):
             yield f'{name} should be on port {port}, but the VNF there is "{other}".'
         elif topology.instances[node, service].state == "missing":
+            if not topology.listed.instance((node, service)).heartbeat:
+                continue  # Its other port is missing, or a port is down.
             yield f"{name} has sent no heartbeat on port {port}."

@@ -93,7 +93,13 @@ class PortRoles:
         if endpoints is None:
             free = switch.ports.keys() - services - set(links)
             endpoints = [Endpoint(node, port) for port in sorted(free)]
-        return SwitchPorts(endpoints, services, links, probed, switch.meters)
+        returns = [
+            port
+            for port, key in topology.instances_on[node].items()
+            if port == topology.wiring.return_ports[key]
+            and topology.listed.instance(key).attach == "proxy"
+        ]
+        return SwitchPorts(endpoints, services, links, probed, switch.meters, returns)
 
     def _install(self, node: str, ports: SwitchPorts) -> None:
         flows = classifier_flows(ports)

@@ -64,7 +64,8 @@ class NewStreams:
         if not is_host_address(packet.source):
             return "bad_address"
         records = [r for key in (str(channel), channel.group) if (r := self._table.get(key))]
-        if any(endpoint in r.installed.served and endpoint != r.source for r in records):
+        served = (each for r in records if r.source != endpoint for each in r.installed.served)
+        if any(each.endpoint == endpoint for each in served):
             return "wrong_source"  # Perhaps our own copy, sent back. It says nothing of the sender.
         try:
             self._hosts.learn(endpoint, frame.source, packet.source)

@@ -20,20 +20,24 @@ from oktopus_ryu.controller.sessions.lifecycle import (
     GraphInstalled,
     GraphPrepared,
     Installation,
-    Receivers,
+    RequestChanged,
     SessionRecord,
     SessionTable,
+)
+from oktopus_ryu.controller.sessions.request import (
+    Receivers,
+    ResolvedRequest,
     between_nodes,
 )
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
-from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop, Vertex, arc_rates
 from oktopus_ryu.model.ledger import Ledger, Reservation
 from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.compiler import GraphFlows, compile_flows
-from oktopus_ryu.rules.entries import VERSIONS, Flow, GraphVersion, versions_for
+from oktopus_ryu.rules.entries import VERSIONS, Flow, FlowKey, GraphVersion, versions_for
 
 DRAIN = 1.0
 """Seconds that packets of an old version get to leave the network."""
@@ -45,7 +49,7 @@ still works waits this long before it is moved."""
 class _Draining(NamedTuple):
     """What an old version keeps until its last packets have left the network."""
 
-    flows: GraphFlows
+    flows: list[tuple[str, Flow]]
     reservations: list[Reservation]
 
 
@@ -66,6 +70,7 @@ class Installer:
         self._draining: dict[GraphVersion, _Draining] = {}
         self._just_removed: dict[str, int] = {}
         """The last version of each session that was removed less than DRAIN ago."""
+        self._proxies_busy_until: dict[str, float] = {}
 
     def restore(self, session: Session, stored: Installation) -> Installation:
         """Take up a stored graph. The audits of the switches do the rest."""
@@ -77,7 +82,9 @@ class Installer:
     def graft(self, record: SessionRecord, route: Admitted, served: Receivers) -> Job[None]:
         """Install a graph that contains the present one, which may be empty."""
         old = record.installed
-        new = self._compile(record.session, _following(route, old.version, old.source, served))
+        new = self._compile(
+            record.request.in_effect, _following(route, old.version, old.source, served)
+        )
         self._reserve(route.session, route.graph)
         try:
             yield from self._edit_in_place(record, new, need_every_switch=True)
@@ -88,11 +95,11 @@ class Installer:
     def prune(self, record: SessionRecord, served: Receivers) -> Job[None]:
         """Keep only the branches to these. A switch out of reach catches up on its return."""
         old, session = record.installed, record.serving(served)
-        fewer = len(session.destinations) < len({each.node for each in old.served})
-        graph = old.graph.pruned(session.destinations, len(session.chain))
+        fewer = len(session.terminals) < len(record.serving(old.served).terminals)
+        graph = old.graph.leading_to(session.terminals)
         bound = None if fewer else old.lower_bound
         new = Installation(old.version, old.source, graph, served, lower_bound=bound)
-        new = self._compile(record.session, new)
+        new = self._compile(record.request.in_effect, new)
         yield from self._edit_in_place(record, new, need_every_switch=False)
         if fewer:
             self._reserve(session, graph)
@@ -106,46 +113,83 @@ class Installer:
         )
 
     def switch_over(
-        self, record: SessionRecord, route: Admitted, served: Receivers, to: GraphVersion
+        self,
+        record: SessionRecord,
+        request: ResolvedRequest,
+        route: Admitted,
+        served: Receivers,
+        to: GraphVersion,
     ) -> Job[None]:
-        """Make before break. The session must have a graph, and the tables room for both."""
-        bus, source = self._context.bus, route.session.source
+        """Make before break, to a graph that serves this request. The tables must hold both."""
+        bus, root = self._context.bus, (route.session.source, 0)
         old, old_session = record.installed, record.serving(record.installed.served)
-        new = self._compile(record.session, _following(route, to, old.source, served))
-        ingress = (source, 0)
-        old_transit = {vertex: flow for vertex, flow in old.flows.items() if vertex != ingress}
-        new_transit = {vertex: flow for vertex, flow in new.flows.items() if vertex != ingress}
+        new = self._compile(request.in_effect, _following(route, to, old.source, served))
+        old_flows, new_flows = _keyed(old.flows, root), _keyed(new.flows, root)
+        # The return entries of the proxies that both graphs visit.
+        shared = old_flows.keys() & new_flows.keys()
+        fresh = [each for key, each in new_flows.items() if key not in shared]
+        old_ingress, new_ingress = (
+            [(root[0], f[root])] if f else [] for f in (old.flows, new.flows)
+        )
+
         self._reserve(route.session, route.graph)
         old_entries = self._ledger.reserve_transitional(
-            old_session, DistributionGraph(), old_transit
+            old_session, DistributionGraph(), old.graph.vertices(old_session)[1:]
         )
         old_bandwidth = self._ledger.reserve_transitional(
-            old_session, _not_reused(old.graph, route.graph), ()
+            old_session, _not_reused(old_session, old.graph, route), ()
         )
+        update = self._switches.update_flows
         try:
-            yield from _confirm(self._switches.update_flows(write=_by_node(new_transit)), True)
-            if self._topology.is_intact(old.graph):
+            yield from _confirm(update(write=fresh), need_every_switch=True)
+            if old.flows and self._topology.is_intact(old.graph):
                 yield self._context.scheduler.after(_CACHE_LAG)
                 if not self._topology.is_intact(route.graph):
                     raise InstallFailed("a part of the new graph failed while it was installed")
             # Saved first: after a crash, the stored version is complete and can be switched in.
-            bus.publish(GraphPrepared(record.id, new))
-            moved = self._switches.update_flows(write=[(source, new.flows[ingress])])
+            bus.publish(GraphPrepared(record.id, new, request))
+            if shared:
+                yield from _confirm(
+                    update([new_flows[key] for key in shared]), need_every_switch=True
+                )
+            moved = update(new_ingress, () if new_ingress else old_ingress)
             yield from _confirm(moved, need_every_switch=False)
         except InstallFailed:
             bus.publish(GraphInstalled(record.id, old))
             self._reserve(old_session, old.graph)
             self._release([old_entries, old_bandwidth])
-            yield self._switches.update_flows([(source, old.flows[ingress])], _by_node(new_transit))
+            returns = [old_flows[key] for key in shared]
+            yield update(old_ingress + returns, () if old_ingress else new_ingress)
+            yield update(remove=fresh)
             raise
+
+        left_behind = [each for key, each in old_flows.items() if key not in shared]
         unconfirmed = bool(moved.lost)
         if unconfirmed:  # The stream may still be on the old graph.
-            self._draining[old.version] = _Draining(old_transit, [old_entries, old_bandwidth])
+            self._draining[old.version] = _Draining(left_behind, [old_entries, old_bandwidth])
         else:
-            self._draining[old.version] = _Draining(old_transit, [old_entries])
+            self._draining[old.version] = _Draining(left_behind, [old_entries])
             self._release([old_bandwidth])
+        self._note_proxies_left(old_session, old.graph, new.graph)
         self._context.scheduler.start(self._drain(record, old.version, unconfirmed))
         bus.publish(GraphInstalled(record.id, replace(new, ingress_unconfirmed=unconfirmed)))
+        bus.publish(RequestChanged(record.id, request))
+
+    def keep_graph(self, record: SessionRecord, request: ResolvedRequest) -> None:
+        """Take on a request that the installed entries serve as they are."""
+        old = record.installed
+        self._reserve(between_nodes(request.in_effect, old.source, old.served), old.graph)
+        self._context.bus.publish(GraphInstalled(record.id, replace(old, lower_bound=None)))
+        self._context.bus.publish(RequestChanged(record.id, request))
+        self._context.bus.publish(CapacityFreed())
+
+    def wait_for_proxies(self, group: str) -> Job[None]:
+        """Let a group's last packets leave the proxies that its sessions have just left.
+
+        They would otherwise come back into the middle of another chain.
+        """
+        while (wait := self._proxies_busy_until.get(group, 0.0) - self._context.now) > 0:
+            yield self._context.scheduler.after(wait)
 
     def remove(self, record: SessionRecord) -> Job[None]:
         """Remove every entry of a session, those of draining versions too."""
@@ -153,9 +197,10 @@ class Installer:
         flows = _by_node(record.installed.flows)
         for other in VERSIONS:
             if draining := self._draining.pop(GraphVersion(number, other), None):
-                flows += _by_node(draining.flows)
+                flows += self._still_written(draining)
                 self._release(draining.reservations)
         self._ledger.release(record.id)
+        self._note_proxies_left(record.session, record.installed.graph, DistributionGraph())
         self._context.bus.publish(CapacityFreed())
         self._just_removed[record.id] = version
         self._context.scheduler.start(self._forget_removal(record.id, version))
@@ -211,6 +256,7 @@ class Installer:
             raise
         if dead := [(node, flow) for (node, key), flow in old.items() if (node, key) not in new]:
             yield self._switches.update_flows(remove=dead)
+            self._note_proxies_left(record.session, record.installed.graph, target.graph)
         self._context.bus.publish(GraphInstalled(record.id, target))
 
     def _drain(self, record: SessionRecord, version: GraphVersion, unconfirmed: bool) -> Job[None]:
@@ -219,8 +265,23 @@ class Installer:
             yield self._context.scheduler.after(DRAIN)
         if draining := self._draining.pop(version, None):
             self._release(draining.reservations)
-            self._switches.update_flows(remove=_by_node(draining.flows))
+            self._switches.update_flows(remove=self._still_written(draining))
             self._context.bus.publish(CapacityFreed())
+
+    def _still_written(self, draining: _Draining) -> list[tuple[str, Flow]]:
+        """A newer graph may have taken a proxy's return entry over."""
+        desired = (self._switches.by_node[node].desired for node, _ in draining.flows)
+        pairs = zip(desired, draining.flows, strict=True)
+        return [(node, flow) for state, (node, flow) in pairs if state.flows.get(flow.key) == flow]
+
+    def _note_proxies_left(
+        self, session: Session, old: DistributionGraph, new: DistributionGraph
+    ) -> None:
+        left = {each.instance for each in old.visits} - {each.instance for each in new.visits}
+        if any(self._topology.network.instance(key).attach == "proxy" for key in left):
+            now, busy = self._context.now, self._proxies_busy_until
+            self._proxies_busy_until = {group: end for group, end in busy.items() if end > now}
+            self._proxies_busy_until[session.address] = now + DRAIN
 
     def _forget_removal(self, session_id: str, version: int) -> Job[None]:
         yield self._context.scheduler.after(DRAIN)
@@ -250,6 +311,7 @@ class Installer:
             planned.version,
             planned.source,
             planned.served,
+            self._topology.network,
             self._topology.wiring,
             self._context.tags,
         )
@@ -274,16 +336,25 @@ def _by_node(flows: GraphFlows) -> list[tuple[str, Flow]]:
     return [(node, flow) for (node, _), flow in flows.items()]
 
 
-def _not_reused(old: DistributionGraph, new: DistributionGraph) -> DistributionGraph:
-    """The uses of links and instances that the old graph has beyond the new one's."""
-    spare: Counter[Hashable] = Counter(hop.link for hop in new.hops)
-    spare.update(visit.instance for visit in new.visits)
+def _keyed(flows: GraphFlows, root: Vertex) -> dict[tuple[str, FlowKey], tuple[str, Flow]]:
+    """Every entry but the ingress, by what makes it the same one to its switch."""
+    return {(v[0], flow.key): (v[0], flow) for v, flow in flows.items() if v != root}
 
-    def uncovered(key: Hashable) -> bool:
-        spare[key] -= 1
-        return spare[key] < 0
+
+def _not_reused(session: Session, old: DistributionGraph, new: Admitted) -> DistributionGraph:
+    """The uses of links and instances that the old graph has beyond the new one's."""
+
+    def part(arc: Arc) -> Hashable:
+        return arc.link if isinstance(arc, Hop) else arc.instance
+
+    spare: Counter[Hashable] = Counter()
+    for arc, rate in zip(new.graph.arcs, arc_rates(new.session, new.graph.arcs), strict=True):
+        spare[part(arc)] += rate
+
+    def uncovered(arc: Arc) -> bool:
+        spare[part(arc)] -= session.tree.stages[arc.packet_class].rate
+        return spare[part(arc)] < 0
 
     return DistributionGraph(
-        tuple(hop for hop in old.hops if uncovered(hop.link)),
-        tuple(visit for visit in old.visits if uncovered(visit.instance)),
+        tuple(filter(uncovered, old.hops)), tuple(filter(uncovered, old.visits))
     )

@@ -9,22 +9,23 @@ the SessionTable checks it against TRANSITIONS, applies it, and queues the resul
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from oktopus_ryu.controller.events import EventBus
+from oktopus_ryu.controller.sessions.request import (
+    Receivers,
+    ResolvedRequest,
+    between_nodes,
+)
 from oktopus_ryu.controller.store.records import StoredSession
 from oktopus_ryu.controller.views import SessionState
 from oktopus_ryu.model.addresses import is_host_address
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.model.wiring import Endpoint, Receiver
 from oktopus_ryu.rules.compiler import GraphFlows
 from oktopus_ryu.rules.entries import SESSION_NUMBERS, GraphVersion
-
-Receivers = tuple[Endpoint, ...]
-Locations = Mapping[str, Endpoint | str]
-"""For the name of a session's source and of each destination: its endpoint, or why it has none."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,7 @@ class SessionEvent:
 class SessionAdmitted(SessionEvent):
     """Its graph is reserved, and is about to be installed."""
 
-    session: Session
-    locations: Locations
+    request: ResolvedRequest
     installed: Installation
 
 
@@ -61,10 +61,8 @@ class SessionAdmitted(SessionEvent):
 class SessionRestored(SessionEvent):
     """It was read from the store."""
 
-    session: Session
-    locations: Locations
+    request: ResolvedRequest
     installed: Installation
-    members: Receivers
 
 
 @dataclass(frozen=True)
@@ -96,24 +94,9 @@ class SessionRemoved(SessionEvent):
 
 @dataclass(frozen=True)
 class RequestChanged(SessionEvent):
-    """A user has added or removed a destination."""
+    """A user has changed it, hosts have joined, left or moved, or an alert has begun or ended."""
 
-    session: Session
-    locations: Locations
-
-
-@dataclass(frozen=True)
-class EndpointsLocated(SessionEvent):
-    """A host that it names has moved, or a port has come or gone."""
-
-    locations: Locations
-
-
-@dataclass(frozen=True)
-class MembersChanged(SessionEvent):
-    """Hosts have joined or left its group."""
-
-    members: Receivers
+    request: ResolvedRequest
 
 
 @dataclass(frozen=True)
@@ -121,6 +104,8 @@ class GraphPrepared(SessionEvent):
     """A new version is complete but for its ingress. It is stored before it is switched in."""
 
     installed: Installation
+    request: ResolvedRequest
+    """The one that the new version serves."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +115,7 @@ class GraphInstalled(SessionEvent):
     installed: Installation
 
 
-_CHANGES = (RequestChanged, EndpointsLocated, MembersChanged, GraphPrepared, GraphInstalled)
+_CHANGES = (RequestChanged, GraphPrepared, GraphInstalled)
 
 TRANSITIONS: Mapping[SessionState | None, Mapping[type[SessionEvent], SessionState | None]] = {
     None: {SessionAdmitted: "installing", SessionRestored: "active"},
@@ -158,18 +143,15 @@ class IllegalTransition(Exception):
 class SessionRecord:
     """One session, for reading. Jobs keep it across their waits, and see each change at once."""
 
-    def __init__(self, session: Session, locations: Locations, installed: Installation) -> None:
-        self._session = session
-        self._locations = locations
+    def __init__(self, request: ResolvedRequest, installed: Installation) -> None:
+        self._request = request
         self._installed = installed
         self._state: SessionState = "installing"
-        self._members: Receivers = ()
         self._cause: str | None = None
 
     @property
-    def session(self) -> Session:
-        """As requested, with the destinations that users have added or removed since."""
-        return self._session
+    def request(self) -> ResolvedRequest:
+        return self._request
 
     @property
     def installed(self) -> Installation:
@@ -180,35 +162,26 @@ class SessionRecord:
         return self._state
 
     @property
-    def members(self) -> Receivers:
-        """The endpoints that have joined by IGMP or MLD."""
-        return self._members
-
-    @property
     def cause(self) -> str | None:
         """Why it is degraded."""
         return self._cause
 
     @property
-    def id(self) -> str:
-        return self._session.id
+    def session(self) -> Session:
+        return self._request.session
 
     @property
-    def locations(self) -> Locations:
-        return self._locations
+    def id(self) -> str:
+        return self._request.session.id
 
     @property
     def source(self) -> Endpoint | None:
         """Where the source is now, which is not `installed.source` just after it has moved."""
-        location = self._locations[self._session.source]
-        return location if isinstance(location, Endpoint) else None
+        return self._request.source
 
     @property
     def receivers(self) -> Receivers:
-        """All that should get the stream: the destinations that are found, and the members."""
-        located = (self._locations[name] for name in self._session.destinations)
-        listed = (each for each in located if isinstance(each, Endpoint))
-        return tuple(dict.fromkeys((*listed, *self._members)))
+        return self._request.receivers
 
     @property
     def frozen_because(self) -> str | None:
@@ -218,17 +191,9 @@ class SessionRecord:
             return None
         return f"switch {source.node} lost its control connection in the middle of a change."
 
-    def serving(self, receivers: Iterable[Endpoint]) -> Session:
+    def serving(self, receivers: Iterable[Receiver]) -> Session:
         """The session as a solver sees it: from the installed source's node to those of these."""
-        return between_nodes(self._session, self._installed.source, receivers)
-
-
-def between_nodes(
-    session: Session, source: Endpoint | None, receivers: Iterable[Endpoint]
-) -> Session:
-    """Without a source there can be no receivers."""
-    nodes = tuple(dict.fromkeys(each.node for each in receivers))
-    return replace(session, source=source.node if source else session.source, destinations=nodes)
+        return between_nodes(self._request.in_effect, self._installed.source, receivers)
 
 
 class SessionTable(Mapping[str, SessionRecord]):
@@ -280,30 +245,25 @@ class SessionTable(Mapping[str, SessionRecord]):
             self._delete(event.id)
             return
         if isinstance(event, SessionAdmitted | SessionRestored):
-            self._insert(SessionRecord(event.session, event.locations, event.installed))
+            self._insert(SessionRecord(event.request, event.installed))
         record = self._records[event.id]
         record._state = state
         match event:
             case SessionRestored():
-                record._members = event.members
-                self._saved[event.id] = _as_stored(record, record.installed)
+                self._saved[event.id] = _as_stored(event.request, event.installed)
                 self._last_number = max(self._last_number, event.installed.version.number)
             case RequestChanged():
-                record._session, record._locations = event.session, event.locations
-            case EndpointsLocated():
-                record._locations = event.locations
-            case MembersChanged():
-                record._members = event.members
+                record._request = event.request
             case GraphInstalled():
                 record._installed = event.installed
             case SessionDegraded():
                 record._cause = event.cause
             case SessionHealed():
                 record._cause = None
-        if state != "installing":
-            self._save(
-                record, event.installed if type(event) is GraphPrepared else record.installed
-            )
+        if isinstance(event, GraphPrepared):
+            self._save(_as_stored(event.request, event.installed))
+        elif state != "installing":
+            self._save(_as_stored(record.request, record.installed))
 
     def _insert(self, record: SessionRecord) -> None:
         self._records[record.id] = self._by_number[record.installed.version.number] = record
@@ -318,24 +278,25 @@ class SessionTable(Mapping[str, SessionRecord]):
         if self._saved.pop(session_id, None):
             self._unsaved[session_id] = None
 
-    def _save(self, record: SessionRecord, installed: Installation) -> None:
-        stored = _as_stored(record, installed)
-        if stored != self._saved.get(record.id):
-            self._saved[record.id] = self._unsaved[record.id] = stored
+    def _save(self, stored: StoredSession) -> None:
+        if stored != self._saved.get(stored.session.id):
+            self._saved[stored.session.id] = self._unsaved[stored.session.id] = stored
 
 
-def _as_stored(record: SessionRecord, installed: Installation) -> StoredSession:
+def _as_stored(request: ResolvedRequest, installed: Installation) -> StoredSession:
+    addresses = {
+        name: location
+        for name, location in request.locations.items()
+        if isinstance(location, Endpoint) and name != location.node and is_host_address(name)
+    }
     return StoredSession(
-        record.session,
+        request.session,
         installed.version,
         installed.graph,
         installed.source,
         installed.served,
-        record.members,
+        request.members,
         installed.lower_bound,
-        {
-            name: location
-            for name, location in record.locations.items()
-            if isinstance(location, Endpoint) and name != location.node and is_host_address(name)
-        },
+        addresses,
+        request.alerted,
     )

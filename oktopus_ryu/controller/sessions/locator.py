@@ -7,7 +7,9 @@ from oktopus_ryu.controller.discovery.hosts import HostTable
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.discovery.port_roles import PortRoles
 from oktopus_ryu.controller.scheduler import Job
-from oktopus_ryu.controller.sessions.lifecycle import Locations
+from oktopus_ryu.controller.sessions.request import (
+    Locations,
+)
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.endpoints import find_endpoint, is_address, name_of
 from oktopus_ryu.model.errors import InputError

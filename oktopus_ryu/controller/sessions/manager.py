@@ -1,7 +1,7 @@
-"""Carries out what users ask of sessions: add, remove, join, leave and re-optimise."""
+"""Carries out what users ask of sessions: add, change, remove, join, leave and re-optimise."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 from oktopus_ryu.controller.api import (
     Conflict,
@@ -12,7 +12,7 @@ from oktopus_ryu.controller.api import (
 )
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
-from oktopus_ryu.controller.scheduler import Job, Signal
+from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import (
     Installation,
@@ -23,18 +23,20 @@ from oktopus_ryu.controller.sessions.lifecycle import (
     SessionRecord,
     SessionRemoved,
     SessionTable,
-    between_nodes,
 )
 from oktopus_ryu.controller.sessions.locator import Locator
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
 from oktopus_ryu.controller.sessions.reconciler import Reconciler
 from oktopus_ryu.controller.sessions.repair import Repair
+from oktopus_ryu.controller.sessions.request import (
+    ResolvedRequest,
+    between_nodes,
+)
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.addresses import GROUP_RANGES, is_group
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.outcome import Refused
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.entries import GraphVersion
 
 _REPLACED = "gives way to a requested session"
@@ -85,23 +87,21 @@ class SessionManager:
                 f'address "{session.address}" is not an IPv4 multicast group, nor an IPv6 one. '
                 f"Use one from {GROUP_RANGES}."
             )
-        locations = yield from self._locate(session, session.source, *session.destinations)
-        source = locations[session.source]
-        served = tuple(dict.fromkeys(locations[name] for name in session.destinations))
+        request = yield from self._resolve(session)
+        source, served = request.source, request.receivers
+        assert source
         on_nodes = between_nodes(session, source, served)
-        on_nodes.check(self._topology.network)
         if served and (obstacle := self._repair.why_out_of_service(source.node)):
             raise self._refuse(Refused(session, "unreachable", obstacle))
         if existing:
             yield from self.end_automatic(existing, _REPLACED)
+        yield from self._installer.wait_for_proxies(session.address)
         route = self._paths.admit(on_nodes)
         if isinstance(route, Refused):
             raise self._refuse(route)
         started = self._context.now
         version = self._installer.first_version(session, self._table.next_number())
-        self._bus.publish(
-            SessionAdmitted(session_id, session, locations, Installation(version, source))
-        )
+        self._bus.publish(SessionAdmitted(session_id, request, Installation(version, source)))
         record = self._table[session_id]
         try:
             job = self._installer.graft(record, route, served)
@@ -117,7 +117,7 @@ class SessionManager:
         predicate = f"is started by a packet on {source}" if session.idle_timeout else "is active"
         suffix = "" if session.idle_timeout else f", on {_links(record)}"
         self._log.record_session(session_id, "added", predicate + suffix)
-        if session.igmp or self._locator.addresses_among(locations):
+        if session.igmp or self._locator.addresses_among(request.locations):
             self._reconciler.schedule([session_id])
         return True
 
@@ -132,41 +132,68 @@ class SessionManager:
         if self._table.get(record.id) is record:
             yield from self.remove(record.id, f"{reason}, and is removed")
 
-    def join(self, session_id: str, name: str) -> Job[None]:
+    def change(self, session_id: str, edit: Callable[[Session], Session]) -> Job[None]:
+        """Change a running session's request, make-before-break. `edit` must keep its source."""
         record = self._find_changeable(session_id)
-        if name in record.session.destinations:
+        session = edit(record.session)
+        if session == record.session:
             return
-        session = replace(record.session, destinations=(*record.session.destinations, name))
-        receiver = (yield from self._locate(session, name))[name]
-        if record.source:
-            between_nodes(session, record.source, [receiver]).check(self._topology.network)
-        if receiver not in record.installed.served:
-            if obstacle := self._repair.obstacle(record, receiver):
-                raise self._refuse(Refused(session, "unreachable", obstacle))
-            job = self._repair.add_receivers(record, (receiver,))
-            if refusal := (yield from self._reconciler.watch_for_rollback(record, job)):
-                raise self._refuse(refusal)
-        self._bus.publish(RequestChanged(session_id, session, {**record.locations, name: receiver}))
-        self._log.record_session(session_id, "joined", f"has the new destination {name}")
+        yield from self.revise(record, (yield from self._resolve(session, record.request)))
+        self._log.record_session(session_id, "changed", f"is changed, and on {_links(record)}")
+
+    def revise(self, record: SessionRecord, request: ResolvedRequest) -> Job[None]:
+        self._find_changeable(record.id)
+        job = self._repair.revise(record, request)
+        if refusal := (yield from self._reconciler.watch_for_rollback(record, job)):
+            raise self._refuse(refusal)
         self._reconciler.assess(record, record.cause)
+        self._reconciler.schedule([record.id])
+
+    def join(self, session_id: str, name: str, branch: int = 0) -> Job[None]:
+        """A destination of another branch moves to this one."""
+        record = self._find_changeable(session_id)
+        by_branch = record.session.destinations_by_branch
+        if not 0 <= branch < len(by_branch):
+            raise NotFound(f"{session_id} has no branch {branch}. It has {len(by_branch) - 1}.")
+        if name in by_branch[branch]:
+            return
+        names = _without(record.session, name)
+        names[branch].append(name)
+        request = yield from self._resolve(record.session.with_destinations(names), record.request)
+        receiver = request.listed.get(name)
+        if receiver and any(
+            r.endpoint == receiver.endpoint for r in set(record.receivers) - {receiver}
+        ):
+            yield from self.revise(record, request)
+        else:
+            if receiver and receiver not in record.installed.served:
+                if obstacle := self._repair.obstacle(record, receiver):
+                    raise self._refuse(Refused(request.session, "unreachable", obstacle))
+                job = self._repair.add_receivers(record, (receiver,))
+                if refusal := (yield from self._reconciler.watch_for_rollback(record, job)):
+                    raise self._refuse(refusal)
+            self._bus.publish(RequestChanged(session_id, request))
+            self._reconciler.assess(record, record.cause)
+        self._log.record_session(session_id, "joined", f"has the new destination {name}")
         if self._locator.addresses_among([name]):  # It may have moved meanwhile.
             self._reconciler.schedule([session_id])
 
     def leave(self, session_id: str, name: str) -> Job[None]:
         record = self._find_changeable(session_id)
-        if name not in record.session.destinations:
-            is_member = self._locator.locate_all([name])[name] in record.members
+        if name not in record.session.all_destinations:
+            is_member = self._locator.locate_all([name])[name] in record.request.members
             hint = " It has joined by IGMP, and leaves by IGMP." if is_member else ""
             raise NotFound(f"{name} is not a destination of {session_id}.{hint}")
-        names = tuple(other for other in record.session.destinations if other != name)
-        session = replace(record.session, destinations=names)
-        locations = {each: record.locations[each] for each in (session.source, *names)}
-        wanted = {*(locations[each] for each in names), *record.members}
-        if record.locations[name] not in wanted:
-            staying = tuple(e for e in record.installed.served if e != record.locations[name])
+        session = record.session.with_destinations(_without(record.session, name))
+        kept = {n: record.request.locations[n] for n in (session.source, *session.all_destinations)}
+        request = replace(record.request, session=session, locations=kept)
+        staying = tuple(filter(set(request.receivers).__contains__, record.installed.served))
+        if staying != record.installed.served:
             job = self._installer.prune(record, staying)
             yield from self._reconciler.watch_for_rollback(record, job)
-        self._bus.publish(RequestChanged(session_id, session, locations))
+        if not set(request.receivers) <= set(record.receivers):  # A member, on the common chain.
+            self._reconciler.schedule([session_id])
+        self._bus.publish(RequestChanged(session_id, request))
         self._log.record_session(session_id, "left", f"no longer has the destination {name}")
         self._reconciler.assess(record, record.cause)
 
@@ -196,22 +223,37 @@ class SessionManager:
             raise Unavailable(f"{session_id} cannot be changed now: {record.frozen_because}")
         return record
 
-    def _locate(self, session: Session, *names: str) -> Job[dict[str, Endpoint]]:
-        if missing := (yield from self._locator.search(names)):
+    def _resolve(
+        self, session: Session, before: ResolvedRequest | None = None
+    ) -> Job[ResolvedRequest]:
+        """Find the endpoints that are new since the request before, and check the session."""
+        names, known = (
+            (session.source, *session.all_destinations),
+            before.locations if before else {},
+        )
+        if missing := (yield from self._locator.search(n for n in names if n not in known)):
             message = f"no host with the address {missing} has been heard, and none answers."
             raise self._refuse(Refused(session, "unknown_host", message))
         try:
-            return {name: self._locator.locate(name) for name in names}
+            locations = {name: known.get(name) or self._locator.locate(name) for name in names}
         except InputError as error:
             raise InputError(f"{session.id}: {error}") from None
+        members = before.members if before and session.igmp else ()
+        alerted = bool(before and before.alerted and session.on_alert)
+        request = ResolvedRequest(session, locations, members, alerted)
+        if request.conflict and not (before and before.conflict):
+            raise InputError(f"{session.id}: {request.conflict}")
+        if request.source:
+            on_nodes = between_nodes(session, request.source, request.listed.values())
+            on_nodes.check(self._topology.network)
+        return request
 
     def _end_automatic_of(self, group: str) -> Job[None]:
         for other in self._table.of_group(group):
             if other.session.idle_timeout:
-                ended = Signal()
-                job = self.end_automatic(other, _REPLACED)
-                self._context.scheduler.start(job, other.id, done=partial(_fire, ended))
-                yield ended
+                yield from self._context.scheduler.call(
+                    self.end_automatic(other, _REPLACED), other.id
+                )
 
     def _refuse(self, refusal: Refused) -> RequestRefused:
         error = RequestRefused(refusal)
@@ -221,11 +263,11 @@ class SessionManager:
 
 
 def _canonical(session: Session) -> Session:
-    return replace(session, destinations=tuple(sorted(session.destinations)))
+    return session.with_destinations([sorted(names) for names in session.destinations_by_branch])
 
 
-def _fire(signal: Signal, *_: object) -> None:
-    signal.fire()
+def _without(session: Session, name: str) -> list[list[str]]:
+    return [[each for each in names if each != name] for names in session.destinations_by_branch]
 
 
 def _links(record: SessionRecord) -> str:

@@ -5,9 +5,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.sessions.lifecycle import Receivers, SessionRecord
-from oktopus_ryu.model.graph import DistributionGraph, cost_per_bit
-from oktopus_ryu.model.ledger import NO_TERMS, Ledger
+from oktopus_ryu.controller.sessions.lifecycle import SessionRecord
+from oktopus_ryu.controller.sessions.request import (
+    Receivers,
+    ResolvedRequest,
+    between_nodes,
+)
+from oktopus_ryu.controller.sessions.shared_proxies import Delivery, ambiguous_proxies
+from oktopus_ryu.model.graph import DistributionGraph, routing_cost
+from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
+from oktopus_ryu.model.network import InstanceKey
 from oktopus_ryu.model.outcome import Admitted, Outcome, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.planner import Planner
@@ -43,23 +50,39 @@ class PathComputer:
     def extend(self, record: SessionRecord, kept: Receivers, new: Receivers) -> Outcome:
         """The session's branches to the kept receivers, with those to the new ones grafted on."""
         before, session = record.serving(kept), record.serving(kept + new)
-        graph = record.installed.graph.pruned(before.destinations, len(session.chain))
-        if session.destinations == before.destinations:  # They are on nodes that it reaches.
+        graph = record.installed.graph.leading_to(before.terminals)
+        if len(session.terminals) == len(before.terminals):  # They are on nodes that it reaches.
             bound = record.installed.lower_bound if kept == record.installed.served else None
             return Admitted(session, graph, self._cost(session, graph), bound)
         with self._without_reservation(record):
             return self._explained(self.planner.extend(session, graph))
 
-    def reroute(self, record: SessionRecord, receivers: Receivers) -> Outcome:
-        """A new graph that takes over the old one's capacity, and fits the tables beside it."""
+    def reroute(
+        self, record: SessionRecord, request: ResolvedRequest, reached: Receivers, wanted: Receivers
+    ) -> Outcome:
+        """A new graph that takes over the old one's capacity, and fits the tables beside it.
+
+        The receivers that are `reached` now can move to it without harm.
+        """
+        old = Delivery(record.serving(record.installed.served), record.installed.graph, reached)
+        session = between_nodes(request.in_effect, record.installed.source, wanted)
         with self._without_reservation(record):
-            old = record.serving(record.installed.served)
-            transit = record.installed.graph.vertices(old)[1:]
-            entries = self._ledger.reserve_transitional(old, DistributionGraph(), transit)
+            transit = old.graph.vertices(old.session)[1:]
+            entries = self._ledger.reserve_transitional(old.session, DistributionGraph(), transit)
             try:
-                return self._explained(self.planner.route(record.serving(receivers)))
+                return self._route_beside(old, session, wanted)
             finally:
                 self._ledger.release_transitional(entries)
+
+    def could_keep(self, record: SessionRecord, request: ResolvedRequest) -> bool:
+        """Whether the installed graph would serve the same receivers under another request."""
+        source, served = record.installed.source, record.installed.served
+        old, new = record.serving(served), between_nodes(request.in_effect, source, served)
+        services = ([stage[:2] for stage in each.tree.stages] for each in (old, new))
+        if next(services) != next(services) or old.tree.ends != new.tree.ends:
+            return False
+        with self._without_reservation(record):
+            return self.still_fits(new, record.installed.graph)
 
     def still_fits(self, session: Session, graph: DistributionGraph) -> bool:
         """Whether a stored graph is valid in today's network. Its switches need not be back yet."""
@@ -70,7 +93,7 @@ class PathComputer:
         return True
 
     def routing_cost(self, record: SessionRecord) -> float:
-        return self._cost(record.session, record.installed.graph)
+        return self._cost(record.request.in_effect, record.installed.graph)
 
     def reachable_from(self, source: str) -> set[str]:
         """The nodes to which working links lead from the source, whatever their load."""
@@ -87,9 +110,31 @@ class PathComputer:
             self._reachable[source] = set(found)
         return self._reachable[source]
 
+    def _route_beside(self, old: Delivery, session: Session, receivers: Receivers) -> Outcome:
+        """Route again and again, each time without the proxies that would be ambiguous."""
+        network, barred = self._ledger.network, set[InstanceKey]()
+        while True:
+            ids = frozenset(network.instance_ids[key] for key in barred)
+            route = self.planner.route(session, Terms(barred_instances=ids) if ids else NO_TERMS)
+            if isinstance(route, Refused):
+                break
+            ambiguous = ambiguous_proxies(network, old, Delivery(session, route.graph, receivers))
+            if not ambiguous:
+                return route
+            barred |= ambiguous
+        if not barred:
+            return self._explained(route)
+        node, service = min(barred)
+        message = (
+            f'packets come back from the proxy "{service}" on {node} without their tag, so during '
+            "this change some could be lost or skip a service, and no graph fits without it. "
+            "Change the services before it and those after it in two steps."
+        )
+        return Refused(session, "ambiguous_return", message, {"node": node, "service": service})
+
     def _cost(self, session: Session, graph: DistributionGraph) -> float:
         network = self._ledger.network
-        return session.bandwidth * cost_per_bit(graph, network, network.link_cost)
+        return routing_cost(session, graph, network, network.link_cost)
 
     def _explained(self, outcome: Outcome) -> Outcome:
         """To a solver, a switch that only lacks its control connection is simply down."""

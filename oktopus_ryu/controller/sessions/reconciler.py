@@ -5,6 +5,7 @@ back, and more slowly when capacity comes free or a change was rolled back.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,8 +28,7 @@ from oktopus_ryu.controller.events import (
 )
 from oktopus_ryu.controller.scheduler import Debouncer, Job, Priority, T
 from oktopus_ryu.controller.sessions.lifecycle import (
-    EndpointsLocated,
-    MembersChanged,
+    RequestChanged,
     SessionDegraded,
     SessionHealed,
     SessionRecord,
@@ -137,12 +137,12 @@ class Reconciler:
 
     def unserved(self, record: SessionRecord) -> tuple[str, ...]:
         """The names of the destinations and members that get no packets."""
-        reached = set(self._repair.reached(record))
-        listed = {name: record.locations[name] for name in record.session.destinations}
-        known = reached.union(each for each in listed.values() if isinstance(each, Endpoint))
+        request, reached = record.request, set(self._repair.reached(record))
+        named = set(request.listed.values())
+        members = (each for each in request.receivers if each not in named and each not in reached)
         return (
-            *(name for name, location in listed.items() if location not in reached),
-            *(self._locator.name(member) for member in record.members if member not in known),
+            *(n for n in request.session.all_destinations if request.listed.get(n) not in reached),
+            *(self._locator.name(member.endpoint) for member in members),
         )
 
     def _retry(self, session_ids: Iterable[str]) -> None:
@@ -180,7 +180,7 @@ class Reconciler:
     def _on_endpoints_down(self, events: list[EndpointDown]) -> None:
         lost = {event.endpoint for event in events}
         self.schedule(
-            k for k, r in self._table.items() if not lost.isdisjoint(r.locations.values())
+            k for k, r in self._table.items() if not lost.isdisjoint(r.request.locations.values())
         )
 
     def _on_entry_rejected(self, event: EntryRejected) -> None:
@@ -228,7 +228,7 @@ class Reconciler:
     def _track_addresses(self, record: SessionRecord) -> None:
         """Its named hosts matter, and so do the sources that members of its group ask for."""
         session = record.session
-        addresses = self._locator.addresses_among(record.locations)
+        addresses = self._locator.addresses_among(record.request.locations)
         if session.igmp and not session.source_ip:
             states = self._membership.states(session.address).values()
             addresses.update(source for state in states for source in state.requested)
@@ -236,26 +236,30 @@ class Reconciler:
         self._locator.track(record.id, addresses, session.source if session.idle_timeout else None)
 
     def _update_locations(self, record: SessionRecord) -> None:
-        locations = self._locator.locate_all(record.locations)
-        if locations == record.locations:
+        locations = self._locator.locate_all(record.request.locations)
+        if locations == record.request.locations:
             return
         for name, location in locations.items():
-            if isinstance(location, Endpoint) and location != record.locations[name]:
+            if isinstance(location, Endpoint) and location != record.request.locations[name]:
                 self._context.log.record_session(
                     record.id, "moved", f"follows {name} to {location}"
                 )
-        self._context.bus.publish(EndpointsLocated(record.id, locations))
+        self._context.bus.publish(
+            RequestChanged(record.id, replace(record.request, locations=locations))
+        )
 
     def _update_members(self, record: SessionRecord) -> None:
-        session, source = record.session, record.source
+        session, source = record.request.in_effect, record.source
         joined = self._membership.members(
             session.channel, lambda sender: self._locator.may_be_at(sender, source)
         )
         # Hosts beside the source hear it directly, so without a chain a copy is a duplicate.
         members = tuple(each for each in joined if session.chain or each != source)
         protocol = "IGMP" if ip_version(session.address) == 4 else "MLD"
-        for endpoint in sorted(set(members) ^ set(record.members)):
+        for endpoint in sorted(set(members) ^ set(record.request.members)):
             kind = "joined" if endpoint in members else "left"
             predicate = f"is {kind} by {self._locator.name(endpoint)} through {protocol}"
             self._context.log.record_session(record.id, kind, predicate)
-        self._context.bus.publish(MembersChanged(record.id, members))
+        self._context.bus.publish(
+            RequestChanged(record.id, replace(record.request, members=members))
+        )

@@ -6,21 +6,28 @@ the broken branches are pruned and new ones grafted on, and the rest is left alo
 cannot be reached through the whole chain are not served at all.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.sessions.installer import Installer
-from oktopus_ryu.controller.sessions.lifecycle import GraphInstalled, Receivers, SessionRecord
+from oktopus_ryu.controller.sessions.lifecycle import GraphInstalled, SessionRecord
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
+from oktopus_ryu.controller.sessions.request import (
+    Receivers,
+    ResolvedRequest,
+)
 from oktopus_ryu.controller.southbound.switches import Switches
+from oktopus_ryu.model.graph import Arc
 from oktopus_ryu.model.outcome import Admitted, Refused
-from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.model.wiring import Receiver
 from oktopus_ryu.rules.entries import FlowKey
 
 _SAME_FOR_EVERY_RECEIVER = {"no_service", "service_down"}
 """Refusals after which there is no point in trying the receivers one by one."""
+_STILL_DRAINING = "its last changes have yet to drain."
 
 
 class Repair:
@@ -58,8 +65,8 @@ class Repair:
         unreached = set(record.receivers).difference(reached)
         obstacles = {r: self.obstacle(record, r) for r in record.receivers if r in unreached}
         missing = tuple(receiver for receiver, obstacle in obstacles.items() if not obstacle)
-        not_found = (each for each in record.locations.values() if isinstance(each, str))
-        cause = next(filter(None, (*not_found, *obstacles.values())), None)
+        not_found = (each for each in record.request.locations.values() if isinstance(each, str))
+        cause = next(filter(None, (*not_found, record.request.conflict, *obstacles.values())), None)
 
         cut_off = not set(missing).isdisjoint(record.installed.served)
         if cut_off and (yield from self.reroute(record, reached + missing)) is None:
@@ -99,8 +106,7 @@ class Repair:
         lost = {v for v, flow in installed.flows.items() if (v[0], flow.key) == (node, key)}
         if lost and not installed.ingress_unconfirmed:
             session = record.serving(installed.served)
-            nodes = installed.graph.reached(session, lambda arc: arc.head not in lost)
-            reached = tuple(each for each in installed.served if each.node in nodes)
+            reached = _reached(record, installed.served, lambda arc: arc.head not in lost)
             yield from self._installer.prune(record, () if (session.source, 0) in lost else reached)
 
     def reroute(
@@ -111,20 +117,47 @@ class Repair:
         if not record.installed.served:
             return Refused(record.session, "not_found", "there is no graph to replace.")
         if version is None:
-            return Refused(record.session, "busy", "its last changes have yet to drain.")
-        route = self._paths.reroute(record, receivers)
+            return Refused(record.session, "busy", _STILL_DRAINING)
+        route = self._paths.reroute(record, record.request, self.reached(record), receivers)
         if isinstance(route, Refused):
             return route
         if max_cost is None or route.routing_cost < max_cost:
-            yield from self._installer.switch_over(record, route, receivers, version)
+            yield from self._installer.switch_over(
+                record, record.request, route, receivers, version
+            )
         else:
             same_graph = replace(record.installed, lower_bound=route.lower_bound)
             self._bus.publish(GraphInstalled(record.id, same_graph))
         return None
 
-    def obstacle(self, record: SessionRecord, receiver: Endpoint) -> str | None:
+    def revise(self, record: SessionRecord, request: ResolvedRequest) -> Job[Refused | None]:
+        """Serve another request in place of the session's, or else refuse and change nothing.
+
+        It must fit for every receiver but those that were unserved already.
+        """
+        if request.in_effect.tree != record.request.in_effect.tree:
+            yield from self._installer.wait_for_proxies(record.session.address)
+        reached = self.reached(record)
+        unserved = {each.endpoint for each in set(record.receivers).difference(reached)}
+        wanted = tuple(each for each in request.receivers if each.endpoint not in unserved)
+        if set(wanted) == set(record.installed.served) and self._paths.could_keep(record, request):
+            self._installer.keep_graph(record, request)
+            return None
+        for receiver in set(wanted).difference(reached):
+            if obstacle := self.obstacle(record, receiver):
+                return Refused(request.session, "unreachable", obstacle)
+        version = self._installer.next_version(record)
+        if version is None:
+            return Refused(request.session, "busy", _STILL_DRAINING)
+        route = self._paths.reroute(record, request, self.reached(record), wanted)
+        if isinstance(route, Refused):
+            return route
+        yield from self._installer.switch_over(record, request, route, wanted, version)
+        return None
+
+    def obstacle(self, record: SessionRecord, receiver: Receiver) -> str | None:
         """What plainly keeps a receiver from being served, found without a solver."""
-        source, node = record.locations[record.session.source], receiver.node
+        source, node = record.request.locations[record.session.source], receiver.node
         if isinstance(source, str):
             return source
         if source != record.installed.source:
@@ -157,11 +190,21 @@ class Repair:
         return f"its graph is broken, and switch {absent[0]} has no control connection."
 
     def _reached_of(self, record: SessionRecord, receivers: Receivers) -> Receivers:
-        nodes = set(record.installed.graph.reached(record.serving(receivers), self._topology.is_up))
-        return tuple(each for each in receivers if each.node in nodes)
+        return _reached(record, receivers, self._topology.is_up)
 
     def _in_service(self, node: str) -> bool:
         return self._switches.by_node[node].in_service
+
+
+def _reached(
+    record: SessionRecord, receivers: Receivers, works: Callable[[Arc], bool]
+) -> Receivers:
+    """Those of the receivers to which the arcs that work lead."""
+    if record.installed.source is None:
+        return ()
+    vertices = record.installed.graph.reachable((record.installed.source.node, 0), works)
+    ends = record.request.in_effect.tree.ends
+    return tuple(each for each in receivers if (each.node, ends[each.branch]) in vertices)
 
 
 def _still_wanted(record: SessionRecord) -> Receivers:

@@ -152,7 +152,7 @@ class SwitchManager:
         nowhere, back = (("in_port", _UNUSED_PORT),), (Output(ofproto.OFPP_IN_PORT),)
         channel = channel_match(Channel(None, "239.0.0.0"))
         trials = [
-            ((*nowhere, *vlan_match(0), *channel), tags.push(FIXED) + back),
+            ((*nowhere, *vlan_match(0), *channel), tags.push(FIXED, 0) + back),
             ((*nowhere, *tags.match(channel, FIXED, 1)), tags.pop + back),
         ]
         flows = [

@@ -107,13 +107,17 @@ class Switches:
         return self.commit(transaction)
 
     def request_stats(
-        self, switches: Iterable[Switch], part: int, cookie: int | None = None
+        self,
+        switches: Iterable[Switch],
+        part: int,
+        cookie: int | None = None,
+        in_port: int | None = None,
     ) -> BarrierTransaction:
         """Send a multipart request. The replies show every change that was sent before it."""
         transaction = self.begin()
-        request = _ORDERING_BARRIER + messages.multipart_request(transaction.xid, part, cookie)
+        request = messages.multipart_request(transaction.xid, part, cookie, in_port)
         for switch in switches:
-            self.send(transaction, switch, request)
+            self.send(transaction, switch, _ORDERING_BARRIER + request)
         return self.commit(transaction)
 
     def sync(self, switch: Switch) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.model.wiring import Endpoint, Receiver
 from oktopus_ryu.rules.entries import GraphVersion
 
 HOST_PORT = 0
@@ -19,11 +19,12 @@ class StoredSession(NamedTuple):
     version: GraphVersion
     graph: DistributionGraph
     source: Endpoint | None
-    served: tuple[Endpoint, ...]
+    served: tuple[Receiver, ...]
     members: tuple[Endpoint, ...]
     lower_bound: Bound | None
     addresses: Mapping[str, Endpoint]
     """Where the hosts were that the session names by their addresses."""
+    alerted: bool = False
 
 
 class Cable(NamedTuple):

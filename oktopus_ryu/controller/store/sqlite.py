@@ -10,6 +10,7 @@ import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,11 @@ from oktopus_ryu.controller.store.records import (
     StoredSession,
 )
 from oktopus_ryu.model.errors import InputError, OktopusError
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.graph import BranchVisit, DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
-from oktopus_ryu.model.session import Avoid, Session
-from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.model.session import Avoid, OnAlert, Session
+from oktopus_ryu.model.stages import Branch
+from oktopus_ryu.model.wiring import Endpoint, Receiver
 from oktopus_ryu.rules.entries import GraphVersion
 
 APPLICATION_ID = 0x4F4B5450
@@ -171,6 +173,10 @@ def _to_json(stored: StoredSession) -> str:
             "source_ip": session.source_ip,
             "pull": session.pull,
             "idle_timeout": session.idle_timeout,
+            "rates": session.rates,
+            "branches": [astuple(branch) for branch in session.branches],
+            "on_alert": session.on_alert and astuple(session.on_alert),
+            "alerted": stored.alerted,
             "source_endpoint": stored.source,
             "addresses": stored.addresses,
             "owner": stored.version,
@@ -187,6 +193,7 @@ def _to_json(stored: StoredSession) -> str:
 def _from_json(text: str) -> StoredSession:
     row = json.loads(text)
     nodes, links, sessions = row["avoid"]
+    alert = row.get("on_alert")
     session = Session(
         row["address"],
         row["source"],
@@ -202,9 +209,13 @@ def _from_json(text: str) -> StoredSession:
         row.get("source_ip"),
         row.get("pull", False),
         row.get("idle_timeout"),
+        tuple(row.get("rates", ())),
+        tuple(Branch(*map(tuple, branch)) for branch in row.get("branches", ())),
+        OnAlert(alert[0], tuple(alert[1]), alert[2], tuple(alert[3])) if alert else None,
     )
     graph = DistributionGraph(
-        tuple(Hop(*hop) for hop in row["hops"]), tuple(Visit(*visit) for visit in row["visits"])
+        tuple(Hop(*hop) for hop in row["hops"]),
+        tuple((Visit if len(v) == 3 else BranchVisit)(*v) for v in row["visits"]),
     )
     bound = Bound(*row["lower_bound"]) if row["lower_bound"] else None
     source = row.get("source_endpoint", row["source"])
@@ -213,10 +224,11 @@ def _from_json(text: str) -> StoredSession:
         GraphVersion(*row["owner"]),
         graph,
         source and _endpoint(source),
-        tuple(map(_endpoint, row["served"])),
+        tuple(Receiver(*(_endpoint(r) if isinstance(r, str) else r)) for r in row["served"]),
         tuple(map(_endpoint, row["members"])),
         bound,
         {address: _endpoint(each) for address, each in row.get("addresses", {}).items()},
+        row.get("alerted", False),
     )
 
 

@@ -85,9 +85,13 @@ def add_packet_in_meter(meter_id: int) -> bytes:
     return _serialize(message, IGNORED_XID)
 
 
-def multipart_request(xid: int, part: int, cookie: int | None = None) -> bytes:
-    """Ask for all of an OFPMP_ part; of the flows, only those with a cookie if one is given."""
+def multipart_request(
+    xid: int, part: int, cookie: int | None = None, in_port: int | None = None
+) -> bytes:
+    """Ask for all of an OFPMP_ part; of the flows, only those with a cookie or port if given."""
     only = {} if cookie is None else {"cookie": cookie, "cookie_mask": _WHOLE_COOKIE}
+    if in_port is not None:
+        only["match"] = _parser.OFPMatch(in_port=in_port)
     return _serialize(_MULTIPART_REQUESTS[part](_DATAPATH, **only), xid)
 
 
@@ -132,6 +136,10 @@ def read_ports(reply: bytes) -> dict[int, bool]:
 
 def read_bytes_sent(reply: bytes) -> dict[int, int]:
     return {stats.port_no: stats.tx_bytes for stats in _parse(reply).body}
+
+
+def read_packets_sent(reply: bytes) -> dict[int, int]:
+    return {stats.port_no: stats.tx_packets for stats in _parse(reply).body}
 
 
 def read_table_misses(reply: bytes, table: int) -> int | None:

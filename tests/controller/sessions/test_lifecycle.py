@@ -3,13 +3,19 @@ import pytest
 from oktopus_ryu.controller.events import EventBus
 from oktopus_ryu.controller.sessions import lifecycle as events
 from oktopus_ryu.controller.sessions.lifecycle import IllegalTransition, Installation, SessionTable
+from oktopus_ryu.controller.sessions.request import (
+    ResolvedRequest,
+)
 from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.rules.entries import GraphVersion
 from tests.builders import session
 
 GROUP = "232.1.1.1"
 A, B = Endpoint("a", 1), Endpoint("b", 1)
-FIRST, SECOND = (Installation(GraphVersion(1, serial), A, served=(B,)) for serial in (1, 2))
+REQUEST = ResolvedRequest(session("a", "b"), {"a": A, "b": B})
+FIRST, SECOND = (
+    Installation(GraphVersion(1, serial), A, served=REQUEST.receivers) for serial in (1, 2)
+)
 
 
 @pytest.fixture
@@ -20,7 +26,7 @@ def bus():
 @pytest.fixture
 def table(bus):
     table = SessionTable(bus)
-    bus.publish(events.SessionAdmitted(GROUP, session("a", "b"), {"a": A, "b": B}, FIRST))
+    bus.publish(events.SessionAdmitted(GROUP, REQUEST, FIRST))
     return table
 
 
@@ -52,7 +58,7 @@ def test_nothing_is_stored_of_a_session_that_never_became_active(bus, table):
 
 def test_a_prepared_graph_is_stored_ahead_of_the_record_and_a_rollback_takes_it_back(bus, table):
     bus.publish(events.SessionActivated(GROUP))
-    bus.publish(events.GraphPrepared(GROUP, SECOND))
+    bus.publish(events.GraphPrepared(GROUP, SECOND, REQUEST))
     assert table.take_unsaved()[GROUP].version == SECOND.version
     assert table[GROUP].installed is FIRST
     bus.publish(events.GraphInstalled(GROUP, FIRST))
@@ -63,7 +69,7 @@ def test_a_prepared_graph_is_stored_ahead_of_the_record_and_a_rollback_takes_it_
     "event",
     [
         events.SessionHealed(GROUP),
-        events.SessionAdmitted(GROUP, session("a", "c"), {"a": A, "c": B}, SECOND),
+        events.SessionAdmitted(GROUP, REQUEST, SECOND),
         events.SessionRemoved("232.9.9.9"),
     ],
 )
@@ -73,7 +79,7 @@ def test_an_event_that_the_state_does_not_allow_changes_nothing(bus, table, even
     assert (table[GROUP].state, table[GROUP].installed) == ("installing", FIRST)
 
 
-@pytest.mark.parametrize("name", ["session", "installed", "state", "members", "cause"])
+@pytest.mark.parametrize("name", ["session", "installed", "state", "request", "cause"])
 def test_a_record_cannot_be_written(table, name):
     with pytest.raises(AttributeError):
         setattr(table[GROUP], name, None)

@@ -16,10 +16,11 @@ from oktopus_ryu.controller.store.records import (
 )
 from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.graph import BranchVisit, DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
-from oktopus_ryu.model.session import Avoid, Session
-from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.model.session import Avoid, OnAlert, Session
+from oktopus_ryu.model.stages import Branch
+from oktopus_ryu.model.wiring import Endpoint, Receiver
 from oktopus_ryu.rules.entries import GraphVersion
 
 STORED = StoredSession(
@@ -39,7 +40,7 @@ STORED = StoredSession(
     GraphVersion(7, 3),
     DistributionGraph((Hop("a", "Zürich", 1, 1),), (Visit("a", "fw", 0),)),
     source=Endpoint("a", HOST_PORT),
-    served=(Endpoint("Zürich", HOST_PORT), Endpoint("a", HOST_PORT)),
+    served=(Receiver("Zürich", HOST_PORT), Receiver("a", HOST_PORT)),
     members=(Endpoint("a", HOST_PORT),),
     addresses={},
     lower_bound=Bound(7.2e6, "routing cost"),
@@ -71,10 +72,24 @@ def test_every_field_comes_back_and_a_removal_sticks(path):
     assert contents(path).sessions == []
 
 
-def test_endpoints_and_senders_come_back_too(path):
-    port = Endpoint("a", 7, 10)
-    session = replace(STORED.session, source_ip="10.0.0.1", pull=True, idle_timeout=30.0)
-    other = STORED._replace(session=session, source=None, served=(port,), addresses={"::2": port})
+def test_endpoints_senders_and_branches_come_back_too(path):
+    session = replace(
+        STORED.session,
+        source_ip="10.0.0.1",
+        pull=True,
+        idle_timeout=30.0,
+        rates=(5,),
+        branches=(Branch(("x", "y"), ("a",), (None, 3)),),
+        on_alert=OnAlert("fw", ("z",), 2.5, (4,)),
+    )
+    other = STORED._replace(
+        session=session,
+        graph=DistributionGraph((), (BranchVisit("a", "x", 1, 3),)),
+        source=None,
+        served=(Receiver("a", 7, 10, 1),),
+        addresses={"::2": Endpoint("a", 7, 10)},
+        alerted=True,
+    )
     with closing(Store(path)) as store:
         store.commit(Changes({session.id: other}, None))
     assert contents(path).sessions == [STORED, other]

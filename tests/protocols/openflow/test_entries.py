@@ -13,7 +13,7 @@ if __name__ == "__main__":
 
 from oktopus_ryu.framework import RUNTIME, load, ofproto
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
-from oktopus_ryu.model.wiring import Endpoint, Wiring
+from oktopus_ryu.model.wiring import Endpoint, Receiver, Wiring
 from oktopus_ryu.protocols.openflow import entries
 from oktopus_ryu.protocols.openflow.oxm import encode_match
 from oktopus_ryu.rules import unicast
@@ -35,13 +35,13 @@ def every_kind_of_flow(tags):
     graph = DistributionGraph(hops, (Visit("b", "fw", 0),))
     version, wiring = GraphVersion(2**20 - 1, 15), Wiring.of(net)
     source = Endpoint("a", 1, 10)
-    receivers = [Endpoint("a", 1), Endpoint("b", 1), Endpoint("c", 1, 20), Endpoint("d", 1)]
-    ports = SwitchPorts([source], [2], [3], [3, 70_000], meters=1000)
+    receivers = [Receiver("a", 1), Receiver("b", 1), Receiver("c", 1, 20), Receiver("d", 1)]
+    ports = SwitchPorts([source], [2], [3], [3, 70_000], 1000, [2])
     flows = [*classifier_flows(ports), *unicast.port_flows(ports), unicast.source_flow(source, 2)]
     for sender, group in ((None, "232.1.1.1"), ("10.0.0.1", "232.1.1.1"), ("fd00::1", "ff3e::1")):
         request = session("a", "a b c d", "fw", group, source_ip=sender)
         compiled = compile_flows(
-            request, graph, version, source, receivers, wiring, find_tags(tags)
+            request, graph, version, source, receivers, net, wiring, find_tags(tags)
         )
         flows += compiled.values()
     return flows

@@ -146,9 +146,9 @@ class Membership:
                 state.expire(float("inf"))
 
     def _on_session_restored(self, event: SessionRestored) -> None:
-        source, group = event.session.channel
+        source, group = event.request.session.channel
         record = Record(RecordType.MODE_IS_EXCLUDE, group)
         if source:
             record = Record(RecordType.MODE_IS_INCLUDE, group, frozenset([source]))
-        for endpoint in event.members:
+        for endpoint in event.request.members:
             self._apply(endpoint, record, CURRENT_VERSION)
