@@ -84,7 +84,7 @@ def rules(core: Core, session_id: str) -> Job[list[RulesView]]:
             counts = (real.packets, real.octets) if real else (None, None)
             text = (ofctl.match_text(flow), ofctl.actions_text(flow, ids))
             flows.setdefault(switch, []).append(FlowView(*text, packet_class, flow.cookie, *counts))
-            if group := flow.group:
+            for group in flow.groups:
                 groups[switch][ofctl.group_text(ids[group], group)] = None
     return [RulesView(s.node, s.dpid, flows[s], list(groups[s])) for s in flows]
 

@@ -24,7 +24,6 @@ from oktopus_ryu.rules.entries import (
     Match,
     Output,
     Pop,
-    Push,
     Replicate,
     SetField,
     channel_match,
@@ -123,36 +122,26 @@ def _return_entry(port: int, proxy: Instance, channel: Channel) -> _Entry:
 def _tagged_copies(
     entry: _Entry, arriving_class: int | None, version: GraphVersion, tags: Tags
 ) -> tuple[Action, ...]:
-    """An entry has one group at most, which serves its first class with several ports."""
     actions: list[Action] = []
-    current, has_group = arriving_class, False
+    current = arriving_class
     for packet_class, ports in sorted(entry.tagged.items()):
         if current is None:
             actions += tags.push(version, packet_class)
         elif packet_class != current:
             actions.append(tags.set_class(version, packet_class))
         current = packet_class
-        named = sorted(_out_port(port, entry.in_port) for port in ports)
-        if len(named) > 1 and not has_group:
-            actions.append(Replicate(tuple(named)))
-            has_group = True
-        else:
-            actions += map(Output, named)
+        named = tuple(sorted(_out_port(port, entry.in_port) for port in ports))
+        actions.append(Replicate(named) if len(named) > 1 else Output(named[0]))
     return tuple(actions)
 
 
 def _plain_copies(entry: _Entry) -> tuple[Action, ...]:
-    """Send a frame to each port, tagged with its hosts' VLAN if they have one, and end plain."""
-    actions: list[Action] = []
-    tagged_with = 0
+    """Copies for a VLAN are tagged in a group: Open vSwitch sets no VLAN after NSH's decap."""
+    by_vlan: dict[int, list[int]] = {0: []}
     for vlan, port in sorted(entry.plain):
-        if vlan != tagged_with:
-            if not tagged_with:
-                actions.append(Push("vlan"))
-            actions.append(SetField("vlan_vid", ofproto.OFPVID_PRESENT | vlan))
-            tagged_with = vlan
-        actions.append(Output(_out_port(port, entry.in_port)))
-    return (*actions, Pop("vlan")) if tagged_with else tuple(actions)
+        by_vlan.setdefault(vlan, []).append(_out_port(port, entry.in_port))
+    untagged = map(Output, by_vlan.pop(0))
+    return (*untagged, *(Replicate(tuple(ports), vlan) for vlan, ports in by_vlan.items()))
 
 
 def _out_port(port: int, in_port: int) -> int:

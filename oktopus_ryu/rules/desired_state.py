@@ -39,7 +39,7 @@ class DesiredState:
                 continue
             self.flows[flow.key] = flow
             diff.written.append(flow)
-            if group := flow.group:
+            for group in flow.groups:
                 self._users[group] += 1
                 if group not in self.group_ids:
                     diff.new_groups[self._number(group)] = group
@@ -50,7 +50,7 @@ class DesiredState:
                 replaced.append(self.flows.pop(key))
                 diff.removed.append(key)
         for flow in replaced:
-            if group := flow.group:
+            for group in flow.groups:
                 self._users[group] -= 1
                 if not self._users[group]:
                     del self._users[group]

@@ -56,6 +56,13 @@ class Replicate:
     """An ALL group with one bucket per port. The switch's DesiredState gives it its id."""
 
     ports: tuple[int, ...]
+    vlan: int = 0
+    """If not 0, each bucket first tags the frame with this VLAN."""
+
+    @property
+    def buckets(self) -> list[tuple["Action", ...]]:
+        tag = (Push("vlan"), SetField("vlan_vid", ofproto.OFPVID_PRESENT | self.vlan))
+        return [(*(tag if self.vlan else ()), Output(port)) for port in self.ports]
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,11 +101,8 @@ class Flow(NamedTuple):
     meter: int | None = None
 
     @property
-    def group(self) -> Replicate | None:
-        for action in self.actions:
-            if isinstance(action, Replicate):
-                return action
-        return None
+    def groups(self) -> list[Replicate]:
+        return [action for action in self.actions if isinstance(action, Replicate)]
 
 
 class GraphVersion(NamedTuple):

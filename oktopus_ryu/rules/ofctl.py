@@ -34,7 +34,8 @@ def actions_text(flow: Flow, group_ids: Mapping[Replicate, int]) -> str:
 
 
 def group_text(group_id: int, group: Replicate) -> str:
-    buckets = "".join(f",bucket=actions={_output(port)}" for port in group.ports)
+    texts = (",".join(_action(action, {}) for action in bucket) for bucket in group.buckets)
+    buckets = "".join(f",bucket=actions={text}" for text in texts)
     return f"group_id={group_id},type=all{buckets}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from oktopus_ryu.controller.sessions.installer import DRAIN
 from oktopus_ryu.controller.store.sqlite import _from_json
-from tests.controller.fake_switch import group_of
+from tests.controller.fake_switch import groups_of
 
 
 def expected_copies(view):
@@ -63,7 +63,7 @@ def assert_agreement(rig):
             switch = rig.net.switches[node]
             flows = switch.session_flows().values()
             assert len(flows) == entries[node]
-            assert set(switch.groups) == {group_of(flow.instructions) for flow in flows} - {None}
+            assert set(switch.groups) == {g for flow in flows for g in groups_of(flow.instructions)}
 
     if rig.store_path:
         stored = {each.session.id: each for each in read_store(rig.store_path)}

@@ -90,8 +90,8 @@ def actions(instructions):
     return [a for i in records(instructions) if i[1] == 4 for a in records(i[8:])]
 
 
-def group_of(instructions):
-    return next((int.from_bytes(a[4:8]) for a in actions(instructions) if a[1] == 22), None)
+def groups_of(instructions):
+    return {int.from_bytes(a[4:8]) for a in actions(instructions) if a[1] == 22}
 
 
 def is_session_flow(table, cookie):
@@ -162,20 +162,24 @@ class FakeSwitch:
         assert [hit[0] for hit in hits].count(priority) == 1, "entries overlap"
         entry.packets += 1
         packet, leaving = replace(packet, sent_by=(table, entry.cookie)), []
-        for action in actions(entry.instructions):
-            kind, argument = int.from_bytes(action[:2]), int.from_bytes(action[4:8])
-            if kind == 0:
-                leaving.append((argument, packet))
-            elif kind == 22:
-                buckets = records(self.groups[argument][8:], 0)
-                leaving += [(int.from_bytes(bucket[20:24]), packet) for bucket in buckets]
-            else:
-                packet = self._rewrite(kind, action, packet)
+        packet = self._apply(actions(entry.instructions), packet, leaving)
         leaving = [(in_port if p == IN_PORT else p, each) for p, each in leaving if p != in_port]
         for instruction in records(entry.instructions):
             if instruction[1] == 1:
                 leaving += self.process(in_port, packet, instruction[4])
         return leaving
+
+    def _apply(self, action_list, packet, leaving):
+        for action in action_list:
+            kind, argument = int.from_bytes(action[:2]), int.from_bytes(action[4:8])
+            if kind == 0:
+                leaving.append((argument, packet))
+            elif kind == 22:
+                for bucket in records(self.groups[argument][8:], 0):
+                    self._apply(records(bucket[16:]), packet, leaving)
+            else:
+                packet = self._rewrite(kind, action, packet)
+        return packet
 
     def _rewrite(self, kind, action, packet):
         if kind == 25:
@@ -192,7 +196,7 @@ class FakeSwitch:
         length = int.from_bytes(data[50:52])
         end = 48 + (length + 7) // 8 * 8
         match = frozenset(fields(data[52 : 48 + length]))
-        key, group = (table, priority, match), group_of(data[end:])
+        key = (table, priority, match)
         if "spi" in dict(match) and not self.has_nsh:
             return (4, 6)
         self.changes += is_session_flow(
@@ -202,7 +206,7 @@ class FakeSwitch:
             self.flows.pop(key, None)
             return None
         assert command == 0
-        if group is not None and group not in self.groups:
+        if groups_of(data[end:]) - self.groups.keys():
             return (2, 9)
         limited = (
             is_session_flow(table, cookie) and key not in self.flows and self.flow_limit is not None
@@ -225,7 +229,7 @@ class FakeSwitch:
 
     def delete_group(self, group):
         self.groups.pop(group, None)
-        self.flows = {k: e for k, e in self.flows.items() if group_of(e.instructions) != group}
+        self.flows = {k: e for k, e in self.flows.items() if group not in groups_of(e.instructions)}
 
     def _multipart(self, xid, data):
         part = int.from_bytes(data[8:10])

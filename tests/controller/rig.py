@@ -36,6 +36,7 @@ class Rig:
         self.stalled = set()
         """Nodes whose control connection stays open but carries nothing."""
         self.store = None
+        planner["settings"] = planner.pop("algorithm_settings", None)
         self._plan = partial(Planner, **planner)
         self._lock = threading.RLock()
         self._ticks = 0

@@ -3,8 +3,6 @@
 import json
 import re
 
-import pytest
-
 from mininet_scripts.network.openvswitch import OpenVSwitch
 from mininet_scripts.waiting import wait_for
 from tests.emulation.commands import OKTOPUS
@@ -89,8 +87,6 @@ def test_hosts_in_vlans_and_on_a_port_that_only_a_session_names(machine, tags):
         ("ff15::1", "office", "desk feed camera", {"chain": ["fw"]}),
     )
     done = machine.oktopus("emulate", "campus.yaml", *sessions, "--tags", tags)
-    if tags == "nsh" and "OpenFlow error type 2, code 10" in done.stderr:
-        pytest.xfail("Open vSwitch refuses to set a VLAN in the action list that decapsulates NSH")
     assert done.returncode == 0, (done.stdout, done.stderr)
     assert "from camera on s1 through fw" in done.stdout
     receivers = re.findall(r"^  (\S.*?) +([1-9]\d+) +\2 +0$", done.stdout, re.MULTILINE)

@@ -166,7 +166,7 @@ def http():
         "not JSON": web.post(_SESSIONS, data="{}", content_type="text/plain"),
         "large body": web.post(_SESSIONS, json={"address": "x" * 10_000_000}),
         "unknown session": web.get(f"{_SESSIONS}/232.9.9.9"),
-        "wrong method": web.patch(one),
+        "wrong method": web.put(one),
         "wrong host": web.get(one, headers={"Host": "other.invalid"}),
         "wrong origin": web.post(f"{one}/reoptimise", headers={"Origin": "http://other.invalid"}),
         "no token": guarded.get(one),

@@ -77,12 +77,8 @@ class Repair:
         # This also rewrites the entries of a graph whose cables have moved to other ports.
         yield from self._installer.prune(record, reached)
         refusal = (yield from self.add_receivers(record, missing)) if missing else None
-        if refusal and len(missing) > 1 and refusal.code not in _SAME_FOR_EVERY_RECEIVER:
-            refusal = None
-            for node in dict.fromkeys(receiver.node for receiver in missing):
-                yield None
-                there = tuple(receiver for receiver in missing if receiver.node == node)
-                refusal = (yield from self.add_receivers(record, there)) or refusal
+        if refusal and len(missing) > 1:
+            refusal = yield from self._add_one_by_one(record, missing, refusal)
         return refusal.message if refusal else cause
 
     def add_receivers(self, record: SessionRecord, receivers: Receivers) -> Job[Refused | None]:
@@ -174,6 +170,21 @@ class Repair:
             return None
         detail = "" if switch.connected else ": it is not connected"
         return f"switch {node} is not in service{detail}."
+
+    def _add_one_by_one(
+        self, record: SessionRecord, missing: Receivers, together: Refused
+    ) -> Job[Refused | None]:
+        """Serve those of the receivers that fit. Returns the last refusal."""
+        if together.code in _SAME_FOR_EVERY_RECEIVER and not record.session.branches:
+            return together
+        by_terminal: dict[tuple[str, int], list[Receiver]] = {}
+        for receiver in missing:
+            by_terminal.setdefault((receiver.node, receiver.branch), []).append(receiver)
+        refusal = None
+        for receivers in by_terminal.values():
+            yield None
+            refusal = (yield from self.add_receivers(record, tuple(receivers))) or refusal
+        return refusal
 
     def _reason_to_keep_broken_branches(
         self, record: SessionRecord, reached: Receivers, missing: Receivers

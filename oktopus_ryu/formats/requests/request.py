@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import (
     ConfigDict,
     Field,
+    GetPydanticSchema,
     PlainValidator,
     ValidationError,
     WithJsonSchema,
@@ -61,7 +62,11 @@ class AvoidRequest(InputModel):
 
 _AVOID_NOTHING = AvoidRequest()
 
-_Chain = Annotated[Steps, PlainValidator(fields.steps_field), types.array(types.STEP, MAX_CHAIN)]
+# pydantic is not to look inside Steps, or it would publish the tuple as a schema of its own.
+_Steps = Annotated[
+    Steps, GetPydanticSchema(lambda _, handler: handler(Any)), PlainValidator(fields.steps_field)
+]
+_Chain = Annotated[_Steps, types.array(types.STEP, MAX_CHAIN)]
 _Destinations = Annotated[
     tuple[str, ...],
     PlainValidator(fields.destinations_field),
@@ -72,9 +77,7 @@ _Destinations = Annotated[
 class BranchRequest(InputModel):
     """Receivers that get the common chain, and then further services."""
 
-    chain: Annotated[
-        Steps, PlainValidator(fields.steps_field), types.array(types.STEP, MAX_CHAIN, minItems=1)
-    ]
+    chain: Annotated[_Steps, types.array(types.STEP, MAX_CHAIN, minItems=1)]
     destinations: _Destinations = ()
 
     @model_validator(mode="after")

@@ -56,8 +56,6 @@ _POP_VLAN = struct.pack(
     ofproto.OFP_ACTION_HEADER_PACK_STR, ofproto.OFPAT_POP_VLAN, ofproto.OFP_ACTION_HEADER_SIZE
 )
 _DECAP = _nx_action(_NXAST_RAW_DECAP, _PT_USE_NEXT_PROTO)
-_BUCKET_SIZE = _BUCKET.size + _OUTPUT.size
-_OUTPUT_BUCKET = _BUCKET.pack(_BUCKET_SIZE, 0, ofproto.OFPP_ANY, ofproto.OFPG_ANY)
 
 
 class FlowStats(NamedTuple):
@@ -84,8 +82,7 @@ def delete_flow(xid: int, table: int, priority: int, encoded_match: bytes) -> by
 
 def write_group(xid: int, group_id: int, group: Replicate, exists: bool = False) -> bytes:
     command = ofproto.OFPGC_MODIFY if exists else ofproto.OFPGC_ADD
-    buckets = b"".join([_OUTPUT_BUCKET + _output(port) for port in group.ports])
-    return _group_mod(xid, command, group_id, buckets)
+    return _group_mod(xid, command, group_id, b"".join(map(_bucket, _bucket_actions(group))))
 
 
 def delete_group(xid: int, group_id: int) -> bytes:
@@ -118,10 +115,8 @@ def read_groups(reply: bytes) -> dict[int, Replicate | None]:
     found = {}
     for record in _records(reply, ofproto.OFP_MULTIPART_REPLY_SIZE):
         _, group_type, group_id = _GROUP_DESC.unpack_from(record)
-        buckets = list(_records(record, _GROUP_DESC.size))
-        ports = tuple(port for port in map(_output_port, buckets) if port is not None)
-        ours = group_type == ofproto.OFPGT_ALL and len(ports) == len(buckets)
-        found[group_id] = Replicate(ports) if ours else None
+        buckets = [bucket[_BUCKET.size :] for bucket in _records(record, _GROUP_DESC.size)]
+        found[group_id] = _as_replicate(buckets) if group_type == ofproto.OFPGT_ALL else None
     return found
 
 
@@ -165,12 +160,29 @@ def _output(port: int) -> bytes:
     return _OUTPUT.pack(ofproto.OFPAT_OUTPUT, _OUTPUT.size, port, max_len)
 
 
-def _output_port(bucket: bytes) -> int | None:
-    """The port of a bucket whose only action is an output."""
-    if len(bucket) != _BUCKET_SIZE:
+def _bucket_actions(group: Replicate) -> list[bytes]:
+    return [b"".join([_action(each, {}) for each in bucket]) for bucket in group.buckets]
+
+
+def _bucket(actions: bytes) -> bytes:
+    weight, length = 0, _BUCKET.size + len(actions)
+    return _BUCKET.pack(length, weight, ofproto.OFPP_ANY, ofproto.OFPG_ANY) + actions
+
+
+def _as_replicate(buckets: list[bytes]) -> Replicate | None:
+    """Guess the group from where its values would be, and see whether it encodes to the same."""
+    if not buckets or min(map(len, buckets)) < _OUTPUT.size:
         return None
-    action_type, _, port, _ = _OUTPUT.unpack_from(bucket, _BUCKET.size)
-    return port if action_type == ofproto.OFPAT_OUTPUT else None
+    ports = tuple(_OUTPUT.unpack(actions[-_OUTPUT.size :])[2] for actions in buckets)
+    vid_at = (
+        len(_PUSH["vlan"]) + _ACTION_TYPE_AND_LENGTH.size + len(encode_field("vlan_vid", 0)) - 2
+    )
+    tagged = len(buckets[0]) > _OUTPUT.size
+    vlan = (
+        int.from_bytes(buckets[0][vid_at : vid_at + 2]) & ~ofproto.OFPVID_PRESENT if tagged else 0
+    )
+    group = Replicate(ports, vlan)
+    return group if _bucket_actions(group) == buckets else None
 
 
 def _records(data: bytes, offset: int) -> Iterator[bytes]:

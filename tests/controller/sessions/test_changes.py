@@ -27,7 +27,7 @@ NORMAL, SCRUBBED = {"c": [("ids",)]}, {"c": [("ids", "scrub")]}
 
 @pytest.fixture
 def rig(tags, tmp_path):
-    return Rig(NET, tags, tmp_path / "store")
+    return Rig(NET, tags, tmp_path / "store", algorithm_settings={"load_aware": False})
 
 
 def patch(rig, **changes):
@@ -51,6 +51,7 @@ def test_each_branch_gets_its_own_services_and_reserves_its_own_rate(rig):
         ],
     )
     rig.restart()
+    rig.advance(2)
     assert rig.net.trace("a", GROUP) == COPIES
     rig.api.remove(GROUP)
     assert_empty(rig)
@@ -107,7 +108,7 @@ def test_a_dead_service_of_one_branch_degrades_only_that_branch(rig):
 @pytest.mark.parametrize("chain", ["", "ids", "ids fw", "fw ids scrub"])
 def test_each_packet_passes_the_whole_old_chain_or_the_whole_new_one(rig, chain):
     rig.api.add(session("a", "c e", "fw", GROUP))
-    old, new = (dict.fromkeys("ce", [tuple(each.split())]) for each in ("fw", chain))
+    old, new = ({n: [tuple(each.split())] for n in "ce"} for each in ("fw", chain))
     seen = keep_checking(rig, old, new)
     assert patch(rig, chain=chain.split()).session.chain == tuple(chain.split())
     assert_agreement(rig)

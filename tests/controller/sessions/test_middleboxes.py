@@ -43,7 +43,7 @@ def test_many_sessions_share_a_proxy_beside_a_tagged_instance(tags, node, return
     for group, chain in chains.items():
         rig.api.add(session("a", "a c", chain, group))
     for group, chain in chains.items():
-        assert rig.net.trace("a", group) == dict.fromkeys("ac", [tuple(chain.split())])
+        assert rig.net.trace("a", group) == {n: [tuple(chain.split())] for n in "ac"}
         rig.api.remove(group)
     assert_empty(rig)
 
@@ -61,7 +61,7 @@ def test_a_tap_gets_a_plain_copy_while_the_stream_goes_on(tags, node, chain, tap
     tap = Instance(node, "tap", heartbeat=False, attach="tap")
     rig = rig_with(tap, Instance("b", "ids"), proxy("b"), tags=tags)
     rig.api.add(session("a", "b c", chain, GROUP))
-    assert rig.net.trace("a", GROUP) == dict.fromkeys("bc", [trail])
+    assert rig.net.trace("a", GROUP) == {n: [trail] for n in "bc"}
     assert rig.net.tapped[node, "tap"] == [(*before, "tap") for before in tapped]
 
 
@@ -132,11 +132,11 @@ def test_a_repair_that_would_give_a_shared_proxy_other_receivers_spares_those_th
     rig.api.add(session("a", "x y", "fw", GROUP))
     rig.net.set_link("x", "y", True)
     rig.advance(1)
-    keep_checking(rig, dict.fromkeys("xy", [("fw",)]))
+    keep_checking(rig, {n: [("fw",)] for n in "xy"})
     with pytest.raises(RequestRefused, match="without their tag"):
         rig.api.reoptimise(GROUP)
 
-    keep_checking(rig, {"x": [("fw",)]}, dict.fromkeys("xy", [("fw",)]))
+    keep_checking(rig, {"x": [("fw",)]}, {n: [("fw",)] for n in "xy"})
     rig.net.set_link("c", "y", False)
     rig.advance(2)
     assert rig.net.trace("a", GROUP).keys() == {"x", "y"}

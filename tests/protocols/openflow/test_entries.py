@@ -128,18 +128,22 @@ def test_flow_mods(tags):
     kinds = {type(action) for flow in flows for action in flow.actions}
     assert kinds == {Output, Replicate, SetField, Push, Pop}
     for flow in flows:
-        assert entries.add_flow(XID, flow, {flow.group: GROUP_ID}) == framework_flow_mod(
-            flow, cookie=flow.cookie, instructions=framework_instructions(flow)
-        )
+        assert entries.add_flow(
+            XID, flow, dict.fromkeys(flow.groups, GROUP_ID)
+        ) == framework_flow_mod(flow, cookie=flow.cookie, instructions=framework_instructions(flow))
         table, priority, match = flow.key
         assert entries.delete_flow(XID, table, priority, encode_match(match)) == framework_flow_mod(
             flow, command=ofproto.OFPFC_DELETE_STRICT
         )
 
 
-def test_group_mods():
-    group = Replicate((2, 70_000, ofproto.OFPP_IN_PORT))
-    buckets = [parser.OFPBucket(actions=[parser.OFPActionOutput(p, 0)]) for p in group.ports]
+@pytest.mark.parametrize("vlan", [0, 4094])
+def test_group_mods(vlan):
+    group = Replicate((2, 70_000, ofproto.OFPP_IN_PORT), vlan)
+    tag = [parser.OFPActionPushVlan(), parser.OFPActionSetField(vlan_vid=0x1000 | vlan)] * bool(
+        vlan
+    )
+    buckets = [parser.OFPBucket(actions=[*tag, parser.OFPActionOutput(p, 0)]) for p in group.ports]
 
     def theirs(command, buckets):
         return serialized(
@@ -179,5 +183,5 @@ def test_the_same_with_the_classes_of_ryu(request):
 if __name__ == "__main__":
     for name in ("vlan", "nsh"):
         test_flow_mods(name)
-    test_group_mods()
+    test_group_mods(10)
     print(RUNTIME)
