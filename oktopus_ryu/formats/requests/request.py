@@ -14,6 +14,7 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic_core import core_schema
 
 from oktopus_ryu.formats.parsing.limits import MAX_HOPS
 from oktopus_ryu.formats.parsing.names import (
@@ -62,9 +63,10 @@ class AvoidRequest(InputModel):
 
 _AVOID_NOTHING = AvoidRequest()
 
-# pydantic is not to look inside Steps, or it would publish the tuple as a schema of its own.
+# PlainValidator would look inside Steps, and publish the tuple as a schema of its own.
 _Steps = Annotated[
-    Steps, GetPydanticSchema(lambda _, handler: handler(Any)), PlainValidator(fields.steps_field)
+    Steps,
+    GetPydanticSchema(lambda *_: core_schema.no_info_plain_validator_function(fields.steps_field)),
 ]
 _Chain = Annotated[_Steps, types.array(types.STEP, MAX_CHAIN)]
 _Destinations = Annotated[
