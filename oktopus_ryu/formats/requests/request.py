@@ -66,7 +66,9 @@ _AVOID_NOTHING = AvoidRequest()
 # PlainValidator would look inside Steps, and publish the tuple as a schema of its own.
 _Steps = Annotated[
     Steps,
-    GetPydanticSchema(lambda *_: core_schema.no_info_plain_validator_function(fields.steps_field)),
+    GetPydanticSchema(
+        lambda *_: core_schema.with_info_plain_validator_function(fields.steps_field)
+    ),
 ]
 _Chain = Annotated[_Steps, types.array(types.STEP, MAX_CHAIN)]
 _Destinations = Annotated[
