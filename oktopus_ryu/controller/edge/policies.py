@@ -44,6 +44,8 @@ class _Start:
     endpoint: Endpoint
     frames: list[bytes] | None = field(default_factory=list)
     """Held back until the session is installed, and None from then on."""
+    activated: bool = False
+    """From then on it is among the sessions that its port has started."""
 
 
 class Policies:
@@ -87,8 +89,8 @@ class Policies:
         policy = find_policy(self._policies, channel.group)
         if policy is None or channel in self._starting:
             return "no_session"
-        starting = sum(each.endpoint[:2] == endpoint[:2] for each in self._starting.values()
-                       if each.frames is not None)  # fmt: skip
+        pending = (each for each in self._starting.values() if not each.activated)
+        starting = sum(each.endpoint[:2] == endpoint[:2] for each in pending)
         if self._started_on[endpoint[:2]] + starting >= MAX_SESSIONS:
             return "too_many_sessions"
         assert channel.source_ip
@@ -145,6 +147,8 @@ class Policies:
         if record.session.idle_timeout:
             port = record.installed.source[:2] if record.installed.source else ("", 0)
             self._started_on[port] += 1
+            if start := self._starting.get(record.session.channel):
+                start.activated = True
             job = self._end_when_idle(record, record.session.idle_timeout, port)
             self._context.scheduler.start(job)
 

@@ -3,6 +3,7 @@
 import pytest
 
 from oktopus_ryu.controller.edge import drop_entries, policies
+from oktopus_ryu.controller.sessions.lifecycle import SessionActivated
 from oktopus_ryu.model.network import Instance
 from oktopus_ryu.model.policy import Policy, parse_group_range
 from tests.builders import session
@@ -138,6 +139,20 @@ def test_one_port_starts_and_blocks_only_so_much(lan, monkeypatch):
     assert len([key for key in rig.net.switches["s1"].flows if key[0] == 1 and key[1] > 1]) == 6
     causes = ("no_receivers", "too_many_sessions", "too_many_streams")
     assert [dropped(rig, cause) for cause in causes] == [3 + 1, 3, 44]
+
+
+def test_a_session_that_is_being_started_counts_once_against_its_port(lan, monkeypatch):
+    monkeypatch.setattr(policies, "MAX_SESSIONS", 2)
+    rig, sender, member = lan
+    member.report(TO_EXCLUDE, GROUP)
+
+    def send_again(event):  # The first is active, and its member is yet to be served.
+        if event.id == ID:
+            sender.send_udp("239.1.1.2", settle=False)
+
+    rig.core.context.bus.subscribe(SessionActivated, send_again)
+    sender.send_udp(GROUP)
+    assert (len(ids(rig)), dropped(rig, "too_many_sessions")) == (2, 0)
 
 
 NSH = bytes.fromhex("894f 0fc6 0103 000011fe")
