@@ -116,7 +116,9 @@ class Querier:
                 self._context.log.record("info", "other_querier", message)
                 link.next_query = now
             link.robustness, link.interval = robustness, interval
-            link.other_querier_until, link.startup_queries = present_until, 0
+            link.other_querier_until = present_until
+            # If it falls silent, its members are about to expire, and must be asked in haste.
+            link.startup_queries = ROBUSTNESS
 
     def _send(
         self,

@@ -153,6 +153,17 @@ def test_a_lower_querier_takes_over_until_it_falls_silent(lan):
     assert len(lan.rig.events("other_querier")) == 1
 
 
+def test_members_can_answer_in_time_when_the_other_querier_has_gone(lan):
+    """Its absence shows 5 s before they expire, so the usual 10 s to answer would be too long."""
+    FakeHost(lan.rig, "s2", 2, f"{lan.prefix}1").query(interval=20)
+    lan.rig.advance(44)
+    lan.receiver.heard()
+    lan.rig.advance(1.2)
+    query = next(each for each in lan.receiver.heard() if each.type in QUERY)
+    seconds = query.body[1] / 10 if query.type == 0x11 else int.from_bytes(query.body[4:6]) / 1000
+    assert seconds == 1
+
+
 @pytest.mark.parametrize("address", ["10.0.0.200", "0.0.0.0"])
 def test_a_higher_or_unnamed_querier_does_not(address):
     lan = Lan(4, querier=["10.0.0.100"], igmp_interval=2)
