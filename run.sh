@@ -22,7 +22,7 @@ EMULATION_TOOLS=(
 )
 TEST_TOOLS=(
     "tshark tshark" "chromium chromium chromium-browser" "chromium-driver chromedriver"
-    "curl curl" "openssl openssl" "shellcheck shellcheck"
+    "curl curl" "openssl openssl" "shellcheck shellcheck" "busybox busybox"
 )
 
 # Standard output belongs to the command, which may print JSON.
