@@ -100,9 +100,24 @@ class Client:
     def remove(self, address: str) -> None:
         self._call("DELETE", _session_path(address))
 
-    def join(self, address: str, node: str) -> Json:
-        """Add a destination. If it does not fit, the ApiError has a `refusal`."""
-        return self._call("PUT", _session_path(address, "destinations", node))
+    def change(self, address: str, /, **fields: Any) -> Json:
+        """Replace these fields of the request, make-before-break. None restores a default.
+
+        If the change does not fit, the ApiError has a `refusal`, and the session stays as it was.
+        """
+        return self._call("PATCH", _session_path(address), fields)
+
+    def alert(self, address: str) -> Json:
+        """Move a session to the chain of its `on_alert`, for the hold time."""
+        return self._call("POST", _session_path(address, "alert"))
+
+    def join(self, address: str, node: str, branch: int | None = None) -> Json:
+        """Add a destination; to a branch, numbered from 1, if one is given.
+
+        If it does not fit, the ApiError has a `refusal`.
+        """
+        query = "" if branch is None else f"?{urlencode({'branch': branch})}"
+        return self._call("PUT", _session_path(address, "destinations", node) + query)
 
     def leave(self, address: str, node: str) -> Json:
         return self._call("DELETE", _session_path(address, "destinations", node))

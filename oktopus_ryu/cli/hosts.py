@@ -5,7 +5,7 @@ import time
 from typing import TYPE_CHECKING
 
 from oktopus_ryu.cli.options import JsonOpt
-from oktopus_ryu.cli.session import DEFAULT_API, ApiOpt, CaFileOpt, TokenOpt
+from oktopus_ryu.cli.session_options import DEFAULT_API, ApiOpt, CaFileOpt, TokenOpt
 
 if TYPE_CHECKING:
     from oktopus_ryu.client import Json

@@ -67,7 +67,9 @@ SessionsOpt = Annotated[
 ]
 ServicesOpt = Annotated[
     Path | None,
-    typer.Option("--services", metavar="FILE", help="Which nodes host which services."),
+    typer.Option(
+        "--services", metavar="FILE", help="Which nodes host which services; and any policies."
+    ),
 ]
 PlaceServicesOpt = Annotated[
     float | None,

@@ -1,7 +1,7 @@
-"""Reads a file of requests against a running controller's network, and adds them."""
+"""Reads requests, from a file or options, against a running controller's network, and adds them."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from rich.console import Console
 from rich.progress import track
@@ -9,8 +9,9 @@ from rich.progress import track
 from oktopus_ryu.cli.options import notice
 from oktopus_ryu.cli.session_tables import id_of
 from oktopus_ryu.client import Client, Json
+from oktopus_ryu.formats.parsing.names import node_names, split_names
 from oktopus_ryu.formats.requests.session_files import load_sessions
-from oktopus_ryu.formats.text import counted
+from oktopus_ryu.formats.text import counted, shown, some
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.network import Host, Instance, Link, Network, Node
 from oktopus_ryu.model.session import Session, with_groups
@@ -22,8 +23,13 @@ def fetch_network(client: Client) -> Network:
     return Network(
         map(_node, topology["nodes"]),
         (Link(link["from"], link["to"], link["parallel"]) for link in topology["links"]),
-        (Instance(each["node"], each["service"], port=each["port"]) for each in client.services()),
+        map(_instance, client.services()),
     )
+
+
+def _instance(each: Json) -> Instance:
+    port, back = each["port"], each.get("return_port")
+    return Instance(each["node"], each["service"], port=port, return_port=back)
 
 
 def _node(node: Json) -> Node:
@@ -33,6 +39,63 @@ def _node(node: Json) -> Node:
         return Node(name, node["label"])
     hosts = (Host(e["name"], e["port"], e["vlan"]) for e in endpoints if e["name"] != name)
     return Node(name, node["label"], host_port=node["host_port"], hosts=tuple(hosts))
+
+
+def read_options(given: Json, network: Network) -> Json:
+    """The fields of a request, from the options of `add` or `change` that were given."""
+
+    def endpoints(texts: Iterable[str]) -> list[str]:
+        return [name for text in texts for name in _split(text, node_names(network))]
+
+    def chain(texts: Iterable[str]) -> list[str | Json]:
+        known = network.instances_of
+        return [_step(step, known) for text in texts for step in _split(text, known)]
+
+    def branch(text: str) -> Json:
+        services, receivers = _sides("--branch", text, "transcoder@1Mbps=k,l")
+        return {"chain": chain([services]), "destinations": endpoints([receivers])}
+
+    fields = dict(given)
+    hold = {"hold": fields.pop("hold")} if "hold" in given else {}
+    if "destinations" in given:
+        fields["destinations"] = endpoints(given["destinations"])
+    if "chain" in given:
+        fields["chain"] = chain(given["chain"])
+    if "branches" in given:
+        fields["branches"] = [branch(text) for text in given["branches"]]
+    if "on_alert" in given:
+        service, services = _sides("--on-alert", given["on_alert"], "ids=ids,scrubber")
+        fields["on_alert"] = {"service": service.strip(), "chain": chain([services]), **hold}
+    elif hold:
+        raise InputError("--hold needs --on-alert beside it.")
+    return fields
+
+
+def with_unset(fields: Json, texts: Iterable[str]) -> Json:
+    """Add a null, which restores the default, for each field that --unset names."""
+    names = [name.lstrip("-").replace("-", "_") for text in texts for name in _split(text, ())]
+    if both := [name for name in names if name in fields]:
+        raise InputError(f"both given and unset: {some(both)}.")
+    return fields | dict.fromkeys(names)
+
+
+def _split(text: str, known: Container[str]) -> list[str]:
+    return split_names(text, known) if text.strip() else []
+
+
+def _sides(option: str, text: str, example: str) -> tuple[str, str]:
+    left, equals, right = text.partition("=")
+    if not (equals and left.strip()):
+        raise InputError(f"{option} {shown(text)} is not of the form {example}.")
+    return left, right
+
+
+def _step(text: str, known: Container[str]) -> str | Json:
+    """Read SERVICE or SERVICE@RATE. The name of a service may hold an @ too."""
+    service, _, rate = text.rpartition("@")
+    if text in known or not service:
+        return text
+    return {"service": service.strip(), "bandwidth": rate.strip()}
 
 
 def read_requests(file: str, network: Network) -> list[Session]:
@@ -49,7 +112,7 @@ def read_requests(file: str, network: Network) -> list[Session]:
 
 def _check_bare_nodes(requests: Sequence[Session], network: Network) -> None:
     """A node's name means its `host_port` or first named host, and a switch may have neither."""
-    names = {name for each in requests for name in (each.source, *each.destinations)}
+    names = {name for each in requests for name in (each.source, *each.all_destinations)}
     for node in network.nodes:
         if node.name not in names or node.host_port or node.hosts is None:
             continue

@@ -1,15 +1,18 @@
 """What `oktopus session` prints for people, from the API's JSON."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from oktopus_ryu.cli.tables import align_columns, format_number, print_text
 from oktopus_ryu.client import Json
 from oktopus_ryu.formats.plan import graph_from_json
-from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
+from oktopus_ryu.formats.requests.fields import Steps
+from oktopus_ryu.formats.route import ROUTE_LEGEND, chain_text, node_title, route_lines
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.addresses import ip_version
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.stages import Branch
 from oktopus_ryu.model.units import format_rate
 
 _MAX_ROWS = 20
@@ -22,7 +25,7 @@ def id_of(session: Json) -> str:
 
 
 def print_list(sessions: Sequence[Json], network: Network) -> None:
-    rows = [_HEADER, *(_row(session, network) for session in sessions)]
+    rows = [_HEADER, *(row for session in sessions for row in _rows(session, network))]
     print_text("\n".join(align_columns(rows, right=range(3, 7))) if sessions else "No sessions.")
 
 
@@ -43,14 +46,18 @@ def print_session(session: Json, network: Network) -> None:
         print_text(printable(f"{id_of(session)} refused: {session['reason']['message']}"))
         return
 
-    def titles(key: str) -> str:
-        return ", ".join(_located(name, session, network) for name in session[key])
+    def titles(key: str, part: Json = session) -> str:
+        return ", ".join(_located(name, session, network) for name in part[key])
 
+    branches = {
+        f"Branch {i}": f"{chain_text(*_steps(each))} to {titles('destinations', each) or 'nobody'}"
+        for i, each in enumerate(session.get("branches", ()), 1)
+    }
     bound, timeout = session["lower_bound"], session.get("idle_timeout")
     protocol = "MLD" if ip_version(session["address"]) == 6 else "IGMP"
     facts = {
         "Session": id_of(session),
-        "State": ": ".join(filter(None, (session["state"], session["cause"]))),
+        "State": ": ".join(filter(None, (_state(session), session["cause"]))),
         "Started by": timeout and f"a policy; ends after {timeout:g} s without a packet",
         "Source": _located(session["source"], session, network),
         "Pull": session.get("pull") and "joins the group towards the source",
@@ -58,7 +65,9 @@ def print_session(session: Json, network: Network) -> None:
         f"{protocol} members": session.get("igmp") and (titles("members") or "none yet"),
         "Not reached": titles("unserved"),
         "Bandwidth": format_rate(session["bandwidth"]),
-        "Chain": ", ".join(session["chain"]),
+        "Chain": chain_text(*_chain_in_use(session)),
+        **branches,
+        **_alert_facts(session),
         "Delay limit": "max_delay" in session and f"{session['max_delay']:g} ms",
         "Hop limit": str(session.get("max_hops", "")),
         "Routing cost": format_number(session["routing_cost"]),
@@ -66,6 +75,36 @@ def print_session(session: Json, network: Network) -> None:
     }
     table = align_columns([(term, value) for term, value in facts.items() if value])
     print_text("\n".join([*table, "", *_route(session, network), ROUTE_LEGEND]))
+
+
+def _state(session: Json) -> str:
+    return str(session["state"]) + (", under alert" if session.get("alerted") else "")
+
+
+def _alert_facts(session: Json) -> dict[str, str]:
+    if not (alert := session.get("on_alert")):
+        return {}
+    until = f"until {alert['hold']:g} s after the last"
+    if session["alerted"]:
+        own = ", ".join(session["chain"]) or "no services"
+        return {"Alert": f"from {alert['service']}, {until}; then back to {own}"}
+    chain = chain_text(*_steps(alert)) or "no services"
+    return {"On alert": f"from {alert['service']}: {chain}, {until}"}
+
+
+def _steps(part: Json) -> Steps:
+    """The chain of a branch or of `on_alert`."""
+    steps = [each if isinstance(each, dict) else {"service": each} for each in part["chain"]]
+    return Steps(tuple(s["service"] for s in steps), tuple(s.get("bandwidth") for s in steps))
+
+
+def _chain_in_use(session: Json) -> Steps:
+    """The common chain that packets take now. The session's own has its rates in `stages`."""
+    if session.get("alerted"):
+        return _steps(session["on_alert"])
+    rates = [stage["bandwidth"] for stage in session.get("stages", ())[: len(session["chain"]) + 1]]
+    changes = (None if after == before else after for before, after in pairwise(rates))
+    return Steps(tuple(session["chain"]), tuple(changes))
 
 
 def _located(name: str, session: Json, network: Network) -> str:
@@ -80,36 +119,54 @@ def _located(name: str, session: Json, network: Network) -> str:
     return name if where == name else f"{name} ({where})"
 
 
-def _receivers(session: Json) -> list[str]:
-    """A member at the endpoint of a destination is that destination."""
-    places, listed = session.get("endpoints", {}), session["destinations"]
-    taken = {str(places.get(name) or name) for name in listed}
+def _receivers(session: Json) -> list[list[str]]:
+    """By branch. Members get the common chain, but one at a destination's endpoint is that one."""
+    places = session.get("endpoints", {})
+    own, *others = (part["destinations"] for part in (session, *session.get("branches", ())))
+    taken = {str(places.get(name) or name) for names in (own, *others) for name in names}
     members = [name for name in session["members"] if str(places.get(name) or name) not in taken]
-    return list(dict.fromkeys(listed + members))
+    return [list(dict.fromkeys(own + members)), *others]
 
 
-def _row(session: Json, network: Network) -> tuple[str, ...]:
-    return (
+def _rows(session: Json, network: Network) -> list[tuple[str, ...]]:
+    """The session's row, and one under it for each branch."""
+    receivers, (stages, ends) = _receivers(session), _in_effect(session).tree
+    row = (
         id_of(session),
-        session["state"],
+        _state(session),
         node_title(network, session["source"]),
-        f"{len(_receivers(session)):,}",
+        f"{sum(map(len, receivers)):,}",
         format_rate(session["bandwidth"]),
         f"{len(session['links']):,}",
         format_number(session["routing_cost"]),
-        ",".join(session["chain"]),
+        chain_text(*_chain_in_use(session), ","),
+    )
+    rows: list[tuple[str, ...]] = [row]
+    for i, branch in enumerate(session.get("branches", ()), 1):
+        figures = (f"{len(receivers[i]):,}", format_rate(stages[ends[i]].rate))
+        rows.append((f"  branch {i}", "", "", *figures, "", "", chain_text(*_steps(branch), ",")))
+    return rows
+
+
+def _in_effect(session: Json) -> Session:
+    """The session that the graph is for: its present chain, and the receivers that it serves."""
+    unserved = set(session["unserved"])
+    own, *others = (tuple(n for n in names if n not in unserved) for names in _receivers(session))
+    chain, further = _chain_in_use(session), map(_steps, session.get("branches", ()))
+    return Session(
+        session["address"],
+        session["source"],
+        own,
+        session["bandwidth"],
+        chain.services,
+        rates=chain.rates,
+        branches=tuple(
+            Branch(s.services, d, s.rates) for s, d in zip(further, others, strict=True)
+        ),
     )
 
 
 def _route(session: Json, network: Network) -> list[str]:
-    unserved = set(session["unserved"])
-    request = Session(
-        session["address"],
-        session["source"],
-        tuple(name for name in _receivers(session) if name not in unserved),
-        session["bandwidth"],
-        tuple(session["chain"]),
-    )
     places = session.get("endpoints", {}).items()
     nodes = {name: at and at["node"] for name, at in places if name not in network.node_ids}
-    return route_lines(request, graph_from_json(session), network, nodes)
+    return route_lines(_in_effect(session), graph_from_json(session), network, nodes)

@@ -6,14 +6,14 @@ from collections.abc import Collection, Sequence
 
 from rich.cells import cell_len
 
-from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
+from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, rates_differ, route_lines
 from oktopus_ryu.formats.text import counted, printable
-from oktopus_ryu.model.network import Host, Network
+from oktopus_ryu.model.network import Host, Instance, Network
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.policy import Policy
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
-from oktopus_ryu.model.wiring import Endpoint, conventional_wiring
+from oktopus_ryu.model.wiring import Endpoint, Wiring, conventional_wiring
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
 _ASCII_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
@@ -33,7 +33,8 @@ def print_plan(network: Network, plan: Plan, show_all: bool) -> None:
     if len(routes) > _MAX_ROUTE_LINES and not show_all:
         routes = []
     header = ("Session", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Gap")
-    table = align_columns([header, *(_row(network, each) for each in rows)], right=range(2, 7))
+    cells = (row for each in rows for row in (_row(network, each), *_branch_rows(each.session)))
+    table = align_columns([header, *cells], right=range(2, 7))
     if not whole:
         table.append(f"... and {len(plan.outcomes) - len(rows):,} more; --all prints every one.")
     elif plan.admitted and not routes:
@@ -50,12 +51,19 @@ def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequen
     services = [f"{name} ({len(ids):,})" for name, ids in network.instances_of.items()]
     more = f" and {len(services) - _MAX_ROWS:,} more" if len(services) > _MAX_ROWS else ""
     bandwidth = format_rate(sum(session.bandwidth for session in sessions))
+    requested = f"{len(sessions):,}, of {bandwidth} in all" if sessions else "none"
+    features = {
+        "rates": sum(rates_differ(session) for session in sessions if not session.is_plain),
+        "branches": sum(bool(session.branches) for session in sessions),
+        "on_alert": sum(bool(session.on_alert) for session in sessions),
+    }
+    requested += "".join(f"; {count:,} with {name}" for name, count in features.items() if count)
     rows = [
         ("Network", network.name),
         ("Nodes", f"{len(network.nodes):,}"),
         ("Links", f"{len(cables):,}, between {pairs} of nodes"),
         ("Services (instances)", ", ".join(services[:_MAX_ROWS]) + more or "none"),
-        ("Sessions", f"{len(sessions):,}, of {bandwidth} in all" if sessions else "none"),
+        ("Sessions", requested),
     ]
     if network.links:
         slowest, fastest = network.link_capacity.min(), network.link_capacity.max()
@@ -64,6 +72,8 @@ def print_inputs(network: Network, sessions: Sequence[Session], warnings: Sequen
     wiring = conventional_wiring(network)
     hosts = (host for node in network.nodes for host in node.hosts or ())
     rows += _listed("Hosts", [_host_text(host, wiring.hosts[host.name]) for host in hosts])
+    boxes = (i for i in network.instances if i.attach != "tagged" or i.engine != "python")
+    rows += _listed("Attachments", [_attachment_text(each, network, wiring) for each in boxes])
     rows += _listed("Policies", [_policy_text(policy) for policy in network.policies])
     print_text(
         "\n".join([*align_columns(rows), *(f"note: {each}" for each in warnings), "No faults."])
@@ -79,6 +89,18 @@ def _listed(heading: str, lines: list[str]) -> list[tuple[str, str]]:
 
 def _host_text(host: Host, endpoint: Endpoint) -> str:
     return f"{host.name}: {endpoint}" + (f", {host.ip}" if host.ip else "")
+
+
+def _attachment_text(instance: Instance, network: Network, wiring: Wiring) -> str:
+    port, back = wiring.instance_ports[instance.key], wiring.return_ports[instance.key]
+    facts = [
+        f"{instance.attach} on port {port}",
+        back != port and f"back on port {back}",
+        instance.rewrites_source and "rewrites the source",
+        instance.engine != "python" and f"engine {instance.engine}",
+    ]
+    place = f"{instance.service} on {node_title(network, instance.node)}"
+    return f"{place}: {', '.join(fact for fact in facts if fact)}"
 
 
 def _policy_text(policy: Policy) -> str:
@@ -108,13 +130,31 @@ def _row(network: Network, outcome: Outcome) -> tuple[str, ...]:
     request = (
         session.id,
         node_title(network, session.source),
-        f"{len(session.destinations):,}",
+        f"{len(session.all_destinations):,}",
         format_rate(session.bandwidth),
     )
     if isinstance(outcome, Refused):
         return (*request, "", "refused", "")
     gap = "" if outcome.gap is None else f"{outcome.gap:.1%}"
     return (*request, f"{len(outcome.graph.hops):,}", format_number(outcome.routing_cost), gap)
+
+
+def _branch_rows(session: Session) -> list[tuple[str, ...]]:
+    """Under a session with rates or branches: how many receivers get each branch, at what rate."""
+    if session.is_plain:
+        return []
+    stages, ends = session.tree
+    return [
+        (
+            f"  branch {i}" if i else "  chain",
+            "",
+            f"{len(names):,}",
+            format_rate(stages[ends[i]].rate),
+            *[""] * 3,
+        )
+        for i, names in enumerate(session.destinations_by_branch)
+        if i or names
+    ]
 
 
 def _refusals(plan: Plan, every: bool) -> list[str]:

@@ -1,7 +1,8 @@
 """Draws a distribution graph as a tree of text, for the terminal."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.endpoints import node_of
@@ -9,6 +10,8 @@ from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop, Vertex
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.stages import Rates
+from oktopus_ryu.model.units import format_rate
 
 ROUTE_LEGEND = "[service] is passed on the node before it; * marks a destination."
 
@@ -25,35 +28,47 @@ def route_lines(
     ├─ d* (to lobby, d:3)
     └─ e* → f*
 
+    With branches and rates:
+
+    a (8 Mbit/s) → b [fw]*
+    ├─ c*
+    └─ [transcoder @ 1 Mbit/s] → d* (branch 1)
+
     `nodes` gives the node of each endpoint's name, where the network cannot: a controller's answer
     has them, with None for a host that it has not found.
     """
     source = _node(network, session.source, nodes)
     if source is None:
         return [f"{printable(session.source)} (not found)"]
-    receivers = receivers_by_node(session, network, nodes)
+    receivers, stages = receivers_by_vertex(session, network, nodes), session.tree.stages
     leaving: defaultdict[Vertex, list[Arc]] = defaultdict(list)
     for arc in graph.arcs:
         leaving[arc.tail].append(arc)
 
     def mark(vertex: Vertex) -> str:
-        node, packet_class = vertex
-        if node not in receivers or packet_class != len(session.chain):
+        if vertex not in receivers:
             return ""
-        if receivers[node] == [node]:
-            return "*"
-        return f"* (to {', '.join(node_title(network, name) for name in receivers[node])})"
+        notes = []
+        for branch, names in receivers[vertex].items():
+            words = [f"branch {branch}"] if branch else []
+            if names != [vertex[0]]:
+                words.append(f"to {', '.join(node_title(network, name) for name in names)}")
+            notes += [" ".join(words)] if words else []
+        return f"* ({'; '.join(notes)})" if notes else "*"
 
     def step(arc: Arc) -> str:
         if not isinstance(arc, Hop):
-            text = f"[{printable(arc.service)}]"
+            before, after = stages[arc.packet_class].rate, stages[arc.head[1]].rate
+            text = f"[{printable(step_text(arc.service, None if after == before else after))}]"
         else:
             text = node_title(network, arc.target)
             text += f" (parallel link {arc.parallel})" if arc.parallel else ""
         return text + mark(arc.head)
 
     root = (source, 0)
-    sender = "" if session.source == source else f" (from {printable(session.source)})"
+    sent = [] if session.source == source else [f"from {printable(session.source)}"]
+    sent += [format_rate(session.bandwidth)] if rates_differ(session) else []
+    sender = f" ({', '.join(sent)})" if sent else ""
     lines = []
     # What is left to draw: a line's start, the vertex that it has reached, its branches' indent.
     pending = [(node_title(network, source) + sender + mark(root), root, "")]
@@ -69,15 +84,30 @@ def route_lines(
     return lines
 
 
-def receivers_by_node(
+def receivers_by_vertex(
     session: Session, network: Network, nodes: Mapping[str, str | None] | None = None
-) -> dict[str, list[str]]:
-    """The names of the destinations at each node that has any."""
-    receivers: dict[str, list[str]] = {}
-    for name in session.destinations:
-        if node := _node(network, name, nodes):
-            receivers.setdefault(node, []).append(name)
+) -> dict[Vertex, dict[int, list[str]]]:
+    """The names of the destinations at each vertex that has any, by the number of their branch."""
+    receivers: dict[Vertex, dict[int, list[str]]] = {}
+    ends = session.tree.ends
+    for branch, names in enumerate(session.destinations_by_branch):
+        for name in names:
+            if node := _node(network, name, nodes):
+                receivers.setdefault((node, ends[branch]), {}).setdefault(branch, []).append(name)
     return receivers
+
+
+def rates_differ(session: Session) -> bool:
+    return any(stage.rate != session.bandwidth for stage in session.tree.stages)
+
+
+def step_text(service: str, rate: int | None) -> str:
+    """A service, with the rate after it if it sets one."""
+    return f"{service} @ {format_rate(rate)}" if rate else service
+
+
+def chain_text(services: Sequence[str], rates: Rates, separator: str = ", ") -> str:
+    return separator.join(step_text(*step) for step in zip_longest(services, rates))
 
 
 def _node(network: Network, name: str, nodes: Mapping[str, str | None] | None) -> str | None:

@@ -22,7 +22,7 @@ import yaml
 from oktopus_ryu.formats.networks.loading import load_network, network_to_json
 from oktopus_ryu.formats.output import csv_text, write_file
 from oktopus_ryu.formats.requests.session_files import load_sessions
-from oktopus_ryu.formats.text import Warn
+from oktopus_ryu.formats.text import Warn, some
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
@@ -65,6 +65,7 @@ def read_workloads(folder: Path, warn: Warn) -> list[tuple[str, list[Workload]]]
 def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn) -> list[Path]:
     """Write a generated workload into a network's folder. Returns topology, services, sessions."""
     network = workload.network
+    _check_fits_csv(workload)
     if network.policies or any(node.hosts is not None for node in network.nodes):
         names = {name: name for name in (*network.node_ids, *network.host_nodes)}
         topology, text = NATIVE_TOPOLOGY, _native(network)
@@ -89,6 +90,18 @@ def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn
     for path, text in files.items():
         write_file(path, text)
     return list(files)
+
+
+def _check_fits_csv(workload: Workload) -> None:
+    faults = []
+    if staged := [s.id for s in workload.sessions if not s.is_plain or s.on_alert]:
+        faults.append(f"{SESSIONS} cannot hold the rates, branches or on_alert of {some(staged)}.")
+    if boxes := [i.service for i in workload.network.instances if i.attach != "tagged"]:
+        faults.append(
+            f"{SERVICES} is written without attachments, so it cannot hold {some(boxes)}."
+        )
+    if faults:
+        raise InputError(*faults, "Nothing was written.")
 
 
 def _read(topology: Path, folder: Path, warn: Warn) -> Workload:

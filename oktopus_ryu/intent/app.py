@@ -108,11 +108,13 @@ class App(EditableNetwork):
             except InputError:
                 return False
 
+        def endpoints(session: Session) -> list[NodeRef]:
+            branches = session.branches if attribute == "dsts" else ()
+            return as_list(getattr(session, attribute)) + [n for _, dsts in branches for n in dsts]
+
         wanted = endpoint(value)
         return [
-            session
-            for session in self.get_sessions()
-            if any(map(is_wanted, as_list(getattr(session, attribute))))
+            session for session in self.get_sessions() if any(map(is_wanted, endpoints(session)))
         ]
 
     def del_sessions(self, sessions: Session | str | Iterable[Session | str]) -> None:

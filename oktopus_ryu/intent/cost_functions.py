@@ -34,9 +34,9 @@ def terms_of(snapshot: Snapshot, session: Session, request: Request) -> Terms:
             link_usage[i] = _link_usage(routing.link_usage[link], link, session)
 
     instance_cost = np.zeros(len(network.instances))
-    instance_usage = {}
+    instance_usage, passed = {}, {stage.service for stage in request.tree.stages}
     for i, service in enumerate(snapshot.services):
-        if service.name not in request.chain:
+        if service.name not in passed:
             continue
         costs = routing.service_costs.get(service, {}).values()
         instance_cost[i] = sum(_cost(function, service, session) for function in costs)

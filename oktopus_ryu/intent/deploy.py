@@ -177,4 +177,5 @@ def _outcome(session: Session, answer: Json) -> Outcome:
         return Refused(session, reason["code"], reason["message"], reason.get("details", {}))
     graph = graph_from_json(answer)
     bound = answer["lower_bound"] and Bound(**answer["lower_bound"])
-    return Admitted(session, graph, answer["routing_cost"], bound)
+    in_effect = session.under_alert() if answer.get("alerted") else session
+    return Admitted(in_effect, graph, answer["routing_cost"], bound)

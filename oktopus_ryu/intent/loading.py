@@ -15,7 +15,7 @@ from oktopus_ryu.formats.networks.attributed_graph import (
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.networks.mininet_script import Topo
 from oktopus_ryu.formats.networks.placement import place_services
-from oktopus_ryu.formats.networks.services import read_services
+from oktopus_ryu.formats.networks.services import with_services_file
 from oktopus_ryu.formats.parsing.input_file import InputFile
 from oktopus_ryu.formats.requests import session_files
 from oktopus_ryu.intent.session import Session, session_from_model
@@ -41,9 +41,7 @@ def load_app_network(
         )
     network = Network() if source is None else _from_networkx(source)
     if path:
-        added = read_services(InputFile.read(path, notice), network)
-        instances = {each.key: each for each in (*network.instances, *added)}
-        network = network.replace(instances=instances.values())
+        network = with_services_file(network, InputFile.read(path, notice))
     if share is None:
         return network
     if network.instances:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from oktopus_ryu.formats.parsing.quantities import parse_delay, parse_rate
@@ -19,10 +20,14 @@ from oktopus_ryu.intent.validation import Id, as_list, check_amount, check_count
 from oktopus_ryu.model import session as model
 from oktopus_ryu.model.addresses import Channel, canonical
 from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.model.stages import Rates
 from oktopus_ryu.model.units import format_rate
 
-Services = Service | Id | Iterable[Service | Id]
+Step = Service | Id | tuple[Service | Id, float | str]
+"""A service, or a service and the rate after it."""
+Services = Service | Id | Iterable[Step]
 Nodes = NodeRef | Iterable[NodeRef]
+Chain = list[str | tuple[str, float]]
 
 
 class Session:
@@ -42,8 +47,10 @@ class Session:
         "_avoided_nodes",
         "_avoided_sessions",
         "_limits",
+        "_on_alert",
         "_source_ip",
         "_waypoints",
+        "branches",
         "bw",
         "dsts",
         "igmp",
@@ -86,7 +93,10 @@ class Session:
             if not isinstance(needs, Mapping):
                 raise InputError(f'{addr}: res maps services to resources: {{"fw": {{"cpu": 1}}}}.')
             self.res[service_name_of(service)].update(needs)
-        self.required_services: list[str] = []
+        self.required_services: Chain = []
+        self.branches: list[tuple[Chain, list[Id]]] = []
+        """The further services and the destinations of each branch."""
+        self._on_alert: tuple[str, Chain, float] | None = None
         self._limits: dict[str, float] = {}
         self._avoided_nodes: list[Id] = []
         self._avoided_links: list[tuple[Id, Id]] = []
@@ -99,7 +109,8 @@ class Session:
     def __repr__(self) -> str:
         rate = format_rate(self.bw) if isinstance(self.bw, int | float) else self.bw
         chain = f" through {self.required_services}" if self.required_services else ""
-        return f"<Session {self.id}: {rate} from {self.src!r} to {self.dsts}{chain}>"
+        branches = "".join(f"; on through {more} to {dsts}" for more, dsts in self.branches)
+        return f"<Session {self.id}: {rate} from {self.src!r} to {self.dsts}{chain}{branches}>"
 
     @property
     def addr(self) -> str:
@@ -116,10 +127,28 @@ class Session:
         return str(Channel(self._source_ip, self._addr))
 
     def traverse(self, services: Services) -> None:
-        """Add services to the end of the chain, in their order."""
+        """Add services to the end of the chain, in their order.
+
+        A pair inside the list, such as ("transcoder", Mb(1)), gives the rate after its service.
+        """
+        self.required_services += self._chain(services)
+
+    def add_branch(self, services: Services, dsts: Nodes = ()) -> None:
+        """Give these receivers the chain, and then these further services."""
+        self.branches.append((self._chain(services), [node_id_of(node) for node in as_list(dsts)]))
+
+    def on_alert(
+        self, service: Service | Id, services: Services, hold_seconds: float = model.DEFAULT_HOLD
+    ) -> None:
+        """Have a controller use `services` in place of the chain while `service` raises alerts."""
+        hold = check_amount(hold_seconds, f"{self.id}: hold_seconds", zero=False)
+        self._on_alert = (service_name_of(service), self._chain(services), hold)
+
+    def _chain(self, services: Services) -> Chain:
         if isinstance(services, set | frozenset):
             raise InputError(f"{self.id}: a chain has an order, so give a list, not a set.")
-        self.required_services += [service_name_of(each) for each in as_list(services)]
+        steps = map(split_step, as_list(services))
+        return [name if rate is None else (name, rate) for name, rate in steps]
 
     def pass_through(self, nodes: Nodes) -> None:
         """Have every packet pass these nodes in order, after the services traversed so far."""
@@ -184,6 +213,20 @@ def session_id_of(session: Session | str) -> str:
     return session.id if isinstance(session, Session) else canonical(str(session))
 
 
+def split_step(step: Step) -> tuple[str, int | None]:
+    """A step's service, and the rate after it if it gives one."""
+    if not (isinstance(step, tuple) and len(step) == 2):
+        return service_name_of(step), None
+    name, rate = service_name_of(step[0]), step[1]
+    if isinstance(rate, str):
+        return name, parse_rate(rate)
+    return name, max(1, round(check_amount(rate, f'the rate after "{name}"', zero=False)))
+
+
+def _steps(services: tuple[str, ...], rates: Rates) -> list[Step]:
+    return [(name, rate) if rate else name for name, rate in zip_longest(services, rates)]
+
+
 def session_from_model(request: model.Session) -> Session:
     session = Session(
         request.address,
@@ -191,7 +234,7 @@ def session_from_model(request: model.Session) -> Session:
         request.destinations,
         request.bandwidth,
         res=request.resources,
-        required_services=request.chain,
+        required_services=_steps(request.chain, request.rates),
         value=request.value,
         igmp=request.igmp,
         source_ip=request.source_ip,
@@ -200,6 +243,10 @@ def session_from_model(request: model.Session) -> Session:
     for name, limit in (("delay", request.max_delay), ("hops", request.max_hops)):
         if limit is not None:
             session.add_constraint(name, limit)
+    for branch in request.branches:
+        session.add_branch(_steps(branch.chain, branch.rates), branch.destinations)
+    if alert := request.on_alert:
+        session.on_alert(alert.service, _steps(alert.chain, alert.rates), alert.hold)
     session.avoid_nodes(request.avoid.nodes)
     session.avoid_links(request.avoid.links)
     session.avoid_sessions(request.avoid.sessions)

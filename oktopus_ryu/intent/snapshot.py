@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from oktopus_ryu.formats.requests.request import branch_faults
 from oktopus_ryu.formats.requests.session_files import check_host_ports
 from oktopus_ryu.intent.editable_network import EditableNetwork
 from oktopus_ryu.intent.elements import (
@@ -22,14 +23,15 @@ from oktopus_ryu.intent.elements import (
     service_name_of,
 )
 from oktopus_ryu.intent.resolved_routing import ResolvedRouting
-from oktopus_ryu.intent.session import Session
+from oktopus_ryu.intent.session import Chain, Session, Step, split_step
 from oktopus_ryu.intent.validation import as_list, check_amount, check_count
 from oktopus_ryu.model import network as model
 from oktopus_ryu.model.endpoints import MAX_PORT, resolve_name
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.ledger import exact
-from oktopus_ryu.model.session import Avoid
+from oktopus_ryu.model.session import Avoid, OnAlert
 from oktopus_ryu.model.session import Session as Request
+from oktopus_ryu.model.stages import Branch, Rates
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -57,7 +59,7 @@ class Snapshot:
         self.sessions = sessions
         self.requests = _requests(sessions, editable, learnt_hosts)
         self.links = editable.get_links()
-        chained = {service for request in self.requests for service in request.chain}
+        chained = {service for request in self.requests for service in request.all_services}
         hosted = editable.get_services()
         self.services = [each for each in hosted if each.ordered or each.name in chained]
         self.per_entry = {
@@ -83,16 +85,17 @@ class Snapshot:
 
     def _checked(self, request: Request) -> Request:
         """Check a request, and drop the resources that table sizes now stand for."""
-        names = (request.source, *request.destinations)
+        names = (request.source, *request.all_destinations)
         if not self._learnt_hosts or all(name in self.network.node_ids for name in names):
             request.check(self.network)
-        for name in request.resources.keys() - request.chain:
+        services = request.all_services
+        for name in request.resources.keys() - services:
             if all(service.name != name for service in self.per_entry):
                 raise InputError(
                     f'{request.id}: res names "{name}", which the session does not traverse.'
-                    + suggestion(name, request.chain)
+                    + suggestion(name, services)
                 )
-        chained = {name: each for name, each in request.resources.items() if name in request.chain}
+        chained = {name: each for name, each in request.resources.items() if name in services}
         return replace(request, resources=chained)
 
     def _node(self, node: Node) -> model.Node:
@@ -135,8 +138,8 @@ class Snapshot:
         capacity = resources.pop(BANDWIDTH, math.inf) or math.inf
         key, declared = (str(service.node.node_id), service.name), self._editable._declared
         i = declared.instance_ids.get(key)
-        port = None if i is None else declared.instances[i].port
-        return model.Instance(*key, capacity, resources, port=port)
+        instance = model.Instance(*key) if i is None else declared.instances[i]
+        return replace(instance, capacity=capacity, resources=resources)
 
 
 def _requests(
@@ -147,6 +150,8 @@ def _requests(
     def convert(session: Session) -> Request:
         try:
             request = _request(session, editable, named, learnt_hosts)
+            if faults := branch_faults(request):
+                raise InputError(*faults)
             check_host_ports(request, named)
             return request
         except InputError as error:
@@ -164,16 +169,23 @@ def _request(
     def name(node: NodeRef) -> str:
         return str(editable.get_node(node).node_id)
 
-    chain = [service_name_of(each) for each in as_list(session.required_services)]
+    def branch(services: Chain, dsts: Iterable[NodeRef]) -> Branch:
+        if not services:
+            raise InputError("a branch needs a service. Receivers of the chain alone go in dsts.")
+        chain, rates = _names_and_rates(services)
+        return Branch(chain, tuple(map(endpoint, as_list(dsts))), rates)
+
+    steps = as_list(session.required_services)
     for position, node in reversed(session._waypoints):
-        chain.insert(position, _waypoint_service(editable.get_node(node)))
+        steps.insert(position, _waypoint_service(editable.get_node(node)))
+    chain, rates = _names_and_rates(steps)
     hops = session._limits.get("hops")
     return Request(
         address=session.addr,
         source=endpoint(session.src),
         destinations=tuple(map(endpoint, as_list(session.dsts))),
         bandwidth=max(1, round(check_amount(session.bw, "bw", zero=False))),
-        chain=tuple(chain),
+        chain=chain,
         max_delay=session._limits.get("delay"),
         max_hops=None if hops is None else int(hops),
         avoid=Avoid(
@@ -190,7 +202,21 @@ def _request(
         igmp=bool(session.igmp),
         source_ip=session.source_ip,
         pull=bool(session.pull),
+        rates=rates,
+        branches=tuple(branch(*each) for each in session.branches),
+        on_alert=session._on_alert and _on_alert(*session._on_alert),
     )
+
+
+def _names_and_rates(chain: Iterable[Step]) -> tuple[tuple[str, ...], Rates]:
+    steps = [split_step(step) for step in chain]
+    rates = tuple(rate for _, rate in steps)
+    return tuple(name for name, _ in steps), rates if any(rates) else ()
+
+
+def _on_alert(service: str, steps: Chain, hold: float) -> OnAlert:
+    chain, rates = _names_and_rates(steps)
+    return OnAlert(service, chain, hold, rates)
 
 
 def _needs(service: str, needs: Mapping[str, float]) -> dict[str, float]:

@@ -13,7 +13,7 @@ from oktopus_ryu.intent.session import Session, session_id_of
 from oktopus_ryu.intent.validation import Id, id_of
 from oktopus_ryu.model.endpoints import resolve_name
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.graph import DistributionGraph, Hop
+from oktopus_ryu.model.graph import DistributionGraph, Hop, Vertex
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.wiring import Endpoint
@@ -58,29 +58,38 @@ class Result:
     @property
     def services(self) -> list[tuple[Id, str, int]]:
         """Node, service and entering class, for each pass through a service."""
-        visits = sorted(self._graph.visits, key=lambda visit: visit.packet_class)
+        visits = sorted(self._graph.visits, key=lambda visit: visit.head[1])
         return [(id_of(visit.node), visit.service, visit.packet_class) for visit in visits]
+
+    @property
+    def rates(self) -> list[int]:
+        """The bit/s of each class."""
+        return [stage.rate for stage in self._session.tree.stages]
 
     @property
     def delay(self) -> float:
         """The longest delay from the source to a destination, in ms."""
-        delays = (sum(map(self._delay, self._hops_to(node))) for node in self._reached)
+        delays = (sum(map(self._delay, self._hops_to(end))) for end in self._reached.values())
         return max(delays, default=0.0)
 
     @property
     def hops(self) -> int:
         """The most links crossed from the source to a destination."""
-        return max((len(self._hops_to(node)) for node in self._reached), default=0)
+        return max((len(self._hops_to(end)) for end in self._reached.values()), default=0)
 
     def path_to(self, destination: NodeRef) -> list[Id]:
         """The nodes that a packet passes from the source to a destination, or to its node."""
         name = str(node_id_of(destination))
-        if name not in self._session.destinations:
+        if name not in self._session.all_destinations:
             name = resolve_name(self._network, name, "destination", learnt=True)
-        node, source = self._node(name), self._node(self._session.source)
-        if not (source and node in self._reached):
+        on_node = (end for end in self._reached.values() if end[0] == name)
+        end, source = (
+            self._reached.get(name) or next(on_node, None),
+            self._node(self._session.source),
+        )
+        if not (source and end):
             raise InputError(f'{self.id} does not reach "{name}".')
-        return [id_of(source), *(id_of(hop.target) for hop in self._hops_to(node))]
+        return [id_of(source), *(id_of(hop.target) for hop in self._hops_to(end))]
 
     def to_networkx(self) -> "nx.DiGraph":
         """A tree of (node, class) pairs. An edge has a `service`, or a link's `delay`."""
@@ -99,21 +108,22 @@ class Result:
         """The node of one of the session's endpoints, unless it is a host that is not found."""
         if name in self._network.node_ids:
             return name
-        is_own = name == self._session.source or name in self._session.destinations
-        return self._endpoints[name].node if is_own and name in self._endpoints else None
+        return self._endpoints[name].node if name in self._endpoints else None
 
     @cached_property
-    def _reached(self) -> set[str]:
-        """The nodes of the destinations that the graph serves."""
+    def _reached(self) -> dict[str, Vertex]:
+        """Each destination that the graph serves, with its node and the class that it gets."""
         if not self.admitted:
-            return set()
+            return {}
         vertices = {(self._node(self._session.source), 0), *(arc.head for arc in self._graph.arcs)}
-        nodes = filter(None, map(self._node, self._session.destinations))
-        return {node for node in nodes if (node, len(self._session.chain)) in vertices}
+        return {
+            name: (node, end)
+            for name, end in self._session.terminals
+            if (node := self._node(name)) and (node, end) in vertices
+        }
 
-    def _hops_to(self, node: str) -> list[Hop]:
-        path = self._graph.path_to((node, len(self._session.chain)))
-        return [arc for arc in path if isinstance(arc, Hop)]
+    def _hops_to(self, vertex: Vertex) -> list[Hop]:
+        return [arc for arc in self._graph.path_to(vertex) if isinstance(arc, Hop)]
 
     def _delay(self, hop: Hop) -> float:
         return self._network.links[self._network.link_ids[hop.link]].delay

@@ -93,6 +93,12 @@ class Session:
         return sum((branch.destinations for branch in self.branches), self.destinations)
 
     @property
+    def all_services(self) -> tuple[str, ...]:
+        """Each service of its chain, its branches and its `on_alert`, once."""
+        services = sum((branch.chain for branch in self.branches), self.chain)
+        return tuple(dict.fromkeys(services + (self.on_alert.chain if self.on_alert else ())))
+
+    @property
     def terminals(self) -> list[tuple[str, int]]:
         """Each destination with the class that it is to get."""
         groups = zip(self.destinations_by_branch, self.tree.ends, strict=True)

@@ -66,12 +66,15 @@ class Panel:
         for i, line in enumerate(summary.split("\n")):
             self._text(20 + 41j + i * _LINE_HEIGHT * 1j, printable(line), size=8.5, color=MUTED)
 
-    def legend(self, title: str, entries: Sequence[tuple[str, str]]) -> None:
+    def legend(
+        self, title: str, entries: Sequence[tuple[str, str]], details: Sequence[str] = ()
+    ) -> None:
+        """Each entry is a colour and its meaning, which is cut if long. Details are not."""
         at = 20 + 72j
         self._text(at, title, color=MUTED)
         at += len(title) * _LETTER_WIDTH + 6
-        for colour, meaning in entries:
-            text = _shorten(meaning)
+        for i, (colour, meaning) in enumerate(entries):
+            text = _shorten(meaning) + (details[i] if details else "")
             width = 28 + len(text) * _LETTER_WIDTH
             if at.real + width > self._width:
                 at = complex(20, at.imag + _LINE_HEIGHT)
@@ -83,11 +86,13 @@ class Panel:
         start, end, _ = self._ends(a, b, lane * _LANE_WIDTH / 2)
         self._line(start, end, colour, width)
 
-    def arrow(self, source: str, target: str, lane: float, colour: str, number: str) -> None:
+    def arrow(
+        self, source: str, target: str, lane: float, colour: str, number: str, weight: float = 1.0
+    ) -> None:
         """An arrow with its number on it. `lane` shifts it to its right, to clear parallel ones."""
         start, end, ahead = self._ends(source, target, lane * _LANE_WIDTH)
         start, tip = start + ahead * self._radius, end - ahead * (self._radius + 1)
-        self._line(start, tip - 5 * ahead, colour, 2.2)
+        self._line(start, tip - 5 * ahead, colour, 2.2 * weight)
         head = [tip, tip - ahead * (7 + 3.6j), tip - ahead * (7 - 3.6j)]
         self._axes.add_artist(Polygon([_xy(p) for p in head], fc=colour, lw=0, zorder=2))
         steps = np.linspace(start, tip, int(abs(tip - start) / 6) + 1)

@@ -12,11 +12,12 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from oktopus_ryu.formats.route import node_title, receivers_by_node
+from oktopus_ryu.formats.route import node_title, rates_differ, receivers_by_vertex
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.graph import Hop
+from oktopus_ryu.model.graph import Hop, arc_rates
 from oktopus_ryu.model.network import LinkKey, Network
 from oktopus_ryu.model.outcome import Admitted, Plan
+from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
 from oktopus_ryu.render.panel import INK, MUTED, Annotation, Panel
@@ -102,8 +103,9 @@ def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int,
     """For each cable between two nodes, the quarter that its fuller direction reaches."""
     used: Counter[LinkKey] = Counter()
     for admitted in plan.admitted:
-        for hop in admitted.graph.hops:
-            used[hop.link] += admitted.session.bandwidth
+        hops = admitted.graph.hops
+        for hop, rate in zip(hops, arc_rates(admitted.session, hops), strict=True):
+            used[hop.link] += rate
     steps: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for link in network.links:
         cables = steps[_pair(link.source, link.target)]
@@ -116,35 +118,55 @@ def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
     requested, graph = admitted.session, admitted.graph
     session = requested.on_nodes(network)
     panel.heading(session.id, _session_summary(admitted))
-    meanings = ["from the source", *(f"after “{service}”" for service in session.chain)]
-    panel.legend("Class:", [(_colour(k), f"{k}: {text}") for k, text in enumerate(meanings)])
+    _draw_classes(panel, session)
     for a, b in sorted({_pair(link.source, link.target) for link in network.links}):
         panel.link(a, b, 0, "#dde2ea", 1.0)
-    _draw_hops(panel, graph.hops)
+    _draw_hops(panel, graph.hops, _weights(session))
 
     sender = "source" if requested.source == session.source else f"source: {requested.source}"
     annotations = defaultdict(list, {session.source: [Annotation(sender, INK)]})
-    for node, service, k, *_ in sorted(graph.visits, key=lambda visit: visit.packet_class):
-        annotations[node].append(Annotation(f"{service}: {k}→{k + 1}", _colour(k + 1)))
+    for visit in sorted(graph.visits, key=lambda visit: visit.head[1]):
+        k = visit.head[1]
+        text = f"{visit.service}: {visit.packet_class}→{k}"
+        annotations[visit.node].append(Annotation(text, _colour(k)))
     squares = set(annotations)
-    for node, names in receivers_by_node(requested, network).items():
-        if names != [node]:
-            annotations[node].append(Annotation(f"to {_first(names)}", _colour(len(session.chain))))
+    fills: dict[str, str] = {}
+    for (node, k), branches in receivers_by_vertex(requested, network).items():
+        fills.setdefault(node, _colour(k))
+        for branch, names in branches.items():
+            words = [f"branch {branch}"] if branch else []
+            words += [f"to {_first(names)}"] if names != [node] else []
+            annotations[node] += [Annotation(" ".join(words), _colour(k))] if words else []
+    annotated = {node: some for node, some in annotations.items() if some}
     crossed = {name for name, _ in graph.vertices(session)}
     for name in network.node_ids:
-        fill = _colour(len(session.chain)) if name in session.destinations else "white"
+        fill = fills.get(name, "white")
         edge = INK if name in crossed else LOAD_COLOURS[0]
         panel.node(name, fill, edge, square=name in squares, ring=name == session.source)
-    for name in dict.fromkeys(
-        [*annotations, *session.destinations, *sorted(crossed), *network.node_ids]
-    ):
+    for name in dict.fromkeys([*annotated, *fills, *sorted(crossed), *network.node_ids]):
         colour = INK if name in crossed else MUTED
         panel.label(
-            name, node_title(network, name), annotations.get(name, []), colour, name in annotations
+            name, node_title(network, name), annotated.get(name, []), colour, name in annotated
         )
 
 
-def _draw_hops(panel: Panel, hops: Sequence[Hop]) -> None:
+def _draw_classes(panel: Panel, session: Session) -> None:
+    """The legend. A class follows the one before it, unless it says otherwise."""
+    entries, details = [], []
+    for k, (parent, service, rate) in enumerate(session.tree.stages):
+        entries.append((_colour(k), f"{k}: after “{service}”" if k else "0: from the source"))
+        fork = "" if parent == k - 1 else f" on class {parent}"
+        details.append(fork + (f" · {format_rate(rate)}" if rates_differ(session) else ""))
+    panel.legend("Class:", entries, details)
+
+
+def _weights(session: Session) -> list[float]:
+    """How thick each class's arrows are: the lower its rate, the thinner."""
+    rates = [stage.rate for stage in session.tree.stages]
+    return [max(0.4, math.sqrt(rate / max(rates))) for rate in rates]
+
+
+def _draw_hops(panel: Panel, hops: Sequence[Hop], weights: Sequence[float]) -> None:
     """Crossings of one pair of nodes lie side by side, in the order of their classes."""
     crossings = defaultdict(list)
     for hop in sorted(hops, key=lambda hop: hop.packet_class):
@@ -152,13 +174,13 @@ def _draw_hops(panel: Panel, hops: Sequence[Hop]) -> None:
     for (first, _), together in crossings.items():
         for i, (source, target, k, _) in enumerate(together):
             lane = (i - (len(together) - 1) / 2) * (1 if source == first else -1)
-            panel.arrow(source, target, lane, _colour(k), str(k))
+            panel.arrow(source, target, lane, _colour(k), str(k), weights[k])
 
 
 def _session_summary(admitted: Admitted) -> str:
     session, bound = admitted.session, admitted.lower_bound
     summary = (
-        f"{format_rate(session.bandwidth)}. Receivers (filled): {len(session.destinations)}. "
+        f"{format_rate(session.bandwidth)}. Receivers (filled): {len(session.all_destinations)}. "
         f"Links: {len(admitted.graph.hops)}. Routing cost {admitted.routing_cost:,.0f}."
     )
     if bound is None:

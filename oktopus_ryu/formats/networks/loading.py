@@ -17,14 +17,14 @@ from oktopus_ryu.formats.networks.mininet_topo import read_topo, run_topo
 from oktopus_ryu.formats.networks.native import network_to_json, read_native
 from oktopus_ryu.formats.networks.nodelink import is_node_link, read_node_link
 from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
-from oktopus_ryu.formats.networks.services import read_services
+from oktopus_ryu.formats.networks.services import with_services_file
 from oktopus_ryu.formats.parsing.file_formats import FileFormat, detect_format, read_document
 from oktopus_ryu.formats.parsing.input_file import InputFile, suggest_file
 from oktopus_ryu.formats.parsing.limits import MAX_NAME
 from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
 from oktopus_ryu.formats.text import Warn, counted, ignore, printable, shown, some
 from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.model.network import Instance, Network, Node
+from oktopus_ryu.model.network import Network, Node
 from oktopus_ryu.model.wiring import Wiring
 
 __all__ = ["load_network", "network_to_json"]
@@ -50,8 +50,9 @@ def load_network(
 
     Raises InputError with every fault.
     In place of `spec`, `topo` and `custom` name a Mininet topology, as mn's flags do.
-    A services file adds instances, and replaces those that the network has too. For a network
-    with none, `place_services` is the share of nodes that get each auxiliary service.
+    A services file adds instances and policies, and replaces those that the network has too.
+    For a network with no instances, `place_services` is the share of nodes that get each
+    auxiliary service.
     """
     if topo is not None or custom is not None:
         if spec is not None:
@@ -75,16 +76,16 @@ def load_network(
         file.abort((), "the network has no nodes.")
     _check_wiring(file, network)
     _warn_of_likely_mistakes(file, network)
-    network_file = file
+    network_file, own_policies = file, network.policies
     if services is not None:
         file = InputFile.read(Path(services), warn)
-        network = _with_instances(network, read_services(file, network))
+        network = with_services_file(network, file)
         _check_wiring(file, network)
     if place_services is not None:
         if network.instances:
             file.abort((), "there are services here already, so none can be placed.")
         network = placement.place_services(network, place_services, Random(seed))
-    _warn_of_absent_services(network_file, network)
+    _warn_of_absent_services(network_file if own_policies else file, network)
     return network
 
 
@@ -146,13 +147,6 @@ def _steiner_network(problem: SteinerProblem, name: str) -> Network:
             indexer.add(edge)
     nodes = [Node(str(n + 1)) for n in range(problem.declared["nodes"])]
     return Network(nodes, indexer.links, name=name)
-
-
-def _with_instances(network: Network, added: list[Instance]) -> Network:
-    """Add or replace instances. They are sorted by node, whatever their order in the file."""
-    merged = {each.key: each for each in (*network.instances, *added)}
-    instances = sorted(merged.values(), key=lambda each: network.node_ids[each.node])
-    return network.replace(instances=instances)
 
 
 def _check_wiring(file: InputFile, network: Network) -> None:

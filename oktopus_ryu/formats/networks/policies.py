@@ -2,14 +2,14 @@
 
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, ValidationInfo
 
 from oktopus_ryu.formats.parsing.documents import list_items
 from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath, describe_location
 from oktopus_ryu.formats.parsing.limits import MAX_LIST
 from oktopus_ryu.formats.parsing.quantities import parse_rate, parse_seconds
 from oktopus_ryu.formats.parsing.schema import InputModel
-from oktopus_ryu.formats.requests.fields import parse_chain
+from oktopus_ryu.formats.requests.fields import steps_field
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
@@ -29,6 +29,13 @@ def _groups(value: object) -> GroupRange:
     return parse_group_range(value)
 
 
+def _chain(value: object, info: ValidationInfo) -> tuple[str, ...]:
+    steps = steps_field(value, info)
+    if steps.rates:
+        raise InputError("of a policy cannot give rates. Request such a stream as a session.")
+    return steps.services
+
+
 def _idle_timeout(value: object) -> float:
     seconds = parse_seconds(value)
     if seconds < SHORTEST_IDLE_TIMEOUT:
@@ -39,7 +46,7 @@ def _idle_timeout(value: object) -> float:
 class _PolicyInput(InputModel):
     groups: Annotated[GroupRange, PlainValidator(_groups)]
     bandwidth: Annotated[int, PlainValidator(parse_rate)] = DEFAULT_BANDWIDTH
-    chain: Annotated[tuple[str, ...], PlainValidator(parse_chain)] = ()
+    chain: Annotated[tuple[str, ...], PlainValidator(_chain)] = ()
     idle_timeout: Annotated[float, PlainValidator(_idle_timeout)] = DEFAULT_IDLE_TIMEOUT
 
 

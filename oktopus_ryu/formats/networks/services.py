@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, PlainValidator, model_validator
 
+from oktopus_ryu.formats.networks.policies import read_policies
 from oktopus_ryu.formats.parsing.csv_tables import ColumnSpec, read_table
 from oktopus_ryu.formats.parsing.documents import is_null, json_value
 from oktopus_ryu.formats.parsing.file_formats import (
@@ -27,6 +28,7 @@ from oktopus_ryu.formats.parsing.schema import InputModel, parse_amounts, parse_
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Attachment, Instance, InstanceKey, Network
+from oktopus_ryu.model.policy import Policy
 
 parse_port = partial(parse_whole, least=1, most=0xFFFFFF00)
 """An OpenFlow port number. Those above are reserved."""
@@ -167,8 +169,10 @@ def instance_defaults(attach: Attachment, engine: str) -> dict[str, Any]:
     return {"heartbeat": attach == "tagged", "rewrites_source": engine == "ffmpeg"}
 
 
-def read_services(file: InputFile, network: Network) -> list[Instance]:
+def with_services_file(network: Network, file: InputFile) -> Network:
+    """The network with a file's instances and policies, which replace those that it has too."""
     instances = InstanceCollector(file)
+    policies: list[Policy] = []
     file_format = detect_format(file)
     if file_format is FileFormat.CSV:
         for line, row in read_table(file, _COLUMNS):
@@ -176,12 +180,21 @@ def read_services(file: InputFile, network: Network) -> list[Instance]:
             for service in split_names(row.pop("services", "")):
                 instances.add(node, service, row, line)
     elif file_format in DOCUMENT_FORMATS:
-        for keys, name, services in _by_node(file, network):
+        document = read_document(file)
+        if isinstance(document, dict) and "policies" in document.keys() - network.node_ids:
+            document = dict(document)
+            policies = read_policies(file, document.pop("policies"), network)
+        for keys, name, services in _by_node(file, document, network):
             instances.add_all(_node(name, network, file, keys), services, keys)
     else:
         file.abort((), "services are read from CSV, YAML or JSON.")
     file.raise_faults()
-    return list(instances.by_key.values())
+    merged = {each.key: each for each in network.instances} | instances.by_key
+    return network.replace(
+        # By node, whatever their order in the file.
+        instances=sorted(merged.values(), key=lambda each: network.node_ids[each.node]),
+        policies={each.groups: each for each in (*network.policies, *policies)}.values(),
+    )
 
 
 def _node(name: str, network: Network, file: InputFile, location: Location) -> str:
@@ -190,9 +203,10 @@ def _node(name: str, network: Network, file: InputFile, location: Location) -> s
     return name
 
 
-def _by_node(file: InputFile, network: Network) -> Iterator[tuple[KeyPath, str, object]]:
+def _by_node(
+    file: InputFile, document: object, network: Network
+) -> Iterator[tuple[KeyPath, str, object]]:
     """Each node with its services. Nodes are at the top level, or under "services" or "nodes"."""
-    document = read_document(file)
     keys: KeyPath = ()
     if isinstance(document, dict) and len(document) == 1:
         [(key, inner)] = document.items()

@@ -11,6 +11,8 @@ from vnf_stubs.settings import SettingsError
 def setting_faults(instances: Iterable[Instance]) -> Iterator[str]:
     """This loads the instances' plugins, if the user has allowed them."""
     for instance in instances:
+        if instance.engine != "python":
+            continue
         try:
             create(instance.service, instance.settings)
         except SettingsError as error:

@@ -42,6 +42,8 @@ class ColumnSpec:
     """Headings that are ignored without a notice, separated by spaces."""
     exact: Sequence[str] = ()
     """Columns for which a similar heading, such as source_id, is an extra column and no typo."""
+    nested: Sequence[str] = ()
+    """Keys of YAML and JSON that no cell can hold. Such a column gets a notice that says so."""
 
     def headings(self) -> dict[str, str]:
         return {
@@ -166,6 +168,8 @@ def _name_columns(
         elif name:
             first[name] = heading
             named[i] = (name, unit if name in columns.numeric else "")
+        elif normalise_heading(bare) in map(normalise_heading, columns.nested):
+            file.warn(f"ignored column {shown(heading)}: it needs a file in YAML or JSON.")
         elif normalise_heading(bare) not in ignored:
             others.append(heading)
     # An extra column is harmless, but a misspelt one would drop a limit or a chain in silence.

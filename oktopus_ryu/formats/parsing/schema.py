@@ -94,7 +94,8 @@ class InputModel(BaseModel):
                 hint = hints[keys] or f" The keys are {', '.join(cls._keys_at(keys[:-1]))}."
                 yield keys, f"key {shown(name)} is unknown.{hint}"
             elif each["type"] == "missing":
-                if not any(f'"{name}"' in hint for hint in hints.values()):
+                beside = (hint for at, hint in hints.items() if at[:-1] == keys[:-1])
+                if not any(f'"{keys[-1]}"' in hint for hint in beside):
                     yield keys, f"{name} is missing."
             elif isinstance(cause := each.get("ctx", {}).get("error"), InputError):
                 for fault in cause.faults:

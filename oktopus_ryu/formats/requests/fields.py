@@ -10,6 +10,7 @@ from pydantic import (
     ValidationInfo,
 )
 
+from oktopus_ryu.formats.parsing.documents import is_null
 from oktopus_ryu.formats.parsing.limits import MAX_HOPS, MAX_LIST, MAX_NAME
 from oktopus_ryu.formats.parsing.names import (
     node_names,
@@ -33,7 +34,7 @@ from oktopus_ryu.formats.parsing.schema import (
     parse_amounts,
     parse_mapping,
 )
-from oktopus_ryu.formats.text import shown
+from oktopus_ryu.formats.text import shown, some
 from oktopus_ryu.model.addresses import canonical
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.session import MAX_CHAIN
@@ -102,12 +103,6 @@ def destinations_field(value: object, info: ValidationInfo) -> tuple[str, ...]:
         twice = [node for node, count in Counter(nodes).items() if count > 1]
         raise InputError(*(f"{shown(node)} is listed twice." for node in twice))
     return nodes
-
-
-def parse_chain(value: object, info: ValidationInfo) -> tuple[str, ...]:
-    context = ParseContext.of(info)
-    known = context.network.instances_of if context.network else ()
-    return parse_each(_items(value, context, known, MAX_CHAIN), parse_name)
 
 
 def addresses_field(value: object, info: ValidationInfo) -> tuple[str, ...]:
@@ -196,20 +191,25 @@ def steps_field(value: object, info: ValidationInfo) -> Steps:
     """Each step is a service's name, or {service: NAME, bandwidth: the rate after it}."""
     context = ParseContext.of(info)
     known = context.network.instances_of if context.network else ()
-    steps = parse_each(_items(value, context, known, MAX_CHAIN), _step)
+    steps = parse_each(_items(value, context, known, MAX_CHAIN), lambda step: _step(step, context))
     rates = tuple(rate for _, rate in steps)
     return Steps(tuple(service for service, _ in steps), rates if any(rates) else ())
 
 
-def _step(value: object) -> tuple[str, int | None]:
+def _step(value: object, context: ParseContext) -> tuple[str, int | None]:
     if not isinstance(value, dict):
         return parse_name(value), None
-    if "service" not in value or value.keys() - {"service", "bandwidth"}:
+    step = value
+    if context.from_file:  # As elsewhere in a file: any letter case, and null for the default.
+        given = [(key.strip().lower(), each) for key, each in value.items() if not is_null(each)]
+        step = dict(given) if len(dict(given)) == len(given) else value
+    if "service" not in step or step.keys() - {"service", "bandwidth"}:
+        keys = f"the keys {some(list(value))}" if value else "no keys"
         raise InputError(
-            f"{shown(value)} is not of the form {{service: transcoder, bandwidth: 1Mbps}}."
+            f"step with {keys} is not of the form {{service: transcoder, bandwidth: 1Mbps}}."
         )
-    rate = parse_rate(value["bandwidth"]) if "bandwidth" in value else None
-    return parse_name(value["service"]), rate
+    rate = parse_rate(step["bandwidth"]) if "bandwidth" in step else None
+    return parse_name(step["service"]), rate
 
 
 def hold_field(value: object) -> float:

@@ -198,16 +198,11 @@ class SessionRequest(InputModel):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        services = [*self.chain.services, *(s for b in self.branches for s in b.chain.services)]
-        named = [*self.destinations, *(name for b in self.branches for name in b.destinations)]
-        faults = []
-        if self.on_alert:
-            if self.on_alert.service not in services:
-                faults.append(
-                    f"on_alert listens to {shown(self.on_alert.service)}, which the stream does "
-                    f"not pass.{suggestion(self.on_alert.service, services)}"
-                )
-            services += self.on_alert.chain.services
+        services, named, faults = self.chain.services, self.destinations, []
+        if self.branches or self.on_alert:
+            session = self.session()
+            services, named = session.all_services, session.all_destinations
+            faults = branch_faults(session)
         faults += [
             f"resources are given for {shown(service)}, which is not in the chain."
             + suggestion(service, services)
@@ -224,10 +219,6 @@ class SessionRequest(InputModel):
             faults.append("there are no destinations. List some, or set igmp to true.")
         if self.source_ip and (fault := source_ip_fault(self.source_ip, self.address)):
             faults.append(fault)
-        if self.branches:
-            twice = [name for name, count in Counter(named).items() if count > 1]
-            faults += [f"destination {shown(name)} can get only one branch." for name in twice]
-            faults += filter(None, [size_fault(self.session())])
         if faults:
             raise InputError(*faults)
         return self
@@ -245,6 +236,26 @@ class SessionRequest(InputModel):
             and OnAlert(alert.service, alert.chain.services, alert.hold, alert.chain.rates),
         }
         return Session(**vars(self) | converted)
+
+
+def branch_faults(session: Session) -> list[str]:
+    """What is wrong with a session's `branches` and `on_alert`, whatever the network."""
+    faults = []
+    if alert := session.on_alert:
+        passed = [stage.service for stage in session.tree.stages[1:]]
+        if alert.service not in passed:
+            faults.append(
+                f"on_alert listens to {shown(alert.service)}, which the stream does "
+                f"not pass.{suggestion(alert.service, passed)}"
+            )
+    if session.branches:
+        named = Counter(
+            name for names in session.destinations_by_branch for name in dict.fromkeys(names)
+        )
+        twice = [name for name, count in named.items() if count > 1]
+        faults += [f"destination {shown(name)} can get only one branch." for name in twice]
+        faults += filter(None, [size_fault(session)])
+    return faults
 
 
 def parse_session(data: object, network: Network) -> Session:

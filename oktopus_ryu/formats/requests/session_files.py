@@ -50,8 +50,11 @@ _COLUMNS = ColumnSpec(
     numeric=("bandwidth", "max_delay", "value"),
     ignored="t_class",
     exact=("source_ip", "pull"),
+    nested=("branches", "on_alert", "rates"),
 )
 _LIKE_A_GROUP = re.compile(r"2(2[4-9]|3\d)\.[\d.]+|ff[0-9a-f]{2}:[\w:]*", re.IGNORECASE)
+_LIKE_A_RATE = re.compile(r"^\{|[@:=(] *\d")
+_RATE_HINT = " A rate needs YAML or JSON: chain: [{service: transcoder, bandwidth: 1Mbps}]."
 _MAX_NOTICES = 10
 _STEINER_ADDRESS = "232.0.0.1"
 
@@ -174,7 +177,7 @@ def check_host_ports(session: Session, network: Network) -> None:
     hint = f" Name a host, such as {shown(example)}." if example else ""
     if faults := [
         f"{'destination' if i else 'source'} {shown(name)} is a switch without hosts.{hint}"
-        for i, name in enumerate((session.source, *session.destinations))
+        for i, name in enumerate((session.source, *session.all_destinations))
         if name in bare
     ]:
         raise InputError(*faults)
@@ -201,7 +204,7 @@ def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: 
     """Warn of requests that are well formed, but probably not what was meant."""
     if not sessions:
         file.warn("there are no requests.")
-    wanted = dict.fromkeys(service for session in sessions for service in session.chain)
+    wanted = dict.fromkeys(service for session in sessions for service in session.all_services)
     absent = [service for service in wanted if service not in network.instances_of]
     if absent and not network.instances:
         file.warn(
@@ -211,6 +214,7 @@ def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: 
     for service in absent[:_MAX_NOTICES] if network.instances else ():
         file.warn(
             f"no node has service {shown(service)}, so sessions that need it will be refused."
+            + (_RATE_HINT if _LIKE_A_RATE.search(service) else "")
             + suggestion(service, network.instances_of)
         )
     ids = {session.id for session in sessions}
@@ -226,7 +230,7 @@ def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: 
         file.warn(message)
     if typos := [s.address for s in sessions if _is_mistyped_group(s.address)]:
         file.warn(f"no multicast groups, so taken as labels: {some(typos)}.")
-    slow = sum(session.bandwidth < 1000 for session in sessions)
+    slow = sum(_lowest_rate(session) < 1000 for session in sessions)
     if slow and detect_format(file) is not FileFormat.STEINER:
         file.warn(
             f"the bandwidth of {counted(slow, 'session')} is under 1 kbit/s. "
@@ -240,6 +244,10 @@ def unlimited_resources(sessions: Iterable[Session], network: Network) -> Iterat
     needed = {name for s in sessions for needs in s.resources.values() for name in needs}
     for resource in sorted(needed - limited)[:_MAX_NOTICES]:
         yield f"no instance limits resource {shown(resource)}.{suggestion(resource, limited)}"
+
+
+def _lowest_rate(session: Session) -> int:
+    return session.bandwidth if session.is_plain else min(s.rate for s in session.tree.stages)
 
 
 def _is_other_sender(session: Session, host_ip: str | None) -> bool:

@@ -26,8 +26,13 @@ export function whereabouts(name, place, titles) {
   return placeName(place, titles) === name ? null : placeName(place, titles);
 }
 
-// A session's receivers. A member at the endpoint of a destination is that destination.
-export function receiversOf({ destinations, members, unserved, endpoints }) {
+// A session's receivers, each with the number of its branch, or 0. A member at the endpoint of a
+// destination is that destination.
+export function receiversOf(session) {
+  const { members, unserved, endpoints, branches = [] } = session;
+  const parts = [session, ...branches];
+  const branchOf = new Map(parts.flatMap((part, i) => part.destinations.map((name) => [name, i])));
+  const destinations = [...branchOf.keys()];
   const key = (name) => (endpoints[name] ? placeKey(endpoints[name]) : name);
   const [listed, joined] = [destinations, members].map((names) => new Set(names.map(key)));
   const missed = new Set(unserved);
@@ -35,6 +40,7 @@ export function receiversOf({ destinations, members, unserved, endpoints }) {
   return [...names].map((name, i) => ({
     name,
     place: endpoints[name],
+    branch: branchOf.get(name) ?? 0,
     isDestination: i < destinations.length,
     isMember: joined.has(key(name)),
     isServed: !missed.has(name),

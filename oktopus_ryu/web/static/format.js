@@ -13,6 +13,14 @@ export const alphabetical = new Intl.Collator("en", { numeric: true }).compare;
 export const count = (value) => whole.format(value);
 export const amount = (value) => scaled(value).trim();
 export const rate = (value) => (value === null ? "unlimited" : `${scaled(value)}bit/s`);
+
+// With every digit, and never with three decimals, which the API could take for thousands.
+export function exactRate(value) {
+  const fits = ([scale]) => value >= scale && value % (scale / 100) === 0;
+  const [scale, prefix] = SCALES.find(fits) ?? [1, ""];
+  return `${value / scale}${prefix}bps`;
+}
+
 export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 export const plural = (number, word) => `${count(number)} ${word}${number === 1 ? "" : "s"}`;
 

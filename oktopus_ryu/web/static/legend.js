@@ -1,8 +1,10 @@
 // The map's legend, drawn with the map's own shapes.
 
 import { html, svg } from "./dom.js";
+import { rate } from "./format.js";
 import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
-import { loadStyle, nodeCounts } from "./scene.js";
+import { classStyles, loadStyle, nodeCounts } from "./scene.js";
+import { endsOf, ratesDiffer, stagesOf } from "./stages.js";
 
 const LOADS = ["idle", "to 25%", "to 50%", "to 75%", "over 75% reserved"];
 
@@ -12,17 +14,21 @@ const sampleLine = (width) => lineBetween({ x: 3, y: 9 }, { x: width - 3, y: 9 }
 const nodeEntry = (appearance, text) => entry(18, node({ x: 9, y: 9 }, 6, appearance), text);
 
 function sessionEntries({ session, layout }) {
-  const meanings = ["from the source", ...session.chain.map((service) => `after “${service}”`)];
-  const classEntry = (meaning, k) => {
-    const style = { colour: classColour(layout, k), packetClass: k, inset: 0 };
-    return entry(35, arrow(sampleLine(35), style), meaning);
+  const styles = classStyles({ session, layout });
+  const classEntry = ({ parent, service, bandwidth }, k) => {
+    const fork = parent === k - 1 ? "" : ` on class ${parent}`;
+    const meaning = k ? `after “${service}”${fork}` : "from the source";
+    const speed = ratesDiffer(session) ? ` · ${rate(bandwidth)}` : "";
+    return entry(35, arrow(sampleLine(35), { ...styles[k], inset: 0 }), meaning + speed);
   };
+  const receiverEntry = (k, branch) =>
+    nodeEntry({ fill: classColour(layout, k) }, branch ? `branch ${branch}` : "receiver");
   return [
     html("li", { class: "hint" }, "Class"),
-    ...meanings.map(classEntry),
+    ...stagesOf(session).map(classEntry),
     nodeEntry({ ring: true }, "source"),
     nodeEntry({ square: true }, "service"),
-    nodeEntry({ fill: classColour(layout, session.chain.length) }, "receiver"),
+    ...endsOf(session).map(receiverEntry),
   ];
 }
 

@@ -1,6 +1,7 @@
 // Polls the controller once a second, and hands the result, `data`, to each part of the page.
 
 import { API, find, get, getAll, hasToken, sessionPath, setToken } from "./api.js";
+import { setUpChangeForm } from "./change-form.js";
 import { byId } from "./dom.js";
 import { readEvents, showEvents } from "./events.js";
 import { nodeTitles } from "./format.js";
@@ -112,4 +113,5 @@ setUpList(choose, refresh);
 setUpMap(chooseNode);
 setUpSession(choose, refresh);
 setUpSessionForm(choose, () => data);
+setUpChangeForm(refresh, () => data);
 refresh();

@@ -21,9 +21,16 @@ function linkTable(links, titles) {
   return table(["Link", "Reserved", "Measured"], links.map(cells));
 }
 
+const attachment = ({ attach, port, return_port: back }) =>
+  back === port ? `${attach}, port ${port}` : `${attach}, ports ${port}→${back}`;
+
 function instanceTable(instances, titles) {
   const cells = (instance) => [
-    [instanceName(instance, titles), instance.capacity !== null && meter(load(instance))],
+    [
+      instanceName(instance, titles),
+      instance.attach !== "tagged" && hint(` ${attachment(instance)}`, "span"),
+      instance.capacity !== null && meter(load(instance)),
+    ],
     instance.state === "up" ? rate(instance.reserved) : badge(instance.state),
     instance.capacity === null ? "–" : percent(load(instance)),
   ];

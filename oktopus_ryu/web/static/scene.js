@@ -5,6 +5,7 @@ import { hostCounts, nodeOf, receiversOf } from "./endpoints.js";
 import { linkName, load, percent, plural, rate } from "./format.js";
 import { Labels } from "./labels.js";
 import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
+import { classAfter, endsOf, ratesDiffer, stagesOf } from "./stages.js";
 
 const INK = "#1b2433";
 const FAILED = "#b42318";
@@ -14,6 +15,16 @@ export const loadStyle = ({ loadColours }, step) => ({
   colour: loadColours[step],
   width: 1.6 + 1.1 * step,
 });
+
+// How each class's arrows are drawn: the lower its rate, the thinner.
+export function classStyles({ session, layout }) {
+  const rates = stagesOf(session).map(({ bandwidth }) => bandwidth);
+  return rates.map((each, k) => ({
+    colour: classColour(layout, k),
+    packetClass: k,
+    weight: Math.max(0.4, Math.sqrt(each / Math.max(...rates))),
+  }));
+}
 
 const byPair = (links) =>
   Map.groupBy(links, ({ from, to }) => JSON.stringify([from, to].sort())).values();
@@ -47,13 +58,14 @@ function cables({ links, layout, session, titles }, positions, labels) {
 
 // Crossings of one pair of nodes lie side by side, in the order of their classes.
 function hops({ session, layout, titles }, positions, radius, labels) {
+  const [stages, styles] = [stagesOf(session), classStyles({ session, layout })];
   const draw = (hop, i, { length }) => {
     const path = lane(hop, i, length, Math.min(13, Math.max(5, 1.3 * radius)), positions);
     labels.avoid(path);
-    const colour = classColour(layout, hop.class);
-    const tip = `${linkName(hop, titles)}: class ${hop.class}`;
+    const speed = ratesDiffer(session) ? `, ${rate(stages[hop.class].bandwidth)}` : "";
+    const tip = `${linkName(hop, titles)}: class ${hop.class}${speed}`;
     const crowded = radius < 6;
-    return arrow(path, { colour, packetClass: hop.class, inset: radius + 1, crowded, tip });
+    return arrow(path, { ...styles[hop.class], inset: radius + 1, crowded, tip });
   };
   const ordered = session.links.toSorted((a, b) => a.class - b.class);
   return [...byPair(ordered)].flatMap((crossings) => crossings.map(draw));
@@ -68,20 +80,26 @@ function networkAppearance(hosted, { layout }) {
 
 function sessionAppearance(name, receivers, { session, layout, titles }) {
   const visits = session.services.filter((visit) => visit.node === name);
-  const annotation = ({ service, class: k }) => ({
-    text: `${service}: ${k}→${k + 1}`,
-    colour: classColour(layout, k + 1),
+  const annotation = (visit) => ({
+    text: `${visit.service}: ${visit.class}→${classAfter(visit)}`,
+    colour: classColour(layout, classAfter(visit)),
   });
   const ring = name === nodeOf(session.source, session, titles);
   const source = ring ? [{ text: "source", colour: INK }] : [];
-  const annotations = [...source, ...visits.toSorted((a, b) => a.class - b.class).map(annotation)];
-  const served = receivers.filter(({ isServed }) => isServed).length;
-  const missed = receivers.length - served;
+  const served = receivers.filter(({ isServed }) => isServed);
+  const branches = [...new Set(served.map(({ branch }) => branch))].sort((a, b) => a - b);
+  const branchColour = (branch) => classColour(layout, endsOf(session)[branch]);
+  const annotations = [
+    ...source,
+    ...visits.toSorted((a, b) => classAfter(a) - classAfter(b)).map(annotation),
+    ...branches.filter(Boolean).map((i) => ({ text: `branch ${i}`, colour: branchColour(i) })),
+  ];
+  const missed = receivers.length - served.length;
   const howMany = receivers.length > 1 ? `${missed} ` : "";
   if (missed) annotations.push({ text: `✕ ${howMany}not reached`, colour: FAILED });
-  const receives = served > 0;
+  const receives = served.length > 0;
   const faint = !annotations.length && !session.links.some(({ to }) => to === name);
-  const fill = receives ? classColour(layout, session.chain.length) : undefined;
+  const fill = receives ? branchColour(branches[0]) : undefined;
   const rank = annotations.length ? 0 : receives ? 1 : faint ? 3 : 2;
   const square = visits.length > 0;
   return { square, ring, fill, faint, annotations, extra: [], rank, essential: ring || square };

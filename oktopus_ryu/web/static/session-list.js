@@ -3,6 +3,7 @@
 import { byId, html, update } from "./dom.js";
 import { endpointTitle, receiversOf } from "./endpoints.js";
 import { count, plural, rate } from "./format.js";
+import { chainText } from "./stages.js";
 import { badge, hint, sessionId } from "./widgets.js";
 
 const PAGE = 25;
@@ -42,12 +43,15 @@ function row(session, { titles, session: chosen }) {
   const source = endpointTitle(session.source, titles);
   const receivers = plural(receiversOf(session).length, "receiver");
   const route = `${source === session.source_ip ? "" : `from ${source} `}to ${receivers}`;
-  const chain = session.chain.join(", ") || "no services";
+  const services = chainText(session.alerted ? session.on_alert.chain : session.chain, ", ");
+  const { length } = session.branches ?? [];
+  const branches = length > 0 && `${length} ${length > 1 ? "branches" : "branch"}`;
+  const chain = [services, branches].filter(Boolean).join(" + ") || "no services";
   const button = html(
     "button",
     { value: id, "aria-current": id === chosen?.id },
     html("strong", {}, sessionId(id)),
-    badge(session.state),
+    badge(session.alerted && session.state === "active" ? "under alert" : session.state),
     html("span", { class: "hint line" }, route),
     html("span", { class: "hint line" }, `${rate(session.bandwidth)} · ${chain}`),
   );

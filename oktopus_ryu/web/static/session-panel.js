@@ -4,7 +4,10 @@ import { call, sessionPath } from "./api.js";
 import { byId, html, update } from "./dom.js";
 import { EndpointMenu, endpointTitle, receiversOf, whereabouts } from "./endpoints.js";
 import { alphabetical, amount, plural, rate } from "./format.js";
-import { submitChange, badge, facts, hint, removeButton, sessionId, tile, wrapping } from "./widgets.js";
+import { chainText, ownChain } from "./stages.js";
+import {
+  badge, facts, hint, removeButton, sessionId, setOptions, submitChange, tile, wrapping,
+} from "./widgets.js";
 
 export const joinMenu = new EndpointMenu(byId("join-node"));
 
@@ -12,24 +15,28 @@ let id = null;
 let change;
 
 export function setUpSession(choose, refresh) {
-  change = (method, ...path) =>
+  change = (method, path) =>
     submitChange(byId("session"), byId("session-problem"), async () => {
-      await call(method, sessionPath(...path));
+      await call(method, path);
       if (method === "PUT") joinMenu.clear();
       refresh();
     });
   byId("close-session").addEventListener("click", () => choose(null));
-  byId("reoptimise").addEventListener("click", () => change("POST", id, "reoptimise"));
+  byId("reoptimise").addEventListener("click", () => change("POST", sessionPath(id, "reoptimise")));
   byId("join").addEventListener("submit", (event) => {
     event.preventDefault();
-    change("PUT", id, "destinations", joinMenu.choice.value);
+    const branch = byId("join-branch").value;
+    const query = branch ? `?branch=${branch}` : "";
+    change("PUT", sessionPath(id, "destinations", joinMenu.choice.value) + query);
   });
   byId("remove-session").addEventListener("click", () => {
     byId("remove-title").textContent = `Remove ${id}?`;
     byId("confirm-remove").value = id;
     byId("remove-dialog").showModal();
   });
-  byId("confirm-remove").addEventListener("click", ({ target }) => change("DELETE", target.value));
+  byId("confirm-remove").addEventListener("click", ({ target }) =>
+    change("DELETE", sessionPath(target.value)),
+  );
 }
 
 function summary(session, titles) {
@@ -37,13 +44,13 @@ function summary(session, titles) {
   const place = whereabouts(source, session.endpoints[source], titles);
   return [
     facts([
-      ["State", badge(session.state)],
+      ["State", [badge(session.state), " ", session.alerted && badge("under alert")]],
       ["Started by", timeout && `a policy; ends after ${timeout} s idle`],
       ["Source", [wrapping(endpointTitle(source, titles)), place && hint(` ${place}`, "span")]],
       ["Sender", session.source_ip === source ? null : session.source_ip],
       ["Pull", session.pull && "joins the group towards the source"],
       ["Bandwidth", rate(session.bandwidth)],
-      ["Chain", session.chain.join(" → ") || "no services"],
+      ...chains(session),
       ["Delay limit", session.max_delay && `${session.max_delay} ms`],
       ["Hop limit", session.max_hops],
       ["Graph", `${plural(session.links.length, "link")}, version ${session.version}`],
@@ -59,20 +66,32 @@ function summary(session, titles) {
   ];
 }
 
+function chains(session) {
+  const { on_alert: alert, alerted, branches = [] } = session;
+  const chain = (steps, note) => [chainText(steps) || "no services", note && hint(note)];
+  const trigger = alert && `when ${alert.service} raises one, for ${alert.hold} s`;
+  return [
+    ["Chain", chain(ownChain(session), alerted ? "set aside" : null)],
+    ["On alert", alert && chain(alert.chain, alerted ? `in use; ${alert.hold} s hold` : trigger)],
+    ...branches.map((branch, i) => [`Branch ${i + 1}`, chain(branch.chain)]),
+  ];
+}
+
 function explainBound(bound) {
   if (!bound) return "No bound is proven for the present graph.";
   if (bound.of.startsWith("the routing cost")) return "No route could cost less than the bound.";
   return `The bound is on ${bound.of}.`;
 }
 
-function receiver({ name, place, isDestination, isMember, isServed }, session, titles) {
+function receiver({ name, place, branch, isDestination, isMember, isServed }, session, titles) {
   const [title, where] = [endpointTitle(name, titles), whereabouts(name, place, titles)];
-  const leave = () => change("DELETE", id, "destinations", name);
+  const leave = () => change("DELETE", sessionPath(id, "destinations", name));
   return html(
     "li",
     { "data-key": name, class: isServed ? null : "unserved" },
     wrapping(title + (isServed ? "" : " (not reached)")),
     where && hint(where, "span"),
+    branch > 0 && hint(`branch ${branch}`, "span"),
     isMember && hint(session.address.includes(":") ? "MLD" : "IGMP", "span"),
     isDestination && removeButton(title, leave),
   );
@@ -83,6 +102,7 @@ export function showSession(data) {
   byId("session").hidden = !session;
   if (session?.id !== id) {
     byId("session-problem").replaceChildren();
+    byId("join-branch").value = "";
     byId("rules").replaceChildren(hint("Asking the switches…"));
   }
   id = session?.id;
@@ -90,10 +110,14 @@ export function showSession(data) {
   update(byId("session-address"), sessionId(id));
   update(byId("session-summary"), summary(session, titles));
   const title = ({ name }) => endpointTitle(name, titles);
-  const receivers = receiversOf(session).sort((a, b) => alphabetical(title(a), title(b)));
+  const receivers = receiversOf(session);
+  receivers.sort((a, b) => a.branch - b.branch || alphabetical(title(a), title(b)));
   const chips = receivers.map((each) => receiver(each, session, titles));
   update(byId("receivers"), chips);
-  joinMenu.offer(data, session.destinations);
+  joinMenu.offer(data, receivers.filter((each) => each.isDestination).map(({ name }) => name));
+  const branches = (session.branches ?? []).map((_, i) => [i + 1, `branch ${i + 1}`]);
+  setOptions(byId("join-branch"), "no branch", branches);
+  byId("join-branch").hidden = !branches.length;
 }
 
 const packets = (number) => (number === null ? "no answer" : plural(number, "packet"));

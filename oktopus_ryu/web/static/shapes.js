@@ -34,16 +34,18 @@ export function cable({ length, point }, { colour, width, failed, tip }) {
   return svg("g", { "data-tip": tip }, line(point(0), point(length), style), mark);
 }
 
-// An arrow that stops `inset` short of both ends, and bears its class if it has room.
-export function arrow({ length, point }, { colour, packetClass, inset, crowded, tip }) {
+// An arrow that stops `inset` short of both ends, and bears its class if it has room. A `weight`
+// below 1 makes it thinner.
+export function arrow({ length, point }, { colour, packetClass, inset, crowded, tip, weight = 1 }) {
   const end = Math.max(length / 2, length - inset - 1);
   const size = Math.min(crowded ? 7 : 10, Math.max(5, (end - inset) / 2));
   const head = [point(end), point(end - size, size / 2), point(end - size, -size / 2)];
+  const width = round((crowded ? 2 : 3) * weight);
   const number = [svg("circle", { r: 6 }), svg("text", {}, packetClass)];
   return svg(
     "g",
     { class: crowded ? "hop crowded" : "hop", stroke: colour, "data-tip": tip },
-    line(point(Math.min(inset, end - size)), point(end - size + 1)),
+    line(point(Math.min(inset, end - size)), point(end - size + 1), { "stroke-width": width }),
     svg("path", { fill: colour, d: `M${head.map(({ x, y }) => `${x} ${y}`).join("L")}Z` }),
     end - inset > (crowded ? 48 : 26) && svg("g", { transform: at(point(length / 2 - 4)) }, number),
   );
