@@ -3,12 +3,15 @@ from xml.etree import ElementTree
 import pytest
 from matplotlib.image import imread
 
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.request import parse_session
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS
 from oktopus_ryu.render.picture import save_picture
 from oktopus_ryu.solver.planner import Planner
+from tests import studio
 from tests.builders import network, session
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -64,3 +67,21 @@ def test_a_bad_file_name_is_explained(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         draw(tmp_path / name, DETOUR)
     assert not list(tmp_path.iterdir())
+
+
+def test_branches_follow_the_tree_of_stages(tmp_path):
+    net = load_network(studio.write(tmp_path)[0])
+    plan = Planner(Ledger(net)).plan([parse_session(studio.REQUEST, net)])
+    save_picture(net, plan, tmp_path / "plan.svg")
+    drawn = texts(tmp_path / "plan.svg").keys()
+    assert {"ads: 2→4", "watermark: 3→5", "to tv", "branch 1 to phone", "branch 3"} <= drawn
+    assert {"3: after “transcoder” · 1 Mbit/s", "4: after “ads” on class 2 · 6 Mbit/s"} <= drawn
+    assert any("Receivers (filled): 5" in text for text in drawn)
+
+
+def test_the_overview_counts_each_link_at_the_rate_on_it(tmp_path):
+    shrunk = session("d", "c", "fw", bandwidth=20_000_000, rates=(1_000_000,))
+    plan = Planner(Ledger(DETOUR)).plan([shrunk, session("a", "b", address="other")])
+    save_picture(DETOUR, plan, tmp_path / "plan.svg")
+    assert len(plan.admitted) == 2
+    assert (tmp_path / "plan.svg").read_text().count(LOAD_COLOURS[4]) == 1, "only the legend"

@@ -2,7 +2,11 @@ import pytest
 from selenium.webdriver import Keys
 
 from mininet_scripts.waiting import wait_for
+from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.requests.request import parse_session
 from oktopus_ryu.model.network import Instance, Link, Network, Node
+from oktopus_ryu.render.map_layout import CLASS_COLOURS
+from tests import studio
 from tests.builders import network, session
 from tests.controller.fake_hosts import TO_EXCLUDE, FakeHost
 from tests.controller.rig import Rig
@@ -220,3 +224,35 @@ def test_many_hosts_are_cut_short_and_searched(page):
         assert page.all("#host-list td") == ["10.0.1.1702:00:0a:00:01:11", "s3:2"]
         page.click("#map [data-node=s2]")
         assert page.all("#host-list td + td") == ["cameras2:1", "lobbys2:2 VLAN 10"]
+
+
+def test_branches_rates_and_alerts_show_and_can_be_changed(page, tmp_path):
+    net = load_network(studio.write(tmp_path)[0])
+    rig = Rig(net)
+    rig.api.add(parse_session(studio.REQUEST, net))
+    with serving(app_of(rig)) as url:
+        page.open(url).wait_for("#network-details", "fw on b proxy, ports 4→5")
+        page.click("#sessions button")
+        page.wait_for("#legend", "after “ads” on class 2 · 6 Mbit/s")
+        assert {"ads: 2→4", "watermark: 3→5", "branch 3"} <= set(page.all("#map .tag"))
+        assert "d → e: class 5, 1 Mbit/s" in page.all("#map .hop", "data-tip")
+        fills = [page.all(f"#map [data-node={node}]", "fill")[0] for node in "cfge"]
+        assert fills == list(CLASS_COLOURS[2:6])
+
+        page.select("#join-node", "d")
+        page.select("#join-branch", "1")
+        page.click("#join button")
+        page.wait_for("#receivers [data-key=d]", "branch 1")
+
+        page.click("#change-session")
+        assert page.all("#change [name=chain]", "value") == ["ids, fw @ 6Mbps"]
+        page.type("#change [name=bandwidth]", "1000G" + Keys.ENTER)
+        page.wait_for("#change-problem", "Refused")
+        page.type("#change [name=bandwidth]", "9M")
+        page.type("#change [name=chain]", "fw @ 5Mbps, ids" + Keys.ENTER)
+        page.wait_for("#session-summary", "9 Mbit/sChainfw @ 5 Mbit/s → ids")
+
+        rig.api.alert(GROUP)
+        page.wait_for("#sessions", "under alert")
+        page.wait_for("#legend", "after “ads” on class 3 · 9 Mbit/s")
+        assert page.all("#map [data-node=g]", "fill") == [CLASS_COLOURS[5]]
