@@ -183,7 +183,8 @@ def change(
     \b
     Examples:
       oktopus session change 232.1.1.1 --chain ids,nat --bandwidth 4M
-      oktopus session change 232.1.1.1 --on-alert ids=ids,firewall --hold 30s --unset max_delay
+      oktopus session change 232.1.1.1 --on-alert ids=ids,firewall --hold 30s
+      oktopus session change 232.1.1.1 --unset on_alert,max_delay
     """
     from oktopus_ryu.cli.session_requests import fetch_network, read_options, with_unset
 
