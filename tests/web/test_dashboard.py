@@ -249,8 +249,8 @@ def test_branches_rates_and_alerts_show_and_can_be_changed(page, tmp_path):
         page.type("#change [name=bandwidth]", "1000G" + Keys.ENTER)
         page.wait_for("#change-problem", "Refused")
         page.type("#change [name=bandwidth]", "9M")
-        page.type("#change [name=chain]", "fw @ 5Mbps, ids" + Keys.ENTER)
-        page.wait_for("#session-summary", "9 Mbit/sChainfw @ 5 Mbit/s → ids")
+        page.type("#change [name=chain]", "ids, fw @ 5Mbps" + Keys.ENTER)
+        page.wait_for("#session-summary", "9 Mbit/sChainids → fw @ 5 Mbit/s")
 
         rig.api.alert(GROUP)
         page.wait_for("#sessions", "under alert")
