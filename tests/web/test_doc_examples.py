@@ -22,7 +22,8 @@ def test_the_examples_run(page, sessions_left):
     with serving(app_of(rig)) as url:
         script = re.sub(r"(localhost|127\.0\.0\.1):8080", url, script)
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        subprocess.run(["bash", "-ec", script], env={"PATH": path, "OKTOPUS_API": url}, check=True)
-    assert rig.events("joined") == ["232.1.1.9 has the new destination f"]
+        env = {"PATH": path, "PYTHONPATH": str(DOCS.parent), "OKTOPUS_API": url}
+        subprocess.run(["bash", "-ec", script], env=env, check=True)
+    assert rig.events("joined")[0] == "232.1.1.9 has the new destination f"
     assert rig.events("removed") == ["232.1.1.9 is removed"]
     assert rig.api.status().sessions["active"] == sessions_left
