@@ -33,6 +33,7 @@ class EveryRequest(app_manager.RyuApp):
             EventSessionAddRequest(REQUEST),
             EventSessionJoinRequest(A, "s3"),
             EventSessionLeaveRequest(A, "s2"),
+            EventSessionChangeRequest(A, {"bandwidth": "2Mbps"}),
             EventSessionReoptimiseRequest(A),
             EventSessionGetRequest(A),
             EventSessionListRequest(),
@@ -96,13 +97,14 @@ def test_each_request_is_answered_in_order_and_observed(machine):
             ryu.expect("finished")
     results, kinds, network = json.loads((machine.home / "results.json").read_text())
 
-    added, joined, left, moved, read, listed, *rest = (result for result, _ in results)
+    added, joined, left, changed, moved, read, listed, *rest = (result for result, _ in results)
     assert (added["state"], added["destinations"]) == ("active", ["s2"])
     assert (joined["destinations"], left["destinations"]) == (["s2", "s3"], ["s3"])
+    assert changed["bandwidth"] == 2_000_000
     assert moved == read and read in listed
     assert rest == [None] * 5
-    unknown, removed, gone, too_large, not_json = (error for _, error in results[6:])
+    unknown, removed, gone, too_large, not_json = (error for _, error in results[7:])
     assert '"nowhere" is not a node' in unknown and removed is None
     assert "there is no session" in gone and "refused" in too_large and "plain data" in not_json
-    assert kinds == ["added", "joined", "left", "removed", "refused"]
+    assert kinds == ["added", "joined", "left", "changed", "removed", "refused"]
     assert "switch_up" in network
