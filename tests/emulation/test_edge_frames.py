@@ -43,20 +43,12 @@ def lab(shared):
     shared.reset()
 
 
-@pytest.fixture
-def delivery_to_vlans(tags):
-    if tags == "nsh":
-        pytest.xfail("Open vSwitch refuses an entry that sets a VLAN id after removing NSH")
-
-
-@pytest.mark.usefixtures("delivery_to_vlans")
 @pytest.mark.parametrize(("group", "chain"), [("239.1.1.1", ""), ("ff15::1", "fw")])
 def test_a_sender_in_a_vlan_reaches_receivers_in_others(lab, group, chain):
     lab.client.add(session("camera", RECEIVERS, chain, group))
     lab.send(group, "camera", RECEIVERS).assert_delivered(chain)
 
 
-@pytest.mark.usefixtures("delivery_to_vlans")
 @pytest.mark.parametrize("group", ["239.9.1.1", "ff15:9::1"])
 def test_joins_and_fragmented_first_packets_in_vlans(lab, group):
     with joined(lab, group, "camera", RECEIVERS):
