@@ -50,6 +50,11 @@ class Bottlenecks:
             return "no_capacity"
         return "service_exhausted" if first < self._first_table else "table_full"
 
+    @property
+    def by_rule(self) -> bool:
+        """Whether the first part is an instance that something other than capacity rules out."""
+        return bool(self._rules)
+
     def details(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for part in self._parts[:_MOST_IN_DETAILS]:

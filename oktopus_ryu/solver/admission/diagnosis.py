@@ -107,8 +107,9 @@ class _Diagnosis:
         parts = self._cut(constraints.room > 0, passable, reached, lost, ~task.carries_rate)
         whom, about = self._describe(lost)
         stream = "the stream" if task.rates else format_rate(self.session.bandwidth)
+        lacking = "way" if parts.by_rule else "room"
         message = (
-            f"there is no room for {stream} to {whom}. "
+            f"there is no {lacking} for {stream} to {whom}. "
             f"Every way there is blocked by {parts.words()}."
         )
         fits = self._less_bandwidth() | self._without(self._names(lost))
@@ -134,6 +135,8 @@ class _Diagnosis:
         fits = self._less_bandwidth() if feasibility.overused_parts else {}
         if feasibility.proved and feasibility.overused_parts:
             message = f"its classes together need more than there is room for in {parts.words()}."
+            if parts.by_rule:
+                message = f"several of its classes would have to share {parts.words()}."
             return self._refuse(parts.code, message, parts, fits)
         if feasibility.proved:
             code = "max_hops" if self.session.max_delay is None else "max_delay"

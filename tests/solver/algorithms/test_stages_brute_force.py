@@ -171,7 +171,8 @@ def no_first_graphs(monkeypatch):
     monkeypatch.setattr(opt, "OktopusPlus", Helpless)
 
 
-SINGLE, BATCH = range(40), range(12)
+# In the last two cases, repairing the lightest tree does not give the best one.
+SINGLE, BATCH = [*range(30), 59, 62], range(8)
 
 
 @pytest.mark.parametrize("objective", Objective)

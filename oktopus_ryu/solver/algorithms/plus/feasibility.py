@@ -67,7 +67,7 @@ class FeasibilitySearch:
                 return None
             parent = heapq.heappop(candidates)
             covered = parent.covered
-            for ban in self._conflict(parent.tree):
+            for ban in self.conflict(parent.tree):
                 if ban not in covered:
                     if child := self._candidate((*parent.banned, ban), covered):
                         heapq.heappush(candidates, child)
@@ -159,7 +159,7 @@ class FeasibilitySearch:
         over = (self._stats.arrival > constraints.limit[:, None]).any(axis=0)
         return np.flatnonzero(over & constraints.is_terminal)
 
-    def _conflict(self, tree: Ints) -> list[Ban]:
+    def conflict(self, tree: Ints) -> list[Ban]:
         """Bans of which every feasible tree obeys at least one, and this tree none."""
         graph, constraints = self.task.graph, self.task.constraints
         measure(graph, constraints, tree, self._stats)

@@ -6,6 +6,7 @@ heavier than the first tree, and is optimal if it meets the bound. The noise is 
 input gives the same tree.
 """
 
+import heapq
 from functools import cache
 
 import numpy as np
@@ -14,7 +15,7 @@ from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.plus.arrays import new_stats
 from oktopus_ryu.solver.algorithms.plus.construction import grow
 from oktopus_ryu.solver.algorithms.plus.dual_ascent import DualSolution, dual_ascent, useless_arcs
-from oktopus_ryu.solver.algorithms.plus.feasibility import FeasibilitySearch, tree_weight
+from oktopus_ryu.solver.algorithms.plus.feasibility import Ban, FeasibilitySearch, tree_weight
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.local_search import improve
 from oktopus_ryu.solver.algorithms.plus.trees import measure
@@ -59,6 +60,36 @@ class MultistartSearch:
             # What is left holds every tree that is lighter than the best one.
             useless = useless_arcs(self.task, dual, self._cutoff)
             remaining = np.where(useless, np.inf, remaining)
+
+    def branch(self, tries: int) -> None:
+        """Branch and bound, for when light trees break room or limits and repairs cost too much.
+
+        A light tree that is infeasible is replaced by one search for each ban of its conflict.
+        Those under which no tree can beat the best are dropped. The bound stays as it is.
+        """
+        graph, constraints = self.task.graph, self.task.constraints
+        feasibility = FeasibilitySearch(self.task, self.weight)
+        queue: list[tuple[float, tuple[Ban, ...]]] = [(self.bound, ())]
+        seen = set()
+        while tries > 0 and queue and queue[0][0] <= self._cutoff:
+            tries -= 1
+            _, banned = heapq.heappop(queue)
+            weight = self.weight.copy()
+            for start, stop in banned:
+                weight[start:stop] = np.inf
+            dual = dual_ascent(self.task, weight)
+            if dual.bound > self._cutoff:
+                continue
+            if (tree := grow(graph, constraints, weight + _GUIDANCE * dual.reduced)) is None:
+                continue
+            improve(graph, constraints, weight, tree, keep_feasible=False)
+            if not measure(graph, constraints, tree, self._stats):
+                self.improve_locally(tree)
+                continue
+            for ban in feasibility.conflict(tree):
+                if (more := tuple(sorted((*banned, ban)))) not in seen:
+                    seen.add(more)
+                    heapq.heappush(queue, (dual.bound, more))
 
     def improve_locally(self, feasible: Ints) -> None:
         """Improve a feasible tree by local search alone."""

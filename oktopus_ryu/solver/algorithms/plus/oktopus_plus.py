@@ -34,6 +34,8 @@ _BOUNDED_EXTENSION = f"{_BOUNDED}, if it keeps the installed branches"
 _FULL_EFFORT_ARCS = 2500
 """Larger layered graphs get fewer rounds."""
 
+_BRANCHINGS_PER_ROUND = 4
+
 
 class OktopusPlus(Algorithm):
     """Dual ascent and local search for a directed Steiner tree in the layered graph.
@@ -78,7 +80,10 @@ class OktopusPlus(Algorithm):
             search.improve_locally(tree)
         else:
             effort = min(1.0, _FULL_EFFORT_ARCS / (len(weight) + 1))
-            search.run(math.ceil(self.rounds * effort))
+            search.run(rounds := math.ceil(self.rounds * effort))
+            if not problem.session.is_plain and search.bound < search.best:
+                # Branches run side by side, so they compete for room far more than a chain does.
+                search.branch(_BRANCHINGS_PER_ROUND * rounds)
 
         cost = task.weights(routing_costs(problem))
         if narrowed is task and np.array_equal(cost, weight):
