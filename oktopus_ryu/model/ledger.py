@@ -75,8 +75,7 @@ class Ledger:
         """Reserve a graph. Whether it fits is the verifier's question."""
         if session.id in self.reservations:
             raise KeyError(f"{session.id} is already in the ledger")
-        vertices = graph.vertices(session)
-        self.reservations[session.id] = self._take(session, graph, vertices, terms)
+        self.reservations[session.id] = self._take(session, graph, None, terms)
         for other in session.avoid.sessions:
             self._avoided_by[other].add(session.id)
 
@@ -131,15 +130,24 @@ class Ledger:
         return float((self.link_used / self.network.link_capacity).max(initial=0.0))
 
     def _take(
-        self, session: Session, graph: DistributionGraph, vertices: Iterable[Vertex], terms: Terms
+        self,
+        session: Session,
+        graph: DistributionGraph,
+        vertices: Iterable[Vertex] | None,
+        terms: Terms,
     ) -> Reservation:
+        """Without `vertices`, every vertex of the graph takes an entry."""
         network = self.network
-        links = [network.link_ids[hop.link] for hop in graph.hops]
-        instances = [network.instance_ids[visit.instance] for visit in graph.visits]
-        nodes = [network.node_ids[node] for node, _ in vertices]
-        reservation = Reservation(
-            session, graph, terms, _ints(links), _ints(instances), _ints(nodes)
-        )
+        links = _ints([network.link_ids[a, b, parallel] for a, b, _, parallel in graph.hops])
+        instances = _ints([network.instance_ids[visit.instance] for visit in graph.visits])
+        if vertices is None and session.all_destinations:
+            root = [network.node_ids[session.source]]
+            nodes = np.concatenate(
+                [root, network.link_target[links], network.instance_node[instances]]
+            )
+        else:
+            nodes = _ints([network.node_ids[node] for node, _ in vertices or ()])
+        reservation = Reservation(session, graph, terms, links, instances, nodes)
         self._book(reservation, +1)
         return reservation
 

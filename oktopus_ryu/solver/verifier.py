@@ -59,7 +59,7 @@ def _check_tree(ledger: Ledger, session: Session, graph: DistributionGraph) -> l
     leaving: dict[Vertex, list[Vertex]] = {}
     for source, target, packet_class, _ in graph.hops:
         leaving.setdefault((source, packet_class), []).append((target, packet_class))
-    stages = session.tree.stages
+    stages, ends = session.tree
     for visit in graph.visits:
         (node, following), service, packet_class = visit.head, visit.service, visit.packet_class
         if not 0 < following < len(stages) or stages[following][:2] != (packet_class, service):
@@ -76,7 +76,8 @@ def _check_tree(ledger: Ledger, session: Session, graph: DistributionGraph) -> l
     if len(reached) < len(order):
         node, packet_class = Counter(order).most_common(1)[0][0]
         raise InvalidGraph(f"node {node} receives class {packet_class} twice")
-    wanted = set(session.terminals)
+    branches = zip(session.destinations_by_branch, ends, strict=True)
+    wanted = {(node, end) for nodes, end in branches for node in nodes}
     if idle := reached - forwarding - wanted:
         node, packet_class = min(idle)
         raise InvalidGraph(f"class {packet_class} ends at node {node} for no receiver")

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from oktopus_ryu.model.graph import BranchVisit, DistributionGraph, Hop, Visit
-from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.ledger import Ledger, Terms
 from oktopus_ryu.model.stages import Branch
 from oktopus_ryu.solver import registry
 from oktopus_ryu.solver.algorithms.plus import OktopusPlus
@@ -115,3 +116,21 @@ def test_the_verifier_follows_the_stage_tree(visits, fault):
     verify(Ledger(LINE), request, DistributionGraph((), (BranchVisit("a", "tc", 0, 2),)))
     with pytest.raises(InvalidGraph, match=fault):
         verify(Ledger(LINE), request, DistributionGraph((), tuple(visits)))
+
+
+@pytest.mark.parametrize("algorithm", ABLE)
+def test_a_stage_takes_its_share_of_a_link_usage(algorithm):
+    terms = Terms(link_usage=np.full(len(LINE.links), 16.0 * MBIT + 1))
+    needed = 2 * MBIT + 1
+    assert solve(algorithm, with_links(LINE, "c-d", capacity=needed), video(), terms)
+    assert not solve(algorithm, with_links(LINE, "c-d", capacity=needed - 1), video(), terms)
+
+
+def test_prices_follow_the_rate_of_each_stage():
+    """The narrow link takes one full stream or eight small ones, and the full one asks first."""
+    net = with_links(network("a-b", {"a": "tc"}), "a-b", capacity=8 * MBIT)
+    small = (replace(SMALL, destinations=("b",)),)
+    requests = [video("b", branches=())]
+    requests += [video("", branches=small, address=f"232.1.2.{i}") for i in range(10)]
+    plan = Planner(Ledger(net)).plan(requests, batch=True)
+    assert len(plan.admitted) == plan.upper_bound.value == 8

@@ -37,8 +37,10 @@ class Bottlenecks:
         self._parts = list(parts)
         self._first_instance = len(ledger.network.links)
         self._first_table = self._first_instance + len(ledger.network.instances)
-        self._rules = {part: rule for part in self._parts if (rule := self._rule(part))}
-        self._parts.sort(key=lambda part: part not in self._rules)
+        instances = (p for p in self._parts if self._first_instance <= p < self._first_table)
+        self._rules = {part: rule for part in instances if (rule := self._rule(part))}
+        if self._rules:
+            self._parts.sort(key=lambda part: part not in self._rules)
 
     @property
     def code(self) -> str:
@@ -96,7 +98,7 @@ class Bottlenecks:
     def _rule(self, part: int) -> tuple[str, str] | None:
         """The code and the words, if something other than capacity rules an instance out."""
         ledger, session, i = self._ledger, self._problem.session, part - self._first_instance
-        if not 0 <= i < len(ledger.network.instances) or not ledger.availability.instance_up[i]:
+        if not ledger.availability.instance_up[i]:
             return None
         attach, stages = ledger.network.instances[i].attach, session.tree.stages
         if attach == "tap" and part in self._stages:
@@ -154,10 +156,6 @@ class Bottlenecks:
 
 def destinations_in_words(nodes: list[str]) -> str:
     return f"destination{'s' * (len(nodes) > 1)} {some(nodes, _MOST_IN_WORDS)}"
-
-
-def branches_in_words(numbers: list[int]) -> str:
-    return f"branch{'es' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
 
 
 def rounded_up(amount: float) -> float:

@@ -4,7 +4,6 @@ The answer does not depend on the algorithm that failed. `details["proved"]` say
 certain that no graph exists. Everything under `details["would_fit"]` was tried and does fit.
 """
 
-from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,10 +17,15 @@ from oktopus_ryu.model.outcome import Refused
 from oktopus_ryu.model.units import format_rate
 from oktopus_ryu.solver.admission.bottlenecks import (
     Bottlenecks,
-    branches_in_words,
     destinations_in_words,
     rounded_down,
     rounded_up,
+)
+from oktopus_ryu.solver.admission.branches import (
+    branches_by_stage,
+    branches_in_words,
+    describe_terminals,
+    node_names,
 )
 from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, Mask
 from oktopus_ryu.solver.algorithms.plus.distances import reachable, shortest_paths
@@ -54,7 +58,7 @@ class _Diagnosis:
     def missing_service(self) -> Refused | None:
         hosted, installed = self.network.instances_of, self.problem.installed.visits
         rates, stages = self.problem.rates, self.session.tree.stages
-        for stage, numbers in self._branches_by_stage().items():
+        for stage, numbers in branches_by_stage(self.session).items():
             service = stages[stage].service
             about: dict[str, Any] = {"service": service}
             user, needed = "this session", ""
@@ -65,8 +69,8 @@ class _Diagnosis:
                 message = f'no node hosts "{service}"{needed}.{suggestion(service, hosted)}'
                 return self._refuse("no_service", message, **about)
             instances = hosted[service]
-            able = rates.may_serve[stage, instances] if rates else True
-            if (self.problem.instance_room[instances] * able).any():
+            able = instances[rates.may_serve[stage, instances]] if rates else instances
+            if np.count_nonzero(self.problem.instance_room[able]):
                 continue
             if any(visit.service == service for visit in installed):
                 continue
@@ -104,15 +108,16 @@ class _Diagnosis:
         if beyond_reach.any():
             return self._unreachable(available, beyond_reach, lost)
 
-        parts = self._cut(constraints.room > 0, passable, reached, lost, ~task.carries_rate)
-        whom, about = self._describe(lost)
+        unfit = ~task.carries_rate if task.rates else None
+        parts = self._cut(constraints.room > 0, passable, reached, lost, unfit)
+        whom, about = describe_terminals(task, lost)
         stream = "the stream" if task.rates else format_rate(self.session.bandwidth)
         lacking = "way" if parts.by_rule else "room"
         message = (
             f"there is no {lacking} for {stream} to {whom}. "
             f"Every way there is blocked by {parts.words()}."
         )
-        fits = self._less_bandwidth() | self._without(self._names(lost))
+        fits = self._less_bandwidth() | self._without(about["destinations"])
         return self._refuse(parts.code, message, parts, fits, **about)
 
     def too_tight(self, algorithm: str) -> Refused:
@@ -150,12 +155,12 @@ class _Diagnosis:
         task = self.task
         reached = reachable(task.layers.forward, task.passable(available), task.constraints.root)
         parts = self._cut(available, task.passable(np.ones_like(available)), reached, beyond_reach)
-        whom, about = self._describe(beyond_reach)
+        whom, about = describe_terminals(task, beyond_reach)
         through = " through its chain" if self.session.chain or "branches" in about else ""
         message = f"no path leads from {self.session.source}{through} to {whom}."
         if parts.details():
             message += f" Down or avoided on the way: {parts.words(False)}."
-        fits = self._without(self._names(lost))
+        fits = self._without(node_names(task, lost))
         return self._refuse("unreachable", message, parts, fits, **about)
 
     def _over_limit(self) -> Refused | None:
@@ -198,18 +203,6 @@ class _Diagnosis:
             False
         )
         return available
-
-    def _branches_by_stage(self) -> dict[int, list[int]]:
-        """Each stage after a service that some destination needs, and the branches that do."""
-        session, found = self.session, defaultdict(list)
-        stages, ends = session.tree
-        for number, (names, stage) in enumerate(
-            zip(session.destinations_by_branch, ends, strict=True)
-        ):
-            while names and stage > 0:
-                found[stage].append(number)
-                stage = stages[stage].parent
-        return dict(sorted(found.items()))
 
     def _cut(
         self, good: Mask, passable: Mask, reached: Mask, lost: Mask, unfit: Mask | None = None
@@ -279,20 +272,6 @@ class _Diagnosis:
 
     def _parts(self, parts: Ints | list[int]) -> Bottlenecks:
         return Bottlenecks(self.ledger, self.problem, map(int, parts))
-
-    def _names(self, vertices: Mask) -> list[str]:
-        ids = np.flatnonzero(vertices) % self.task.layers.nodes
-        return [self.network.nodes[i].name for i in np.unique(ids).tolist()]
-
-    def _describe(self, terminals: Mask) -> tuple[str, dict[str, Any]]:
-        """Some terminals in words, and as details."""
-        names = self._names(terminals)
-        classes = set((np.flatnonzero(terminals) // self.task.layers.nodes).tolist())
-        numbers = [number for number, end in enumerate(self.session.tree.ends) if end in classes]
-        if 0 in numbers:
-            return destinations_in_words(names), {"destinations": names}
-        words = f"{destinations_in_words(names)} of {branches_in_words(numbers)}"
-        return words, {"destinations": names, "branches": numbers}
 
     def _refuse(
         self,

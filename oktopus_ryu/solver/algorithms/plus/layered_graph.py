@@ -72,6 +72,12 @@ class LayeredGraph:
         self.part = np.concatenate([link, np.full(len(visits), ABSENT)])[order]
         self.table = self.first_table + head % nodes
 
+        self.instance_parts: dict[str, Ints] = {}
+        """For each service, the part that is its instance on each node."""
+        for service, instances in network.instances_of.items():
+            parts = self.instance_parts[service] = np.full(nodes, ABSENT)
+            parts[network.instance_node[instances]] = links + instances
+
         ids = network.link_ids
         back = np.array([ids.get((b, a, i), NONE) for a, b, i in ids], dtype=np.int64)
         opposite = nones(len(tail))
@@ -122,16 +128,16 @@ class SteinerTask:
     def of(cls, problem: Problem) -> "SteinerTask":
         network, session = problem.network, problem.session
         (_, *stages), ends = session.tree
-        layers = _layered_graph(network, tuple(stage.parent for stage in stages))
+        layers = _layered_graph(network, tuple([stage.parent for stage in stages]))
         root = network.node_ids[session.source]
         is_terminal = np.zeros(len(layers.graph.first_in) - 1, dtype=np.bool_)
         for names, end in zip(session.destinations_by_branch, ends, strict=True):
-            is_terminal[end * layers.nodes :][[network.node_ids[node] for node in names]] = True
+            ids = np.fromiter(map(network.node_ids.__getitem__, names), np.int64)
+            is_terminal[end * layers.nodes :][ids] = True
 
         part = layers.part.copy()
         for arcs, stage in zip(layers.visit_arcs, stages, strict=True):
-            if (instances := network.instances_of.get(stage.service)) is not None:
-                part[arcs[network.instance_node[instances]]] = layers.first_instance + instances
+            part[arcs] = layers.instance_parts.get(stage.service, ABSENT)
 
         room = np.concatenate(
             [problem.link_room, problem.instance_room, problem.table_room, _SPECIAL_ROOM]
@@ -159,10 +165,9 @@ class SteinerTask:
 
     @property
     def carries_rate(self) -> Mask:
-        """The arcs that their class's own rate does not rule out."""
+        """With `rates`, the arcs that their class's own rate does not rule out."""
         layers, part = self.layers, self.constraints.part
-        if not self.rates:
-            return np.ones(len(part), dtype=np.bool_)
+        assert self.rates
         carries: Mask = self.constraints.usage <= self.constraints.free[part]
         visits = np.flatnonzero(part >= layers.first_instance)
         following = self.graph.head[visits] // layers.nodes
