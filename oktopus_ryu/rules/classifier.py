@@ -144,6 +144,9 @@ def _claims() -> list[Flow]:
     groups += [(*IPV6, ("ipv6_dst", Masked(v << 112, mask << 112))) for v, mask in scopes_3_and_up]
     return [
         claim((("eth_type", ether_types.ETH_TYPE_NSH),)),
+        # Behind a second tag, a session's group or tag could pass through another app.
+        claim((("eth_type", ether_types.ETH_TYPE_8021Q),)),
+        claim((("eth_type", ether_types.ETH_TYPE_8021AD),)),
         *(claim(match) for match in groups),
         *(claim((*PRIORITY_TAGGED, *match), _CLAIM_PRIORITY + 1, Pop("vlan")) for match in groups),
     ]

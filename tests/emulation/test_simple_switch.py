@@ -64,10 +64,7 @@ def test_it_floods_neither_a_first_packet_nor_a_stream_without_a_session(lab):
     assert dropped(lab, "no_session")
 
 
-UNCLAIMED = pytest.mark.xfail(strict=True, reason="the classifier leaves two tags to other apps")
-
-
-@pytest.mark.parametrize("stacked", [False, pytest.param(True, marks=UNCLAIMED)])
+@pytest.mark.parametrize("stacked", [False, True])
 def test_no_tag_and_no_mac_address_skips_the_chain(lab, stacked):
     ping(lab, "h1", "h4")
     lab.client.add(session("h1", "h4", "fw"))
