@@ -34,6 +34,8 @@ from oktopus_ryu.rules.tags import Tags
 _PRIORITY = 100
 _SOURCE_SPECIFIC_PRIORITY = 110
 """A sender's own session goes before one that takes every sender on the port."""
+_MAX_PORTS = 1000
+"""Of one group or action list. An OpenFlow message holds 65,535 bytes, and a bucket takes 56."""
 
 GraphFlows = dict[Vertex, Flow]
 """The entry at (source, 0) is the ingress. Its key is the same in every version, so writing it
@@ -130,8 +132,8 @@ def _tagged_copies(
         elif packet_class != current:
             actions.append(tags.set_class(version, packet_class))
         current = packet_class
-        named = tuple(sorted(_out_port(port, entry.in_port) for port in ports))
-        actions.append(Replicate(named) if len(named) > 1 else Output(named[0]))
+        named = sorted(_out_port(port, entry.in_port) for port in ports)
+        actions += _groups(named) if len(named) > 1 else [Output(named[0])]
     return tuple(actions)
 
 
@@ -140,8 +142,14 @@ def _plain_copies(entry: _Entry) -> tuple[Action, ...]:
     by_vlan: dict[int, list[int]] = {0: []}
     for vlan, port in sorted(entry.plain):
         by_vlan.setdefault(vlan, []).append(_out_port(port, entry.in_port))
-    untagged = map(Output, by_vlan.pop(0))
-    return (*untagged, *(Replicate(tuple(ports), vlan) for vlan, ports in by_vlan.items()))
+    untagged = by_vlan.pop(0) if len(by_vlan[0]) <= _MAX_PORTS else []
+    groups = (group for vlan, ports in by_vlan.items() for group in _groups(ports, vlan))
+    return (*map(Output, untagged), *groups)
+
+
+def _groups(ports: list[int], vlan: int = 0) -> list[Replicate]:
+    starts = range(0, len(ports), _MAX_PORTS)
+    return [Replicate(tuple(ports[start : start + _MAX_PORTS]), vlan) for start in starts]
 
 
 def _out_port(port: int, in_port: int) -> int:

@@ -21,6 +21,7 @@ _PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
 
 XIDS = range(0x4F4B0001, 0x4F4C0000)
 """Our transaction ids, by which our replies are told from those of other apps."""
+_MAX_MESSAGE = 0xFFFF
 IGNORED_XID = 0x4F4B0000
 """For messages whose replies and errors do not matter."""
 
@@ -73,9 +74,17 @@ def barrier_request(xid: int) -> bytes:
 
 
 def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> bytes:
+    """One message, or as many as it takes to hold the ports beside the frame."""
     outputs = [_parser.OFPActionOutput(port, max_len=0) for port in ports]
-    message = _parser.OFPPacketOut(_DATAPATH, ofproto.OFP_NO_BUFFER, in_port, outputs, frame)
-    return _serialize(message, IGNORED_XID)
+    room = _MAX_MESSAGE - ofproto.OFP_PACKET_OUT_SIZE - len(frame)
+    most = room // ofproto.OFP_ACTION_OUTPUT_SIZE
+    messages = (
+        _parser.OFPPacketOut(
+            _DATAPATH, ofproto.OFP_NO_BUFFER, in_port, outputs[i : i + most], frame
+        )
+        for i in range(0, len(outputs), most)
+    )
+    return b"".join(_serialize(message, IGNORED_XID) for message in messages)
 
 
 def add_packet_in_meter(meter_id: int) -> bytes:
