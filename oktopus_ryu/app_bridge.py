@@ -94,8 +94,8 @@ class AppBridge:
             case app_events.EventSessionGetRequest():
                 view = api.session(str(request.address))
             case app_events.EventSessionRemoveRequest():
-                api.remove(str(request.address))
-                return None
+                removing = api.remove(str(request.address))
+                return removing and session_document(removing)
             case app_events.EventSessionListRequest():
                 return [session_document(view) for view in api.sessions(0, sys.maxsize)[0]]
             case _:

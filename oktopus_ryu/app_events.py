@@ -91,7 +91,7 @@ class EventSessionGetRequest(_AboutSession):
 
 
 class EventSessionRemoveRequest(_AboutSession):
-    """Its result is None."""
+    """Its result is None, or the session if it is still `removing`."""
 
 
 class EventSessionListRequest(EventRequest):

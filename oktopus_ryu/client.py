@@ -97,8 +97,9 @@ class Client:
                 raise
             return error.refusal
 
-    def remove(self, address: str) -> None:
-        self._call("DELETE", _session_path(address))
+    def remove(self, address: str) -> Json | None:
+        """Gives the session if it is still `removing`, as some switch has yet to confirm."""
+        return self._call("DELETE", _session_path(address)) or None
 
     def change(self, address: str, /, **fields: Any) -> Json:
         """Replace these fields of the request, make-before-break. None restores a default.

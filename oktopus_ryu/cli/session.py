@@ -112,7 +112,8 @@ def add(
 @session.command("list")
 def list_sessions(
     state: Annotated[
-        str | None, typer.Option(metavar="active|degraded|installing", help="Only this state.")
+        str | None,
+        typer.Option(metavar="active|degraded|installing|removing", help="Only this state."),
     ] = None,
     search: Annotated[str, typer.Option(metavar="TEXT", help="Only ids with this.")] = "",
     api: ApiOpt = DEFAULT_API,
@@ -311,8 +312,12 @@ def remove(
       oktopus session remove 232.1.1.1
     """
     with connect(api, token, ca_file) as client, naming_senders(client, address):
-        client.remove(address)
+        removing = client.remove(address)
     if as_json:
-        print_json({"address": address, "removed": True})
+        waiting = {"unconfirmed": removing["unconfirmed"]} if removing else {}
+        print_json({"address": address, "removed": not removing, **waiting})
+    elif removing:
+        switches = printable(", ".join(removing["unconfirmed"]))
+        print(f"{printable(address)} is being removed. It may flow until {switches} can confirm.")
     else:
         print(f"{printable(address)} removed.")

@@ -1,6 +1,6 @@
 """What the web layer and other Ryu apps may ask of a running controller."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Protocol
 
 from prometheus_client import CollectorRegistry
@@ -36,6 +36,10 @@ class Unavailable(OktopusError):
 class InstallFailed(OktopusError):
     """A switch rejected an entry or was lost, and the change was rolled back."""
 
+    def __init__(self, message: str, rejected_by: Collection[str] = ()) -> None:
+        super().__init__(message)
+        self.rejected_by = rejected_by
+
 
 class RequestRefused(OktopusError):
     """The request does not fit."""
@@ -62,7 +66,8 @@ class ControllerApi(Protocol):
     def add(self, session: Session) -> tuple[SessionView, bool]:
         """Install a session. The flag is False if the identical one was there already."""
 
-    def remove(self, session_id: str) -> None: ...
+    def remove(self, session_id: str) -> SessionView | None:
+        """Gives the session if it is still `removing`, as some switch has yet to confirm."""
 
     def change(self, session_id: str, edit: Callable[[Session], Session]) -> SessionView:
         """Serve what `edit` makes of the session. No other change comes between the two."""

@@ -29,10 +29,14 @@ from oktopus_ryu.controller.sessions.manager import SessionManager
 from oktopus_ryu.controller.sessions.membership.members import Membership
 from oktopus_ryu.controller.sessions.membership.pull import Pull
 from oktopus_ryu.controller.sessions.membership.querier import Querier
+from oktopus_ryu.controller.sessions.outages import Outages
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
 from oktopus_ryu.controller.sessions.reconciler import Reconciler
+from oktopus_ryu.controller.sessions.rejections import Rejections
 from oktopus_ryu.controller.sessions.repair import Repair
 from oktopus_ryu.controller.sessions.restore import restore_session
+from oktopus_ryu.controller.sessions.shortages import Shortages
+from oktopus_ryu.controller.sessions.unconfirmed import Unconfirmed
 from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.southbound.port_stats import PortStats
 from oktopus_ryu.controller.southbound.switch_manager import SwitchManager
@@ -89,10 +93,16 @@ class Core:
         membership = Membership(context, querier, switches)
         pull = Pull(context, table, querier, switches)
         self.locator = locator = Locator(context, topology, roles, hosts, switches)
-        self.paths = paths = PathComputer(context, ledger, make_planner)
-        installer = Installer(context, table, ledger, topology, switches)
-        repair = Repair(context, topology, switches, paths, installer)
-        self.reconciler = Reconciler(context, table, ledger, topology, repair, membership, locator)
+        rejections, shortages = Rejections(context), Shortages(ledger)
+        outages = Outages(context, ledger)
+        self.unconfirmed = Unconfirmed(context, table, ledger)
+        self.paths = paths = PathComputer(context, ledger, make_planner, rejections)
+        installer = Installer(context, table, ledger, topology, switches, self.unconfirmed)
+        repair = Repair(context, topology, switches, paths, installer, outages, shortages)
+        self.reconciler = Reconciler(
+            *(context, table, ledger, topology, repair, membership, locator),
+            *(rejections, outages, shortages),
+        )
         self.sessions = SessionManager(
             context, table, topology, paths, installer, repair, self.reconciler, locator
         )
@@ -129,6 +139,8 @@ class Core:
             topology.restore(stored)
             for each in stored.sessions:
                 restore_session(each, context, topology, locator, paths, installer)
+                if each.removing:
+                    self.scheduler.start(self.sessions.remove(each.session.id), each.session.id)
         self.scheduler.start(self._tick(), priority=Priority.URGENT, done=_crash)
 
     def connect(self, dpid: int) -> None:

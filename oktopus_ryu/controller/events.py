@@ -69,6 +69,13 @@ class EntryRejected:
 
 
 @dataclass(frozen=True)
+class RejectionExpired:
+    """A switch that rejected entries has been left alone for a while, and may take them now."""
+
+    node: str
+
+
+@dataclass(frozen=True)
 class StaleEntriesCounted:
     """An audit had to leave this many entries of old graph versions in a switch's table."""
 

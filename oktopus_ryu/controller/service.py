@@ -48,9 +48,14 @@ class ControllerService:
     def add(self, session: Session) -> tuple[SessionView, bool]:
         return self._change(session.id, lambda _: self._core.sessions.add(session))
 
-    def remove(self, session_id: str) -> None:
-        key = canonical(session_id)
-        self._run(self._core.sessions.remove(key), key)
+    def remove(self, session_id: str) -> SessionView | None:
+        core, key = self._core, canonical(session_id)
+
+        def job() -> Job[SessionView | None]:
+            yield from core.sessions.remove(key)
+            return snapshots.session(core, key) if key in core.session_table.removing else None
+
+        return self._run(job(), key)
 
     def change(self, session_id: str, edit: Callable[[Session], Session]) -> SessionView:
         return self._change(session_id, lambda key: self._core.sessions.change(key, edit))[0]

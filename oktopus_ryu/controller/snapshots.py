@@ -1,10 +1,11 @@
 """Copies a core's state into views, which other threads may then read."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.scheduler import Job
+from oktopus_ryu.controller.sessions.lifecycle import SessionRecord
 from oktopus_ryu.controller.southbound.switches import Switch
 from oktopus_ryu.controller.views import (
     EndpointView,
@@ -29,7 +30,9 @@ from oktopus_ryu.rules import ofctl
 
 
 def session(core: Core, session_id: str) -> SessionView:
-    record = core.sessions.find(session_id)
+    table = core.session_table
+    record = table.get(session_id) or table.removing.get(session_id)
+    record = record or core.sessions.find(session_id)
     members = {core.locator.name(member): member for member in record.request.members}
     found = {
         n: each if isinstance(each, Endpoint) else None
@@ -47,6 +50,7 @@ def session(core: Core, session_id: str) -> SessionView:
         unserved=core.reconciler.unserved(record) if record.cause else (),
         cause=record.cause,
         alerted=record.request.alerted,
+        unconfirmed=core.unconfirmed.nodes(record),
     )
 
 
@@ -55,7 +59,7 @@ def sessions(
 ) -> tuple[Sequence[SessionView], int]:
     matching = [
         session_id
-        for session_id, record in core.session_table.items()
+        for session_id, record in _all_records(core).items()
         if search in session_id and state in (None, record.state)
     ]
     return [session(core, session_id) for session_id in matching[offset:][:limit]], len(matching)
@@ -155,7 +159,7 @@ def status(core: Core, runtime: str) -> Status:
         and up.instance_up.all()
     )
     states: Counter[SessionState] = Counter({"installing": 0, "active": 0, "degraded": 0})
-    states.update(record.state for record in core.session_table.values())
+    states.update(record.state for record in _all_records(core).values())
     return Status(
         ready=ready,
         complete=ready and bool(whole),
@@ -167,6 +171,11 @@ def status(core: Core, runtime: str) -> Status:
         instances=int(up.instance_up.sum()),
         sessions=dict(states),
     )
+
+
+def _all_records(core: Core) -> Mapping[str, SessionRecord]:
+    table = core.session_table
+    return {**table.removing, **table} if table.removing else table
 
 
 def _switch_state(switch: Switch) -> SwitchState:

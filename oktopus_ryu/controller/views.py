@@ -10,7 +10,7 @@ from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint
 
-SessionState = Literal["installing", "active", "degraded"]
+SessionState = Literal["installing", "active", "degraded", "removing"]
 SwitchState = Literal["connected", "disconnected", "missing", "unsupported"]
 LinkState = Literal["up", "down", "damped", "missing"]
 InstanceState = Literal["up", "down", "damped", "missing"]
@@ -34,6 +34,8 @@ class SessionView:
     """Where the source, each destination and each member is. None if it is not found."""
     alerted: bool
     """Whether the graph is for the chain of `on_alert`."""
+    unconfirmed: tuple[str, ...]
+    """The switches that have yet to confirm a change, as they have no control connection."""
 
 
 @dataclass(frozen=True)

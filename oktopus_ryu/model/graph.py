@@ -6,7 +6,8 @@ session's terminals: a hop keeps the class, and a visit to a service leads to th
 vertex takes one flow entry on its node.
 """
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -114,6 +115,9 @@ class DistributionGraph:
             vertex = path[-1].tail
         return path[::-1]
 
+    def only(self, keep: Callable[[Arc], bool]) -> "DistributionGraph":
+        return DistributionGraph(tuple(filter(keep, self.hops)), tuple(filter(keep, self.visits)))
+
     def reachable(self, root: Vertex, works: Callable[[Arc], bool]) -> set[Vertex]:
         """The vertices that packets reach over the arcs that work."""
         leaving: dict[Vertex, list[Vertex]] = {}
@@ -164,3 +168,22 @@ def routing_cost(
         return session.bandwidth * cost_per_bit(graph, network, link_cost)
     costs = link_cost[[network.link_ids[hop.link] for hop in graph.hops]]
     return float(costs @ arc_rates(session, graph.hops))
+
+
+def uses_beyond(
+    session: Session, graph: DistributionGraph, other_session: Session, other: DistributionGraph
+) -> DistributionGraph:
+    """The uses of links and instances that a graph has beyond those of another."""
+
+    def part(arc: Arc) -> Hashable:
+        return arc.link if isinstance(arc, Hop) else arc.instance
+
+    spare: Counter[Hashable] = Counter()
+    for arc, rate in zip(other.arcs, arc_rates(other_session, other.arcs), strict=True):
+        spare[part(arc)] += rate
+
+    def uncovered(arc: Arc) -> bool:
+        spare[part(arc)] -= session.tree.stages[arc.packet_class].rate
+        return spare[part(arc)] < 0
+
+    return graph.only(uncovered)

@@ -13,7 +13,7 @@ import numpy as np
 
 from oktopus_ryu.model.addresses import Channel
 from oktopus_ryu.model.availability import Availability
-from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates
+from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates, uses_beyond
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
 
@@ -34,6 +34,8 @@ class Terms:
     """The resources that one pass takes, in place of the session's resource map."""
     barred_instances: frozenset[int] = frozenset()
     """Those that this session must not visit."""
+    barred_nodes: frozenset[int] = frozenset()
+    """Those on which it must add no entry, as on a node that is down."""
 
     def resources(self, session: Session, instance_id: int, service: str) -> Mapping[str, float]:
         return self.instance_usage.get(instance_id, session.resources.get(service, {}))
@@ -67,7 +69,10 @@ class Ledger:
         self.proxies = [i for i, each in enumerate(network.instances) if each.attach == "proxy"]
         """The ids of the instances that are attached as proxies."""
         self._proxy_visits: dict[str, Counter[tuple[int, Channel]]] = {}
-        self._old_graphs: dict[str, Reservation] = {}
+        self._old_graphs: dict[str, list[Reservation]] = {}
+        self._held: dict[str, Reservation] = {}
+        self._held_surplus: dict[str, Reservation] = {}
+        """The part of each held reservation that the session's present one does not cover."""
         self._stale_entries: dict[str, int] = {}
         self._avoided_by: defaultdict[str, set[str]] = defaultdict(set)
 
@@ -78,29 +83,47 @@ class Ledger:
         self.reservations[session.id] = self._take(session, graph, None, terms)
         for other in session.avoid.sessions:
             self._avoided_by[other].add(session.id)
+        if held := self._held.get(session.id):
+            nodes = Counter(node for node, _ in held.graph.vertices(held.session))
+            nodes -= Counter(node for node, _ in graph.vertices(session))
+            self._held_surplus[session.id] = self.reserve_transitional(
+                held.session,
+                uses_beyond(held.session, held.graph, session, graph),
+                ((node, 0) for node in nodes.elements()),
+            )
 
     def release(self, session_id: str) -> Reservation:
         reservation = self.reservations.pop(session_id)
         self._book(reservation, -1)
+        self._release_surplus(session_id)
         for other in set(reservation.session.avoid.sessions):
             self._avoided_by[other].discard(session_id)
             if not self._avoided_by[other]:
                 del self._avoided_by[other]
         return reservation
 
+    def hold(self, session_id: str) -> None:
+        """Until `end_hold`, keep what a session has now from others, even if it reserves less."""
+        self._held[session_id] = self.reservations[session_id]
+
+    def end_hold(self, session_id: str) -> None:
+        del self._held[session_id]
+        self._release_surplus(session_id)
+
     def reserve_transitional(
         self, session: Session, graph: DistributionGraph, vertices: Iterable[Vertex]
     ) -> Reservation:
-        """During a make-before-break change, reserve parts of the old graph beside the new one."""
+        """Reserve parts of an old graph beside the session's own, as during a change."""
         reservation = self._take(session, graph, vertices, NO_TERMS)
         if graph.hops:
-            self._old_graphs[session.id] = reservation
+            self._old_graphs.setdefault(session.id, []).append(reservation)
         return reservation
 
     def release_transitional(self, reservation: Reservation) -> None:
         self._book(reservation, -1)
-        if self._old_graphs.get(reservation.session.id) is reservation:
-            del self._old_graphs[reservation.session.id]
+        session_id = reservation.session.id
+        if others := [r for r in self._old_graphs.pop(session_id, ()) if r is not reservation]:
+            self._old_graphs[session_id] = others
 
     def set_stale_entries(self, node: str, count: int) -> None:
         """Count entries that belong to no reservation but still take room in a node's table."""
@@ -117,8 +140,8 @@ class Ledger:
         """The admitted sessions that this one must be link-disjoint from, by either's wish."""
         ids = {*session.avoid.sessions, *self._avoided_by.get(session.id, ())}
         ids.discard(session.id)
-        graphs = (self.reservations, self._old_graphs)
-        return [held[a] for a in sorted(ids) for held in graphs if a in held]
+        present = [self.reservations[each] for each in sorted(ids) if each in self.reservations]
+        return present + [old for each in sorted(ids) for old in self._old_graphs.get(each, ())]
 
     def proxy_users(self, session: Session) -> list[tuple[int, Channel]]:
         """Each proxy that another session of the same group visits, in transitional graphs too."""
@@ -128,6 +151,10 @@ class Ledger:
     @property
     def max_link_load(self) -> float:
         return float((self.link_used / self.network.link_capacity).max(initial=0.0))
+
+    def _release_surplus(self, session_id: str) -> None:
+        if surplus := self._held_surplus.pop(session_id, None):
+            self.release_transitional(surplus)
 
     def _take(
         self,

@@ -81,10 +81,11 @@ class Problem:
         least_usage = rates.link_usage.min(axis=0) if rates else usage
         least_rate = float(rates.rate.min() if rates else session.bandwidth)
 
-        table_room = (
-            _room(network.table_size - ledger.table_used, 1.0, classes)
-            * ledger.availability.node_up
-        )
+        node_up = ledger.availability.node_up
+        if terms.barred_nodes:
+            node_up = node_up.copy()
+            node_up[list(terms.barred_nodes)] = False
+        table_room = _room(network.table_size - ledger.table_used, 1.0, classes) * node_up
         for node in session.avoid.nodes:
             table_room[network.node_ids[node]] = 0
 
@@ -118,7 +119,7 @@ class Problem:
             instance_room=instance_room,
             table_used=ledger.table_used,
             table_room=table_room,
-            node_up=ledger.availability.node_up,
+            node_up=node_up,
             terms=terms,
             rates=rates,
         )

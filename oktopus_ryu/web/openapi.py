@@ -83,7 +83,7 @@ def _operation_object(operation: Operation) -> Json:
 def _response(status: int, meaning: str, result: type[BaseModel] | None) -> Json:
     if status >= 400:
         return {"description": meaning, **_content(ProblemSchema, PROBLEM_JSON)}
-    return {"description": meaning, **(_content(result) if result else {})}
+    return {"description": meaning, **(_content(result) if result and status != 204 else {})}
 
 
 def _content(model: type[BaseModel], media_type: str = "application/json") -> Json:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from oktopus_ryu.controller.api import ControllerApi
+from oktopus_ryu.controller.views import SessionView
 from oktopus_ryu.formats.requests.patch import SessionChange, patch_session
 from oktopus_ryu.formats.requests.request import SessionRequest, parse_session
 from oktopus_ryu.formats.text import shown
@@ -59,29 +60,28 @@ def get_session(api: ControllerApi, address: str) -> Response:
 
 def change_session(api: ControllerApi, address: str) -> Response:
     edit = partial(patch_session, changes=_body(), network=api.network)
-    return json_response(session_document(api.change(address, edit)))
+    return _changed(api.change(address, edit))
 
 
 def alert_session(api: ControllerApi, address: str) -> Response:
-    return json_response(session_document(api.alert(address)))
+    return _changed(api.alert(address))
 
 
 def remove_session(api: ControllerApi, address: str) -> Response:
-    api.remove(address)
-    return Response(status=204)
+    view = api.remove(address)
+    return _changed(view) if view else Response(status=204)
 
 
 def add_destination(api: ControllerApi, address: str, node: str) -> Response:
-    view = api.join(address, node, _query(schemas.BranchQuery).branch)
-    return json_response(session_document(view))
+    return _changed(api.join(address, node, _query(schemas.BranchQuery).branch))
 
 
 def remove_destination(api: ControllerApi, address: str, node: str) -> Response:
-    return json_response(session_document(api.leave(address, node)))
+    return _changed(api.leave(address, node))
 
 
 def reoptimise_session(api: ControllerApi, address: str) -> Response:
-    return json_response(session_document(api.reoptimise(address)))
+    return _changed(api.reoptimise(address))
 
 
 def get_rules(api: ControllerApi, address: str) -> Response:
@@ -115,6 +115,10 @@ def list_events(api: ControllerApi) -> Response:
     events = api.events(query.after, query.limit)
     following = _same_query(after=events[-1].id) if len(events) == query.limit else None
     return json_response({"events": events, "next": following})
+
+
+def _changed(view: SessionView) -> Response:
+    return json_response(session_document(view), 202 if view.unconfirmed else 200)
 
 
 def _body() -> object:
@@ -157,6 +161,7 @@ def _same_query(**changes: int) -> str:
 _SESSION = "/sessions/{address}"
 _DESTINATION = _SESSION + "/destinations/{node}"
 _FOUND = {200: "The session.", 404: "There is no such session."}
+_CHANGED = _FOUND | {202: "The session, with the switches that have yet to confirm a change."}
 _BAD_NODE = {422: "The node is unknown, or cannot be a destination."}
 _PAGE = {200: "One page.", 422: "A query parameter is at fault."}
 
@@ -191,7 +196,7 @@ OPERATIONS = (
         _SESSION,
         change_session,
         "Change a session's chain, bandwidth or options, without losing a packet",
-        _FOUND
+        _CHANGED
         | {
             409: "The change does not fit. The session is unchanged.",
             415: "The body is not sent as JSON.",
@@ -205,7 +210,7 @@ OPERATIONS = (
         _SESSION + "/alert",
         alert_session,
         "Move a session to the chain of its on_alert, for the hold time",
-        _FOUND | {409: "That chain does not fit now.", 422: "The session has no on_alert."},
+        _CHANGED | {409: "That chain does not fit now.", 422: "The session has no on_alert."},
         schemas.SessionSchema,
     ),
     Operation(
@@ -213,14 +218,15 @@ OPERATIONS = (
         _SESSION,
         remove_session,
         "Remove a session",
-        {204: "The session is removed.", 404: _FOUND[404]},
+        {202: _CHANGED[202], 204: "The session is removed.", 404: _FOUND[404]},
+        schemas.SessionSchema,
     ),
     Operation(
         "PUT",
         _DESTINATION,
         add_destination,
         "Add a destination",
-        _FOUND | _BAD_NODE | {409: "The destination does not fit. The session is unchanged."},
+        _CHANGED | _BAD_NODE | {409: "The destination does not fit. The session is unchanged."},
         schemas.SessionSchema,
         schemas.BranchQuery,
     ),
@@ -229,7 +235,7 @@ OPERATIONS = (
         _DESTINATION,
         remove_destination,
         "Remove a destination",
-        _FOUND | _BAD_NODE | {404: "There is no such session, or it has no such destination."},
+        _CHANGED | _BAD_NODE | {404: "There is no such session, or it has no such destination."},
         schemas.SessionSchema,
     ),
     Operation(
@@ -237,7 +243,7 @@ OPERATIONS = (
         _SESSION + "/reoptimise",
         reoptimise_session,
         "Route a session afresh, without losing a packet",
-        _FOUND | {409: "No new graph fits. The session is unchanged."},
+        _CHANGED | {409: "No new graph fits. The session is unchanged."},
         schemas.SessionSchema,
     ),
     Operation(

@@ -115,6 +115,10 @@ class SessionSchema(_Response):
     endpoints: dict[str, EndpointSchema | None] = Field(
         description="Where the source, each destination and each member is. Null if not found."
     )
+    unconfirmed: list[str] = Field(
+        description="Switches that have yet to confirm a change, and may still forward as before."
+    )
+    rates: list[int | None] = Field([], description="The rate after each service of the chain.")
     alerted: bool = Field(description="Whether packets take the chain of on_alert now.")
     stages: list[StageSchema] = Field(
         [], description="With rates, branches or on_alert: item k describes class k."

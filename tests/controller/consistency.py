@@ -40,6 +40,7 @@ def assert_agreement(rig):
     ledger = rig.core.ledger
     network = ledger.network
     links, instances, entries = np.zeros(len(network.links)), Counter(), Counter()
+    held_entries = Counter()
     for view in views:
         session, copies = view.session, expected_copies(view)
         assert view.state == ("degraded" if view.unserved else "active")
@@ -53,12 +54,18 @@ def assert_agreement(rig):
             instances[visit.instance] += session.bandwidth
         entries.update(arc.head[0] for arc in view.graph.arcs)
         entries[session.source] += bool(copies)
+        if held := ledger._held_surplus.get(session.id):  # What it keeps through an outage.
+            assert view.state == "degraded"
+            np.add.at(links, held.links, session.bandwidth)
+            for visit in held.graph.visits:
+                instances[visit.instance] += session.bandwidth
+            held_entries.update(network.nodes[i].name for i in held.nodes)
 
     assert ledger.link_used.tolist() == links.tolist()
     assert ledger.instance_used.tolist() == [instances[each.key] for each in network.instances]
     assert_within_limits(rig)
     if all(view.session.source in rig.connected for view in views):
-        assert ledger.table_used.tolist() == [entries[node.name] for node in network.nodes]
+        assert ledger.table_used.tolist() == [(entries + held_entries)[n] for n in network.node_ids]
         for node in rig.connected:
             switch = rig.net.switches[node]
             flows = switch.session_flows().values()

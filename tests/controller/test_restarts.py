@@ -203,7 +203,7 @@ def test_entries_that_a_switch_will_not_take_back_are_reported_once(rig):
     assert rig.api.session(GROUP).unserved == ("c",)
     assert_agreement(rig)
     switch.flow_limit = None
-    rig.advance(3)
+    rig.advance(17)
     assert rig.net.trace("a", GROUP).keys() == {"c", "f"}
 
 

@@ -28,6 +28,17 @@ class Chaos:
         self.promised = {}
         """For each address whose last request was answered: whether its session must exist."""
         self.pending = []
+        self.asked = {address: set() for address in ADDRESSES}
+        """The sources and chains that each address may have had since things were last calm."""
+        self.rig.after_each_message = self.check_packets
+
+    def check_packets(self):
+        """No packet arrives twice, or without the whole of a chain that was asked for."""
+        for address, asked in self.asked.items():
+            chains = {chain for _, chain in asked}
+            for source in {source for source, _ in asked} - {None}:
+                for trails in self.rig.net.trace(source, address).values():
+                    assert len(trails) == 1 and trails[0] in chains, (address, trails, chains)
 
     def request(self):
         rng, sessions = self.rng, self.rig.core.sessions
@@ -37,8 +48,12 @@ class Chaos:
             session = replace(session, max_hops=rng.randint(2, 6))
         if rng.random() < 0.3:
             session = replace(session, igmp=True, avoid=Avoid(sessions=(rng.choice(ADDRESSES),)))
-        kind = rng.choice(["add", "add", "add", "remove", "join", "join", "leave", "reoptimise"])
+        kinds = ["add", "remove", "join", "leave", "reoptimise", "change"]
+        (kind,) = rng.choices(kinds, [3, 1, 2, 1, 1, 2])
         arguments = {"add": [session], "join": [address, node], "leave": [address, node]}
+        arguments["change"] = [address, lambda old: replace(old, chain=session.chain)]
+        if kind in ("add", "change"):
+            self.asked[address].add((session.source if kind == "add" else None, session.chain))
         job = getattr(sessions, kind)(*arguments.get(kind, [address]))
         self.pending.append((kind, address, self.rig.start(job, address)))
 
@@ -58,6 +73,17 @@ class Chaos:
         if self.rng.random() < 0.3:
             self.rig.net.switches[node].flows.clear()
             self.rig.net.switches[node].groups.clear()
+
+    def connect_twice(self):
+        """A switch connects anew before its old connection is seen to be dead."""
+        self.rig.connect(self.rng.choice(self.nodes))
+
+    def fill_table(self):
+        """A switch takes no further entries, or takes them again."""
+        switch = self.rig.net.switches[self.rng.choice(self.nodes)]
+        full = switch.flow_limit is None
+        switch.flow_limit = len(switch.session_flows()) if full else None
+        self.request()
 
     def igmp(self):
         kind = self.rng.choice([CHANGE_TO_EXCLUDE_MODE, CHANGE_TO_INCLUDE_MODE])
@@ -99,8 +125,12 @@ class Chaos:
             self.reconnect,
             self.stall,
             self.crash,
+            self.connect_twice,
+            self.fill_table,
         ]
-        for event in self.rng.choices(events, [12, 3, 1, 2, 1, 1, 1], k=self.rng.randint(1, 5)):
+        for event in self.rng.choices(
+            events, [12, 3, 1, 2, 1, 1, 1, 1, 1], k=self.rng.randint(1, 5)
+        ):
             event()
             for _ in range(self.rng.choice([0, 1, 2, 3, 5, 8])):
                 self.rig.now += 0.02
@@ -122,12 +152,18 @@ class Chaos:
             v.unserved for v in views
         ], "one could have healed"
         existing = self.rig.core.session_table
+        self.asked = {address: set() for address in ADDRESSES}
+        for view in views:
+            self.asked[view.session.id].add((view.session.source, view.session.chain))
         assert all((address in existing) == there for address, there in self.promised.items())
 
     def mend_everything(self):
         self.rig.net.silent.clear()
+        for switch in self.rig.net.switches.values():
+            switch.flow_limit = None
         for link in self.network.links:
             self.rig.net.set_link(link.source, link.target, True, link.index)
+        self.rig.advance(17)  # Until every switch that rejected entries has been tried again.
         while not self.calm():
             pass
         assert_agreement(self.rig)

@@ -1,4 +1,4 @@
-"""Branches, and chains that change under a running stream. Probes record the VNFs that they pass."""
+"""Branches, and chains that change under a running stream. Probes record their VNFs."""
 
 import socket
 from itertools import groupby

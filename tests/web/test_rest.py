@@ -41,6 +41,7 @@ def test_a_session_is_installed_and_reads_back_with_its_plan():
         "id": "232.1.1.1",
         "idle_timeout": None,
         "alerted": False,
+        "unconfirmed": [],
         "endpoints": {node: {"node": node, "port": 1, "vlan": None} for node in "ac"},
     }
 

@@ -6,8 +6,7 @@ beside the old one under a new version and switched in at the ingress (make-befo
 way the ledger covers both graphs until the change is confirmed, so a rollback always fits.
 """
 
-from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,9 +28,10 @@ from oktopus_ryu.controller.sessions.request import (
     ResolvedRequest,
     between_nodes,
 )
+from oktopus_ryu.controller.sessions.unconfirmed import Unconfirmed
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
-from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop, Vertex, arc_rates
+from oktopus_ryu.model.graph import DistributionGraph, Vertex, uses_beyond
 from oktopus_ryu.model.ledger import Ledger, Reservation
 from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Session
@@ -61,12 +61,14 @@ class Installer:
         ledger: Ledger,
         topology: LiveTopology,
         switches: Switches,
+        unconfirmed: Unconfirmed,
     ) -> None:
         self._context = context
         self._table = table
         self._ledger = ledger
         self._topology = topology
         self._switches = switches
+        self._unconfirmed = unconfirmed
         self._draining: dict[GraphVersion, _Draining] = {}
         self._just_removed: dict[str, int] = {}
         """The last version of each session that was removed less than DRAIN ago."""
@@ -137,7 +139,7 @@ class Installer:
             old_session, DistributionGraph(), old.graph.vertices(old_session)[1:]
         )
         old_bandwidth = self._ledger.reserve_transitional(
-            old_session, _not_reused(old_session, old.graph, route), ()
+            old_session, uses_beyond(old_session, old.graph, route.session, route.graph), ()
         )
         update = self._switches.update_flows
         try:
@@ -201,10 +203,13 @@ class Installer:
                 self._release(draining.reservations)
         self._ledger.release(record.id)
         self._note_proxies_left(record.session, record.installed.graph, DistributionGraph())
-        self._context.bus.publish(CapacityFreed())
+        nodes = {node for node, _ in flows}
+        self._unconfirmed.note(record, DistributionGraph(), nodes)
         self._just_removed[record.id] = version
         self._context.scheduler.start(self._forget_removal(record.id, version))
-        yield self._switches.update_flows(remove=flows)
+        transaction = self._switches.update_flows(remove=flows)
+        yield transaction
+        self._unconfirmed.confirm(record, nodes.difference(transaction.lost))
 
     def abandon(self, session_id: str) -> None:
         """Give up the reservation of a session whose first graph was rolled back."""
@@ -257,6 +262,9 @@ class Installer:
         if dead := [(node, flow) for (node, key), flow in old.items() if (node, key) not in new]:
             yield self._switches.update_flows(remove=dead)
             self._note_proxies_left(record.session, record.installed.graph, target.graph)
+        changed = (self._switches.by_node[node] for node, _ in written + dead)
+        if away := {switch.node for switch in changed if not switch.in_service}:
+            self._unconfirmed.note(record, target.graph, away)
         self._context.bus.publish(GraphInstalled(record.id, target))
 
     def _drain(self, record: SessionRecord, version: GraphVersion, unconfirmed: bool) -> Job[None]:
@@ -285,6 +293,8 @@ class Installer:
 
     def _forget_removal(self, session_id: str, version: int) -> Job[None]:
         yield self._context.scheduler.after(DRAIN)
+        while session_id in self._table.removing and self._just_removed.get(session_id) == version:
+            yield self._context.scheduler.after(DRAIN)
         if self._just_removed.get(session_id) == version:
             del self._just_removed[session_id]
 
@@ -327,7 +337,7 @@ def _following(
 def _confirm(transaction: BarrierTransaction, need_every_switch: bool) -> Job[None]:
     yield transaction
     if transaction.errors:
-        raise InstallFailed(transaction.errors[0])
+        raise InstallFailed(transaction.errors[0], transaction.rejected_by)
     if transaction.lost and need_every_switch:
         raise InstallFailed(f"switch {transaction.lost[0]} has no control connection")
 
@@ -339,22 +349,3 @@ def _by_node(flows: GraphFlows) -> list[tuple[str, Flow]]:
 def _keyed(flows: GraphFlows, root: Vertex) -> dict[tuple[str, FlowKey], tuple[str, Flow]]:
     """Every entry but the ingress, by what makes it the same one to its switch."""
     return {(v[0], flow.key): (v[0], flow) for v, flow in flows.items() if v != root}
-
-
-def _not_reused(session: Session, old: DistributionGraph, new: Admitted) -> DistributionGraph:
-    """The uses of links and instances that the old graph has beyond the new one's."""
-
-    def part(arc: Arc) -> Hashable:
-        return arc.link if isinstance(arc, Hop) else arc.instance
-
-    spare: Counter[Hashable] = Counter()
-    for arc, rate in zip(new.graph.arcs, arc_rates(new.session, new.graph.arcs), strict=True):
-        spare[part(arc)] += rate
-
-    def uncovered(arc: Arc) -> bool:
-        spare[part(arc)] -= session.tree.stages[arc.packet_class].rate
-        return spare[part(arc)] < 0
-
-    return DistributionGraph(
-        tuple(filter(uncovered, old.hops)), tuple(filter(uncovered, old.visits))
-    )

@@ -2,7 +2,8 @@
 
     SessionAdmitted ──> installing ──SessionActivated──> active <──SessionHealed────┐
                             │                              │  └──SessionDegraded──> degraded
-                     SessionAborted                        └───────SessionRemoved───┘
+                     SessionAborted                        └─────┬─SessionRemoved───┘
+                                                              removing ──RemovalConfirmed
 
 Other parts only read a SessionRecord. They publish what they have done as one of these events, and
 the SessionTable checks it against TRANSITIONS, applies it, and queues the result for the store.
@@ -89,7 +90,12 @@ class SessionHealed(SessionEvent):
 
 @dataclass(frozen=True)
 class SessionRemoved(SessionEvent):
-    pass
+    """It is no longer wanted, and its entries are about to be deleted."""
+
+
+@dataclass(frozen=True)
+class RemovalConfirmed(SessionEvent):
+    """Every switch has deleted its entries."""
 
 
 @dataclass(frozen=True)
@@ -123,14 +129,15 @@ TRANSITIONS: Mapping[SessionState | None, Mapping[type[SessionEvent], SessionSta
     "active": {
         **dict.fromkeys(_CHANGES, "active"),
         SessionDegraded: "degraded",
-        SessionRemoved: None,
+        SessionRemoved: "removing",
     },
     "degraded": {
         **dict.fromkeys(_CHANGES, "degraded"),
         SessionDegraded: "degraded",
         SessionHealed: "active",
-        SessionRemoved: None,
+        SessionRemoved: "removing",
     },
+    "removing": {RemovalConfirmed: None},
 }
 """For each state, the events that may happen in it and where each leads. None is no session."""
 EVENT_TYPES = {each for allowed in TRANSITIONS.values() for each in allowed}
@@ -197,9 +204,11 @@ class SessionRecord:
 
 
 class SessionTable(Mapping[str, SessionRecord]):
-    """Every session, by id. Nothing else changes a record."""
+    """Every wanted session, by id. Nothing else changes a record."""
 
     def __init__(self, bus: EventBus) -> None:
+        self.removing: dict[str, SessionRecord] = {}
+        """These stand apart, as a new session may take one's id, and then takes its place."""
         self._records: dict[str, SessionRecord] = {}
         self._by_number: dict[int, SessionRecord] = {}
         self._by_group: dict[str, dict[str, SessionRecord]] = {}
@@ -237,12 +246,17 @@ class SessionTable(Mapping[str, SessionRecord]):
         return unsaved
 
     def _apply(self, event: SessionEvent) -> None:
-        before = self._records[event.id].state if event.id in self._records else None
+        records = self.removing if isinstance(event, RemovalConfirmed) else self._records
+        before = records[event.id].state if event.id in records else None
         if type(event) not in TRANSITIONS[before]:
             raise IllegalTransition(f"{event.id}: {type(event).__name__} in state {before}")
         state = TRANSITIONS[before][type(event)]
+        if isinstance(event, SessionAborted):
+            self._unlist(event.id)
+            return
         if state is None:
-            self._delete(event.id)
+            del self.removing[event.id], self._saved[event.id]
+            self._unsaved[event.id] = None
             return
         if isinstance(event, SessionAdmitted | SessionRestored):
             self._insert(SessionRecord(event.request, event.installed))
@@ -260,23 +274,27 @@ class SessionTable(Mapping[str, SessionRecord]):
                 record._cause = event.cause
             case SessionHealed():
                 record._cause = None
+            case SessionActivated():
+                self.removing.pop(event.id, None)
+            case SessionRemoved():
+                self.removing[event.id], record._cause = self._unlist(event.id), None
         if isinstance(event, GraphPrepared):
             self._save(_as_stored(event.request, event.installed))
         elif state != "installing":
-            self._save(_as_stored(record.request, record.installed))
+            stored = _as_stored(record.request, record.installed)
+            self._save(stored._replace(removing=True) if state == "removing" else stored)
 
     def _insert(self, record: SessionRecord) -> None:
         self._records[record.id] = self._by_number[record.installed.version.number] = record
         self._by_group.setdefault(record.session.address, {})[record.id] = record
 
-    def _delete(self, session_id: str) -> None:
+    def _unlist(self, session_id: str) -> SessionRecord:
         record = self._records.pop(session_id)
         group = record.session.address
         del self._by_number[record.installed.version.number], self._by_group[group][session_id]
         if not self._by_group[group]:
             del self._by_group[group]
-        if self._saved.pop(session_id, None):
-            self._unsaved[session_id] = None
+        return record
 
     def _save(self, stored: StoredSession) -> None:
         if stored != self._saved.get(stored.session.id):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from oktopus_ryu.controller.api import (
     Conflict,
@@ -16,6 +17,7 @@ from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import (
     Installation,
+    RemovalConfirmed,
     RequestChanged,
     SessionAborted,
     SessionActivated,
@@ -66,9 +68,14 @@ class SessionManager:
         self._repair = repair
         self._reconciler = reconciler
         self._locator = locator
+        self._removal_words: dict[str, str] = {}
+        """What the log is to say of each session, once its removal is confirmed."""
+        self._bus.subscribe(RemovalConfirmed, self._on_removal_confirmed)
 
     def find(self, session_id: str) -> SessionRecord:
         if session_id not in self._table:
+            if session_id in self._table.removing:
+                raise NotFound(f"{session_id} is being removed.")
             raise NotFound(f"there is no session {session_id}.")
         return self._table[session_id]
 
@@ -90,29 +97,17 @@ class SessionManager:
         request = yield from self._resolve(session)
         source, served = request.source, request.receivers
         assert source
-        on_nodes = between_nodes(session, source, served)
         if served and (obstacle := self._repair.why_out_of_service(source.node)):
             raise self._refuse(Refused(session, "unreachable", obstacle))
         if existing:
             yield from self.end_automatic(existing, _REPLACED)
         yield from self._installer.wait_for_proxies(session.address)
-        route = self._paths.admit(on_nodes)
-        if isinstance(route, Refused):
-            raise self._refuse(route)
         started = self._context.now
-        version = self._installer.first_version(session, self._table.next_number())
-        self._bus.publish(SessionAdmitted(session_id, request, Installation(version, source)))
-        record = self._table[session_id]
-        try:
-            job = self._installer.graft(record, route, served)
-            yield from self._reconciler.watch_for_rollback(record, job)
-        except InstallFailed:
-            self._installer.abandon(session_id)
-            self._bus.publish(SessionAborted(session_id))
-            raise
+        record = yield from self._reconciler.attempt(session_id, partial(self._install, request))
         if session.source_ip is None:
             yield from self._end_automatic_of(session.address)
         self._bus.publish(SessionActivated(session_id))
+        self._removal_words.pop(session_id, None)
         self._context.metrics.install_time.observe(self._context.now - started)
         predicate = f"is started by a packet on {source}" if session.idle_timeout else "is active"
         suffix = "" if session.idle_timeout else f", on {_links(record)}"
@@ -122,10 +117,16 @@ class SessionManager:
         return True
 
     def remove(self, session_id: str, predicate: str = "is removed") -> Job[None]:
+        """The session stays `removing` while a switch has yet to confirm."""
+        if session_id not in self._table and session_id in self._table.removing:
+            return
         record = self.find(session_id)
+        self._removal_words[session_id] = predicate
         self._bus.publish(SessionRemoved(session_id))
         yield from self._installer.remove(record)
-        self._log.record_session(session_id, "removed", predicate)
+        if session_id in self._table.removing:
+            message = f"{session_id} is being removed, but not every switch has confirmed it"
+            self._log.record("warning", "removing", message, session_id)
 
     def end_automatic(self, record: SessionRecord, reason: str) -> Job[None]:
         """Remove a session that a policy has started, unless it has gone meanwhile."""
@@ -143,8 +144,8 @@ class SessionManager:
 
     def revise(self, record: SessionRecord, request: ResolvedRequest) -> Job[None]:
         self._find_changeable(record.id)
-        job = self._repair.revise(record, request)
-        if refusal := (yield from self._reconciler.watch_for_rollback(record, job)):
+        job = partial(self._repair.revise, record, request)
+        if refusal := (yield from self._reconciler.attempt(record.id, job)):
             raise self._refuse(refusal)
         self._reconciler.assess(record, record.cause)
         self._reconciler.schedule([record.id])
@@ -169,8 +170,8 @@ class SessionManager:
             if receiver and receiver not in record.installed.served:
                 if obstacle := self._repair.obstacle(record, receiver):
                     raise self._refuse(Refused(request.session, "unreachable", obstacle))
-                job = self._repair.add_receivers(record, (receiver,))
-                if refusal := (yield from self._reconciler.watch_for_rollback(record, job)):
+                job = partial(self._repair.add_receivers, record, (receiver,))
+                if refusal := (yield from self._reconciler.attempt(record.id, job)):
                     raise self._refuse(refusal)
             self._bus.publish(RequestChanged(session_id, request))
             self._reconciler.assess(record, record.cause)
@@ -189,8 +190,8 @@ class SessionManager:
         request = replace(record.request, session=session, locations=kept)
         staying = tuple(filter(set(request.receivers).__contains__, record.installed.served))
         if staying != record.installed.served:
-            job = self._installer.prune(record, staying)
-            yield from self._reconciler.watch_for_rollback(record, job)
+            job = partial(self._installer.prune, record, staying)
+            yield from self._reconciler.attempt(record.id, job)
         if not set(request.receivers) <= set(record.receivers):  # A member, on the common chain.
             self._reconciler.schedule([session_id])
         self._bus.publish(RequestChanged(session_id, request))
@@ -202,8 +203,8 @@ class SessionManager:
         before = record.installed
         if not before.served:
             return
-        job = self._repair.reroute(record, before.served, self._paths.routing_cost(record))
-        if refusal := (yield from self._reconciler.watch_for_rollback(record, job)):
+        job = partial(self._repair.reroute, record, before.served, self._paths.routing_cost(record))
+        if refusal := (yield from self._reconciler.attempt(record.id, job)):
             raise self._refuse(refusal)
         self._reconciler.assess(record, record.cause)
         if record.installed.version != before.version:
@@ -216,6 +217,22 @@ class SessionManager:
         if record is None or version == record.installed.version:
             return False
         return not self._installer.old_versions_drained(record)
+
+    def _install(self, request: ResolvedRequest) -> Job[SessionRecord]:
+        session, source, served = request.session, request.source, request.receivers
+        route = self._paths.admit(between_nodes(session, source, served))
+        if isinstance(route, Refused):
+            raise self._refuse(route)
+        version = self._installer.first_version(session, self._table.next_number())
+        self._bus.publish(SessionAdmitted(session.id, request, Installation(version, source)))
+        record = self._table[session.id]
+        try:
+            yield from self._installer.graft(record, route, served)
+        except InstallFailed:
+            self._installer.abandon(session.id)
+            self._bus.publish(SessionAborted(session.id))
+            raise
+        return record
 
     def _find_changeable(self, session_id: str) -> SessionRecord:
         record = self.find(session_id)
@@ -247,6 +264,9 @@ class SessionManager:
             on_nodes = between_nodes(session, request.source, request.listed.values())
             on_nodes.check(self._topology.network)
         return request
+
+    def _on_removal_confirmed(self, event: RemovalConfirmed) -> None:
+        self._log.record_session(event.id, "removed", self._removal_words.pop(event.id))
 
     def _end_automatic_of(self, group: str) -> Job[None]:
         for other in self._table.of_group(group):

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.sessions.lifecycle import SessionRecord
+from oktopus_ryu.controller.sessions.rejections import Rejections
 from oktopus_ryu.controller.sessions.request import (
     Receivers,
     ResolvedRequest,
@@ -21,14 +23,20 @@ from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
 
 _MOST_NAMES = 5
+_MOST_DETOURS = 3
 
 
 class PathComputer:
     def __init__(
-        self, context: Context, ledger: Ledger, make_planner: Callable[[Ledger], Planner]
+        self,
+        context: Context,
+        ledger: Ledger,
+        make_planner: Callable[[Ledger], Planner],
+        rejections: Rejections,
     ) -> None:
         self._solve_time = context.metrics.solve_time
         self._ledger = ledger
+        self._rejections = rejections
         self._make_planner = make_planner
         self._planner = make_planner(ledger)
         self._reachable: dict[str, set[str]] = {}
@@ -45,7 +53,13 @@ class PathComputer:
     def admit(self, session: Session) -> Outcome:
         """Decide on a new session, and reserve its graph if it is admitted."""
         with self._solve_time.time():
-            return self._explained(self.planner.admit(session))
+            routes = (
+                (terms, self.planner.route(session, terms)) for terms in self._detours(session)
+            )
+            terms = next(
+                (terms for terms, route in routes if isinstance(route, Admitted)), NO_TERMS
+            )
+            return self._explained(self.planner.admit(session, terms))
 
     def extend(self, record: SessionRecord, kept: Receivers, new: Receivers) -> Outcome:
         """The session's branches to the kept receivers, with those to the new ones grafted on."""
@@ -55,14 +69,22 @@ class PathComputer:
             bound = record.installed.lower_bound if kept == record.installed.served else None
             return Admitted(session, graph, self._cost(session, graph), bound)
         with self._without_reservation(record):
-            return self._explained(self.planner.extend(session, graph))
+            return self._explained(
+                self._solve(partial(self.planner.extend, session, graph), session)
+            )
 
     def reroute(
-        self, record: SessionRecord, request: ResolvedRequest, reached: Receivers, wanted: Receivers
+        self,
+        record: SessionRecord,
+        request: ResolvedRequest,
+        reached: Receivers,
+        wanted: Receivers,
+        insist: bool = True,
     ) -> Outcome:
         """A new graph that takes over the old one's capacity, and fits the tables beside it.
 
-        The receivers that are `reached` now can move to it without harm.
+        The receivers that are `reached` now can move to it without harm. Unless the caller insists,
+        it has no entry on a switch that rejects them.
         """
         old = Delivery(record.serving(record.installed.served), record.installed.graph, reached)
         session = between_nodes(request.in_effect, record.installed.source, wanted)
@@ -70,7 +92,10 @@ class PathComputer:
             transit = old.graph.vertices(old.session)[1:]
             entries = self._ledger.reserve_transitional(old.session, DistributionGraph(), transit)
             try:
-                return self._route_beside(old, session, wanted)
+                solve = partial(self._route_beside, old, session, wanted)
+                if insist:
+                    return self._solve(solve, session)
+                return solve(self._without(self._rejections.nodes))
             finally:
                 self._ledger.release_transitional(entries)
 
@@ -110,12 +135,35 @@ class PathComputer:
             self._reachable[source] = set(found)
         return self._reachable[source]
 
-    def _route_beside(self, old: Delivery, session: Session, receivers: Receivers) -> Outcome:
+    def _solve(self, solve: Callable[[Terms], Outcome], session: Session) -> Outcome:
+        for terms in self._detours(session):
+            if isinstance(route := solve(terms), Admitted):
+                return route
+        return solve(NO_TERMS)
+
+    def _detours(self, session: Session) -> list[Terms]:
+        """Terms to try first: round every switch that rejects entries, or else the latest ones."""
+        if not (rejecting := self._rejections.nodes):
+            return []
+        ends = {session.source, *session.all_destinations}
+        nodes = [node for node in rejecting if node not in ends]
+        sizes = sorted({len(nodes), *range(min(len(nodes), _MOST_DETOURS))} - {0}, reverse=True)
+        return [self._without(nodes[-size:]) for size in sizes]
+
+    def _without(self, nodes: list[str]) -> Terms:
+        ids = frozenset(self._ledger.network.node_ids[node] for node in nodes)
+        return Terms(barred_nodes=ids) if ids else NO_TERMS
+
+    def _route_beside(
+        self, old: Delivery, session: Session, receivers: Receivers, terms: Terms
+    ) -> Outcome:
         """Route again and again, each time without the proxies that would be ambiguous."""
         network, barred = self._ledger.network, set[InstanceKey]()
         while True:
             ids = frozenset(network.instance_ids[key] for key in barred)
-            route = self.planner.route(session, Terms(barred_instances=ids) if ids else NO_TERMS)
+            route = self.planner.route(
+                session, replace(terms, barred_instances=ids) if ids else terms
+            )
             if isinstance(route, Refused):
                 break
             ambiguous = ambiguous_proxies(network, old, Delivery(session, route.graph, receivers))
@@ -128,7 +176,8 @@ class PathComputer:
         message = (
             f'packets come back from the proxy "{service}" on {node} without their tag, so during '
             "this change some could be lost or skip a service, and no graph fits without it. "
-            "Change the services before it and those after it in two steps."
+            "Change the services before it and those after it in two steps, "
+            "or let a receiver leave before it joins another branch."
         )
         return Refused(session, "ambiguous_return", message, {"node": node, "service": service})
 

@@ -1,11 +1,12 @@
 """Decides when a session's graph must be looked at again, and whether the session is degraded.
 
 Failures are repaired at once. A degraded session is retried in the background when a part comes
-back, and more slowly when capacity comes free or a change was rolled back.
+back, and more slowly when what it was short of comes free or a change was rolled back.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from oktopus_ryu.controller.events import (
     LinkDown,
     LinkUp,
     MembershipChanged,
+    RejectionExpired,
     ReportHeard,
     SwitchUp,
 )
@@ -38,7 +40,10 @@ from oktopus_ryu.controller.sessions.lifecycle import (
 )
 from oktopus_ryu.controller.sessions.locator import Locator
 from oktopus_ryu.controller.sessions.membership.members import Membership
+from oktopus_ryu.controller.sessions.outages import Outages
+from oktopus_ryu.controller.sessions.rejections import Rejections
 from oktopus_ryu.controller.sessions.repair import Repair
+from oktopus_ryu.controller.sessions.shortages import Shortages
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.addresses import ip_version, is_source_specific
 from oktopus_ryu.model.ledger import Ledger
@@ -61,6 +66,9 @@ class Reconciler:
         repair: Repair,
         membership: Membership,
         locator: Locator,
+        rejections: Rejections,
+        outages: Outages,
+        shortages: Shortages,
     ) -> None:
         self._context = context
         self._table = table
@@ -69,14 +77,19 @@ class Reconciler:
         self._repair = repair
         self._membership = membership
         self._locator = locator
+        self._rejections = rejections
+        self._outages = outages
+        self._shortages = shortages
+        self._rejected: dict[str, set[str]] = {}
+        """For each switch that rejects entries, the sessions that wait to try it again."""
         self._queued: set[str] = set()
         self._to_retry: set[str] = set()
         """Degraded sessions, and those being reconciled, which may be about to become so."""
 
         scheduler, bus = context.scheduler, context.bus
         failures = Debouncer[LinkDown | InstanceDown](scheduler, 0, self._repair_affected)
-        recoveries = Debouncer[object](scheduler, _RECOVERY_DELAY, lambda _: self.retry_degraded())
-        freed = Debouncer[object](scheduler, _RETRY_DELAY, lambda _: self.retry_degraded())
+        recoveries = Debouncer[object](scheduler, _RECOVERY_DELAY, self._on_recoveries)
+        freed = Debouncer[object](scheduler, _RETRY_DELAY, lambda _: self._on_capacity_freed())
         self._rollbacks = Debouncer[str](scheduler, _RETRY_DELAY, self._retry)
         bus.subscribe(LinkDown, failures.add)
         bus.subscribe(InstanceDown, failures.add)
@@ -87,7 +100,8 @@ class Reconciler:
         lost_ports = Debouncer[EndpointDown](scheduler, 0, self._on_endpoints_down)
         bus.subscribe(EndpointDown, lost_ports.add)
         bus.subscribe(AddressLocated, lambda e: self.schedule(locator.sessions_tracking(e.address)))
-        bus.subscribe(SessionRemoved, lambda event: locator.track(event.id, set()))
+        bus.subscribe(SessionRemoved, self._on_session_removed)
+        bus.subscribe(RejectionExpired, lambda e: self._retry(self._rejected.pop(e.node, ())))
         bus.subscribe(ReportHeard, self._count_any_source_joins)
         bus.subscribe(SessionRestored, self._on_session_restored)
         bus.subscribe(EntryRejected, self._on_entry_rejected)
@@ -105,17 +119,16 @@ class Reconciler:
     def retry_degraded(self) -> None:
         self._retry(self._to_retry)
 
-    def watch_for_rollback(self, record: SessionRecord, change: Job[T]) -> Job[T]:
-        """Run a change. If it is rolled back, check later whether the old graph has broken."""
+    def attempt(self, session_id: str, change: Callable[[], Job[T]]) -> Job[T]:
+        """Run a change, and again whenever a further switch rejects it, so that it goes round.
+
+        If it is rolled back for good, check later whether the old graph has broken meanwhile.
+        """
         try:
-            return (yield from change)
-        except InstallFailed as failure:
-            self._rollbacks.add(record.id)
-            self._context.bus.publish(CapacityFreed())
-            message = f"{failure}. The change to {record.id} was rolled back."
-            if message != record.cause:
-                self._context.log.record("warning", "rolled_back", message, record.id)
-            raise InstallFailed(message) from None
+            return (yield from self._go_round_rejections(session_id, change))
+        except InstallFailed:
+            self._rollbacks.add(session_id)
+            raise
 
     def assess(self, record: SessionRecord, cause: str | None) -> None:
         """After a change: the session is degraded, for this cause, if some receiver is unserved."""
@@ -124,6 +137,7 @@ class Reconciler:
         self._track_addresses(record)
         if cause and self.unserved(record):
             self._to_retry.add(session_id)
+            self._shortages.update(record.request.in_effect)
             if cause != record.cause:
                 context.bus.publish(SessionDegraded(session_id, cause))
                 context.log.record(
@@ -131,6 +145,8 @@ class Reconciler:
                 )
             return
         self._to_retry.discard(session_id)
+        self._shortages.forget(session_id)
+        self._outages.end(session_id)
         if record.state == "degraded":
             context.bus.publish(SessionHealed(session_id))
             context.log.record_session(session_id, "healed", "serves all its receivers again")
@@ -144,6 +160,41 @@ class Reconciler:
             *(n for n in request.session.all_destinations if request.listed.get(n) not in reached),
             *(self._locator.name(member.endpoint) for member in members),
         )
+
+    def _go_round_rejections(self, session_id: str, change: Callable[[], Job[T]]) -> Job[T]:
+        rejecting: set[str] = set()
+        while True:
+            try:
+                return (yield from change())
+            except InstallFailed as failure:
+                self._context.bus.publish(CapacityFreed())
+                for node in failure.rejected_by:
+                    self._rejections.note(node)
+                if not rejecting.issuperset(failure.rejected_by):
+                    rejecting.update(failure.rejected_by)
+                    continue
+                message = f"{failure}. The change to {session_id} was rolled back."
+                record = self._table.get(session_id)
+                if not record or message != record.cause:
+                    self._context.log.record("warning", "rolled_back", message, session_id)
+                raise InstallFailed(message, failure.rejected_by) from None
+
+    def _on_recoveries(self, events: list[object]) -> None:
+        """An instance that returns can help only the sessions that need its service."""
+        services = {each.instance[1] for each in events if isinstance(each, InstanceUp)}
+        if not all(isinstance(each, InstanceUp) for each in events):
+            self.retry_degraded()
+        else:
+            sessions = (self._table[each].request.in_effect for each in self._to_retry)
+            self._retry(each.id for each in sessions if services.intersection(each.all_services))
+
+    def _on_capacity_freed(self) -> None:
+        self._retry(self._to_retry.intersection(self._shortages.relieved()))
+
+    def _on_session_removed(self, event: SessionRemoved) -> None:
+        self._locator.track(event.id, set())
+        self._shortages.forget(event.id)
+        self._to_retry.discard(event.id)
 
     def _retry(self, session_ids: Iterable[str]) -> None:
         self.schedule(sorted(session_ids), Priority.BACKGROUND)
@@ -192,8 +243,8 @@ class Reconciler:
 
         def prune() -> Job[None]:
             if self._table.get(record.id) is record:
-                job = self._repair.prune_behind(record, event.node, event.flow.key)
-                yield from self.watch_for_rollback(record, job)
+                job = partial(self._repair.prune_behind, record, event.node, event.flow.key)
+                yield from self.attempt(record.id, job)
 
         session_id = record.id
         self._context.scheduler.start(
@@ -205,9 +256,9 @@ class Reconciler:
         self._queued.discard(session_id)
         record = self._table.get(session_id)
         if record is None:
-            self._to_retry.discard(session_id)
             return
         self._to_retry.add(session_id)
+        self._shortages.forget(session_id)
         self._track_addresses(record)
         self._update_locations(record)
         if record.session.igmp:
@@ -215,9 +266,14 @@ class Reconciler:
         old_graph = record.installed.graph
         broken = not self._topology.is_intact(old_graph)
         try:
-            cause = yield from self.watch_for_rollback(record, self._repair.reconcile(record))
+            job = partial(self._repair.reconcile, record)
+            cause = yield from self._go_round_rejections(session_id, job)
         except InstallFailed as failure:
             cause = str(failure)
+            for node in failure.rejected_by:
+                self._rejected.setdefault(node, set()).add(session_id)
+            if not failure.rejected_by:
+                self._rollbacks.add(session_id)
         if broken and record.installed.graph != old_graph and not record.frozen_because:
             context.metrics.repair_time.observe(context.now - noticed)
             if not cause:

@@ -14,11 +14,13 @@ from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import GraphInstalled, SessionRecord
+from oktopus_ryu.controller.sessions.outages import Outages
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
 from oktopus_ryu.controller.sessions.request import (
     Receivers,
     ResolvedRequest,
 )
+from oktopus_ryu.controller.sessions.shortages import Shortages
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.graph import Arc
 from oktopus_ryu.model.outcome import Admitted, Refused
@@ -38,12 +40,16 @@ class Repair:
         switches: Switches,
         paths: PathComputer,
         installer: Installer,
+        outages: Outages,
+        shortages: Shortages,
     ) -> None:
         self._bus = context.bus
         self._topology = topology
         self._switches = switches
         self._paths = paths
         self._installer = installer
+        self._outages = outages
+        self._shortages = shortages
 
     def reached(self, record: SessionRecord) -> Receivers:
         """The receivers that packets are known to reach now."""
@@ -69,11 +75,15 @@ class Repair:
         cause = next(filter(None, (*not_found, record.request.conflict, *obstacles.values())), None)
 
         cut_off = not set(missing).isdisjoint(record.installed.served)
-        if cut_off and (yield from self.reroute(record, reached + missing)) is None:
+        if not set(_still_wanted(record)) <= {*reached, *missing}:
+            self._outages.begin(record.id)
+        if cut_off and (yield from self.reroute(record, reached + missing, insist=False)) is None:
             return cause
-        if reason := self._reason_to_keep_broken_branches(record, reached, missing):
+        if reason := (yield from self._reason_to_keep_broken_branches(record, reached, missing)):
             yield from self._installer.prune(record, _still_wanted(record))
             return cause or reason
+        if cut_off:
+            self._outages.begin(record.id)
         # This also rewrites the entries of a graph whose cables have moved to other ports.
         yield from self._installer.prune(record, reached)
         refusal = (yield from self.add_receivers(record, missing)) if missing else None
@@ -88,6 +98,7 @@ class Repair:
         kept = self._reached_of(record, record.installed.served)
         route = self._paths.extend(record, kept, receivers)
         if isinstance(route, Refused):
+            self._shortages.note(record.request.in_effect)
             rerouted = (yield from self.reroute(record, kept + receivers)) is None
             return None if rerouted else route
         if kept != record.installed.served:
@@ -106,7 +117,11 @@ class Repair:
             yield from self._installer.prune(record, () if (session.source, 0) in lost else reached)
 
     def reroute(
-        self, record: SessionRecord, receivers: Receivers, max_cost: float | None = None
+        self,
+        record: SessionRecord,
+        receivers: Receivers,
+        max_cost: float | None = None,
+        insist: bool = True,
     ) -> Job[Refused | None]:
         """Move to a graph found afresh for these receivers, unless it costs `max_cost` or more."""
         version = self._installer.next_version(record)
@@ -114,7 +129,7 @@ class Repair:
             return Refused(record.session, "not_found", "there is no graph to replace.")
         if version is None:
             return Refused(record.session, "busy", _STILL_DRAINING)
-        route = self._paths.reroute(record, record.request, self.reached(record), receivers)
+        route = self._paths.reroute(record, record.request, self.reached(record), receivers, insist)
         if isinstance(route, Refused):
             return route
         if max_cost is None or route.routing_cost < max_cost:
@@ -188,7 +203,7 @@ class Repair:
 
     def _reason_to_keep_broken_branches(
         self, record: SessionRecord, reached: Receivers, missing: Receivers
-    ) -> str | None:
+    ) -> Job[str | None]:
         """Branches on a switch that cannot be programmed could not be rebuilt, but work again as
         soon as the failed part does. They are given up only if that lets some receiver be served.
         """
@@ -196,8 +211,11 @@ class Repair:
         absent = sorted(node for node in nodes if not self._in_service(node))
         if not absent or len(reached) == len(_still_wanted(record)):
             return None
-        if any(isinstance(self._paths.extend(record, reached, (n,)), Admitted) for n in missing):
-            return None
+        for receiver in missing:
+            if isinstance(self._paths.extend(record, reached, (receiver,)), Admitted):
+                return None
+            self._shortages.note(record.request.in_effect)
+            yield None
         return f"its graph is broken, and switch {absent[0]} has no control connection."
 
     def _reached_of(self, record: SessionRecord, receivers: Receivers) -> Receivers:

@@ -172,6 +172,7 @@ class Switches:
             return
         if header.type == ofproto.OFPT_ERROR:
             transaction.errors.append(f"switch {switch.node}: {messages.read_error(message)}")
+            transaction.rejected_by.add(switch.node)
         elif header.type == ofproto.OFPT_MULTIPART_REPLY:
             transaction.replies.append((switch.node, message))
         elif header.type == ofproto.OFPT_BARRIER_REPLY:

@@ -16,6 +16,7 @@ class BarrierTransaction(Signal):
         self.pending: dict[str, None] = {}
         """The nodes that have yet to confirm."""
         self.errors: list[str] = []
+        self.rejected_by: set[str] = set()
         self.lost: list[str] = []
         """The nodes that will not confirm, as they have no control connection."""
         self.replies: list[tuple[str, bytes]] = []

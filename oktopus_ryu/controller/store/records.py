@@ -25,6 +25,7 @@ class StoredSession(NamedTuple):
     addresses: Mapping[str, Endpoint]
     """Where the hosts were that the session names by their addresses."""
     alerted: bool = False
+    removing: bool = False
 
 
 class Cable(NamedTuple):

@@ -177,6 +177,7 @@ def _to_json(stored: StoredSession) -> str:
             "branches": [astuple(branch) for branch in session.branches],
             "on_alert": session.on_alert and astuple(session.on_alert),
             "alerted": stored.alerted,
+            "removing": stored.removing,
             "source_endpoint": stored.source,
             "addresses": stored.addresses,
             "owner": stored.version,
@@ -229,6 +230,7 @@ def _from_json(text: str) -> StoredSession:
         bound,
         {address: _endpoint(each) for address, each in row.get("addresses", {}).items()},
         row.get("alerted", False),
+        row.get("removing", False),
     )
 
 

@@ -90,7 +90,7 @@ class _Diagnosis:
             return None
         root = self.task.constraints.root
         parts = self._parts([self.task.layers.first_table + root])
-        if not self.ledger.availability.node_up[root]:
+        if not self.problem.node_up[root]:
             message = f"the source, node {self.session.source}, is out of service."
             return self._refuse("unreachable", message, parts)
         return self._refuse(parts.code, f"the source has no room: {parts.words()}.", parts)
@@ -195,7 +195,7 @@ class _Diagnosis:
             [
                 ledger.availability.link_up,
                 ledger.availability.instance_up,
-                ledger.availability.node_up,
+                self.problem.node_up,
             ]
         )
         available[avoided_links(ledger, self.session)] = False

@@ -23,12 +23,11 @@ export function endsOf(session) {
   return [common, ...branches.map(({ chain }) => chain.map(stepOf).reduce(follow, common))];
 }
 
-// The steps of the session's own chain. Its rates are in the stages, and so unknown under alert.
+// The steps of the session's own chain, also while it is under alert.
 export function ownChain(session) {
-  const stages = session.alerted ? [] : stagesOf(session);
   return session.chain.map((service, k) => {
-    const bandwidth = stages[k + 1]?.bandwidth;
-    return bandwidth === stages[k]?.bandwidth ? service : { service, bandwidth };
+    const bandwidth = session.rates?.[k];
+    return bandwidth ? { service, bandwidth } : service;
   });
 }
 

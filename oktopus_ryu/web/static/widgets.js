@@ -5,7 +5,7 @@ import { alphabetical } from "./format.js";
 
 const TONES = {
   good: ["active", "up", "connected", "ready"],
-  warn: ["degraded", "damped", "disconnected", "incomplete", "under alert"],
+  warn: ["degraded", "removing", "damped", "disconnected", "incomplete", "under alert"],
   bad: ["down", "missing", "unsupported", "offline"],
 };
 const LONG_ID = 32;

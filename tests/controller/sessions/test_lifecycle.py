@@ -47,6 +47,9 @@ def test_a_session_goes_through_its_states(bus, table):
     ]
     bus.publish(events.SessionRemoved(GROUP))
     assert not table
+    assert table.removing[GROUP].state == "removing" and table.take_unsaved()[GROUP].removing
+    bus.publish(events.RemovalConfirmed(GROUP))
+    assert not table.removing
     assert table.take_unsaved() == {GROUP: None}
 
 

@@ -101,7 +101,10 @@ def test_a_link_that_returns_during_a_repair_is_not_missed():
     assert rig.net.trace("a", GROUP).keys() == {"b", "c"}
 
 
-def test_a_crash_during_a_graft_spares_the_session_that_took_the_freed_capacity(tmp_path):
+def test_a_crash_during_a_graft_spares_the_session_that_took_the_freed_capacity(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("oktopus_ryu.controller.sessions.outages.HOLD", 0.1)
     long_way = network("a-b b-c c-d a-e e-f f-g g-d", tables={"d": 1}, capacity=1e6)
     rig = Rig(long_way, store=tmp_path / "store")
     rig.api.add(session("a", "d"))

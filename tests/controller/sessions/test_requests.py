@@ -161,9 +161,8 @@ def test_an_error_in_the_new_version_keeps_the_old_one(tags):
     before = rig.tables()
     rig.net.switches["b"].flow_limit = 1
     watch(rig, "a", {"c": [("fw",)]})
-    with pytest.raises(InstallFailed):
-        rig.api.reoptimise(GROUP)
-    assert rig.tables() == before
+    rig.api.reoptimise(GROUP)
+    assert rig.events("switch_rejecting") and rig.tables() == before
     assert_agreement(rig)
 
 
