@@ -150,3 +150,12 @@ def test_the_shell_completes_from_the_controller(run, monkeypatch, line, offers)
     assert run("").out.split() == offers.split()
     monkeypatch.setenv("OKTOPUS_TOKEN", "wrong")
     assert not run("").out.split()
+
+
+def test_a_removal_that_a_switch_has_yet_to_confirm_is_not_called_done(run, rig):
+    run(ADD)
+    rig.disconnect("a")
+    assert "is being removed. It may flow until a can confirm." in run("remove 232.1.1.1").out
+    answer = json.loads(run("remove 232.1.1.1 --json").out)
+    assert (answer["removed"], answer["unconfirmed"]) == (False, ["a"])
+    assert "232.1.1.1" in run("list --state removing").out

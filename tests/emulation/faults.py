@@ -59,6 +59,16 @@ def switch_gone(lab, node):
     lab.connect_switches(node)
 
 
+@contextmanager
+def table_full(lab, node):
+    """The switch rejects any further entry for a session."""
+    limit = ["--id=@t", "create", "Flow_Table", "flow_limit=0", "overflow_policy=refuse"]
+    name = lab.blueprint.switches[node]
+    lab.run("ovs-vsctl", "--", *limit, "--", "set", "Bridge", name, "flow_tables:1=@t")
+    yield
+    lab.run("ovs-vsctl", "clear", "Bridge", name, "flow_tables")
+
+
 def switch_state(lab, node):
     return next(each["state"] for each in lab.client.topology()["nodes"] if each["name"] == node)
 

@@ -180,11 +180,9 @@ def test_the_audit_restores_entries_that_were_changed_by_hand(lab):
 
 
 def test_a_real_openflow_error_rolls_the_session_back(lab):
-    limit = ["--id=@t", "create", "Flow_Table", "flow_limit=0", "overflow_policy=refuse"]
-    lab.run("ovs-vsctl", "--", *limit, "--", "set", "Bridge", "c", "flow_tables:1=@t")
-    with pytest.raises(ApiError, match="switch c: the flow table is full"):
+    full = pytest.raises(ApiError, match="switch c: the flow table is full")
+    with faults.table_full(lab, "c"), full:
         lab.client.add(session("a", "b c f", "fw"))
-    lab.run("ovs-vsctl", "clear", "Bridge", "c", "flow_tables")
     assert lab.client.sessions() == []
     for node in RING.node_ids:
         assert not faults.session_flows(lab, node)

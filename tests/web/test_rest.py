@@ -236,3 +236,18 @@ def test_liveness_and_readiness_differ():
     rig.connect(*"bcde")
     rig.advance(2)
     assert health() == (True, True, 200)
+
+
+def test_changes_that_a_switch_has_missed_are_answered_with_202():
+    rig = Rig(square())
+    http = Client(app_of(rig))
+    http.post(SESSIONS, json=request(destinations=["b", "c"]))
+    rig.disconnect("b")
+    left = http.delete(f"{ONE}/destinations/c")
+    assert (left.status_code, left.json["unconfirmed"]) == (202, ["b"])
+    removed = http.delete(ONE)
+    assert (removed.status_code, removed.json["state"]) == (202, "removing")
+    assert http.get(ONE).json == removed.json
+    rig.connect("b")
+    rig.advance(1)
+    problem(http.get(ONE), 404, "not_found")
