@@ -117,8 +117,9 @@ class Testbed:
         self.connect_switches(*self.blueprint.switches)
         controller.wait_until_complete()
 
-    def connect_switches(self, *nodes: str) -> None:
-        record = ["Controller", f'target="tcp:{LOOPBACK}:{OPENFLOW_PORT}"', "max_backoff=1000"]
+    def connect_switches(self, *nodes: str, scheme: str = "tcp") -> None:
+        target = f"{scheme}:{LOOPBACK}:{OPENFLOW_PORT}"
+        record = ["Controller", f'target="{target}"', "max_backoff=1000"]
         arguments = []
         for node in nodes:
             switch = self.blueprint.switches[node]

@@ -3,7 +3,6 @@
 import os
 import re
 import socket
-import subprocess
 import sys
 from urllib.request import ProxyHandler, build_opener
 
@@ -15,13 +14,12 @@ from mininet_scripts.waiting import wait_for
 from oktopus_ryu.client import ApiError, Client, Unreachable
 from oktopus_ryu.rules.classifier import PACKET_IN_BURST
 from tests.builders import network, session
-from tests.emulation import faults
+from tests.emulation import faults, tls
 from tests.emulation.harness import running
 from vnf_stubs import heartbeat
 
 GROUP = "232.1.1.1"
 LINE = network("a-b b-c", {"b": "fw", "c": "ids"})
-TOKEN = "a-token-for-this-test-only"
 _ALL_FRAMES = 3
 
 
@@ -111,50 +109,28 @@ def test_a_flood_of_broken_reports_is_metered_and_counted(lab):
 
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
-    """NAME.pem and NAME.key for a CA, the two that it has certified, and a stranger."""
-    folder = tmp_path_factory.mktemp("keys")
-    for name in ("ca", "controller", "switch", "stranger"):
-        command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
-        command += f" -keyout {name}.key -out {name}.pem -subj /CN={name}"
-        if name == "ca":
-            command += " -addext keyUsage=keyCertSign"
-        elif name != "stranger":
-            command += " -CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1"
-            command += " -addext basicConstraints=CA:FALSE"
-        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
-    return folder
+    return tls.make_keys(tmp_path_factory.mktemp("keys"))
 
 
 @pytest.mark.parametrize("runtime", ["ryu", "os-ken"])
 def test_https_with_a_token_and_openflow_with_client_certificates(keys, runtime):
-    flags = [f"--{listener}-cert={keys}/controller.pem" for listener in ("api", "openflow")]
-    flags += [f"--{listener}-key={keys}/controller.key" for listener in ("api", "openflow")]
-    env = {"OKTOPUS_RUNTIME": runtime, "OKTOPUS_TOKEN": TOKEN}
     with running(network("a-b"), controller=False) as lab:
-        lab.controller.start(*flags, f"--openflow-ca={keys}/ca.pem", env=env)
+        tls.start_controller(lab, keys, runtime)
         wait_for(lambda: "running on" in lab.controller.log, "the controller", 120)
-        url = lab.controller.url.replace("http:", "https:")
-        client = Client(url, TOKEN, keys / "ca.pem")
+        url, client = tls.https_url(lab), lab.client
 
         with pytest.raises(Unreachable):
-            lab.client.sessions()
+            lab.controller.new_client().sessions()
         with pytest.raises(Unreachable, match="not trusted"):
-            Client(url, TOKEN, keys / "stranger.pem").sessions()
+            Client(url, tls.TOKEN, keys / "stranger.pem").sessions()
         with pytest.raises(ApiError) as refusal:
             Client(url, "another-token", keys / "ca.pem").sessions()
         assert refusal.value.status == 401
 
-        def connect_as(name):
-            lab.run(
-                "ovs-vsctl", "set-ssl", keys / f"{name}.key", keys / f"{name}.pem", keys / "ca.pem"
-            )
-            for node in "ab":
-                lab.vsctl("set-controller", node, "ssl:127.0.0.1:6653")
-
-        connect_as("stranger")
+        tls.connect_switches(lab, keys, "stranger")
         wait_for(lambda: "TLS handshake" in lab.controller.log, "the stranger to be turned away")
         assert client.health()["switches"] == 0
-        connect_as("switch")
+        tls.connect_switches(lab, keys)
         wait_for(lambda: client.health()["complete"], "the certified switches")
         client.add(session("a", "b"))
         lab.send(GROUP, "a", "b").assert_delivered()
