@@ -75,6 +75,9 @@ def rules(
     for listing in listings:
         lines = [f"# switch {listing.node}, dpid {listing.dpid}"]
         lines += [f"#   port {port}: {use}" for port, use in listing.ports.items()]
+        if listing.meters:
+            notice(printable(f"switch {listing.node}: add the meters first. A bundle holds none."))
+        lines += [f"# ovs-ofctl -O OpenFlow13 add-meter BRIDGE {each}" for each in listing.meters]
         lines += [f"group add {group}" for group in listing.groups]
         lines += [f"flow add {flow}" for flow in listing.flows]
         print(*map(printable, lines), sep="\n", end="\n\n")

@@ -55,6 +55,9 @@ def add(
     pull: Annotated[
         bool, typer.Option("--pull", help="Join the group towards the source.")
     ] = False,
+    police: Annotated[
+        bool, typer.Option("--police", help="Drop what exceeds the bandwidth.")
+    ] = False,
     file: Annotated[
         str | None,
         typer.Option(
@@ -94,6 +97,7 @@ def add(
             "igmp": igmp or None,
             "source_ip": source_ip,
             "pull": pull or None,
+            "police": police or None,
             "branches": branches,
             "on_alert": on_alert,
             "hold": hold,
@@ -170,6 +174,7 @@ def change(
     max_hops: MaxHopsOpt = None,
     igmp: Annotated[bool | None, typer.Option(help="Let hosts join by IGMP or MLD too.")] = None,
     pull: Annotated[bool | None, typer.Option(help="Join the group towards the source.")] = None,
+    police: Annotated[bool | None, typer.Option(help="Drop what exceeds the bandwidth.")] = None,
     unset: Annotated[
         list[str] | None,
         typer.Option(metavar="FIELDS", help="Restore these defaults, such as chain,max_delay."),
@@ -200,6 +205,7 @@ def change(
         "max_hops": max_hops,
         "igmp": igmp,
         "pull": pull,
+        "police": police,
     }
     given = {key: value for key, value in options.items() if value is not None}
     if not given and not unset:

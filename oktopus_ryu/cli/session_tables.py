@@ -65,6 +65,7 @@ def print_session(session: Json, network: Network) -> None:
         f"{protocol} members": session.get("igmp") and (titles("members") or "none yet"),
         "Not reached": titles("unserved"),
         "Bandwidth": format_rate(session["bandwidth"]),
+        "Police": session.get("police") and "drops what exceeds the bandwidth",
         "Chain": chain_text(*_chain_in_use(session)),
         **branches,
         **_alert_facts(session),

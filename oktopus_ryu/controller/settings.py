@@ -87,6 +87,9 @@ class Settings:
     unicast: bool = _setting(
         False, Flag(None, "Also carry ARP, neighbour discovery, DHCP and unicast between hosts.")
     )
+    police: bool = _setting(
+        False, Flag(None, "Drop what exceeds its bandwidth in every session, by OpenFlow meters.")
+    )
     auto: Sequence[str] = _setting(
         (),
         Flag("GROUPS", "In this range, such as 239.0.0.0/8, a first packet starts a session."),

@@ -86,7 +86,8 @@ def rules(core: Core, session_id: str) -> Job[list[RulesView]]:
         if flow := switch.desired.flows.get(compiled.key):
             ids, real = switch.desired.group_ids, found.get((node, flow.key))
             counts = (real.packets, real.octets) if real else (None, None)
-            text = (ofctl.match_text(flow), ofctl.actions_text(flow, ids))
+            meter_id = switch.desired.meters.id_of(flow.meter)
+            text = (ofctl.match_text(flow), ofctl.actions_text(flow, ids, meter_id))
             flows.setdefault(switch, []).append(FlowView(*text, packet_class, flow.cookie, *counts))
             for group in flow.groups:
                 groups[switch][ofctl.group_text(ids[group], group)] = None

@@ -54,6 +54,7 @@ class Session:
         "bw",
         "dsts",
         "igmp",
+        "police",
         "pull",
         "required_services",
         "res",
@@ -76,6 +77,7 @@ class Session:
         igmp: bool = False,
         source_ip: str | None = None,
         pull: bool = False,
+        police: bool = False,
     ) -> None:
         if isinstance(t_class, Mapping):
             raise InputError(f"{addr}: the fifth argument is t_class. Give resources as res=.")
@@ -88,6 +90,7 @@ class Session:
         self.value = value
         self.igmp = igmp
         self.pull = pull
+        self.police = police
         self.res: dict[str, dict[str, float]] = defaultdict(partial(defaultdict, float))
         for service, needs in (res or {}).items():
             if not isinstance(needs, Mapping):
@@ -239,6 +242,7 @@ def session_from_model(request: model.Session) -> Session:
         igmp=request.igmp,
         source_ip=request.source_ip,
         pull=request.pull,
+        police=request.police,
     )
     for name, limit in (("delay", request.max_delay), ("hops", request.max_hops)):
         if limit is not None:

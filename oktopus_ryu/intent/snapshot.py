@@ -202,6 +202,7 @@ def _request(
         igmp=bool(session.igmp),
         source_ip=session.source_ip,
         pull=bool(session.pull),
+        police=bool(session.police),
         rates=rates,
         branches=tuple(branch(*each) for each in session.branches),
         on_alert=session._on_alert and _on_alert(*session._on_alert),

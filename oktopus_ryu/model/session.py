@@ -68,6 +68,8 @@ class Session:
     rates: Rates = ()
     branches: tuple[Branch, ...] = ()
     on_alert: OnAlert | None = None
+    police: bool = False
+    """Whether the source's switch drops what exceeds the bandwidth."""
 
     @property
     def channel(self) -> Channel:

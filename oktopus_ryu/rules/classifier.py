@@ -16,10 +16,12 @@ from oktopus_ryu.rules.entries import (
     FIXED,
     SESSION_TABLE,
     Action,
+    Band,
     Flow,
     FlowKey,
     Masked,
     Match,
+    Meter,
     Output,
     Pop,
     SetField,
@@ -37,6 +39,7 @@ CONTROLLER_MAC = 0x024F4B540003
 PACKET_IN_RATE = 200
 PACKET_IN_BURST = 400
 """Frames per second that each of a port's two meters passes, and how many may come at once."""
+PACKET_IN_BAND = Band("pktps", PACKET_IN_RATE, PACKET_IN_BURST)
 
 IPV4: Match = (("eth_type", ether_types.ETH_TYPE_IP),)
 IPV6: Match = (("eth_type", ether_types.ETH_TYPE_IPV6),)
@@ -69,8 +72,6 @@ class SwitchPorts:
     links: Collection[int] = ()
     probed: Collection[int] = ()
     """Those that are links or may turn out to be."""
-    meters: int = 0
-    """The highest meter id that the switch offers."""
     proxy_returns: Collection[int] = ()
     """Those of the services' ports by which proxies send packets back."""
 
@@ -82,8 +83,7 @@ class SwitchPorts:
         self, table: int, priority: int, port: int, match: Match = (), *, control: bool = False
     ) -> Flow:
         """An entry that sends frames to the controller, under the port's control or data meter."""
-        half = self.meters // 2
-        meter = None if port > half else port if control else half + port
+        meter = Meter(f"port {port} {'control' if control else 'data'}", PACKET_IN_BAND)
         key = FlowKey(table, priority, (("in_port", port), *match))
         return Flow(key, FIXED.cookie, (Output(ofproto.OFPP_CONTROLLER),), meter=meter)
 

@@ -29,6 +29,7 @@ from oktopus_ryu.rules.entries import (
     channel_match,
     vlan_match,
 )
+from oktopus_ryu.rules.meters import policing_meter
 from oktopus_ryu.rules.tags import Tags
 
 _PRIORITY = 100
@@ -66,7 +67,7 @@ def compile_flows(
     wiring: Wiring,
     tags: Tags,
 ) -> GraphFlows:
-    """The session gives only its channel and stages. Endpoints decide the entries at the ends."""
+    """The session gives its channel, stages and meter. Endpoints decide the entries at the ends."""
     receivers = list(receivers)
     if not receivers:
         return {}
@@ -107,7 +108,9 @@ def compile_flows(
             match = entry.plain_match
             actions = entry.first + plain + _tagged_copies(entry, None, version, tags)
         key = FlowKey(SESSION_TABLE, priority, (("in_port", entry.in_port), *match))
-        flows[vertex] = Flow(key, version.cookie, actions)
+        policed = session.police and vertex == (source.node, 0)
+        meter = policing_meter(session, version.number) if policed else None
+        flows[vertex] = Flow(key, version.cookie, actions, meter=meter)
     return flows
 
 

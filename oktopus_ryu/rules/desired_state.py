@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from oktopus_ryu.rules.entries import Flow, FlowKey, Replicate
+from oktopus_ryu.rules.entries import Band, Flow, FlowKey, Replicate
+from oktopus_ryu.rules.meters import MeterTable
 
 GROUP_IDS = range(0x10000, 0x1000000)
 """Groups with other ids belong to other applications."""
@@ -15,9 +16,12 @@ class Diff:
     """To be applied in this order."""
 
     new_groups: dict[int, Replicate] = field(default_factory=dict)
+    new_meters: dict[int, Band] = field(default_factory=dict)
+    changed_meters: dict[int, Band] = field(default_factory=dict)
     written: list[Flow] = field(default_factory=list)
     removed: list[FlowKey] = field(default_factory=list)
     dead_groups: list[int] = field(default_factory=list)
+    dead_meters: list[int] = field(default_factory=list)
 
 
 class DesiredState:
@@ -26,6 +30,7 @@ class DesiredState:
     def __init__(self) -> None:
         self.flows: dict[FlowKey, Flow] = {}
         self.group_ids: dict[Replicate, int] = {}
+        self.meters = MeterTable()
         self._users: Counter[Replicate] = Counter()
         self._taken: set[int] = set()
         self._last_id = GROUP_IDS[-1]
@@ -43,6 +48,8 @@ class DesiredState:
                 self._users[group] += 1
                 if group not in self.group_ids:
                     diff.new_groups[self._number(group)] = group
+            if flow.meter:
+                self.meters.acquire(flow.meter, diff.new_meters, diff.changed_meters)
             if old:
                 replaced.append(old)
         for key in remove:
@@ -50,6 +57,8 @@ class DesiredState:
                 replaced.append(self.flows.pop(key))
                 diff.removed.append(key)
         for flow in replaced:
+            if flow.meter and (meter_id := self.meters.release(flow.meter)):
+                diff.dead_meters.append(meter_id)
             for group in flow.groups:
                 self._users[group] -= 1
                 if not self._users[group]:
@@ -66,6 +75,11 @@ class DesiredState:
         for group in self._users:
             self.group_ids[group] = existing.get(group) or self._number(group)
         self._taken = set(self.group_ids.values())
+
+    def adopt_meter_ids(self, found: Mapping[FlowKey, int]) -> None:
+        """Likewise for meters, from the id that each of the switch's flows uses."""
+        flows = ((self.flows[key], i) for key, i in found.items() if key in self.flows)
+        self.meters.adopt_ids({flow.meter.name: i for flow, i in flows if flow.meter})
 
     def _number(self, group: Replicate) -> int:
         while True:

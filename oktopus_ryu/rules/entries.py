@@ -85,6 +85,22 @@ class Pop:
 Action = Output | Replicate | SetField | Push | Pop
 
 
+class Band(NamedTuple):
+    """A token bucket that drops what exceeds it."""
+
+    unit: str
+    """kbps or pktps. The burst is in kilobits or packets."""
+    rate: int
+    burst: int
+
+
+class Meter(NamedTuple):
+    """The switch's DesiredState gives each name an id, which a change of the band keeps."""
+
+    name: str
+    band: Band
+
+
 class FlowKey(NamedTuple):
     """What makes two entries the same one to a switch."""
 
@@ -98,7 +114,7 @@ class Flow(NamedTuple):
     cookie: int
     actions: tuple[Action, ...] = ()
     goto: int | None = None
-    meter: int | None = None
+    meter: Meter | None = None
 
     @property
     def groups(self) -> list[Replicate]:

@@ -18,10 +18,12 @@ from oktopus_ryu.rules.entries import (
     GraphVersion,
     versions_for,
 )
+from oktopus_ryu.rules.meters import MeterFeatures
 from oktopus_ryu.rules.tags import Tags
 
 _TABLE_MISS = Flow(FlowKey(CLASSIFIER_TABLE, 0, ()), FIXED.cookie, goto=SESSION_TABLE)
 """Without a controller there are no control frames and no other apps, so no classifier."""
+_OPEN_VSWITCH_METERS = MeterFeatures(200_000, frozenset({"kbps"}))
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Listing:
     """What the entries take to be plugged into each port."""
     groups: list[str]
     flows: list[str]
+    meters: list[str]
 
 
 def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
@@ -42,6 +45,7 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
     wiring = Wiring.of(network, endpoints.values())
     tables = {node.name: DesiredState() for node in network.nodes}
     for table in tables.values():
+        table.meters.features = _OPEN_VSWITCH_METERS
         table.update([_TABLE_MISS])
     for number, admitted in enumerate(plan.admitted, 1):
         session = admitted.session
@@ -79,7 +83,11 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
             wiring.dpids[node],
             dict(sorted(ports[node].items())),
             [ofctl.group_text(i, group) for group, i in table.group_ids.items()],
-            [ofctl.flow_text(flow, table.group_ids) for flow in table.flows.values()],
+            [
+                ofctl.flow_text(flow, table.group_ids, table.meters.id_of(flow.meter))
+                for flow in table.flows.values()
+            ],
+            [ofctl.meter_text(i, table.meters.bands[name]) for name, i in table.meters.ids.items()],
         )
         for node, table in tables.items()
     ]

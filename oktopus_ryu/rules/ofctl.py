@@ -6,6 +6,7 @@ from ipaddress import IPv4Address, IPv6Address
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.rules.entries import (
     Action,
+    Band,
     Flow,
     Masked,
     Output,
@@ -16,8 +17,9 @@ from oktopus_ryu.rules.entries import (
 )
 
 
-def flow_text(flow: Flow, group_ids: Mapping[Replicate, int]) -> str:
-    return f"cookie={flow.cookie:#x},{match_text(flow)},actions={actions_text(flow, group_ids)}"
+def flow_text(flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None) -> str:
+    actions = actions_text(flow, group_ids, meter_id)
+    return f"cookie={flow.cookie:#x},{match_text(flow)},actions={actions}"
 
 
 def match_text(flow: Flow) -> str:
@@ -25,8 +27,10 @@ def match_text(flow: Flow) -> str:
     return ",".join([f"table={flow.key.table}", f"priority={flow.key.priority}", *fields])
 
 
-def actions_text(flow: Flow, group_ids: Mapping[Replicate, int]) -> str:
-    parts = [] if flow.meter is None else [f"meter:{flow.meter}"]
+def actions_text(
+    flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None
+) -> str:
+    parts = [] if meter_id is None else [f"meter:{meter_id}"]
     parts += [_action(action, group_ids) for action in flow.actions]
     if flow.goto is not None:
         parts.append(f"goto_table:{flow.goto}")
@@ -37,6 +41,11 @@ def group_text(group_id: int, group: Replicate) -> str:
     texts = (",".join(_action(action, {}) for action in bucket) for bucket in group.buckets)
     buckets = "".join(f",bucket=actions={text}" for text in texts)
     return f"group_id={group_id},type=all{buckets}"
+
+
+def meter_text(meter_id: int, band: Band) -> str:
+    drop = f"type=drop,rate={band.rate},burst_size={band.burst}"
+    return f"meter={meter_id},{band.unit},burst,band={drop}"
 
 
 def _action(action: Action, group_ids: Mapping[Replicate, int]) -> str:

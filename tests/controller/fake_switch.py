@@ -94,6 +94,10 @@ def groups_of(instructions):
     return {int.from_bytes(a[4:8]) for a in actions(instructions) if a[1] == 22}
 
 
+def meters_of(instructions):
+    return {int.from_bytes(i[4:8]) for i in records(instructions) if i[1] == 6}
+
+
 def is_session_flow(table, cookie):
     return table == 1 and cookie >> 8 != FIXED_COOKIE >> 8
 
@@ -107,6 +111,11 @@ class FakeSwitch:
         self.ports = dict.fromkeys(ports, True)
         self.flows = {}
         self.groups = {}
+        self.meters = {}
+        """Each meter's flags, rate and burst size."""
+        self.meter_features = (1000, 2, 15)
+        """The highest id, the band types and the capabilities."""
+        self.meter_limit = None
         self.flow_limit = None
         self.has_nsh = True
         self.changes = 0
@@ -135,6 +144,7 @@ class FakeSwitch:
             self.replies.append(message(21, xid))
         else:
             assert kind == 29
+            error = self._meter_mod(data)
         if error:
             self.replies.append(message(1, xid, struct.pack("!HH", *error) + data[:64]))
 
@@ -208,6 +218,8 @@ class FakeSwitch:
         assert command == 0
         if groups_of(data[end:]) - self.groups.keys():
             return (2, 9)
+        if meters_of(data[end:]) - self.meters.keys():
+            return (12, 2)
         limited = (
             is_session_flow(table, cookie) and key not in self.flows and self.flow_limit is not None
         )
@@ -231,6 +243,24 @@ class FakeSwitch:
         self.groups.pop(group, None)
         self.flows = {k: e for k, e in self.flows.items() if group not in groups_of(e.instructions)}
 
+    def _meter_mod(self, data):
+        command, flags, meter = struct.unpack_from("!HHI", data, 8)
+        if command == 2:
+            self.delete_meter(meter)
+        elif not 0 < meter <= self.meter_features[0] or flags & ~self.meter_features[2]:
+            return (12, 2)
+        elif (meter in self.meters) != (command == 1):
+            return (12, 3 if command else 1)
+        elif command == 0 and len(self.meters) == self.meter_limit:
+            return (12, 10)
+        else:
+            self.meters[meter] = (flags, *struct.unpack_from("!II", data, 20))
+        return None
+
+    def delete_meter(self, meter):
+        self.meters.pop(meter, None)
+        self.flows = {k: e for k, e in self.flows.items() if meter not in meters_of(e.instructions)}
+
     def _multipart(self, xid, data):
         part = int.from_bytes(data[8:10])
         if part == 1:
@@ -241,7 +271,11 @@ class FakeSwitch:
                 3: lambda: [struct.pack("!8xQ8x", self.misses)],
                 4: lambda: [struct.pack("!I12xQ88x", port, self.sent[port]) for port in self.ports],
                 7: lambda: list(self.groups.values()),
-                11: lambda: [struct.pack("!III4x", 1000, 2, 15)],
+                10: lambda: [
+                    struct.pack("!HHIHHII4x", 24, flags, meter, 1, 16, rate, burst)
+                    for meter, (flags, rate, burst) in self.meters.items()
+                ],
+                11: lambda: [struct.pack("!III4x", *self.meter_features)],
                 13: lambda: [self._port(port) for port in self.ports],
             }[part]()
         for start in range(0, max(len(found), 1), 200):

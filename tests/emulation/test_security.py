@@ -99,7 +99,8 @@ def test_a_flood_of_broken_reports_is_metered_and_counted(lab):
         send_frames(lab, "a", [broken] * 100)
         lab.client.health()
     wait_for(lambda: dropped(lab).get("malformed", 0) >= 100, "frames to be counted")
-    by_meter = re.search(r"meter:1 .*?0: packet_count:(\d+)", lab.ofctl("meter-stats", "a"), re.S)
+    meter = re.search(r"meter:\d+", lab.ofctl("dump-flows", "a", "in_port=1,ip,nw_proto=2"))[0]
+    by_meter = re.search(rf"{meter} .*?0: packet_count:(\d+)", lab.ofctl("meter-stats", "a"), re.S)
     assert int(by_meter[1]) > 0
     assert sum(dropped(lab).values()) < sent
     events = lab.client.events(since)

@@ -99,7 +99,7 @@ class PortRoles:
             if port == topology.wiring.return_ports[key]
             and topology.listed.instance(key).attach == "proxy"
         ]
-        return SwitchPorts(endpoints, services, links, probed, switch.meters, returns)
+        return SwitchPorts(endpoints, services, links, probed, returns)
 
     def _install(self, node: str, ports: SwitchPorts) -> None:
         flows = classifier_flows(ports)

@@ -177,13 +177,34 @@ class Installer:
         bus.publish(GraphInstalled(record.id, replace(new, ingress_unconfirmed=unconfirmed)))
         bus.publish(RequestChanged(record.id, request))
 
-    def keep_graph(self, record: SessionRecord, request: ResolvedRequest) -> None:
-        """Take on a request that the installed entries serve as they are."""
-        old = record.installed
-        self._reserve(between_nodes(request.in_effect, old.source, old.served), old.graph)
-        self._context.bus.publish(GraphInstalled(record.id, replace(old, lower_bound=None)))
+    def keep_graph(self, record: SessionRecord, request: ResolvedRequest) -> Job[None]:
+        """Take on a request that the installed graph serves. Only its meter may have to change."""
+        old, old_session = record.installed, record.serving(record.installed.served)
+        new = self._compile(request.in_effect, replace(old, lower_bound=None))
+        session = between_nodes(request.in_effect, old.source, old.served)
+        self._reserve(session, old.graph)
+        given_up = uses_beyond(old_session, old.graph, session, old.graph)
+        old_bandwidth = self._ledger.reserve_transitional(old_session, given_up, ())
+        try:
+            yield from self._edit_in_place(record, new, need_every_switch=True)
+        except InstallFailed:
+            self._reserve(old_session, old.graph)
+            raise
+        finally:
+            self._release([old_bandwidth])
         self._context.bus.publish(RequestChanged(record.id, request))
         self._context.bus.publish(CapacityFreed())
+
+    def why_cannot_police(self, request: ResolvedRequest) -> str | None:
+        """What keeps the source's switch from giving the session a meter, if that is known."""
+        switch = request.source and self._switches.by_node[request.source.node]
+        if not switch or not switch.in_service:
+            return None
+        record, meters = self._table.get(request.session.id), switch.desired.meters
+        if record and any(meters.id_of(flow.meter) for flow in record.installed.flows.values()):
+            return None
+        cause = meters.why_no_room("kbps")
+        return cause and f"it cannot be policed, as switch {switch.node} {cause}."
 
     def wait_for_proxies(self, group: str) -> Job[None]:
         """Let a group's last packets leave the proxies that its sessions have just left.
@@ -316,7 +337,7 @@ class Installer:
         if planned.source is None:
             return planned
         flows = compile_flows(
-            session,
+            replace(session, police=True) if self._context.settings.police else session,
             planned.graph,
             planned.version,
             planned.source,

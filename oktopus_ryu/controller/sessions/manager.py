@@ -263,6 +263,9 @@ class SessionManager:
         if request.source:
             on_nodes = between_nodes(session, request.source, request.listed.values())
             on_nodes.check(self._topology.network)
+        to_police = session.police and not (before and before.session.police)
+        if to_police and (cause := self._installer.why_cannot_police(request)):
+            raise self._refuse(Refused(session, "no_meter", cause))
         return request
 
     def _on_removal_confirmed(self, event: RemovalConfirmed) -> None:

@@ -152,7 +152,7 @@ class Repair:
         unserved = {each.endpoint for each in set(record.receivers).difference(reached)}
         wanted = tuple(each for each in request.receivers if each.endpoint not in unserved)
         if set(wanted) == set(record.installed.served) and self._paths.could_keep(record, request):
-            self._installer.keep_graph(record, request)
+            yield from self._installer.keep_graph(record, request)
             return None
         for receiver in set(wanted).difference(reached):
             if obstacle := self.obstacle(record, receiver):

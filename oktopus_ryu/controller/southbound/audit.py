@@ -1,20 +1,23 @@
 """Reads a switch's tables and changes only what differs from its desired state.
 
 The same job takes a switch into service when it connects, and mends it now and then afterwards.
-Table 1 and our range of group ids are ours alone. Elsewhere, others' entries are left in place.
+Table 1 and our ranges of group and meter ids are ours. Elsewhere, others' entries are left alone.
 """
 
+import math
 from collections.abc import Callable
 
 from oktopus_ryu.controller.scheduler import Job, Signal
-from oktopus_ryu.controller.southbound.switches import Switch, Switches
+from oktopus_ryu.controller.southbound.switches import Entry, Switch, Switches
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.framework import ofproto
-from oktopus_ryu.protocols.openflow import entries
+from oktopus_ryu.protocols.openflow import entries, meters
+from oktopus_ryu.rules.classifier import PACKET_IN_BAND
 from oktopus_ryu.rules.desired_state import GROUP_IDS, Diff
 from oktopus_ryu.rules.entries import (
     CLASSIFIER_TABLE,
     SESSION_TABLE,
+    Band,
     Flow,
     FlowKey,
     GraphVersion,
@@ -23,6 +26,10 @@ from oktopus_ryu.rules.entries import (
 
 _BATCH = 500
 """Entries written in one step."""
+_ROUNDING = 0.02
+"""The share by which a switch may round a meter's rate and burst size."""
+
+_Meters = dict[int, Band | None]
 
 InUse = Callable[[GraphVersion], bool]
 """Says whether packets may still follow a graph version that is no longer wanted."""
@@ -45,13 +52,19 @@ class Audit:
         self._switches = switches
         self._in_use = in_use
         self._connection = switch.connections
-        self._changed: set[FlowKey | int] = set()
+        self._changed: set[Entry] = set()
+        self._our_meters: set[int | None] = set()
+        """The ids that our flows were found to use."""
+        self._needed_meters: set[int | None] = set()
+        """Those used by flows that stay although they are not desired."""
 
     def run(self) -> Job[None]:
         self._switch.changed_during_audit = self._changed
         try:
-            surplus_groups = yield from self._mend_groups()
+            surplus_groups, other_meters = yield from self._mend_groups_and_meters()
             yield from self._mend_flows()
+            if not self.errors:  # A flow that could not be rewritten may still use its old meter.
+                yield from self._remove_meters(other_meters)
             if not self.stale_entries:
                 transaction = self._switches.begin()
                 for group_id in surplus_groups:
@@ -63,7 +76,6 @@ class Audit:
 
     def read(self, part: int) -> Job[list[bytes]]:
         """The switch's replies to a multipart request."""
-        self._changed.clear()
         transaction = self._switches.request_stats([self._switch], part)
         yield from self.wait(transaction)
         self.errors += transaction.errors
@@ -78,31 +90,83 @@ class Audit:
         yield from self.wait(self._switches.commit(transaction) if transaction.pending else None)
         self.errors += transaction.errors
 
-    def _mend_groups(self) -> Job[list[int]]:
-        """Returns the surplus groups, which can go only when no flow refers to them."""
-        switch = self._switch
+    def _mend_groups_and_meters(self) -> Job[tuple[list[int], _Meters]]:
+        """Returns the surplus groups and the meters that are not desired. Flows may yet use them.
+
+        Both are mended in the step that makes the switch writable, as any flow may then be sent.
+        """
+        switch, desired = self._switch, self._switch.desired
+        self._changed.clear()
+        found_meters: _Meters = {}
+        if desired.meters.features.highest_id:
+            for reply in (yield from self.read(ofproto.OFPMP_METER_CONFIG)):
+                found_meters |= meters.read_meters(reply)
+        in_use = (yield from self._meters_by_flow()) if found_meters and not switch.writable else {}
         found: dict[int, Replicate | None] = {}
         for reply in (yield from self.read(ofproto.OFPMP_GROUP_DESC)):
             found |= {i: group for i, group in entries.read_groups(reply).items() if i in GROUP_IDS}
         if not switch.writable:
-            switch.desired.adopt_group_ids(found)
+            desired.adopt_group_ids(found)
+            desired.adopt_meter_ids(in_use)
             switch.writable = True
         transaction = self._switches.begin()
-        for group, i in switch.desired.group_ids.items():
-            if i not in self._changed and found.get(i) != group:
+        for group, i in desired.group_ids.items():
+            if ("group", i) not in self._changed and not _is_same_group(found.get(i), group):
                 self._send(transaction, entries.write_group(transaction.xid, i, group, i in found))
-        surplus = found.keys() - switch.desired.group_ids.values() - self._changed
+        surplus = found.keys() - desired.group_ids.values()
+        surplus = {i for i in surplus if ("group", i) not in self._changed}
+        other_meters = self._mend_meters(transaction, found_meters)
         yield from self.commit(transaction)
-        return sorted(surplus)
+        return sorted(surplus), other_meters
+
+    def _meters_by_flow(self) -> Job[dict[FlowKey, int]]:
+        """Equal meters can be told apart only by the flows that use them."""
+        found: dict[FlowKey, int] = {}
+        for reply in (yield from self.read(ofproto.OFPMP_FLOW)):
+            ours = (each for each in entries.read_flows(reply) if GraphVersion.of(each.cookie))
+            found |= {each.key: i for each in ours if (i := each.meter_id)}
+            yield from self.wait(None)
+        return found
+
+    def _mend_meters(self, transaction: BarrierTransaction, found: _Meters) -> _Meters:
+        table = self._switch.desired.meters
+        wanted = set(table.ids.values())
+        others = {
+            i: band
+            for i, band in found.items()
+            if i not in wanted and ("meter", i) not in self._changed
+        }
+        table.occupied = {i for i in others if i in table.features.our_ids}
+        for name, i in table.ids.items():
+            band = table.bands[name]
+            if ("meter", i) not in self._changed and not _is_same_band(found.get(i), band):
+                self._send(transaction, meters.write_meter(transaction.xid, i, band, i in found))
+        for i, band in table.number_the_rest().items():
+            self._send(transaction, meters.write_meter(transaction.xid, i, band))
+        return others
+
+    def _remove_meters(self, others: _Meters) -> Job[None]:
+        """A meter takes its flows with it, so one that any flow still uses stays."""
+        table, transaction = self._switch.desired.meters, self._switches.begin()
+        for i, band in others.items():
+            # Earlier releases gave a port's meter the port's number.
+            of_a_port = i in self._our_meters and band == PACKET_IN_BAND
+            if (i in table.occupied or of_a_port) and i not in self._needed_meters:
+                self._send(transaction, meters.delete_meter(transaction.xid, i))
+                table.occupied.discard(i)
+        yield from self.commit(transaction)
 
     def _mend_flows(self) -> Job[None]:
         desired = self._switch.desired
         correct: set[FlowKey] = set()
         outdated: list[entries.FlowStats] = []
+        self._changed.clear()
         for reply in (yield from self.read(ofproto.OFPMP_FLOW)):
             transaction = self._switches.begin()
             for found in entries.read_flows(reply):
                 wanted = desired.flows.get(found.key)
+                if GraphVersion.of(found.cookie):
+                    self._our_meters.add(found.meter_id)
                 if wanted is None and found.key.table == CLASSIFIER_TABLE:
                     outdated.append(found)
                 elif wanted is None:
@@ -127,15 +191,19 @@ class Audit:
         yield from self.commit(transaction)
 
     def _is_same(self, found: entries.FlowStats, wanted: Flow) -> bool:
-        instructions = entries.encode_instructions(wanted, self._switch.desired.group_ids)
-        return found.cookie == wanted.cookie and found.instructions == instructions
+        desired = self._switch.desired
+        ours = entries.encode_instructions(
+            wanted, desired.group_ids, desired.meters.id_of(wanted.meter)
+        )
+        return found.cookie == wanted.cookie and entries.same_instructions(found.instructions, ours)
 
     def _remove(self, transaction: BarrierTransaction, found: entries.FlowStats) -> None:
         table, priority, _ = found.key
         version = GraphVersion.of(found.cookie)
         if found.key in self._changed or (version is None and table != SESSION_TABLE):
-            return
-        if version and self._in_use(version):
+            self._needed_meters.add(found.meter_id)
+        elif version and self._in_use(version):
+            self._needed_meters.add(found.meter_id)
             self.stale_entries += 1
         else:
             message = entries.delete_flow(transaction.xid, table, priority, found.encoded_match)
@@ -144,3 +212,20 @@ class Audit:
     def _send(self, transaction: BarrierTransaction, message: bytes) -> None:
         self._switches.send(transaction, self._switch, message)
         self.changes += 1
+
+
+def _is_same_group(found: Replicate | None, wanted: Replicate) -> bool:
+    """The order of an ALL group's buckets means nothing."""
+    return found is not None and (found.vlan, sorted(found.ports)) == (
+        wanted.vlan,
+        sorted(wanted.ports),
+    )
+
+
+def _is_same_band(found: Band | None, wanted: Band) -> bool:
+    return (
+        found is not None
+        and found.unit == wanted.unit
+        and math.isclose(found.rate, wanted.rate, rel_tol=_ROUNDING)
+        and math.isclose(found.burst, wanted.burst, rel_tol=_ROUNDING)
+    )

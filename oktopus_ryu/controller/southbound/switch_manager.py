@@ -14,9 +14,10 @@ from oktopus_ryu.controller.events import (
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.audit import Audit, ConnectionLost, InUse
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
+from oktopus_ryu.formats.text import counted
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.addresses import Channel
-from oktopus_ryu.protocols.openflow import messages
+from oktopus_ryu.protocols.openflow import messages, meters
 from oktopus_ryu.rules.desired_state import Diff
 from oktopus_ryu.rules.entries import (
     CLASSIFIER_TABLE,
@@ -42,6 +43,7 @@ class SwitchManager:
         self._context = context
         self._switches = switches
         self._in_use = in_use
+        self._short_of_meters: set[str] = set()
 
     def connect(self, switch: Switch) -> None:
         self.disconnect(switch)
@@ -88,7 +90,7 @@ class SwitchManager:
     def _take_into_service(self, switch: Switch, audit: Audit) -> Job[bool]:
         context = self._context
         replies = yield from audit.read(ofproto.OFPMP_METER_FEATURES)
-        switch.meters = sum(map(messages.read_meter_count, replies))
+        switch.desired.meters.features = meters.read_features(replies)
         audit.errors.clear()  # Meters are optional.
         for reply in (yield from audit.read(ofproto.OFPMP_PORT_DESC)):
             ports = messages.read_ports(reply).items()
@@ -145,6 +147,20 @@ class SwitchManager:
     def _run_audit(self, switch: Switch, audit: Audit) -> Job[None]:
         yield from audit.run()
         self._context.bus.publish(StaleEntriesCounted(switch.node, audit.stale_entries))
+        self._report_unpoliced(switch)
+
+    def _report_unpoliced(self, switch: Switch) -> None:
+        """Once for each shortage. The ports' meters need no word, as the controller has its own."""
+        table = switch.desired.meters
+        lacking = sum(b.unit == "kbps" and name not in table.ids for name, b in table.bands.items())
+        if not lacking:
+            self._short_of_meters.discard(switch.node)
+        elif switch.node not in self._short_of_meters and (cause := table.why_no_room("kbps")):
+            self._short_of_meters.add(switch.node)
+            message = (
+                f"switch {switch.node} {cause}. It leaves {counted(lacking, 'session')} unpoliced."
+            )
+            self._context.log.record("warning", "unpoliced", message)
 
     def _try_tags(self, switch: Switch, audit: Audit) -> Job[None]:
         """Write and remove two entries that push, match and pop a tag, and that no frame meets."""

@@ -8,7 +8,7 @@ from oktopus_ryu.controller.scheduler import Scheduler
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.wiring import Endpoint
-from oktopus_ryu.protocols.openflow import entries, messages
+from oktopus_ryu.protocols.openflow import entries, messages, meters
 from oktopus_ryu.protocols.openflow.messages import IGNORED_XID, XIDS, Header
 from oktopus_ryu.protocols.openflow.oxm import encode_match
 from oktopus_ryu.rules.desired_state import DesiredState, Diff
@@ -16,6 +16,9 @@ from oktopus_ryu.rules.entries import Flow, FlowKey
 
 _ORDERING_BARRIER = messages.barrier_request(IGNORED_XID)
 """A switch may reorder the messages between two barriers. Nobody waits for this one's reply."""
+
+Entry = FlowKey | tuple[str, int]
+"""A flow, or "group" or "meter" with an id."""
 
 
 @dataclass(eq=False)
@@ -27,13 +30,11 @@ class Switch:
     desired: DesiredState = field(default_factory=DesiredState)
     ports: dict[int, bool] = field(default_factory=dict)
     """Whether each port is up."""
-    meters: int = 0
-    """How many meters it offers."""
     connections: int = 0
     """How often it has connected, which tells one connection from the next."""
     connected: bool = False
     writable: bool = False
-    """Its groups have been read, so changes to the desired state are sent as they are made."""
+    """Its groups and meters have been read, so changes to the desired state are sent at once."""
     in_service_since: float | None = None
     """Set once it holds all that it should."""
     unsupported: str | None = None
@@ -44,8 +45,8 @@ class Switch:
     """For how long it has sent no reply although one is due."""
     transactions: dict[int, BarrierTransaction] = field(default_factory=dict)
     """Those that wait for its barrier reply, by xid."""
-    changed_during_audit: set[FlowKey | int] | None = None
-    """The flows and group ids written since a running audit asked for its tables."""
+    changed_during_audit: set[Entry] | None = None
+    """The entries written since a running audit asked for its tables."""
 
     @property
     def in_service(self) -> bool:
@@ -137,22 +138,27 @@ class Switches:
             transaction.lost.append(switch.node)
 
     def send_diff(self, transaction: BarrierTransaction, switch: Switch, diff: Diff) -> None:
-        """Groups and meters go before the flows that use them, and unused groups after."""
+        """Groups and meters go before the flows that use them, and unused ones after."""
         xid, group_ids = transaction.xid, switch.desired.group_ids
         batch = [entries.write_group(xid, *group) for group in diff.new_groups.items()]
-        batch += map(messages.add_packet_in_meter, {f.meter for f in diff.written if f.meter})
+        batch += [meters.write_meter(xid, *meter) for meter in diff.new_meters.items()]
+        batch += [meters.write_meter(xid, *m, exists=True) for m in diff.changed_meters.items()]
         if batch:
             batch.append(_ORDERING_BARRIER)
-        batch += [entries.add_flow(xid, flow, group_ids) for flow in diff.written]
+        meter_id = switch.desired.meters.id_of
+        batch += [entries.add_flow(xid, f, group_ids, meter_id(f.meter)) for f in diff.written]
         for table, priority, match in diff.removed:
             batch.append(entries.delete_flow(xid, table, priority, encode_match(match)))
-        if diff.dead_groups:
+        if diff.dead_groups or diff.dead_meters:
             batch.append(_ORDERING_BARRIER)
             batch += [entries.delete_group(xid, group) for group in diff.dead_groups]
+            batch += [meters.delete_meter(xid, meter) for meter in diff.dead_meters]
         self.send(transaction, switch, b"".join(batch))
-        if switch.changed_during_audit is not None:
-            switch.changed_during_audit.update(diff.new_groups, diff.dead_groups, diff.removed)
-            switch.changed_during_audit.update(flow.key for flow in diff.written)
+        if (changed := switch.changed_during_audit) is not None:
+            changed.update(diff.removed, (flow.key for flow in diff.written))
+            changed.update(("group", i) for i in (*diff.new_groups, *diff.dead_groups))
+            meter_ids = (*diff.new_meters, *diff.changed_meters, *diff.dead_meters)
+            changed.update(("meter", i) for i in meter_ids)
 
     def commit(self, transaction: BarrierTransaction) -> BarrierTransaction:
         """Send the barriers. A job yields the transaction to wait for their replies."""

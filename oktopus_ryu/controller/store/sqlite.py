@@ -172,6 +172,7 @@ def _to_json(stored: StoredSession) -> str:
             "igmp": session.igmp,
             "source_ip": session.source_ip,
             "pull": session.pull,
+            "police": session.police,
             "idle_timeout": session.idle_timeout,
             "rates": session.rates,
             "branches": [astuple(branch) for branch in session.branches],
@@ -213,6 +214,7 @@ def _from_json(text: str) -> StoredSession:
         tuple(row.get("rates", ())),
         tuple(Branch(*map(tuple, branch)) for branch in row.get("branches", ())),
         OnAlert(alert[0], tuple(alert[1]), alert[2], tuple(alert[3])) if alert else None,
+        row.get("police", False),
     )
     graph = DistributionGraph(
         tuple(Hop(*hop) for hop in row["hops"]),

@@ -193,6 +193,9 @@ class SessionRequest(InputModel):
     pull: Annotated[
         bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
     ] = Field(default=False, description="Whether to join the group towards the source.")
+    police: Annotated[
+        bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
+    ] = Field(default=False, description="Whether to drop what exceeds the bandwidth.")
     branches: tuple[BranchRequest, ...] = Field(default=(), max_length=MAX_SERVICES)
     on_alert: OnAlertRequest | None = None
 
@@ -284,6 +287,7 @@ def session_to_json(session: Session) -> dict[str, Any]:
         "igmp": session.igmp or None,
         "source_ip": session.source_ip,
         "pull": session.pull or None,
+        "police": session.police or None,
         "branches": [
             {"chain": _chain_to_json(b.chain, b.rates), "destinations": list(b.destinations)}
             for b in session.branches

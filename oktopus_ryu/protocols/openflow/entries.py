@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 from oktopus_ryu.framework import ether_types, load, ofproto
 from oktopus_ryu.protocols.openflow.messages import HEADER
-from oktopus_ryu.protocols.openflow.oxm import decode_match, encode_field, encode_match, padded
+from oktopus_ryu.protocols.openflow.oxm import (
+    decode_exact_field,
+    decode_match,
+    encode_field,
+    encode_match,
+    padded,
+)
 from oktopus_ryu.rules.entries import Action, Flow, FlowKey, Output, Pop, Push, Replicate, SetField
 
 _NX_EXPERIMENTER_ID = load("ofproto.ofproto_common").NX_EXPERIMENTER_ID
@@ -25,7 +31,7 @@ _APPLY_ACTIONS = struct.Struct(ofproto.OFP_INSTRUCTION_ACTIONS_PACK_STR)
 _GOTO_TABLE = struct.Struct(ofproto.OFP_INSTRUCTION_GOTO_TABLE_PACK_STR)
 _OUTPUT = struct.Struct(ofproto.OFP_ACTION_OUTPUT_PACK_STR)
 _GROUP = struct.Struct(ofproto.OFP_ACTION_GROUP_PACK_STR)
-_ACTION_TYPE_AND_LENGTH = struct.Struct("!HH")
+_TYPE_AND_LENGTH = struct.Struct("!HH")
 _NX_ENCAP = struct.Struct("!HHIH2xI")
 """nx_action_encap and nx_action_decap: type, length, vendor, subtype and packet type."""
 
@@ -68,11 +74,20 @@ class FlowStats(NamedTuple):
     encoded_match: bytes
     instructions: bytes
 
+    @property
+    def meter_id(self) -> int | None:
+        for instruction in _typed_records(self.instructions):
+            if _type_of(instruction) == ofproto.OFPIT_METER:
+                return int.from_bytes(instruction[_TYPE_AND_LENGTH.size : _METER.size])
+        return None
 
-def add_flow(xid: int, flow: Flow, group_ids: Mapping[Replicate, int]) -> bytes:
+
+def add_flow(
+    xid: int, flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None
+) -> bytes:
     """Also replaces an entry with the same key, atomically, and keeps its counters."""
     table, priority, match = flow.key
-    body = encode_match(match) + encode_instructions(flow, group_ids)
+    body = encode_match(match) + encode_instructions(flow, group_ids, meter_id)
     return _flow_mod(xid, ofproto.OFPFC_ADD, flow.cookie, table, priority, body)
 
 
@@ -89,10 +104,12 @@ def delete_group(xid: int, group_id: int) -> bytes:
     return _group_mod(xid, ofproto.OFPGC_DELETE, group_id, b"")
 
 
-def encode_instructions(flow: Flow, group_ids: Mapping[Replicate, int]) -> bytes:
+def encode_instructions(
+    flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None
+) -> bytes:
     body = b""
-    if flow.meter is not None:
-        body += _METER.pack(ofproto.OFPIT_METER, _METER.size, flow.meter)
+    if meter_id is not None:
+        body += _METER.pack(ofproto.OFPIT_METER, _METER.size, meter_id)
     if flow.actions:
         actions = b"".join([_action(action, group_ids) for action in flow.actions])
         length = _APPLY_ACTIONS.size + len(actions)
@@ -100,6 +117,11 @@ def encode_instructions(flow: Flow, group_ids: Mapping[Replicate, int]) -> bytes
     if flow.goto is not None:
         body += _GOTO_TABLE.pack(ofproto.OFPIT_GOTO_TABLE, _GOTO_TABLE.size, flow.goto)
     return body
+
+
+def same_instructions(first: bytes, second: bytes) -> bool:
+    """Whether they mean the same. A switch need not report the bytes that it was sent."""
+    return first == second or _canonical_instructions(first) == _canonical_instructions(second)
 
 
 def read_flows(reply: bytes) -> Iterator[FlowStats]:
@@ -115,7 +137,10 @@ def read_groups(reply: bytes) -> dict[int, Replicate | None]:
     found = {}
     for record in _records(reply, ofproto.OFP_MULTIPART_REPLY_SIZE):
         _, group_type, group_id = _GROUP_DESC.unpack_from(record)
-        buckets = [bucket[_BUCKET.size :] for bucket in _records(record, _GROUP_DESC.size)]
+        buckets = [
+            _canonical_actions(bucket[_BUCKET.size :])
+            for bucket in _records(record, _GROUP_DESC.size)
+        ]
         found[group_id] = _as_replicate(buckets) if group_type == ofproto.OFPGT_ALL else None
     return found
 
@@ -146,8 +171,8 @@ def _action(action: Action, group_ids: Mapping[Replicate, int]) -> bytes:
             return _GROUP.pack(ofproto.OFPAT_GROUP, _GROUP.size, group_ids[action])
         case SetField():
             field = encode_field(action.field, action.value)
-            length = padded(_ACTION_TYPE_AND_LENGTH.size + len(field))
-            header = _ACTION_TYPE_AND_LENGTH.pack(ofproto.OFPAT_SET_FIELD, length)
+            length = padded(_TYPE_AND_LENGTH.size + len(field))
+            header = _TYPE_AND_LENGTH.pack(ofproto.OFPAT_SET_FIELD, length)
             return (header + field).ljust(length, b"\0")
         case Push():
             return _PUSH[action.header]
@@ -174,15 +199,60 @@ def _as_replicate(buckets: list[bytes]) -> Replicate | None:
     if not buckets or min(map(len, buckets)) < _OUTPUT.size:
         return None
     ports = tuple(_OUTPUT.unpack(actions[-_OUTPUT.size :])[2] for actions in buckets)
-    vid_at = (
-        len(_PUSH["vlan"]) + _ACTION_TYPE_AND_LENGTH.size + len(encode_field("vlan_vid", 0)) - 2
-    )
+    vid_at = len(_PUSH["vlan"]) + _TYPE_AND_LENGTH.size + len(encode_field("vlan_vid", 0)) - 2
     tagged = len(buckets[0]) > _OUTPUT.size
     vlan = (
         int.from_bytes(buckets[0][vid_at : vid_at + 2]) & ~ofproto.OFPVID_PRESENT if tagged else 0
     )
     group = Replicate(ports, vlan)
     return group if _bucket_actions(group) == buckets else None
+
+
+def _canonical_instructions(instructions: bytes) -> list[tuple[int, bytes]]:
+    """They run in the order of their types, however they are listed. No actions do nothing."""
+    found = []
+    for instruction in _typed_records(instructions):
+        kind, body = _type_of(instruction), instruction[_TYPE_AND_LENGTH.size :]
+        if kind in (ofproto.OFPIT_APPLY_ACTIONS, ofproto.OFPIT_WRITE_ACTIONS):
+            body = _canonical_actions(instruction[_APPLY_ACTIONS.size :])
+        elif kind == ofproto.OFPIT_GOTO_TABLE:
+            body = body[:1]
+        if body:
+            found.append((kind, body))
+    return sorted(found)
+
+
+def _canonical_actions(actions: bytes) -> bytes:
+    return b"".join(map(_canonical_action, _typed_records(actions)))
+
+
+def _canonical_action(action: bytes) -> bytes:
+    """As we would write it: with zeros for padding and for what the switch ignores."""
+    kind, body = _type_of(action), action[_TYPE_AND_LENGTH.size :]
+    if kind == ofproto.OFPAT_OUTPUT and len(action) == _OUTPUT.size:
+        _, _, port, max_len = _OUTPUT.unpack(action)
+        cuts_frames = port == ofproto.OFPP_CONTROLLER and max_len < ofproto.OFPCML_MAX
+        return action if cuts_frames else _output(port)
+    if kind == ofproto.OFPAT_POP_VLAN:
+        return _POP_VLAN
+    if kind == ofproto.OFPAT_PUSH_VLAN and int.from_bytes(body[:2]) == ether_types.ETH_TYPE_8021Q:
+        return _PUSH["vlan"]
+    if kind == ofproto.OFPAT_SET_FIELD and (field := decode_exact_field(body)):
+        name, value = field
+        present = ofproto.OFPVID_PRESENT if name == "vlan_vid" else 0
+        return _action(SetField(name, value | present), {})
+    return action
+
+
+def _type_of(record: bytes) -> int:
+    return int.from_bytes(record[:2])
+
+
+def _typed_records(data: bytes) -> Iterator[bytes]:
+    """Split instructions or actions, which each start with their type and length."""
+    while length := int.from_bytes(data[2 : _TYPE_AND_LENGTH.size]):
+        yield data[:length]
+        data = data[length:]
 
 
 def _records(data: bytes, offset: int) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""Every OpenFlow message but flow and group entries, through the framework's own classes.
+"""Every OpenFlow message but flows, groups and meters, through the framework's own classes.
 
 Functions that read take a whole message, header included, and raise Dropped if it is malformed.
 """
@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 from oktopus_ryu.framework import load, ofproto
 from oktopus_ryu.protocols.errors import parsing
-from oktopus_ryu.rules.classifier import PACKET_IN_BURST, PACKET_IN_RATE
 from oktopus_ryu.rules.entries import FIXED
 
 _parser = load("ofproto.ofproto_v1_3_parser")
-_DATAPATH = load("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
+DATAPATH = load("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
 """Stands in for a connection, of which the framework's classes need only the version."""
 
 HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
@@ -29,12 +28,12 @@ _REPLIES = {ofproto.OFPT_ERROR, ofproto.OFPT_MULTIPART_REPLY, ofproto.OFPT_BARRI
 _MULTIPART_REQUESTS = {
     ofproto.OFPMP_FLOW: _parser.OFPFlowStatsRequest,
     ofproto.OFPMP_GROUP_DESC: _parser.OFPGroupDescStatsRequest,
+    ofproto.OFPMP_METER_CONFIG: _parser.OFPMeterConfigStatsRequest,
     ofproto.OFPMP_METER_FEATURES: _parser.OFPMeterFeaturesStatsRequest,
     ofproto.OFPMP_PORT_DESC: _parser.OFPPortDescStatsRequest,
     ofproto.OFPMP_TABLE: _parser.OFPTableStatsRequest,
     ofproto.OFPMP_PORT_STATS: _parser.OFPPortStatsRequest,
 }
-_METER_FLAGS = ofproto.OFPMF_PKTPS | ofproto.OFPMF_BURST
 _WHOLE_COOKIE = 2**64 - 1
 
 _ERROR_TYPES = {
@@ -52,6 +51,8 @@ _ERROR_CODES = {
     (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_EPERM): "permission denied",
     (ofproto.OFPET_GROUP_MOD_FAILED, ofproto.OFPGMFC_GROUP_EXISTS): "the group exists already",
     (ofproto.OFPET_GROUP_MOD_FAILED, ofproto.OFPGMFC_OUT_OF_GROUPS): "the group table is full",
+    (ofproto.OFPET_METER_MOD_FAILED, ofproto.OFPMMFC_METER_EXISTS): "the meter exists already",
+    (ofproto.OFPET_METER_MOD_FAILED, ofproto.OFPMMFC_OUT_OF_METERS): "the meter table is full",
 }
 
 
@@ -70,7 +71,7 @@ class PacketIn(NamedTuple):
 
 
 def barrier_request(xid: int) -> bytes:
-    return _serialize(_parser.OFPBarrierRequest(_DATAPATH), xid)
+    return serialize(_parser.OFPBarrierRequest(DATAPATH), xid)
 
 
 def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> bytes:
@@ -79,19 +80,10 @@ def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_C
     room = _MAX_MESSAGE - ofproto.OFP_PACKET_OUT_SIZE - len(frame)
     most = room // ofproto.OFP_ACTION_OUTPUT_SIZE
     messages = (
-        _parser.OFPPacketOut(
-            _DATAPATH, ofproto.OFP_NO_BUFFER, in_port, outputs[i : i + most], frame
-        )
+        _parser.OFPPacketOut(DATAPATH, ofproto.OFP_NO_BUFFER, in_port, outputs[i : i + most], frame)
         for i in range(0, len(outputs), most)
     )
-    return b"".join(_serialize(message, IGNORED_XID) for message in messages)
-
-
-def add_packet_in_meter(meter_id: int) -> bytes:
-    """A meter that limits a port's packet-ins. It may exist already, so errors are ignored."""
-    band = _parser.OFPMeterBandDrop(PACKET_IN_RATE, PACKET_IN_BURST)
-    message = _parser.OFPMeterMod(_DATAPATH, ofproto.OFPMC_ADD, _METER_FLAGS, meter_id, [band])
-    return _serialize(message, IGNORED_XID)
+    return b"".join(serialize(message, IGNORED_XID) for message in messages)
 
 
 def multipart_request(
@@ -101,7 +93,7 @@ def multipart_request(
     only = {} if cookie is None else {"cookie": cookie, "cookie_mask": _WHOLE_COOKIE}
     if in_port is not None:
         only["match"] = _parser.OFPMatch(in_port=in_port)
-    return _serialize(_MULTIPART_REQUESTS[part](_DATAPATH, **only), xid)
+    return serialize(_MULTIPART_REQUESTS[part](DATAPATH, **only), xid)
 
 
 def read_header(message: bytes) -> Header:
@@ -119,36 +111,36 @@ def is_ours(message: bytes | bytearray) -> bool:
 
 
 def read_error(message: bytes) -> str:
-    error = _parse(message)
+    error = parse(message)
     code = getattr(error, "code", 0)  # An experimenter's error has none.
     cause = _ERROR_CODES.get((error.type, code)) or _ERROR_TYPES.get(error.type, "rejected")
     return f"{cause} (OpenFlow error type {error.type}, code {code})"
 
 
 def read_packet_in(message: bytes) -> PacketIn:
-    packet_in = _parse(message)
+    packet_in = parse(message)
     table = packet_in.table_id if packet_in.cookie == FIXED.cookie else None
     return PacketIn(packet_in.match.get("in_port", 0), packet_in.data, table)
 
 
 def read_port_status(message: bytes) -> tuple[int, bool | None]:
     """The port and whether it is up; None if it is gone."""
-    status = _parse(message)
+    status = parse(message)
     deleted = status.reason == ofproto.OFPPR_DELETE
     return status.desc.port_no, None if deleted else _is_up(status.desc)
 
 
 def read_ports(reply: bytes) -> dict[int, bool]:
     """Whether each port is up."""
-    return {port.port_no: _is_up(port) for port in _parse(reply).body}
+    return {port.port_no: _is_up(port) for port in parse(reply).body}
 
 
 def read_bytes_sent(reply: bytes) -> dict[int, int]:
-    return {stats.port_no: stats.tx_bytes for stats in _parse(reply).body}
+    return {stats.port_no: stats.tx_bytes for stats in parse(reply).body}
 
 
 def read_packets_sent(reply: bytes) -> dict[int, int]:
-    return {stats.port_no: stats.tx_packets for stats in _parse(reply).body}
+    return {stats.port_no: stats.tx_packets for stats in parse(reply).body}
 
 
 def read_table_misses(reply: bytes, table: int) -> int | None:
@@ -162,26 +154,16 @@ def read_table_misses(reply: bytes, table: int) -> int | None:
     return None
 
 
-def read_meter_count(reply: bytes) -> int:
-    """How many meters the switch has that can drop by packet rate with a burst size."""
-    return sum(
-        features.max_meter
-        for features in _parse(reply).body
-        if features.band_types & 1 << ofproto.OFPMBT_DROP
-        and features.capabilities & _METER_FLAGS == _METER_FLAGS
-    )
-
-
 def _is_up(port: Any) -> bool:
     return not (port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN)
 
 
-def _serialize(message: Any, xid: int) -> bytes:
+def serialize(message: Any, xid: int) -> bytes:
     message.set_xid(xid)
     message.serialize()
     return bytes(message.buf)
 
 
-def _parse(message: bytes) -> Any:
+def parse(message: bytes) -> Any:
     with parsing():
-        return _parser.msg_parser(_DATAPATH, *HEADER.unpack_from(message), message)
+        return _parser.msg_parser(DATAPATH, *HEADER.unpack_from(message), message)

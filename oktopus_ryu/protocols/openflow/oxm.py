@@ -9,6 +9,7 @@ _MATCH_HEADER = struct.Struct("!HH")
 _OXM_HEADER = struct.Struct("!HBB")
 """Class; field and has-mask bit; length of what follows."""
 _HAS_MASK = 1
+_VLAN_VID_BITS = 13
 _EXPERIMENTER_ID = struct.Struct("!I")
 
 # Open vSwitch's NSH fields, which the framework does not know.
@@ -82,17 +83,34 @@ def decode_match(data: bytes, start: int) -> tuple[Match, int]:
     fields: list[tuple[str, int | Masked]] = []
     offset = start + _MATCH_HEADER.size
     while offset + _OXM_HEADER.size <= start + length:
-        oxm_class, _, size = _OXM_HEADER.unpack_from(data, offset)
-        value = offset + _OXM_HEADER.size
-        end = value + size
-        if oxm_class == ofproto.OFPXMC_EXPERIMENTER:
-            value += _EXPERIMENTER_ID.size
-        header, offset = data[offset:value], end
-        if name := _MASKED_NAMES.get(header):
-            mask = (value + end) // 2
-            parts = int.from_bytes(data[value:mask]), int.from_bytes(data[mask:end])
-            fields.append((name, Masked(*parts)))
-        else:
-            fields.append((_NAMES.get(header) or header.hex(), int.from_bytes(data[value:end])))
+        name, value, offset = _decode_field(data, offset)
+        if not isinstance(value, Masked) or value.mask:  # An empty mask matches everything.
+            fields.append((name, value))
     fields.sort(key=lambda field: _ORDER.get(field[0], -1))
     return tuple(fields), start + padded(length)
+
+
+def decode_exact_field(data: bytes) -> tuple[str, int] | None:
+    """The field at the start, if it is one that we write and is given in all its bits."""
+    if len(data) < _OXM_HEADER.size:
+        return None
+    name, value, _ = _decode_field(data, 0)
+    if name not in _FIELDS or isinstance(value, Masked):
+        return None
+    return name, value
+
+
+def _decode_field(data: bytes, offset: int) -> tuple[str, int | Masked, int]:
+    """Its name, its value and the offset after it. A mask of all bits is the same as none."""
+    oxm_class, _, size = _OXM_HEADER.unpack_from(data, offset)
+    start = offset + _OXM_HEADER.size
+    end = start + size
+    if oxm_class == ofproto.OFPXMC_EXPERIMENTER:
+        start += _EXPERIMENTER_ID.size
+    header = data[offset:start]
+    if name := _MASKED_NAMES.get(header):
+        middle = (start + end) // 2
+        value, mask = int.from_bytes(data[start:middle]), int.from_bytes(data[middle:end])
+        bits = _VLAN_VID_BITS if name == "vlan_vid" else 8 * (end - middle)
+        return name, Masked(value, mask) if ~mask % (1 << bits) else value, end
+    return _NAMES.get(header) or header.hex(), int.from_bytes(data[start:end]), end

@@ -89,6 +89,7 @@ export function setUpSessionForm(choose, currentData) {
         igmp: fields.igmp.checked,
         source_ip: fields.source_ip.value.trim() || undefined,
         pull: fields.pull.checked,
+        police: fields.police.checked,
       });
       form.reset();
       source.clear();

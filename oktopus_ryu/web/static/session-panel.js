@@ -50,6 +50,7 @@ function summary(session, titles) {
       ["Sender", session.source_ip === source ? null : session.source_ip],
       ["Pull", session.pull && "joins the group towards the source"],
       ["Bandwidth", rate(session.bandwidth)],
+      ["Police", session.police && "drops what exceeds the bandwidth"],
       ...chains(session),
       ["Delay limit", session.max_delay && `${session.max_delay} ms`],
       ["Hop limit", session.max_hops],

@@ -15,7 +15,7 @@ from oktopus_ryu.framework import RUNTIME, load, ofproto
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
 from oktopus_ryu.model.wiring import Endpoint, Receiver, Wiring
 from oktopus_ryu.protocols.openflow import entries
-from oktopus_ryu.protocols.openflow.oxm import encode_match
+from oktopus_ryu.protocols.openflow.oxm import decode_match, encode_match
 from oktopus_ryu.rules import unicast
 from oktopus_ryu.rules.classifier import SwitchPorts, classifier_flows
 from oktopus_ryu.rules.compiler import compile_flows
@@ -25,7 +25,7 @@ from tests.builders import network, session
 
 parser = load("ofproto.ofproto_v1_3_parser")
 DATAPATH = load("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
-XID, GROUP_ID = 0x4F4B0007, 0x10002
+XID, GROUP_ID, METER_ID = 0x4F4B0007, 0x10002, 501
 
 
 def every_kind_of_flow(tags):
@@ -36,7 +36,7 @@ def every_kind_of_flow(tags):
     version, wiring = GraphVersion(2**20 - 1, 15), Wiring.of(net)
     source = Endpoint("a", 1, 10)
     receivers = [Receiver("a", 1), Receiver("b", 1), Receiver("c", 1, 20), Receiver("d", 1)]
-    ports = SwitchPorts([source], [2], [3], [3, 70_000], 1000, [2])
+    ports = SwitchPorts([source], [2], [3], [3, 70_000], [2])
     flows = [*classifier_flows(ports), *unicast.port_flows(ports), unicast.source_flow(source, 2)]
     for sender, group in ((None, "232.1.1.1"), ("10.0.0.1", "232.1.1.1"), ("fd00::1", "ff3e::1")):
         request = session("a", "a b c d", "fw", group, source_ip=sender)
@@ -91,7 +91,7 @@ def framework_action(action):
 
 
 def framework_instructions(flow):
-    found = [] if flow.meter is None else [parser.OFPInstructionMeter(flow.meter)]
+    found = [] if flow.meter is None else [parser.OFPInstructionMeter(METER_ID)]
     if flow.actions:
         actions = [framework_action(action) for action in flow.actions]
         found.append(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))
@@ -129,7 +129,7 @@ def test_flow_mods(tags):
     assert kinds == {Output, Replicate, SetField, Push, Pop}
     for flow in flows:
         assert entries.add_flow(
-            XID, flow, dict.fromkeys(flow.groups, GROUP_ID)
+            XID, flow, dict.fromkeys(flow.groups, GROUP_ID), flow.meter and METER_ID
         ) == framework_flow_mod(flow, cookie=flow.cookie, instructions=framework_instructions(flow))
         table, priority, match = flow.key
         assert entries.delete_flow(XID, table, priority, encode_match(match)) == framework_flow_mod(
@@ -185,3 +185,28 @@ if __name__ == "__main__":
         test_flow_mods(name)
     test_group_mods(10)
     print(RUNTIME)
+
+
+def test_masks_of_all_bits_or_none_read_as_what_they_mean():
+    fields = (("vlan_vid", Masked(0x1005, 0x1FFF)), ("ip_src", Masked(0, 0)))
+    encoded = encode_match((*fields, ("ip_dst", Masked(7, 2**32 - 1))))
+    assert decode_match(encoded, 0)[0] == (("vlan_vid", 0x1005), ("ip_dst", 7))
+
+
+def test_instructions_are_compared_by_what_they_do():
+    def encoded(*actions):
+        buffer = bytearray()
+        parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions).serialize(buffer, 0)
+        return bytes(buffer)
+
+    def same(first, second):
+        return entries.same_instructions(encoded(*first), encoded(*second))
+
+    output, vid = parser.OFPActionOutput, parser.OFPActionSetField
+    assert same([vid(vlan_vid=0x1005), output(2, 0)], [vid(vlan_vid=5), output(2, 128)])
+    assert entries.same_instructions(encoded(), b"")
+    assert not same([vid(vlan_vid=5)], [vid(vlan_vid=6)])
+    assert not same([vid(vlan_vid=5), output(2)], [output(2), vid(vlan_vid=5)])
+    assert not same([output(2)], [output(3)])
+    assert not same([output(ofproto.OFPP_CONTROLLER)], [output(ofproto.OFPP_CONTROLLER, 128)])
+    assert not same([parser.OFPActionPushVlan()], [parser.OFPActionPushVlan(0x88A8)])
