@@ -11,7 +11,7 @@ from ipaddress import ip_address
 
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.addresses import Channel, ip_version
-from oktopus_ryu.model.graph import DistributionGraph, Vertex
+from oktopus_ryu.model.graph import DistributionGraph, Hop, Vertex
 from oktopus_ryu.model.network import Instance, Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint, Receiver, Wiring, reverse
@@ -96,6 +96,7 @@ def compile_flows(
         serving[node, ends[branch]].plain.append((vlan, port))
 
     priority = _SOURCE_SPECIFIC_PRIORITY if session.source_ip else _PRIORITY
+    hops_to = _hops_to_link_ends(graph, (source.node, 0)) if tags.has_ttl else {}
     flows = {}
     for vertex, entry in entries.items():
         plain = _plain_copies(entry) if entry.plain else ()
@@ -104,6 +105,8 @@ def compile_flows(
             # cannot hold the two decapsulations of NSH.
             match = tags.match(channel, version, vertex[1])
             actions = _tagged_copies(entry, vertex[1], version, tags) + (plain and tags.pop + plain)
+            if entry.tagged and vertex in hops_to:
+                actions = tags.count_hop(hops_to[vertex]) + actions
         else:
             match = entry.plain_match
             actions = entry.first + plain + _tagged_copies(entry, None, version, tags)
@@ -112,6 +115,19 @@ def compile_flows(
         meter = policing_meter(session, version.number) if policed else None
         flows[vertex] = Flow(key, version.cookie, actions, meter=meter)
     return flows
+
+
+def _hops_to_link_ends(graph: DistributionGraph, root: Vertex) -> dict[Vertex, int]:
+    """A packet that comes back from a service has been counted at that switch already."""
+    leaving = defaultdict(list)
+    for arc in graph.arcs:
+        leaving[arc.tail].append(arc)
+    hops, found = {root: 0}, [root]
+    for vertex in found:
+        for arc in leaving[vertex]:
+            hops[arc.head] = hops[vertex] + isinstance(arc, Hop)
+            found.append(arc.head)
+    return {hop.head: hops[hop.head] for hop in graph.hops}
 
 
 def _return_entry(port: int, proxy: Instance, channel: Channel) -> _Entry:

@@ -82,7 +82,12 @@ class Pop:
     header: str
 
 
-Action = Output | Replicate | SetField | Push | Pop
+@dataclass(frozen=True, slots=True)
+class DecrementNshTtl:
+    """Drops the packet if that leaves 0."""
+
+
+Action = Output | Replicate | SetField | Push | Pop | DecrementNshTtl
 
 
 class Band(NamedTuple):

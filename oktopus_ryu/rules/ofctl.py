@@ -7,6 +7,7 @@ from oktopus_ryu.framework import ofproto
 from oktopus_ryu.rules.entries import (
     Action,
     Band,
+    DecrementNshTtl,
     Flow,
     Masked,
     Output,
@@ -60,6 +61,8 @@ def _action(action: Action, group_ids: Mapping[Replicate, int]) -> str:
             return "push_vlan:0x8100" if header == "vlan" else f"encap({header})"
         case Pop(header):
             return "pop_vlan" if header == "vlan" else "decap()"
+        case DecrementNshTtl():
+            return "dec_nsh_ttl"
 
 
 def _output(port: int) -> str:

@@ -9,7 +9,7 @@ BASIC = {
     0: "in_port", 3: "eth_dst", 4: "eth_src", 5: "eth_type", 6: "vid", 10: "proto",
     11: "src", 12: "dst", 26: "src", 27: "dst", 29: "icmp_type",
 }  # fmt: skip
-NSH = {4: "spi", 5: "si"}
+NSH = {4: "spi", 5: "si", 10: "ttl"}
 FIXED_COOKIE = 0x4F4B << 48
 
 
@@ -25,6 +25,7 @@ class Packet:
     vid: int = 0
     spi: int | None = None
     si: int | None = None
+    ttl: int = 63
     wrapped: int = 0
     """1 under an NSH header, 2 under NSH and an outer Ethernet header."""
     trail: tuple = ()
@@ -197,9 +198,14 @@ class FakeSwitch:
         if kind in (17, 18):
             assert bool(packet.vid) == (kind == 18)
             return replace(packet, vid=0x1000 if kind == 17 else 0)
+        if action[9] == 48:
+            assert packet.wrapped and packet.ttl > 1, "the NSH TTL has run out"
+            return replace(packet, ttl=packet.ttl - 1)
         wrapped = packet.wrapped + {46: 1, 47: -1}[action[9]]
         assert 0 <= wrapped <= 2
-        return replace(packet, wrapped=wrapped, **({} if wrapped else {"spi": None, "si": None}))
+        return replace(
+            packet, wrapped=wrapped, **({} if wrapped else {"spi": None, "si": None, "ttl": 63})
+        )
 
     def _flow_mod(self, data):
         cookie, _, table, command, _, _, priority = struct.unpack_from("!QQBBHHH", data, 8)

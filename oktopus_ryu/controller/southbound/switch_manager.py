@@ -169,7 +169,7 @@ class SwitchManager:
         channel = channel_match(Channel(None, "239.0.0.0"))
         trials = [
             ((*nowhere, *vlan_match(0), *channel), tags.push(FIXED, 0) + back),
-            ((*nowhere, *tags.match(channel, FIXED, 1)), tags.pop + back),
+            ((*nowhere, *tags.match(channel, FIXED, 1)), tags.count_hop(1) + tags.pop + back),
         ]
         flows = [
             Flow(FlowKey(CLASSIFIER_TABLE, 1, match), FIXED.cookie, actions)

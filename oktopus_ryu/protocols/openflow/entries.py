@@ -17,7 +17,17 @@ from oktopus_ryu.protocols.openflow.oxm import (
     encode_match,
     padded,
 )
-from oktopus_ryu.rules.entries import Action, Flow, FlowKey, Output, Pop, Push, Replicate, SetField
+from oktopus_ryu.rules.entries import (
+    Action,
+    DecrementNshTtl,
+    Flow,
+    FlowKey,
+    Output,
+    Pop,
+    Push,
+    Replicate,
+    SetField,
+)
 
 _NX_EXPERIMENTER_ID = load("ofproto.ofproto_common").NX_EXPERIMENTER_ID
 
@@ -35,9 +45,10 @@ _TYPE_AND_LENGTH = struct.Struct("!HH")
 _NX_ENCAP = struct.Struct("!HHIH2xI")
 """nx_action_encap and nx_action_decap: type, length, vendor, subtype and packet type."""
 
-# Open vSwitch's encap and decap actions, which Ryu lacks, and their OpenFlow 1.5 packet types.
+# Open vSwitch's NSH actions, which Ryu lacks, and their OpenFlow 1.5 packet types.
 _NXAST_RAW_ENCAP = 46
 _NXAST_RAW_DECAP = 47
+_NXAST_DEC_NSH_TTL = 48
 _PT_ETH = 0x0
 _PT_NSH = 0x1894F
 _PT_USE_NEXT_PROTO = 0xFFFE
@@ -62,6 +73,7 @@ _POP_VLAN = struct.pack(
     ofproto.OFP_ACTION_HEADER_PACK_STR, ofproto.OFPAT_POP_VLAN, ofproto.OFP_ACTION_HEADER_SIZE
 )
 _DECAP = _nx_action(_NXAST_RAW_DECAP, _PT_USE_NEXT_PROTO)
+_DEC_NSH_TTL = _nx_action(_NXAST_DEC_NSH_TTL, 0)  # Padding takes the packet type's place.
 
 
 class FlowStats(NamedTuple):
@@ -178,6 +190,8 @@ def _action(action: Action, group_ids: Mapping[Replicate, int]) -> bytes:
             return _PUSH[action.header]
         case Pop():
             return _POP_VLAN if action.header == "vlan" else _DECAP
+        case DecrementNshTtl():
+            return _DEC_NSH_TTL
 
 
 def _output(port: int) -> bytes:

@@ -16,6 +16,7 @@ _EXPERIMENTER_ID = struct.Struct("!I")
 _NXM_NSH_EXPERIMENTER_ID = 0x005AD650
 _NXOXM_NSH_SPI = 4
 _NXOXM_NSH_SI = 5
+_NXOXM_NSH_TTL = 10
 
 
 def _basic(field: int, size: int) -> tuple[bytes, int]:
@@ -48,6 +49,7 @@ _FIELDS = {
     "icmpv6_type": _basic(ofproto.OFPXMT_OFB_ICMPV6_TYPE, 1),
     "nsh_spi": _nsh(_NXOXM_NSH_SPI, 4),
     "nsh_si": _nsh(_NXOXM_NSH_SI, 1),
+    "nsh_ttl": _nsh(_NXOXM_NSH_TTL, 1),
 }
 """Each field's header and the size of its value, in the order that our matches use."""
 _NAMES = {header: name for name, (header, _) in _FIELDS.items()}

@@ -19,7 +19,16 @@ from oktopus_ryu.protocols.openflow.oxm import decode_match, encode_match
 from oktopus_ryu.rules import unicast
 from oktopus_ryu.rules.classifier import SwitchPorts, classifier_flows
 from oktopus_ryu.rules.compiler import compile_flows
-from oktopus_ryu.rules.entries import GraphVersion, Masked, Output, Pop, Push, Replicate, SetField
+from oktopus_ryu.rules.entries import (
+    DecrementNshTtl,
+    GraphVersion,
+    Masked,
+    Output,
+    Pop,
+    Push,
+    Replicate,
+    SetField,
+)
 from oktopus_ryu.rules.tags import find_tags
 from tests.builders import network, session
 
@@ -88,6 +97,8 @@ def framework_action(action):
             return parser.NXActionUnknown(46, struct.pack("!2xI", packet_type))
         case Pop():
             return parser.NXActionUnknown(47, struct.pack("!2xI", 0xFFFE))
+        case DecrementNshTtl():
+            return parser.NXActionUnknown(48, bytes(6))
 
 
 def framework_instructions(flow):
@@ -126,7 +137,9 @@ def as_reply(record):
 def test_flow_mods(tags):
     flows = every_kind_of_flow(tags)
     kinds = {type(action) for flow in flows for action in flow.actions}
-    assert kinds == {Output, Replicate, SetField, Push, Pop}
+    assert kinds == {Output, Replicate, SetField, Push, Pop} | (
+        {DecrementNshTtl} if tags == "nsh" else set()
+    )
     for flow in flows:
         assert entries.add_flow(
             XID, flow, dict.fromkeys(flow.groups, GROUP_ID), flow.meter and METER_ID
