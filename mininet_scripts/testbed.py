@@ -134,7 +134,7 @@ class Testbed:
                 self.host_name(key), self.hosts[key], self.blueprint.vnf_arguments(key)
             )
         for key in keys:
-            wait_for(self.vnfs[key].listens, f"the VNF {self.host_name(key)} to start")
+            wait_for(self.vnfs[key].listens, f'the VNF {self.host_name(key)} to print "ready"')
 
     def kill_vnf(self, key: InstanceKey) -> None:
         self.vnfs.pop(key).kill()

@@ -4,58 +4,34 @@ import argparse
 import json
 import signal
 import sys
-from contextlib import suppress
-from time import monotonic
-from typing import NoReturn
+from ipaddress import ip_address
 
-from vnf_stubs import heartbeat
-from vnf_stubs.catalog import create
-from vnf_stubs.frame_processor import FrameProcessor
-from vnf_stubs.packet_socket import InterfaceError, PacketSocket
+from vnf_stubs.engines import ENGINES, create_engine
+from vnf_stubs.engines.base import EngineError, Placement
+from vnf_stubs.packet_socket import InterfaceError
 from vnf_stubs.settings import SettingsError
-from vnf_stubs.vnf import take_alerts
 
 
 def main() -> None:
     arguments = _parser().parse_args()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    placement = Placement(
+        arguments.interface,
+        arguments.return_interface,
+        arguments.attach,
+        arguments.name or arguments.service,
+        dict(arguments.rate),
+    )
     try:
-        vnf = create(arguments.service, arguments.settings)
-        sock = PacketSocket(arguments.interface, timeout=heartbeat.INTERVAL / 2)
-        print("ready", flush=True)
-        _serve(arguments.service, sock, FrameProcessor(vnf, arguments.name or arguments.service))
+        create_engine(arguments.engine, arguments.service, arguments.settings).run(placement)
     except SettingsError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
     except InterfaceError as error:
-        sys.exit(f'interface "{arguments.interface}": {error}')
-
-
-def _serve(service: str, sock: PacketSocket, processor: FrameProcessor) -> NoReturn:
-    """One loop forwards and sends heartbeats, so they stop if the VNF hangs, not if it is busy."""
-    next_heartbeat = 0.0
-    while True:
-        if (now := monotonic()) >= next_heartbeat:
-            next_heartbeat = _send_heartbeat(service, sock, processor, now)
-        for frame in sock.receive():
-            if (now := monotonic()) >= next_heartbeat:
-                next_heartbeat = _send_heartbeat(service, sock, processor, now)
-            for result in processor.handle(frame, now):
-                sock.send(result)
-
-
-def _send_heartbeat(
-    service: str, sock: PacketSocket, processor: FrameProcessor, now: float
-) -> float:
-    """Send a heartbeat; return when the next is due."""
-    processor.reassembly.expire(now)
-    counters = processor.counters() | sock.counters()
-    for name, count in processor.vnf.counters.items():
-        # A counter that the controller cannot read would cost the whole heartbeat.
-        with suppress(TypeError, ValueError, OverflowError):
-            counters.setdefault(str(name), min(max(int(count), 0), 2**64 - 1))
-    sock.send(heartbeat.encode(heartbeat.Heartbeat(service, counters, take_alerts(processor.vnf))))
-    return now + heartbeat.INTERVAL
+        names = filter(None, (placement.interface, placement.return_interface))
+        sys.exit("interface " + " or ".join(f'"{name}"' for name in names) + f": {error}")
+    except EngineError as error:
+        sys.exit(str(error))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -67,7 +43,26 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--interface", required=True, help="the interface towards the switch")
     parser.add_argument("--settings", type=_json_object, default={}, help="a JSON object")
     parser.add_argument("--name", help="what to write into probes (default: the service)")
+    parser.add_argument("--engine", choices=ENGINES, default="python")
+    parser.add_argument("--attach", choices=("tagged", "proxy", "tap"), default="tagged")
+    parser.add_argument("--return-interface", help="the way back, for a proxy with two ports")
+    parser.add_argument(
+        "--rate",
+        type=_group_and_rate,
+        action="append",
+        default=[],
+        metavar="GROUP=BITS",
+        help="the bit/s to which ffmpeg transcodes a group",
+    )
     return parser
+
+
+def _group_and_rate(text: str) -> tuple[str, int]:
+    group, _, rate = text.partition("=")
+    try:
+        return str(ip_address(group)), int(rate)
+    except ValueError:
+        raise argparse.ArgumentTypeError("give GROUP=BITS, such as 232.1.1.1=500000") from None
 
 
 def _json_object(text: str) -> dict[str, object]:

@@ -44,6 +44,20 @@ def create(service: str, settings: Mapping[str, Any]) -> Vnf:
         raise SettingsError(f"service {show(service)}: {error}") from None
 
 
+def allowed_file(what: str, file_name: str) -> str:
+    """The path of a file in the folder whose code the user has allowed to run."""
+    folder = os.environ.get(PLUGIN_FOLDER)
+    if not folder:
+        raise SettingsError(
+            f"{what} is code, which runs only if you allow it: "
+            f"set {PLUGIN_FOLDER} to the folder that holds {file_name}."
+        )
+    path = os.path.join(os.path.abspath(folder), file_name)
+    if not os.path.isfile(path):
+        raise SettingsError(f"there is no file {path}. {PLUGIN_FOLDER} names the folder.")
+    return path
+
+
 def _check_setting_names(vnf_class: type[Vnf], arguments: Mapping[str, Any]) -> None:
     if vnf_class is Vnf:
         raise SettingsError(
@@ -61,13 +75,7 @@ def _load_plugin(name: object) -> type[Vnf]:
     module_name, _, class_name = str(name).partition(":")
     if not (module_name.isidentifier() and class_name.isidentifier()):
         raise invalid("plugin", name, "MODULE:CLASS, such as sampler:Sampler")
-    folder = os.environ.get(PLUGIN_FOLDER)
-    if not folder:
-        raise SettingsError(
-            f"plugin {name} is code, which runs only if you allow it: "
-            f"set {PLUGIN_FOLDER} to the folder that holds {module_name}.py."
-        )
-    path = os.path.join(os.path.abspath(folder), f"{module_name}.py")
+    path = allowed_file(f"plugin {name}", f"{module_name}.py")
     vnf_class = _execute_file(path, f"vnf_plugin_{module_name}").get(class_name)
     if not (isinstance(vnf_class, type) and issubclass(vnf_class, Vnf)):
         raise SettingsError(f"{path} has no subclass of vnf_stubs.Vnf named {class_name}.")
@@ -76,8 +84,6 @@ def _load_plugin(name: object) -> type[Vnf]:
 
 def _execute_file(path: str, module_name: str) -> Mapping[str, object]:
     """Run a file and return its names. An import would leave root's bytecode in the folder."""
-    if not os.path.isfile(path):
-        raise SettingsError(f"there is no file {path}. {PLUGIN_FOLDER} names the folder.")
     module = sys.modules[module_name] = ModuleType(module_name)
     module.__file__ = path
     try:

@@ -1,7 +1,7 @@
 """A firewall: the first rule that matches a packet's addresses, protocol and ports decides."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import Any, NamedTuple
@@ -16,24 +16,24 @@ _PROTOCOLS = {"icmp": (1, 58), "tcp": (6,), "udp": (17,)}
 _FLOW_CACHE_SIZE = 4096
 
 
-class _Rule(NamedTuple):
+class Rule(NamedTuple):
     """A field that is None matches every packet. A prefix matches only its own IP version."""
 
     action: str
     source: IPv4Network | IPv6Network | None = None
     destination: IPv4Network | IPv6Network | None = None
-    protocol: Container[int] | None = None
+    protocol: Collection[int] | None = None
     source_port: range | None = None
     destination_port: range | None = None
 
 
 class Firewall(Vnf):
     def __init__(self, rules: object = (), default: object = "accept") -> None:
-        self._rules = {
+        self.rules = {
             f"rule_{number}": _rule(f"rule {number}", entry)
-            for number, entry in enumerate(entries("rule", rules, _Rule._fields), 1)
+            for number, entry in enumerate(entries("rule", rules, Rule._fields), 1)
         }
-        self._default = choice("default", default, _ACTIONS)
+        self.default = choice("default", default, _ACTIONS)
         self._decide = lru_cache(_FLOW_CACHE_SIZE)(self._first_match)
 
     def process(self, packet: Packet) -> bool:
@@ -49,21 +49,21 @@ class Firewall(Vnf):
 
     def _first_match(self, source: str, destination: str, *numbers: int | None) -> tuple[str, str]:
         values = (ip_address(source), ip_address(destination), *numbers)
-        for counter, rule in self._rules.items():
+        for counter, rule in self.rules.items():
             fields = zip(values, rule[1:], strict=True)
             if all(allowed is None or value in allowed for value, allowed in fields):
                 return counter, rule.action
-        return "no_rule", self._default
+        return "no_rule", self.default
 
 
-def _rule(label: str, entry: Mapping[str, Any]) -> _Rule:
+def _rule(label: str, entry: Mapping[str, Any]) -> Rule:
     action = choice(f"{label}: action", entry.get("action"), _ACTIONS)
     fields: dict[str, Any] = {
         key: _READERS[key](f"{label}: {key}", value)
         for key, value in entry.items()
         if key != "action"
     }
-    rule = _Rule(action, **fields)
+    rule = Rule(action, **fields)
     if rule.source and rule.destination and rule.source.version != rule.destination.version:
         raise SettingsError(f"{label} mixes IPv4 and IPv6, so it matches nothing. Write two rules.")
     return rule
@@ -78,7 +78,7 @@ def _network(label: str, value: object) -> IPv4Network | IPv6Network:
         ) from None
 
 
-def _protocol(label: str, value: object) -> Container[int]:
+def _protocol(label: str, value: object) -> Collection[int]:
     if isinstance(value, str):
         return _PROTOCOLS[choice(label, value, _PROTOCOLS)]
     return (whole_number(label, value, 0, 255),)

@@ -1,7 +1,8 @@
 """Turns a frame that arrives into the frames that leave. Does no I/O.
 
 It advances the tag to the next class, reassembles IP fragments and asks the VNF for its verdict.
-If the datagram is a probe, it adds the VNF's name to the trail.
+If the datagram is a probe, it adds the VNF's name to the trail. A proxy or a tap gets plain frames,
+so there is no tag to advance.
 """
 
 import struct
@@ -9,6 +10,7 @@ from collections.abc import Sequence
 from socket import IPPROTO_FRAGMENT
 
 from vnf_stubs import ipv6, probe, tags
+from vnf_stubs.flagged_streams import FlaggedStreams
 from vnf_stubs.fragments import FRAGMENT_BITS, Fragment, Reassembly
 from vnf_stubs.packet import Ipv6Packet, Packet
 from vnf_stubs.vnf import Vnf
@@ -18,8 +20,10 @@ _IPV4_HEADER = struct.Struct("!BxH2xH12x")
 
 
 class FrameProcessor:
-    def __init__(self, vnf: Vnf, name: str) -> None:
+    def __init__(self, vnf: Vnf, name: str, tagged: bool = True) -> None:
         self.vnf = vnf
+        self.flagged = FlaggedStreams()
+        self._read_header = tags.advance if tagged else tags.read_plain
         self.reassembly = Reassembly()
         self._name = name
         self._packets = self._bytes = self._dropped = self._malformed = 0
@@ -27,7 +31,7 @@ class FrameProcessor:
     def handle(self, frame: memoryview, now: float) -> Sequence[memoryview]:
         """Return the frames to send. A whole datagram is changed in place, never copied."""
         try:
-            packet_class, ethertype, start = tags.advance(frame)
+            packet_class, ethertype, start = self._read_header(frame)
             datagram = fragment = None
             if ethertype == tags.IPV4:
                 version_and_ihl, length, flags_and_offset = _IPV4_HEADER.unpack_from(frame, start)
@@ -57,6 +61,8 @@ class FrameProcessor:
             packet = packet_type(data)
         except tags.Untagged:
             return ()
+        except tags.LivenessProbe:
+            return (frame,)
         except (ValueError, IndexError, struct.error):
             self._malformed += 1
             return ()
@@ -85,6 +91,9 @@ class FrameProcessor:
         verdict: object = self.vnf.process(packet)
         if verdict is None:
             raise TypeError(f"{type(self.vnf).__name__}.process must return True or False")
+        if self.vnf._suspicious:
+            self.vnf._suspicious = False
+            self.flagged.add(packet.source, packet.destination)
         if not verdict:
             self._dropped += 1
             return False

@@ -12,6 +12,8 @@ from typing import NamedTuple
 ETHERTYPE = 0x88B5
 INTERVAL = 0.4
 """Seconds between heartbeats."""
+SHORTEST_INTERVAL = 0.02
+"""For a heartbeat that goes early, with a new alert. The switch's meter passes that many."""
 MAX_COUNTERS = 32
 MAX_ALERTS = 4
 MAX_FLAGGED = 8

@@ -37,6 +37,8 @@ class Ids(Vnf):
         return clean or self._passes_matches
 
     def _report(self, name: str, packet: Packet) -> None:
+        """Only the text is held down. Every match renews the session's alert."""
+        self._suspicious = True
         self.counters[f"matches_{name}"] += 1
         now, key = monotonic(), (name, packet.destination)
         if now >= self._quiet_until.get(key, now):

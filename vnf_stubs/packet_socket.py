@@ -1,4 +1,4 @@
-"""The VNF's one interface: a packet socket that moves a batch of frames per system call.
+"""The VNF's way to its switch: a packet socket that moves a batch of frames per system call.
 
 Python has no recvmmsg or sendmmsg, so they are called through ctypes. Each frame of a batch has a
 slot in one buffer, is changed there, and is sent from there.
@@ -84,10 +84,13 @@ class _AuxdataCmsg(ctypes.Structure):
 
 
 class PacketSocket:
-    def __init__(self, interface: str, timeout: float) -> None:
-        """`receive` waits at most `timeout` seconds."""
+    def __init__(self, interface: str, timeout: float, return_interface: str | None = None) -> None:
+        """`receive` waits at most `timeout` seconds. Frames leave by `return_interface`, if any."""
         try:
-            self._socket = _open(interface, timeout)
+            self._socket = self._output = _open(interface, timeout)
+            if return_interface:
+                self._output = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+                self._output.bind((return_interface, 0))
         except OSError as error:
             raise InterfaceError(error.errno or errno.ENODEV) from None
         self._overruns = self._unsent = self._queued = 0
@@ -141,7 +144,7 @@ class PacketSocket:
             self._queued += 1
             return
         self._flush()
-        if _libc.send(self._socket.fileno(), bytes(frame), c_size_t(len(frame)), _MSG_DONTWAIT) < 0:
+        if _libc.send(self._output.fileno(), bytes(frame), c_size_t(len(frame)), _MSG_DONTWAIT) < 0:
             _check_errno()
             self._unsent += 1
 
@@ -155,7 +158,7 @@ class PacketSocket:
         done = 0
         while done < self._queued:
             first = ctypes.byref(self._tx_messages, done * sizeof(_Mmsghdr))
-            sent = _libc.sendmmsg(self._socket.fileno(), first, self._queued - done, _MSG_DONTWAIT)
+            sent = _libc.sendmmsg(self._output.fileno(), first, self._queued - done, _MSG_DONTWAIT)
             if sent < 0:
                 _check_errno()
                 self._unsent += 1

@@ -11,10 +11,25 @@ _VLAN, _NSH = 0x8100, 0x894F
 _NSH_HOLDS_ETHERNET = 3
 _NSH_SHORTEST = 8
 _LAST_CLASS = 255
+_CONTROLLER_MAC = bytes.fromhex("024f4b540003")
 
 
 class Untagged(Exception):
-    """The frame has neither tag, so it belongs to no session. LLDP is an example."""
+    """The frame belongs to no session: it lacks a tag, or behind a proxy it is not IP."""
+
+
+class LivenessProbe(Exception):
+    """The controller has sent the frame to see whether a proxy still forwards."""
+
+
+def read_plain(frame: memoryview) -> tuple[int, int, int]:
+    """As `advance`, for a frame from which the switch has taken the tag."""
+    if frame[6:12] == _CONTROLLER_MAC:
+        raise LivenessProbe
+    ethertype = frame[12] << 8 | frame[13]
+    if ethertype not in (IPV4, IPV6):
+        raise Untagged
+    return 0, ethertype, _ETHERNET
 
 
 def advance(frame: memoryview) -> tuple[int, int, int]:

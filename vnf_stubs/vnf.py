@@ -14,6 +14,9 @@ class Vnf:
     for a bad one. `__init__` also runs when settings are only checked, so it starts nothing.
     """
 
+    _suspicious = False
+    """Set while a packet is processed, to flag its stream to the controller."""
+
     def process(self, packet: Packet) -> bool:
         """Return True to send the packet on, False to drop it."""
         return True
@@ -24,7 +27,11 @@ class Vnf:
         return defaultdict(int)
 
     def alert(self, message: str) -> None:
-        """Raise an event at the controller. All are counted; a burst sends only its first few."""
+        """Raise an event at the controller, and set off the `on_alert` of the packet's session.
+
+        All are counted; a burst sends the text of only its first few.
+        """
+        self._suspicious = True
         self.counters["alerts"] += 1
         if len(self._alerts) < MAX_ALERTS and message not in self._alerts:
             self._alerts.append(message)

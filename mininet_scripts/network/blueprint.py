@@ -15,11 +15,13 @@ from typing import Any
 
 from mininet_scripts.network.end_hosts import EndHosts
 from oktopus_ryu.model.network import Instance, InstanceKey, LinkKey, Network
-from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.session import Session, with_groups
 from oktopus_ryu.model.wiring import reverse
 
 HOST_INTERFACE = "eth0"
 """Of every host that the network does not name."""
+RETURN_INTERFACE = "eth1"
+"""The second one of a proxy with two ports."""
 HOST_MTU = 1500
 TAGGED_MTU = 1600
 """Between switches and to VNFs. Leaves room for NSH and its outer Ethernet header, 38 bytes."""
@@ -52,6 +54,13 @@ class Blueprint:
         self.hosts = {key: kept.get(key) or self._name_host(key) for key in self.end_hosts}
         """The name in Mininet of each of `end_hosts`."""
         self.vnf_hosts = {each.key: self._name_vnf_host(each) for each in network.instances}
+        self.vnf_addresses = {
+            each.key: [self.end_hosts.spare_address(version) for version in (4, 6)]
+            for each in network.instances
+            if each.rewrites_source
+        }
+        """Of the boxes that send packets of their own."""
+        self._sessions = with_groups(sessions)
         self._hosts_on_port: dict[tuple[str, int], list[str]] = defaultdict(list)
         for key, host in self.end_hosts.items():
             self._hosts_on_port[host.endpoint.node, host.endpoint.port].append(key)
@@ -87,8 +96,13 @@ class Blueprint:
 
     def vnf_arguments(self, key: InstanceKey) -> list[str]:
         """The arguments of `python -m vnf_stubs` that run this instance's VNF."""
-        instance = self.network.instances[self.network.instance_ids[key]]
+        instance = self.network.instance(key)
         options = ["--interface", HOST_INTERFACE, "--settings", json.dumps(dict(instance.settings))]
+        options += ["--engine", instance.engine, "--attach", instance.attach]
+        if len(self._vnf_ports(key)) > 1:
+            options += ["--return-interface", RETURN_INTERFACE]
+        if instance.engine == "ffmpeg":
+            options += [f"--rate={group}={rate}" for group, rate in self._rates_after(key).items()]
         return [*options, "--", instance.service]
 
     def describe(self, start_vnfs: bool) -> dict[str, Any]:
@@ -103,16 +117,20 @@ class Blueprint:
             for key, host in self.end_hosts.items()
         }
         vnf_hosts = {
-            name: {"command": [*_VNF_PROGRAM, *self.vnf_arguments(key)] if start_vnfs else None}
+            name: {
+                "command": [*_VNF_PROGRAM, *self.vnf_arguments(key)] if start_vnfs else None,
+                "addresses": self.vnf_addresses.get(key, []),
+            }
             for key, name in self.vnf_hosts.items()
         }
         cables = [cable for port in self._hosts_on_port for cable in self._host_cables(*port)]
         cables += [
             [
-                _end(name, 0, HOST_INTERFACE, mtu=TAGGED_MTU),
-                self._switch_end(key[0], wiring.instance_ports[key], mtu=TAGGED_MTU),
+                _end(name, number, (HOST_INTERFACE, RETURN_INTERFACE)[number], mtu=TAGGED_MTU),
+                self._switch_end(key[0], port, mtu=TAGGED_MTU),
             ]
             for key, name in self.vnf_hosts.items()
+            for number, port in enumerate(self._vnf_ports(key))
         ]
         cables += [
             [self._link_end(key), self._link_end(reverse(key))]
@@ -127,6 +145,19 @@ class Blueprint:
             "vnf_hosts": vnf_hosts,
             "cables": cables,
         }
+
+    def _vnf_ports(self, key: InstanceKey) -> list[int]:
+        return list(dict.fromkeys((self.wiring.instance_ports[key], self.wiring.return_ports[key])))
+
+    def _rates_after(self, key: InstanceKey) -> dict[str, int]:
+        """The rate at which each group leaves an instance's service: the lowest, if it has two."""
+        rates: dict[str, int] = {}
+        for session in self._sessions:
+            for variant in [session, session.under_alert()] if session.on_alert else [session]:
+                for _, service, rate in variant.tree.stages:
+                    if service == key[1]:
+                        rates[session.address] = min(rate, rates.get(session.address, rate))
+        return rates
 
     def _host_cables(self, node: str, port: int) -> list[Cable]:
         """From a port to its one host, or else to its bridge and from there to each host."""

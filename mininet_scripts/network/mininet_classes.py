@@ -5,8 +5,10 @@ This file imports only Mininet and the standard library, because `mn --custom` r
 
 import os
 import shlex
+import signal
 import subprocess
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from typing import Any, ClassVar
 
@@ -26,6 +28,8 @@ QUEUE_MS = 250
 DROP_LOOPED = "4,32 0 0 4294963204,21 0 1 5,6 0 0 2,6 0 0 0"
 
 HAS_IPV6 = os.path.isdir("/proc/sys/net/ipv6")
+IPV6_SETTINGS = ("accept_dad", "accept_ra", "disable_ipv6")
+"""Set to 0, they make an interface's addresses usable at once."""
 
 
 def run(*command: str, lines: Iterable[str] = ()) -> subprocess.CompletedProcess[str]:
@@ -105,7 +109,7 @@ class EndHost(ConfiguredHost):
             f"route add default dev {intf}",
         ]
         if HAS_IPV6:
-            for name in ("accept_dad", "accept_ra", "disable_ipv6"):
+            for name in IPV6_SETTINGS:
                 settings[f"ipv6/conf/{intf}/{name}"] = 0
             lines += [f"address add {ipv6}/64 dev {intf} nodad", f"route add ::/0 dev {intf}"]
         self.configure(
@@ -124,19 +128,31 @@ class EndHost(ConfiguredHost):
 
 
 class VnfHost(ConfiguredHost):
-    """Runs one VNF, if it is given the command. It has no address, so its kernel sends nothing."""
+    """Runs one VNF, if it is given the command. Only a box that sends packets of its own has
+    addresses, on its last interface. The kernel of any other sends nothing."""
 
     vnf = None
 
-    def config(self, command: list[str] | None, **_: Any) -> None:
-        intf = self.defaultIntf()
-        no_ipv6 = [sysctl(f"ipv6/conf/{intf}/disable_ipv6", 1)] if HAS_IPV6 else []
-        self.configure(*no_ipv6, f"ip link set dev {intf} up")
+    def config(self, command: list[str] | None, addresses: list[str], **_: Any) -> None:
+        intfs = self.intfList()
+        commands = [sysctl("ipv6/conf/all/disable_ipv6", 1)] if HAS_IPV6 else []
+        commands += [f"ip link set dev {intf} up" for intf in intfs]
+        if addresses:
+            out, (ip, ipv6) = intfs[-1], addresses
+            lines = [f"address add {ip}/8 dev {out}", f"route add default dev {out}"]
+            commands += [sysctl(f"ipv4/conf/{name}/rp_filter", 0) for name in ("all", *intfs)]
+            if HAS_IPV6:
+                commands += [sysctl(f"ipv6/conf/{out}/{name}", 0) for name in IPV6_SETTINGS]
+                lines += [f"address add {ipv6}/64 dev {out} nodad", f"route add ::/0 dev {out}"]
+            commands += [batch("ip", *lines), f"ethtool -K {out} tx off > /dev/null"]
+        self.configure(*commands)
         if command:
             self.vnf = self.popen(command, stdout=subprocess.DEVNULL, stderr=None)
 
     def terminate(self) -> None:
         if self.vnf:
+            with suppress(ProcessLookupError):  # Its children are in its process group.
+                os.killpg(self.vnf.pid, signal.SIGKILL)
             self.vnf.kill()
             self.vnf.wait()
         super().terminate()

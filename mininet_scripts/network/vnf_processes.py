@@ -39,16 +39,24 @@ class VnfProcess:
         return b"ready" in self.log.read_bytes().splitlines()
 
     def crash(self) -> str | None:
-        """The end of its traceback, if it has died of an exception."""
-        _, found, traceback = self.log.read_text(errors="replace").rpartition("Traceback")
+        """If it has ended: the end of its traceback, or else its last words."""
+        if not self._exit.poll(0):
+            return None
+        output = self.log.read_text(errors="replace")
+        _, found, traceback = output.rpartition("Traceback")
         frames = re.findall(r'File ".*?", line \d+', traceback)
-        return f"{traceback.splitlines()[-1]} ({frames[-1]})" if found and frames else None
+        last_line = output.strip().rpartition("\n")[2]
+        if found and frames:
+            return f"{last_line} ({frames[-1]})"
+        return "it ended without a word" if last_line == "ready" else last_line
 
     def send_signal(self, number: signal.Signals) -> None:
         signal.pidfd_send_signal(self._pidfd, number)
 
     def kill(self) -> None:
-        self.send_signal(signal.SIGKILL)
+        """With the programs that it has started, which are in its process group."""
+        if not self._exit.poll(0):
+            os.killpg(self.pid, signal.SIGKILL)
         self._exit.poll()
 
 

@@ -22,7 +22,8 @@ class UdpPacket(NamedTuple):
     source_ip: str
     group: str
     payload: bytes | None
-    """None in a fragment other than the first."""
+    port: int | None
+    """The destination's. These two are None in a fragment other than the first."""
 
 
 def family_of(address: str) -> socket.AddressFamily:
@@ -69,4 +70,7 @@ def udp_packet(frame: bytes) -> UdpPacket | None:
         return None
     if protocol != socket.IPPROTO_UDP:
         return None
-    return UdpPacket(source_ip, group, None if offset else packet[start + _UDP_BYTES :].tobytes())
+    if offset:
+        return UdpPacket(source_ip, group, None, None)
+    port = int.from_bytes(packet[start + 2 : start + 4])
+    return UdpPacket(source_ip, group, packet[start + _UDP_BYTES :].tobytes(), port)

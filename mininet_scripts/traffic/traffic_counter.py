@@ -154,7 +154,7 @@ class TrafficCounter:
             count += 1
             if direction != socket.PACKET_OUTGOING:
                 incoming[stream.channel] += 1
-            elif packet.payload is not None and host == self._sources[stream.channel]:
+            elif packet.payload and packet.port == PORT and host == self._sources[stream.channel]:
                 number, _ = _number_and_trail(packet.payload)
                 if number >= 0:
                     stream.sent.append(number)

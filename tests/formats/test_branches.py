@@ -103,10 +103,17 @@ def test_attachments_in_a_table_of_services(files):
     assert (fw.attach, fw.return_port, fw.engine, ids.attach) == ("proxy", 5, "nftables", "tap")
 
 
-def test_only_the_python_engine_s_settings_are_judged_by_its_catalog():
-    python = Instance("a", "firewall", settings={"command": ["box"]})
-    assert list(setting_faults([python]))
-    assert not list(setting_faults([replace(python, engine="program")]))
+def test_each_engine_judges_its_own_settings():
+    python = Instance("a", "transcoder", settings={"height": 90}, attach="proxy", heartbeat=False)
+    ffmpeg = replace(python, engine="ffmpeg", rewrites_source=True)
+    assert not list(setting_faults([ffmpeg]))
+    for instance, words in (
+        (python, 'no setting "height"'),
+        (replace(ffmpeg, heartbeat=True), "sends no heartbeats"),
+        (replace(ffmpeg, rewrites_source=False), "sends from its own address"),
+    ):
+        [fault] = setting_faults([instance])
+        assert words in fault
 
 
 @pytest.mark.parametrize("services", ["", "s3: [ids]\n", "services: {s3: [ids]}\n"])

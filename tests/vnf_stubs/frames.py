@@ -81,8 +81,8 @@ def tagged(packet, tags="vlan", packet_class=0, version=3):
 class Bench:
     """A VNF without its socket."""
 
-    def __init__(self, service="nat", **settings):
-        self.processor = FrameProcessor(create(service, settings), service)
+    def __init__(self, service="nat", tagged=True, **settings):
+        self.processor = FrameProcessor(create(service, settings), service, tagged)
 
     def feed(self, *frames, now=0.0):
         handle = self.processor.handle

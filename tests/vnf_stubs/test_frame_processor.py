@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oktopus_ryu.protocols import box_probes
 from tests.vnf_stubs.frames import (
     ADDRESSES,
     TAGS,
@@ -80,3 +81,11 @@ def test_damaged_frames_leave_the_vnf_working(tags, service, damages, size):
 def test_ethernet_padding_is_not_payload():
     bench = Bench("vt", keep=0, bits=1)
     assert bench.feed(tagged(udp(b"ab")) + b"pad") == [tagged(udp(b"\0\0"), "vlan", 1) + b"pad"]
+
+
+def test_behind_a_proxy_frames_are_plain_and_the_controller_s_probes_pass_uncounted():
+    plain = [ADDRESSES + b"\x08\x00" + PACKET, ADDRESSES + b"\x86\xdd" + udp6(b"hello")]
+    assert Bench(tagged=False).feed(*plain, tagged(PACKET)) == plain
+    bench = Bench("fw", tagged=False, default="drop")
+    assert bench.feed(*plain, *box_probes.FRAMES) == list(box_probes.FRAMES)
+    assert bench.counters["packets"] == bench.counters["dropped"] == 2

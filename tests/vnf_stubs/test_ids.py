@@ -23,3 +23,14 @@ def test_ids_counts_every_match_and_alerts_once_in_a_while(action, clock):
     bench.passes(udp(b"attack"))
     assert len(take_alerts(bench.processor.vnf)) == 1
     assert [bench.counters[name] for name in ("matches_word", "matches_sled")] == [4, 1]
+
+
+def test_every_match_flags_its_stream_but_only_a_new_one_is_urgent(clock):
+    bench = Bench("ids")
+    flagged = bench.processor.flagged
+    for urgent in (True, False):
+        bench.passes(udp(b"/bin/sh"))
+        assert flagged.urgent == urgent
+        assert flagged.take() == [("10.0.0.1", "232.1.1.1")]
+    bench.passes(udp(b"harmless"))
+    assert flagged.take() == []

@@ -14,4 +14,10 @@ def test_transcoder_keeps_the_header_and_requantises_the_rest():
 
 @pytest.mark.parametrize("packet", [udp(b"\xff" * 256), ip(b"\xff" * 900, protocol=6)])
 def test_transcoder_leaves_short_datagrams_and_other_protocols(packet):
-    assert Bench("vt").feed(tagged(packet)) == [tagged(packet, "vlan", 1)]
+    assert Bench("vt", bits=4).feed(tagged(packet)) == [tagged(packet, "vlan", 1)]
+
+
+@pytest.mark.parametrize("service", ["transcoder", "vt", "firewall", "ids", "monitor", "nat"])
+def test_without_settings_no_vnf_changes_a_payload(service):
+    packet = udp(bytes(range(256)) * 5)
+    assert Bench(service).feed(tagged(packet)) == [tagged(packet, "vlan", 1)]

@@ -29,11 +29,10 @@ from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Attachment, Instance, InstanceKey, Network
 from oktopus_ryu.model.policy import Policy
+from vnf_stubs.engines import ENGINES
 
 parse_port = partial(parse_whole, least=1, most=0xFFFFFF00)
 """An OpenFlow port number. Those above are reserved."""
-
-ENGINES = ("python", "nftables", "ffmpeg", "program")
 
 _COLUMNS = ColumnSpec(
     {
