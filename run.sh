@@ -22,7 +22,7 @@ EMULATION_TOOLS=(
 )
 TEST_TOOLS=(
     "tshark tshark" "chromium chromium chromium-browser" "chromium-driver chromedriver"
-    "curl curl" "openssl openssl" "shellcheck shellcheck" "busybox busybox"
+    "curl curl" "openssl openssl" "shellcheck shellcheck" "busybox busybox" "ffmpeg ffmpeg"
 )
 
 # Standard output belongs to the command, which may print JSON.

@@ -106,7 +106,8 @@ def _attachment_text(instance: Instance, network: Network, wiring: Wiring) -> st
 def _policy_text(policy: Policy) -> str:
     chain = f" through {', '.join(policy.chain)}" if policy.chain else ""
     rate = format_rate(policy.bandwidth)
-    return f"{policy.groups}: {rate}{chain}, until idle for {policy.idle_timeout:g} s"
+    policed = ", policed" if policy.police else ""
+    return f"{policy.groups}: {rate}{chain}{policed}, until idle for {policy.idle_timeout:g} s"
 
 
 def print_text(text: str) -> None:

@@ -21,6 +21,7 @@ class Policy:
     chain: tuple[str, ...] = ()
     idle_timeout: float = DEFAULT_IDLE_TIMEOUT
     """Seconds without a packet after which a session ends."""
+    police: bool = False
 
 
 def parse_group_range(text: str) -> GroupRange:

@@ -81,6 +81,11 @@ class DesiredState:
         flows = ((self.flows[key], i) for key, i in found.items() if key in self.flows)
         self.meters.adopt_ids({flow.meter.name: i for flow, i in flows if flow.meter})
 
+    def give_up_meter_id(self, meter_id: int) -> Diff:
+        """Leave an id to the application that has it, and move our flows to another meter."""
+        flows = [flow for flow in self.flows.values() if self.meters.id_of(flow.meter) == meter_id]
+        return Diff(new_meters=self.meters.renumber(meter_id), written=flows)
+
     def _number(self, group: Replicate) -> int:
         while True:
             self._last_id = self._last_id + 1 if self._last_id + 1 in GROUP_IDS else GROUP_IDS[0]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from oktopus_ryu.model.endpoints import find_endpoint
+from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Plan
 from oktopus_ryu.model.wiring import Receiver, Wiring
@@ -23,7 +24,10 @@ from oktopus_ryu.rules.tags import Tags
 
 _TABLE_MISS = Flow(FlowKey(CLASSIFIER_TABLE, 0, ()), FIXED.cookie, goto=SESSION_TABLE)
 """Without a controller there are no control frames and no other apps, so no classifier."""
-_OPEN_VSWITCH_METERS = MeterFeatures(200_000, frozenset({"kbps"}))
+_OPEN_VSWITCH_METERS = MeterFeatures(65_536, frozenset({"kbps"}))
+"""Newer versions have more."""
+_LAST_PORT = 0xFEFF
+"""ovs-ofctl refuses the numbers above it, or reads them as reserved ports such as FLOOD."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,12 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
         ports[node][port] = f"service {service}"
     for (node, neighbour, _), port in wiring.link_ports.items():
         ports[node][port] = f"link to {neighbour}"
+    for node, uses in ports.items():
+        if len(tables[node].flows) > 1 and (port := max(uses)) > _LAST_PORT:
+            raise InputError(
+                f'node "{node}" has port {port} ({uses[port]}), '
+                f"but Open vSwitch numbers ports only up to {_LAST_PORT}."
+            )
     return [
         Listing(
             node,

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from oktopus_ryu.model.addresses import ip_version
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.rules.classifier import PACKET_IN_BAND
 from oktopus_ryu.rules.entries import Band, Meter
 
 _HEADER_PERCENT = {4: 25, 6: 36}
 """A meter counts whole frames, and a sender its payload. This covers the Ethernet, VLAN, IP and UDP
 headers of datagrams down to 188 bytes, which is one MPEG-TS packet."""
-_BURST_SECONDS = 1
-"""An encoder sends each key frame at once."""
+_BURST_MS = 800
+"""At the meter's rate, which makes a second of the stream. An encoder sends a key frame at once."""
 _MIN_BURST_KBIT = 600
 """The fragments of the largest datagram."""
 _MAX_FIELD = 2**32 - 1
@@ -22,8 +23,15 @@ def policing_meter(session: Session, number: int) -> Meter:
     """For the ingress entry of the session that has this number in its cookies."""
     percent = 100 + _HEADER_PERCENT[ip_version(session.address)]
     rate = -int(-session.bandwidth * percent // 100_000)
-    burst = max(int(session.bandwidth * _BURST_SECONDS // 1000), _MIN_BURST_KBIT)
-    return Meter(f"session {number}", Band("kbps", min(rate, _MAX_FIELD), min(burst, _MAX_FIELD)))
+    return Meter(f"session {number}", _policing_band(min(rate, _MAX_FIELD)))
+
+
+def could_be_ours(band: Band | None) -> bool:
+    return band is not None and band in (PACKET_IN_BAND, _policing_band(band.rate))
+
+
+def _policing_band(rate: int) -> Band:
+    return Band("kbps", rate, max(rate * _BURST_MS // 1000, _MIN_BURST_KBIT))
 
 
 class MeterFeatures(NamedTuple):
@@ -96,6 +104,16 @@ class MeterTable:
         """Give ids to the meters that have none, as far as there is room. Returns those."""
         numbered = [name for name in self.bands if name not in self.ids and self._number(name)]
         return {self.ids[name]: self.bands[name] for name in numbered}
+
+    def renumber(self, meter_id: int) -> dict[int, Band]:
+        """Note that an id is occupied. Returns our meter that had it, if it gets another."""
+        self.occupied.add(meter_id)
+        self._taken.discard(meter_id)
+        for name in [name for name, i in self.ids.items() if i == meter_id]:
+            del self.ids[name]
+            if self._number(name):
+                return {self.ids[name]: self.bands[name]}
+        return {}
 
     def _number(self, name: str) -> bool:
         if self.why_no_room(self.bands[name].unit):

@@ -71,3 +71,9 @@ def test_evaluate_takes_a_topology_or_the_folder_made_from_it(oktopus):
     for network in ("--topo tree,2,2", "made"):
         [row] = json.loads(oktopus(f"evaluate {network} {options}")[1])["admitted"]
         assert row["admitted"] == 8
+
+
+def test_rules_refuse_a_port_that_ovs_ofctl_would_read_as_flood(oktopus):
+    Path("s.yaml").write_text("{address: x, source: s1, destinations: s2:65531, bandwidth: 1M}")
+    status, out, err = oktopus("rules ring --sessions s.yaml")
+    assert (status, out) == (2, "") and 'node "s2" has port 65531' in err

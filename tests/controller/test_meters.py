@@ -68,7 +68,7 @@ def test_the_setting_polices_every_session_and_leaves_its_request_alone():
     rig = start(police=True)
     rig.api.add(replace(POLICED, police=False))
     rig.api.add(replace(POLICED, police=False, address="ff3e::1"))
-    assert policers(rig) == [(2500, 2000), (2720, 2000)]
+    assert policers(rig) == [(2500, 2000), (2720, 2176)]
     assert not rig.api.session(GROUP).session.police
 
 
@@ -128,7 +128,7 @@ def test_a_restart_keeps_each_sessions_meter(tmp_path):
     [
         lambda switch, i: switch.meters.update({i: (KBPS, 7, 2000)}),
         lambda switch, i: switch.meters.update({i: (PKTPS, 2500, 2000)}),
-        lambda switch, i: switch.meters.update({1000: (KBPS, 7, 7)}),
+        lambda switch, i: switch.meters.update({1000: (KBPS, 5000, 4000)}),
         lambda switch, i: switch.delete_meter(i),
         lambda switch, i: switch.delete_meter(min(switch.meters)),
     ],
@@ -147,7 +147,10 @@ def test_an_audit_mends_meters(meddle):
 
 def test_other_applications_meters_stay_even_among_our_ids():
     rig = Rig(LINE, start=False, settings={"audit_interval": 1})
-    switch, theirs = rig.net.switches["a"], {1: (PKTPS, 200, 400), 501: (KBPS, 9, 9)}
+    switch, theirs = (
+        rig.net.switches["a"],
+        {1: (PKTPS, 200, 400), 501: (KBPS, 9, 600), 502: (KBPS, 9, 9)},
+    )
     switch.meters |= theirs
     key, match = (0, 7, frozenset({("in_port", 77)})), "0001 000c 80000004 0000004d 00000000"
     switch.flows[key] = Entry(0, bytes.fromhex(match), bytes.fromhex("0006 0008 000001f5"))
@@ -155,7 +158,23 @@ def test_other_applications_meters_stay_even_among_our_ids():
     rig.api.add(POLICED)
     rig.advance(2.5)
     assert switch.meters.items() > theirs.items()
-    assert [k for k, e in switch.flows.items() if meters_of(e.instructions) & {1, 501}] == [key]
+    assert [k for k, e in switch.flows.items() if meters_of(e.instructions) & {*theirs}] == [key]
+
+
+def test_an_id_that_was_taken_since_the_last_audit_is_left_to_its_owner():
+    rig = start()
+    switch = rig.net.switches["a"]
+    theirs = {max(switch.meters) + n: (KBPS, 9, 9) for n in (1, 2)}
+    switch.meters |= theirs
+    ended = rig.start(rig.core.sessions.add(POLICED), GROUP)
+    while not ended:
+        rig.turn()
+    (ingress,) = switch.session_flows().values()
+    assert [switch.meters[i] for i in meters_of(ingress.instructions)] == [(KBPS, 2500, 2000)]
+    assert rig.api.session(GROUP).state == "active"
+    rig.api.remove(GROUP)
+    rig.advance(2.5)
+    assert {i: meter for i, meter in switch.meters.items() if meter[0] == KBPS} == theirs
 
 
 def reencoded(instructions):
@@ -168,12 +187,21 @@ def reencoded(instructions):
     return b"".join(found[::-1]) + bytes.fromhex("0003 0008 00000000")
 
 
+def with_fields_reversed(match):
+    end, offset, found = int.from_bytes(match[2:4]), 4, []
+    while offset < end:
+        found.append(match[offset : offset + 4 + match[offset + 3]])
+        offset += len(found[-1])
+    return match[:4] + b"".join(found[::-1]) + match[end:]
+
+
 def test_a_switch_that_encodes_entries_in_its_own_way_is_not_mended(tags):
     rig = start(tags)
     rig.api.add(POLICED)
     for switch in rig.net.switches.values():
         for entry in switch.flows.values():
             entry.instructions = reencoded(entry.instructions)
+            entry.match = with_fields_reversed(entry.match)
         for i, group in switch.groups.items():
             buckets = [bucket[:-8] + b"\xff" * 8 for bucket in records(group[8:], 0)]
             switch.groups[i] = group[:8] + b"".join(buckets[::-1])
@@ -181,3 +209,44 @@ def test_a_switch_that_encodes_entries_in_its_own_way_is_not_mended(tags):
             switch.meters[i] = (flags | 8, rate + 1, burst - 1)
     assert_agreement(rig)
     assert not rig.metric("mended_entries_total")
+
+
+def undo_mends(rig, meddle, seconds):
+    for _ in range(10 * seconds):
+        meddle(rig.net.switches)
+        rig.advance(0.1)
+
+
+def alter_flow(switches):
+    for entry in switches["c"].session_flows().values():
+        entry.instructions = b""
+
+
+def alter_group(switches):
+    switches["b"].groups = {i: b"\0\x08" + each[2:8] for i, each in switches["b"].groups.items()}
+
+
+def alter_meter(switches):
+    switches["a"].meters[max(switches["a"].meters)] = (KBPS, 2500, 100)
+
+
+@pytest.mark.parametrize("meddle", [alter_flow, alter_group, alter_meter])
+def test_a_mend_that_never_lasts_is_tried_less_and_less_often(meddle):
+    rig = start()
+    rig.api.add(POLICED)
+    undo_mends(rig, meddle, 25)
+    assert rig.metric("mended_entries_total") == 7  # In audits 1, 2, 3, 4, 6, 10 and 18.
+    assert len(rig.events("mend_undone")) == 1
+    rig.advance(15)
+    assert rig.metric("mended_entries_total") == 8
+    assert policers(rig) == [(2500, 2000)]
+    assert_agreement(rig)
+
+
+def test_an_entry_that_is_left_alone_is_mended_at_once_when_it_is_deleted():
+    rig = start()
+    rig.api.add(POLICED)
+    undo_mends(rig, alter_meter, 12)
+    rig.net.switches["a"].delete_meter(max(rig.net.switches["a"].meters))
+    rig.advance(1.2)
+    assert rig.net.trace("a", GROUP).keys() == {"c", "d"}

@@ -50,13 +50,15 @@ def wait_until_delivered(lab, group, source, receiver):
 @pytest.mark.parametrize(("version", "group"), [(4, "239.1.1.1"), (6, "ff15::1")])
 def test_a_session_follows_the_hosts_that_it_names_by_address(lab, version, group):
     source, receiver = lab.address("h1", version), lab.address("h4", version)
-    lab.client.add(session(source, receiver, address=group))
+    lab.client.add(session(source, receiver, address=group, police=True))
     wait_until_delivered(lab, group, "h1", "h4")
     with moved(lab, "h4", "s2", 7):
         wait_until_delivered(lab, group, "h1", "h4")
         with moved(lab, "h1", "s3", 8):
             wait_until_delivered(lab, group, "h1", "h4")
             places = lab.client.session(group)["endpoints"]
+            policing = [node for node in ("s1", "s3") if "kbps" in lab.ofctl("dump-meters", node)]
+            assert policing == ["s3"]
     assert [(places[a]["node"], places[a]["port"]) for a in (source, receiver)] == [
         ("s3", 8),
         ("s2", 7),

@@ -1,6 +1,7 @@
 """The output of `oktopus rules`, loaded by ovs-ofctl into switches that have no controller."""
 
 import json
+import re
 
 from typer.testing import CliRunner
 
@@ -16,7 +17,7 @@ def rules(*arguments):
     return result.stdout
 
 
-def test_printed_rules_load_and_deliver(tags):
+def test_printed_rules_load_and_deliver(tags, tmp_path):
     ring = load_network("ring")
     with running(ring, tags, controller=False) as lab:
         for node in ring.node_ids:
@@ -33,3 +34,12 @@ def test_printed_rules_load_and_deliver(tags):
             lab.ofctl("add-groups", node, "-", stdin="\n".join(switch["groups"]))
             lab.ofctl("add-flows", node, "-", stdin="\n".join(switch["flows"]))
             assert faults.session_flows(lab, node) == loaded
+
+        policed = tmp_path / "policed.csv"
+        policed.write_text("address,source,destinations,bandwidth,police\n232.9.9.9,s1,s1:9,1M,yes")
+        bundle = rules("--tags", tags, "--switch", "s1", "--sessions", str(policed))
+        (meter,) = re.findall(r"add-meter BRIDGE (.*)", bundle)
+        lab.ofctl("add-meter", "s1", meter)
+        lab.ofctl("bundle", "s1", "-", stdin=bundle)
+        assert "rate=1250 burst_size=1000" in lab.ofctl("dump-meters", "s1")
+        assert "nw_dst=232.9.9.9 actions=meter:" in lab.ofctl("dump-flows", "s1")

@@ -103,6 +103,7 @@ class Policies:
             igmp=True,
             source_ip=channel.source_ip,
             idle_timeout=policy.idle_timeout,
+            police=policy.police,
         )
         self._starting[channel] = _Start(endpoint, [frame])
         scheduler = self._context.scheduler

@@ -1,18 +1,17 @@
 """Reads a switch's tables and changes only what differs from its desired state.
 
 The same job takes a switch into service when it connects, and mends it now and then afterwards.
-Table 1 and our ranges of group and meter ids are ours. Elsewhere, others' entries are left alone.
+Table 1 and our range of group ids are ours alone. Others' flows elsewhere, and their meters, stay.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from oktopus_ryu.controller.scheduler import Job, Signal
 from oktopus_ryu.controller.southbound.switches import Entry, Switch, Switches
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.protocols.openflow import entries, meters
-from oktopus_ryu.rules.classifier import PACKET_IN_BAND
 from oktopus_ryu.rules.desired_state import GROUP_IDS, Diff
 from oktopus_ryu.rules.entries import (
     CLASSIFIER_TABLE,
@@ -23,6 +22,7 @@ from oktopus_ryu.rules.entries import (
     GraphVersion,
     Replicate,
 )
+from oktopus_ryu.rules.meters import could_be_ours
 
 _BATCH = 500
 """Entries written in one step."""
@@ -51,23 +51,23 @@ class Audit:
         self._switch = switch
         self._switches = switches
         self._in_use = in_use
+        self._is_due = switch.backoff.is_due
         self._connection = switch.connections
         self._changed: set[Entry] = set()
         self._our_meters: set[int | None] = set()
         """The ids that our flows were found to use."""
         self._needed_meters: set[int | None] = set()
-        """Those used by flows that stay although they are not desired."""
+        """Those used by flows that stay as they are, although they are not what is desired."""
 
     def run(self) -> Job[None]:
         self._switch.changed_during_audit = self._changed
         try:
             surplus_groups, other_meters = yield from self._mend_groups_and_meters()
             yield from self._mend_flows()
-            if not self.errors:  # A flow that could not be rewritten may still use its old meter.
-                yield from self._remove_meters(other_meters)
+            yield from self._remove_meters(other_meters)
             if not self.stale_entries:
                 transaction = self._switches.begin()
-                for group_id in surplus_groups:
+                for group_id in (i for i in surplus_groups if self._is_due(("group", i))):
                     self._send(transaction, entries.delete_group(transaction.xid, group_id))
                 yield from self.commit(transaction)
         finally:
@@ -111,7 +111,8 @@ class Audit:
             switch.writable = True
         transaction = self._switches.begin()
         for group, i in desired.group_ids.items():
-            if ("group", i) not in self._changed and not _is_same_group(found.get(i), group):
+            correct = ("group", i) in self._changed or _is_same_group(found.get(i), group)
+            if not correct and self._is_due(("group", i, found.get(i, "missing"))):
                 self._send(transaction, entries.write_group(transaction.xid, i, group, i in found))
         surplus = found.keys() - desired.group_ids.values()
         surplus = {i for i in surplus if ("group", i) not in self._changed}
@@ -139,19 +140,23 @@ class Audit:
         table.occupied = {i for i in others if i in table.features.our_ids}
         for name, i in table.ids.items():
             band = table.bands[name]
-            if ("meter", i) not in self._changed and not _is_same_band(found.get(i), band):
+            correct = ("meter", i) in self._changed or _is_same_band(found.get(i), band)
+            if not correct and self._is_due(("meter", i, found.get(i, "missing"))):
                 self._send(transaction, meters.write_meter(transaction.xid, i, band, i in found))
         for i, band in table.number_the_rest().items():
             self._send(transaction, meters.write_meter(transaction.xid, i, band))
         return others
 
     def _remove_meters(self, others: _Meters) -> Job[None]:
-        """A meter takes its flows with it, so one that any flow still uses stays."""
+        """A meter takes its flows with it, so one that any flow still uses stays.
+
+        A meter has no cookie. It counts as ours by two of three signs: its id, its band, and a flow
+        of ours that used it. Earlier releases gave out ids that are now left to others.
+        """
         table, transaction = self._switch.desired.meters, self._switches.begin()
         for i, band in others.items():
-            # Earlier releases gave a port's meter the port's number.
-            of_a_port = i in self._our_meters and band == PACKET_IN_BAND
-            if (i in table.occupied or of_a_port) and i not in self._needed_meters:
+            signs = (i in table.occupied) + could_be_ours(band) + (i in self._our_meters)
+            if signs >= 2 and i not in self._needed_meters and self._is_due(("meter", i)):
                 self._send(transaction, meters.delete_meter(transaction.xid, i))
                 table.occupied.discard(i)
         yield from self.commit(transaction)
@@ -159,6 +164,7 @@ class Audit:
     def _mend_flows(self) -> Job[None]:
         desired = self._switch.desired
         correct: set[FlowKey] = set()
+        wrong: dict[FlowKey, entries.FlowStats] = {}
         outdated: list[entries.FlowStats] = []
         self._changed.clear()
         for reply in (yield from self.read(ofproto.OFPMP_FLOW)):
@@ -173,9 +179,12 @@ class Audit:
                     self._remove(transaction, found)
                 elif self._is_same(found, wanted):
                     correct.add(found.key)
+                else:
+                    wrong[found.key] = found
             yield from self.commit(transaction)
 
-        lacking = [key for key in desired.flows if key not in correct]
+        lacking = [key for key in desired.flows if key not in correct and key not in self._changed]
+        lacking = [key for key in lacking if self._is_due(_difference(key, wrong.get(key)))]
         for start in range(0, len(lacking), _BATCH):
             keys = [key for key in lacking[start : start + _BATCH] if key not in self._changed]
             flows, transaction = [desired.flows[key] for key in keys], self._switches.begin()
@@ -183,6 +192,9 @@ class Audit:
             self.changes += len(flows)
             self.rewritten += flows
             yield from self.commit(transaction)
+
+        rewritten = set() if self.errors else {flow.key for flow in self.rewritten}
+        self._needed_meters.update(wrong[key].meter_id for key in wrong.keys() - rewritten)
 
         # Streams may pass an old classifier entry, so it goes only once the new ones are in place.
         transaction = self._switches.begin()
@@ -205,13 +217,19 @@ class Audit:
         elif version and self._in_use(version):
             self._needed_meters.add(found.meter_id)
             self.stale_entries += 1
-        else:
+        elif self._is_due(_difference(found.key, found)):
             message = entries.delete_flow(transaction.xid, table, priority, found.encoded_match)
             self._send(transaction, message)
+        else:
+            self._needed_meters.add(found.meter_id)
 
     def _send(self, transaction: BarrierTransaction, message: bytes) -> None:
         self._switches.send(transaction, self._switch, message)
         self.changes += 1
+
+
+def _difference(key: FlowKey, found: entries.FlowStats | None) -> Hashable:
+    return (key, found.cookie, found.instructions) if found else key
 
 
 def _is_same_group(found: Replicate | None, wanted: Replicate) -> bool:

@@ -13,6 +13,7 @@ from oktopus_ryu.controller.events import (
 )
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.audit import Audit, ConnectionLost, InUse
+from oktopus_ryu.controller.southbound.backoff import ATTEMPTS
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.framework import ofproto
@@ -148,6 +149,13 @@ class SwitchManager:
         yield from audit.run()
         self._context.bus.publish(StaleEntriesCounted(switch.node, audit.stale_entries))
         self._report_unpoliced(switch)
+        if lasting := switch.backoff.end_audit(rejected=bool(audit.errors)):
+            message = (
+                f"switch {switch.node}: {ATTEMPTS} mends in a row have not lasted for {lasting} of "
+                "its entries. The switch or another application alters them, so they are now "
+                "mended less and less often."
+            )
+            self._context.log.record("warning", "mend_undone", message)
 
     def _report_unpoliced(self, switch: Switch) -> None:
         """Once for each shortage. The ports' meters need no word, as the controller has its own."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from oktopus_ryu.controller.scheduler import Scheduler
+from oktopus_ryu.controller.southbound.backoff import MendBackoff
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.wiring import Endpoint
@@ -47,6 +48,7 @@ class Switch:
     """Those that wait for its barrier reply, by xid."""
     changed_during_audit: set[Entry] | None = None
     """The entries written since a running audit asked for its tables."""
+    backoff: MendBackoff = field(default_factory=MendBackoff)
 
     @property
     def in_service(self) -> bool:
@@ -176,18 +178,27 @@ class Switches:
         transaction = switch.transactions.get(header.xid)
         if transaction is None:
             return
-        if header.type == ofproto.OFPT_ERROR:
+        if header.type == ofproto.OFPT_ERROR and (taken := meters.read_taken_id(message)):
+            # Another application has added it since the last audit.
+            self.send_diff(transaction, switch, switch.desired.give_up_meter_id(taken))
+            self._queue(switch, messages.barrier_request(header.xid))
+            transaction.superseded_barriers[switch.node] += 1
+        elif header.type == ofproto.OFPT_ERROR:
             transaction.errors.append(f"switch {switch.node}: {messages.read_error(message)}")
             transaction.rejected_by.add(switch.node)
         elif header.type == ofproto.OFPT_MULTIPART_REPLY:
             transaction.replies.append((switch.node, message))
         elif header.type == ofproto.OFPT_BARRIER_REPLY:
+            if transaction.superseded_barriers[switch.node]:
+                transaction.superseded_barriers[switch.node] -= 1
+                return
             switch.synced_until = transaction.started
             switch.transactions.pop(header.xid).finish_on(switch.node)
 
     def on_disconnect(self, switch: Switch) -> None:
         switch.connected = switch.writable = False
         switch.in_service_since = None
+        switch.backoff = MendBackoff()
         self._outbox.pop(switch.dpid, None)
         transactions, switch.transactions = switch.transactions, {}
         for transaction in transactions.values():

@@ -7,7 +7,7 @@ from pydantic import PlainValidator, ValidationInfo
 from oktopus_ryu.formats.parsing.documents import list_items
 from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath, describe_location
 from oktopus_ryu.formats.parsing.limits import MAX_LIST
-from oktopus_ryu.formats.parsing.quantities import parse_rate, parse_seconds
+from oktopus_ryu.formats.parsing.quantities import parse_flag, parse_rate, parse_seconds
 from oktopus_ryu.formats.parsing.schema import InputModel
 from oktopus_ryu.formats.requests.fields import steps_field
 from oktopus_ryu.formats.text import shown
@@ -48,6 +48,7 @@ class _PolicyInput(InputModel):
     bandwidth: Annotated[int, PlainValidator(parse_rate)] = DEFAULT_BANDWIDTH
     chain: Annotated[tuple[str, ...], PlainValidator(_chain)] = ()
     idle_timeout: Annotated[float, PlainValidator(_idle_timeout)] = DEFAULT_IDLE_TIMEOUT
+    police: Annotated[bool, PlainValidator(parse_flag)] = False
 
 
 def read_policies(file: InputFile, section: object, network: Network) -> list[Policy]:
@@ -63,4 +64,5 @@ def read_policies(file: InputFile, section: object, network: Network) -> list[Po
 
 
 def policy_to_json(policy: Policy) -> dict[str, Any]:
-    return {**vars(policy), "groups": str(policy.groups), "chain": list(policy.chain)}
+    fields = {**vars(policy), "groups": str(policy.groups), "chain": list(policy.chain)}
+    return {key: value for key, value in fields.items() if value is not False}

@@ -75,10 +75,15 @@ def barrier_request(xid: int) -> bytes:
 
 
 def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> bytes:
-    """One message, or as many as it takes to hold the ports beside the frame."""
+    """One message, or as many as it takes to hold the ports beside the frame.
+
+    There is none for a frame that leaves no room for a port, which no link could carry either.
+    """
     outputs = [_parser.OFPActionOutput(port, max_len=0) for port in ports]
     room = _MAX_MESSAGE - ofproto.OFP_PACKET_OUT_SIZE - len(frame)
     most = room // ofproto.OFP_ACTION_OUTPUT_SIZE
+    if most < 1:
+        return b""
     messages = (
         _parser.OFPPacketOut(DATAPATH, ofproto.OFP_NO_BUFFER, in_port, outputs[i : i + most], frame)
         for i in range(0, len(outputs), most)

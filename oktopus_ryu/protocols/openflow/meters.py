@@ -1,7 +1,9 @@
 """Meters as OpenFlow messages, and back from a switch's multipart replies."""
 
+import struct
+
 from oktopus_ryu.framework import load, ofproto
-from oktopus_ryu.protocols.openflow.messages import DATAPATH, parse, serialize
+from oktopus_ryu.protocols.openflow.messages import DATAPATH, HEADER, parse, serialize
 from oktopus_ryu.rules.entries import Band
 from oktopus_ryu.rules.meters import MeterFeatures
 
@@ -35,6 +37,18 @@ def read_meters(reply: bytes) -> dict[int, Band | None]:
         if unit and [band.type for band in bands] == [ofproto.OFPMBT_DROP]:
             found[meter.meter_id] = Band(unit, bands[0].rate, bands[0].burst_size)
     return found
+
+
+def read_taken_id(error: bytes) -> int | None:
+    """The meter's id, if this error says that a meter to be added exists already."""
+    parsed = parse(error)
+    exists = (ofproto.OFPET_METER_MOD_FAILED, ofproto.OFPMMFC_METER_EXISTS)
+    if (parsed.type, getattr(parsed, "code", 0)) != exists:
+        return None
+    if len(parsed.data) < ofproto.OFP_METER_MOD_SIZE:  # It should quote the request.
+        return None
+    *_, meter_id = struct.unpack_from(ofproto.OFP_METER_MOD_PACK_STR, parsed.data, HEADER.size)
+    return int(meter_id)
 
 
 def read_features(replies: list[bytes]) -> MeterFeatures:

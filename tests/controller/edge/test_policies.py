@@ -195,3 +195,12 @@ def test_a_sender_that_leaves_its_checksums_to_the_hardware_is_told(lan):
     assert not rig.events("bad_checksum")
     sender.send(ip_packet(sender.address, GROUP, UDP, bytes.fromhex("1389 1389 0008 1234"), False))
     assert "ethtool -K" in rig.events("bad_checksum")[0]
+
+
+def test_a_policy_can_police_its_sessions():
+    policy = Policy(parse_group_range("239.1.0.0/16"), 2_000_000, police=True)
+    rig = Rig(NETWORK.replace(policies=[policy]))
+    FakeHost(rig, "s2", 2, "10.0.0.2").report(TO_EXCLUDE, GROUP)
+    FakeHost(rig, "s1", 2, "10.0.0.1").send_udp(GROUP)
+    rig.advance(0.5)
+    assert (5, 2500, 2000) in rig.net.switches["s1"].meters.values()

@@ -38,6 +38,12 @@ def test_hosts_and_policies_are_read(files):
     assert files.notices == []
 
 
+def test_a_policy_may_police(files):
+    network = files.network("lab.yaml", LAB.replace("chain: [fw]", "chain: [fw], police: true"))
+    again = files.network("lab.json", json.dumps(network_to_json(network)))
+    assert [policy.police for policy in again.policies] == [True, False]
+
+
 def test_they_are_written_back_and_outlast_added_services(files):
     network = files.network("lab.yaml", LAB)
     again = files.network("lab.json", json.dumps(network_to_json(network)))
