@@ -88,10 +88,10 @@ class Oktopus(RyuApp):
         api = SocketAddress.parse(settings.api, "the API address").claim("API address")
         if api == openflow:
             raise InputError(f"OpenFlow and the API cannot share {api}.")
-        core, store = build(settings)
-        self._runner = runner = Runner(core, store, lambda event: self._bridge.publish(event))
-        service = ControllerService(core, runner.call, RUNTIME)
+        self._runner = runner = build(settings)
+        service = ControllerService(lambda: runner.core, runner.call, RUNTIME)
         self._bridge: AppBridge = AppBridge(self, service)
+        runner.on_event = self._bridge.publish
         adapter.intercept_own_messages(self.own_message_handler)
         web = create_app(service, settings.token(), api.host, adapter.adopt_wsgi_routes(api))
         serve(web, api, settings, green=RUNTIME == "ryu")

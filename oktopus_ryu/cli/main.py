@@ -15,6 +15,7 @@ from oktopus_ryu.cli.hosts import hosts
 from oktopus_ryu.cli.plan import plan
 from oktopus_ryu.cli.rules import rules
 from oktopus_ryu.cli.session import session
+from oktopus_ryu.cli.store import store
 from oktopus_ryu.model.errors import InputError, OktopusError
 
 app = typer.Typer(
@@ -32,6 +33,7 @@ app.command()(evaluate)
 app.add_typer(session, name="session")
 app.command()(hosts)
 app.command()(controller)
+app.add_typer(store, name="store")
 app.command()(rules)
 
 

@@ -14,8 +14,10 @@ from typing import Any, Protocol
 from oktopus_ryu.controller.api import Unavailable
 from oktopus_ryu.controller.core import TICK, Core
 from oktopus_ryu.controller.scheduler import Job, Priority, T
+from oktopus_ryu.controller.store.records import Contents
 from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.controller.views import Event
+from oktopus_ryu.formats.text import counted
 
 _SLICE = 0.005
 """Seconds of work after which output is sent and other threads get their turn."""
@@ -39,19 +41,20 @@ class Connection(Protocol):
 
 class Runner:
     def __init__(
-        self,
-        core: Core,
-        store: Store | None,
-        on_event: Callable[[Event], None] = lambda event: None,
+        self, core: Core, store: Store | None, make_core: Callable[[Contents], Core]
     ) -> None:
-        """`on_event` gets each entry of the event log once it is stored, and must not block."""
-        self._on_event = on_event
-        self._core = core
+        self.core = core
+        """Replaced by a new one when the store is restored."""
+        self.on_event: Callable[[Event], None] = lambda event: None
+        """Gets each entry of the event log once it is stored, and must not block."""
         self._store = store
+        self._make_core = make_core
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self._connections: dict[int, Connection] = {}
         self._unsent: dict[int, bytearray] = {}
         self._callers: set[Future[Any]] = set()
+        self._started: set[Future[Any]] = set()
+        """The callers whose jobs the core has, and who have no answer yet."""
         self._answers: list[tuple[Future[Any], object, Exception | None]] = []
         self._stopped = False
 
@@ -70,12 +73,16 @@ class Runner:
         def done(result: object, error: Exception | None) -> None:
             self._answers.append((future, result, error))
 
+        def start() -> None:
+            self._started.add(future)
+            priority = Priority.URGENT if key is None else Priority.ORDINARY  # Reads are quick.
+            self.core.scheduler.start(job, key, priority, done)
+
         self._callers.add(future)
         try:
             if self._stopped:
                 raise Unavailable("the controller is stopping.")
-            priority = Priority.URGENT if key is None else Priority.ORDINARY  # Reads are quick.
-            self._inbox.put(partial(self._core.scheduler.start, job, key, priority, done))
+            self._inbox.put(start)
             return future.result()
         finally:
             self._callers.discard(future)
@@ -89,7 +96,7 @@ class Runner:
             while not self._stopped:
                 self._read_inbox()
                 deadline = clock() + _SLICE
-                while self._core.step(now := clock()) and now < deadline:
+                while self.core.step(now := clock()) and now < deadline:
                     pass
                 self._flush()
         finally:
@@ -101,7 +108,7 @@ class Runner:
                 self._store.close()
 
     def _read_inbox(self) -> None:
-        scheduler = self._core.scheduler
+        scheduler = self.core.scheduler
         if scheduler.busy:
             time.sleep(0)
         elif self._inbox.empty():
@@ -117,9 +124,13 @@ class Runner:
             self._inbox.get_nowait()()
 
     def _flush(self) -> None:
-        effects = self._core.take_effects()
+        effects = self.core.take_effects()
         if self._store:
             self._store.commit(effects.changes)
+            former = self.core
+            self._store.adopt_replacement(self._start_over)
+            if self.core is not former:
+                return
         for dpid in effects.disconnect:
             self._drop(dpid)
         for dpid, data in effects.messages.items():
@@ -128,27 +139,40 @@ class Runner:
             if self._connections[dpid].send(bytes(data)):
                 del self._unsent[dpid]
         for event in effects.events:
-            self._on_event(event)
+            self.on_event(event)
         answers, self._answers = self._answers, []
         for future, result, error in answers:
+            self._started.remove(future)
             if error:
                 future.set_exception(error)
             else:
                 future.set_result(result)
 
+    def _start_over(self, stored: Contents) -> None:
+        """Go on as after a restart: the switches connect again, and are audited."""
+        self.core = self._make_core(stored)
+        for dpid in list(self._connections):
+            self._drop(dpid)
+        self._answers.clear()
+        while self._started:
+            self._started.pop().set_exception(Unavailable("the store has just been restored."))
+        sessions = counted(len(stored.sessions), "session")
+        message = f"the store was replaced by a copy with {sessions}, which is now in effect"
+        self.core.context.log.record("warning", "store_restored", message)
+
     def _connect(self, connection: Connection) -> None:
         self._drop(connection.dpid)
         self._connections[connection.dpid] = connection
-        self._core.connect(connection.dpid)
+        self.core.connect(connection.dpid)
 
     def _disconnect(self, connection: Connection) -> None:
         if self._connections.get(connection.dpid) is connection:
             self._drop(connection.dpid)
-            self._core.disconnect(connection.dpid)
+            self.core.disconnect(connection.dpid)
 
     def _receive(self, connection: Connection, message: bytes) -> None:
         if self._connections.get(connection.dpid) is connection:
-            self._core.receive(connection.dpid, message)
+            self.core.receive(connection.dpid, message)
 
     def _drop(self, dpid: int) -> None:
         self._unsent.pop(dpid, None)

@@ -32,10 +32,15 @@ class RunJob(Protocol):
 class ControllerService:
     """For any thread. A job is a generator, so it runs only once the core's thread starts it."""
 
-    def __init__(self, core: Core, run: RunJob, runtime: str) -> None:
-        self._core = core
+    def __init__(self, current_core: Callable[[], Core], run: RunJob, runtime: str) -> None:
+        self._current_core = current_core
         self._run = run
         self._runtime = runtime
+
+    @property
+    def _core(self) -> Core:
+        """A job must ask only once it runs, as restoring the store brings a new core."""
+        return self._current_core()
 
     @property
     def network(self) -> Network:
@@ -49,9 +54,10 @@ class ControllerService:
         return self._change(session.id, lambda _: self._core.sessions.add(session))
 
     def remove(self, session_id: str) -> SessionView | None:
-        core, key = self._core, canonical(session_id)
+        key = canonical(session_id)
 
         def job() -> Job[SessionView | None]:
+            core = self._core
             yield from core.sessions.remove(key)
             return snapshots.session(core, key) if key in core.session_table.removing else None
 
@@ -61,7 +67,7 @@ class ControllerService:
         return self._change(session_id, lambda key: self._core.sessions.change(key, edit))[0]
 
     def alert(self, session_id: str) -> SessionView:
-        return self._change(session_id, self._core.alerts.raise_alert)[0]
+        return self._change(session_id, lambda key: self._core.alerts.raise_alert(key))[0]
 
     def join(self, session_id: str, destination: str, branch: int = 0) -> SessionView:
         name = self._resolve(destination)
@@ -72,7 +78,7 @@ class ControllerService:
         return self._change(session_id, lambda key: self._core.sessions.leave(key, name))[0]
 
     def reoptimise(self, session_id: str) -> SessionView:
-        return self._change(session_id, self._core.sessions.reoptimise)[0]
+        return self._change(session_id, lambda key: self._core.sessions.reoptimise(key))[0]
 
     def session(self, session_id: str) -> SessionView:
         return self._read(lambda core: snapshots.session(core, canonical(session_id)))
@@ -83,7 +89,10 @@ class ControllerService:
         return self._read(lambda core: snapshots.sessions(core, offset, limit, state, search))
 
     def rules(self, session_id: str) -> Sequence[RulesView]:
-        return self._run(snapshots.rules(self._core, canonical(session_id)), None)
+        def job() -> Job[Sequence[RulesView]]:
+            return (yield from snapshots.rules(self._core, canonical(session_id)))
+
+        return self._run(job(), None)
 
     def hosts(self) -> Sequence[HostView]:
         return self._read(snapshots.hosts)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.event_log import log
-from oktopus_ryu.controller.runner import clock
+from oktopus_ryu.controller.runner import Runner, clock
 from oktopus_ryu.controller.settings import Settings
+from oktopus_ryu.controller.store.records import Contents
 from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import counted
@@ -19,8 +20,8 @@ _EXACT_TIME_LIMIT = 2.0
 """One solve cannot be cut into slices, and switches give up on a controller after a few seconds."""
 
 
-def build(settings: Settings) -> tuple[Core, Store | None]:
-    """The core comes with its stored sessions and with its solver compiled."""
+def build(settings: Settings) -> Runner:
+    """Its core comes with the stored sessions and with its solver compiled."""
     network = _load_network(settings)
     limits = {"time_limit": _EXACT_TIME_LIMIT} if settings.algorithm.lower() == "opt" else {}
     make_planner = partial(
@@ -31,15 +32,18 @@ def build(settings: Settings) -> tuple[Core, Store | None]:
         forecast=settings.forecast,
     )
     store = Store(Path(settings.store)) if settings.store else None
-    stored = store.contents if store else None
-    core = Core(network, settings, make_planner, stored, clock())
+
+    def make_core(stored: Contents | None) -> Core:
+        return Core(network, settings, make_planner, stored, clock())
+
+    core = make_core(store.contents if store else None)
     core.paths.planner.warm_up()
     if store:
         log.info("%s holds %s", settings.store, counted(len(core.session_table), "session"))
     else:
         log.info("no store is set, so the sessions end when the controller restarts")
     _tune_garbage_collector()
-    return core, store
+    return Runner(core, store, make_core)
 
 
 def _load_network(settings: Settings) -> Network:

@@ -55,7 +55,7 @@ class Rig:
             self.network, Settings(tags=self.tags, **self.settings), self._plan, stored, self.now
         )
         self.core.scheduler.on_failure = self._fail
-        self.api = ControllerService(self.core, self.run, "fake")
+        self.api = ControllerService(lambda: self.core, self.run, "fake")
         self.connected = {}
         """Each connected node's messages that its switch has yet to read."""
 

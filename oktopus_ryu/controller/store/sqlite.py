@@ -1,19 +1,21 @@
 """Keeps sessions, their graphs and the discovered cables in SQLite.
 
-A store is read whole, through a read-only connection, before anything is written to it. So one
-that is refused stays as it was.
+A store is read whole into memory before anything is written to it. So one that is refused stays as
+it was. files.py has how it is written.
 """
 
-import fcntl
 import json
-import os
 import sqlite3
-from collections.abc import Sequence
-from contextlib import closing
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+from oktopus_ryu.controller.event_log import log
+from oktopus_ryu.controller.store import handover
+from oktopus_ryu.controller.store.files import Statement, TwinFiles, beside, stamp, write_whole
 from oktopus_ryu.controller.store.records import (
     HOST_PORT,
     Cable,
@@ -22,6 +24,7 @@ from oktopus_ryu.controller.store.records import (
     Contents,
     StoredSession,
 )
+from oktopus_ryu.controller.store.sidecars import Loaded, has_sidecars, in_memory, load
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.model.graph import BranchVisit, DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
@@ -31,7 +34,8 @@ from oktopus_ryu.model.wiring import Endpoint, Receiver
 from oktopus_ryu.rules.entries import GraphVersion
 
 APPLICATION_ID = 0x4F4B5450
-_MAGIC = b"SQLite format 3\0"
+_COPY_PATIENCE = 2.0
+"""Seconds for which a file that is being copied over the store may stand still, half written."""
 
 MIGRATIONS: Sequence[str] = (
     """
@@ -48,111 +52,188 @@ MIGRATIONS: Sequence[str] = (
 class Store:
     def __init__(self, path: Path) -> None:
         """Lock and read the store, which is made if it does not exist."""
-        self._path = path
-        self._database: sqlite3.Connection | None = None
+        self._name, self._path = path, path.resolve()
         try:
-            self._lock = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
-        except OSError as error:
-            raise InputError(f"{path}: cannot open the store: {error.strerror}.") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self.contents = self._read()
+            self._files = TwinFiles(self._path)
         except BlockingIOError:
-            os.close(self._lock)
             raise InputError(
                 f"{path} is in use by another controller. Stop that one, or name another store."
             ) from None
+        except OSError as error:
+            raise InputError(f"{path}: cannot open the store: {error.strerror}.") from None
+        try:
+            self._loaded, self.contents = read(path)
         except InputError:
-            os.close(self._lock)
+            self._files.close()
             raise
+        self._needs_rewriting = has_sidecars(self._path)
+        self._written = False
 
     def commit(self, changes: Changes) -> None:
-        """Write all of the changes or none, and return when they are on the disk."""
-        if not changes.sessions and not changes.cabling:
+        """Write all of the changes or none, and return when they are on the disk.
+
+        If the file has been replaced, they wait for `adopt_replacement` to settle that.
+        """
+        statements, database = list(_statements(changes)), self._loaded.database
+        if not statements and not self._needs_rewriting:
             return
-        try:
-            with self._writable() as database:
-                for address, stored in changes.sessions.items():
-                    if stored is None:
-                        database.execute("DELETE FROM sessions WHERE address = ?", (address,))
-                    else:
-                        database.execute(
-                            "INSERT INTO sessions VALUES (?, ?) "
-                            "ON CONFLICT (address) DO UPDATE SET record = excluded.record",
-                            (address, _to_json(stored)),
-                        )
-                if changes.cabling:
-                    record = json.dumps(changes.cabling)
-                    database.execute("REPLACE INTO cabling VALUES (1, ?)", (record,))
-        except sqlite3.Error as error:
-            raise OktopusError(f"{self._path}: cannot write to the store: {error}.") from None
+        with self._writing():
+            migrated = bool(statements) and _migrate(database)
+            with database:
+                for statement in statements:
+                    database.execute(*statement)
+            if migrated or self._needs_rewriting or not self._written:
+                self._rewrite()
+            else:
+                self._files.write(database, statements)
+
+    def adopt_replacement(self, start_over: Callable[[Contents], None]) -> None:
+        """If a copy is being restored, or has been put in the file's place, go on from that.
+
+        `start_over` raises InputError if the copy does not fit, and then the store stays as it was.
+        """
+
+        def adopt(loaded: Loaded, contents: Contents) -> None:
+            start_over(contents)
+            self._loaded, self.contents = loaded, contents
+            self._rewrite()
+
+        with self._writing():
+            if self._files.replaced:
+                try:
+                    copy = self._read_when_copied()
+                    self._files.claim()
+                    adopt(*copy)
+                except InputError as error:
+                    self._put_back(error)
+            handover.take(self._path, lambda offered: adopt(*read_copy(offered)))
 
     def close(self) -> None:
-        if self._database:
-            self._database.close()
-        os.close(self._lock)
+        self._files.close()
+        self._loaded.database.close()
 
-    def _writable(self) -> sqlite3.Connection:
-        if self._database is None:
-            self._database = database = sqlite3.connect(self._path, check_same_thread=False)
-            database.execute("PRAGMA journal_mode = WAL")
-            database.execute("PRAGMA synchronous = FULL")
-            _migrate(database)
-        return self._database
+    def _rewrite(self) -> None:
+        database, notice, other_reading = self._loaded
+        if other_reading:
+            kept = beside(self._path, ".other")
+            write_whole(other_reading, kept, like=self._path)
+            notice = f"{notice} If that is wrong, restore the store from {kept}."
+        if notice:
+            log.warning("%s", notice)
+        self._files.write(with_tables(database), None)
+        self._loaded, self._needs_rewriting, self._written = Loaded(database), False, True
 
-    def _read(self) -> Contents:
-        path = self._path.resolve()
-        # With no log to replay, "immutable" keeps SQLite from making files beside the store.
-        mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    def _read_when_copied(self) -> tuple[Loaded, Contents]:
+        while True:
+            before, deadline = stamp(self._path), time.monotonic() + _COPY_PATIENCE
+            try:
+                found = read_copy(self._name)
+                if stamp(self._path) == before:
+                    return found
+            except InputError:
+                while stamp(self._path) == before:
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.02)
+
+    def _put_back(self, cause: InputError) -> None:
+        message = f"{cause} The controller keeps its sessions, and has written its store again."
+        if self._path.exists():
+            aside = self._path.replace(beside(self._path, ".refused"))
+            message += f" The other file is now {aside}."
+        self._files.claim()
+        self._rewrite()
+        log.error("the store was changed from outside: %s", message)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         try:
-            with (
-                closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as original,
-                closing(sqlite3.connect(":memory:")) as copy,
-            ):
-                self._check(original)
-                original.backup(copy)
-                _migrate(copy)
-                rows = copy.execute("SELECT record FROM sessions ORDER BY rowid")
-                sessions = [_from_json(record) for (record,) in rows]
-                for (record,) in copy.execute("SELECT record FROM cabling"):
-                    unlisted, cables = json.loads(record)
-                    return Contents(sessions, Cabling(unlisted, [Cable(*c) for c in cables]))
-                return Contents(sessions)
-        except InputError:
-            raise
-        except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{self._path} is damaged ({error}), and was left as it is. "
-                "Restore it from a copy, or name another store."
-            ) from None
+            yield
+        except BlockingIOError:
+            raise OktopusError(f"{self._name} was taken over by another controller.") from None
+        except (sqlite3.Error, OSError) as error:
+            cause = getattr(error, "strerror", error)
+            raise OktopusError(f"{self._name}: cannot write to the store: {cause}.") from None
 
-    def _check(self, database: sqlite3.Connection) -> None:
-        if os.pread(self._lock, len(_MAGIC), 0) not in (b"", _MAGIC):
-            raise sqlite3.DatabaseError("file is not a database")
-        version = _pragma(database, "user_version")
-        unused = not version and not database.execute("SELECT 1 FROM sqlite_master").fetchone()
-        if not unused and _pragma(database, "application_id") != APPLICATION_ID:
-            raise InputError(f"{self._path} is a database of another program. Name another store.")
-        if version > len(MIGRATIONS):
-            raise InputError(
-                f"{self._path} has schema version {version}, and this Oktopus knows versions up "
-                f"to {len(MIGRATIONS)}. Upgrade Oktopus, or name another store."
+
+def read(path: Path) -> tuple[Loaded, Contents]:
+    """A store in memory, at the schema version that it has, and what it holds."""
+    try:
+        loaded = load(path.resolve())
+        _check(loaded.database, path)
+        with closing(in_memory(loaded.database)) as copy:
+            _migrate(copy)
+            rows = copy.execute("SELECT record FROM sessions ORDER BY rowid")
+            sessions = [_from_json(record) for (record,) in rows]
+            for (record,) in copy.execute("SELECT record FROM cabling"):
+                unlisted, cables = json.loads(record)
+                return loaded, Contents(sessions, Cabling(unlisted, [Cable(*c) for c in cables]))
+            return loaded, Contents(sessions)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot open the store: {error.strerror}.") from None
+    except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged ({error}), and was left as it is. "
+            "Restore it from a copy, or name another store."
+        ) from None
+
+
+def read_copy(path: Path) -> tuple[Loaded, Contents]:
+    """As `read`, for a file that is to replace a store. An empty one is a copy that failed."""
+    loaded, contents = read(path)
+    if not _pragma(loaded.database, "user_version"):
+        raise InputError(f"{path} is empty, so it is no copy of a store.")
+    return loaded, contents
+
+
+def with_tables(database: sqlite3.Connection) -> sqlite3.Connection:
+    """Gives them to a store that has never been written. Any other keeps its schema version."""
+    if not _pragma(database, "user_version"):
+        _migrate(database)
+    return database
+
+
+def _check(database: sqlite3.Connection, path: Path) -> None:
+    version = _pragma(database, "user_version")
+    unused = not version and not database.execute("SELECT 1 FROM sqlite_master").fetchone()
+    if not unused and _pragma(database, "application_id") != APPLICATION_ID:
+        raise InputError(f"{path} is a database of another program. Name another store.")
+    if version > len(MIGRATIONS):
+        raise InputError(
+            f"{path} has schema version {version}, and this Oktopus knows versions up "
+            f"to {len(MIGRATIONS)}. Upgrade Oktopus, or name another store."
+        )
+
+
+def _statements(changes: Changes) -> Iterator[Statement]:
+    for address, stored in changes.sessions.items():
+        if stored is None:
+            yield "DELETE FROM sessions WHERE address = ?", (address,)
+        else:
+            yield (
+                "INSERT INTO sessions VALUES (?, ?) "
+                "ON CONFLICT (address) DO UPDATE SET record = excluded.record",
+                (address, _to_json(stored)),
             )
-        (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
-        if verdict != "ok":
-            raise sqlite3.DatabaseError(" ".join(verdict.split()))
+    if changes.cabling:
+        yield "REPLACE INTO cabling VALUES (1, ?)", (json.dumps(changes.cabling),)
 
 
 def _pragma(database: sqlite3.Connection, name: str) -> int:
     return int(database.execute(f"PRAGMA {name}").fetchone()[0])
 
 
-def _migrate(database: sqlite3.Connection) -> None:
-    for version in range(_pragma(database, "user_version"), len(MIGRATIONS)):
+def _migrate(database: sqlite3.Connection) -> bool:
+    """Returns whether it had to."""
+    versions = range(_pragma(database, "user_version"), len(MIGRATIONS))
+    for version in versions:
         database.executescript(
             f"BEGIN; {MIGRATIONS[version]}; PRAGMA application_id = {APPLICATION_ID}; "
             f"PRAGMA user_version = {version + 1}; COMMIT"
         )
+    return bool(versions)
 
 
 def _to_json(stored: StoredSession) -> str:
