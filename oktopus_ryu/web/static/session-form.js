@@ -55,22 +55,87 @@ class Picker {
   }
 }
 
+const endpointMenu = (select) => new EndpointMenu(select);
+const endpointPicker = (fieldset) => new Picker(fieldset, endpointMenu, { repeats: false });
+const servicePicker = (fieldset) => new Picker(fieldset, plainMenu, { repeats: true });
+
+function offerServices(select, { instances }, prompt = "choose a service") {
+  setOptions(select, prompt, new Map(instances.map(({ service }) => [service, service])));
+}
+
+// Any number of branches, each with its services and its receivers.
+class Branches {
+  #rows = new Set();
+  #data;
+
+  constructor() {
+    byId("add-branch").addEventListener("click", () => this.#add());
+  }
+
+  offer(data) {
+    this.#data = data;
+    for (const { chain, destinations } of this.#rows) {
+      offerServices(chain.menu.select, data);
+      destinations.menu.offer(data);
+    }
+  }
+
+  // A branch that was left blank is none.
+  take() {
+    return [...this.#rows]
+      .map(({ chain, destinations }) => ({ chain: chain.take(), destinations: destinations.take() }))
+      .filter(({ chain, destinations }) => chain.length || destinations.length);
+  }
+
+  clear() {
+    this.#rows.clear();
+    byId("branches").replaceChildren();
+  }
+
+  #add() {
+    const box = document.importNode(byId("branch").content.firstElementChild, true);
+    const row = {
+      chain: servicePicker(box.querySelector(".services")),
+      destinations: endpointPicker(box.querySelector(".receivers")),
+    };
+    box.querySelector(".remove").addEventListener("click", () => {
+      this.#rows.delete(row);
+      box.remove();
+      byId("add-branch").focus();
+    });
+    this.#rows.add(row);
+    this.offer(this.#data);
+    byId("branches").append(box);
+    row.chain.menu.select.focus();
+  }
+}
+
 const randomGroup = () => ["239", ...crypto.getRandomValues(new Uint8Array(3))].join(".");
 
 export function setUpSessionForm(choose, currentData) {
   const form = byId("request");
   const fields = form.elements;
-  const endpointMenu = (select) => new EndpointMenu(select);
   const source = endpointMenu(fields.source);
-  const destinations = new Picker(byId("pick-destinations"), endpointMenu, { repeats: false });
-  const chain = new Picker(byId("pick-chain"), plainMenu, { repeats: true });
+  const destinations = endpointPicker(byId("pick-destinations"));
+  const chain = servicePicker(byId("pick-chain"));
+  const alertChain = servicePicker(byId("pick-alert-chain"));
+  const branches = new Branches();
+
+  // One that lacks its service is sent too, so that the controller says what is missing.
+  function onAlert() {
+    const service = fields.alert_service.value || undefined;
+    const hold = fields.hold.value.trim() || undefined;
+    const steps = alertChain.take();
+    return service || hold || steps.length ? { service, chain: steps, hold } : undefined;
+  }
 
   byId("new-session").addEventListener("click", () => {
     const data = currentData() ?? { nodes: [], hosts: [], instances: [] };
     source.offer(data);
     destinations.menu.offer(data);
-    const services = new Map(data.instances.map(({ service }) => [service, service]));
-    setOptions(chain.menu.select, "choose a service", services);
+    branches.offer(data);
+    for (const picker of [chain, alertChain]) offerServices(picker.menu.select, data);
+    offerServices(fields.alert_service, data, "none");
     fields.address.value ||= randomGroup();
     byId("request-dialog").showModal();
   });
@@ -90,11 +155,11 @@ export function setUpSessionForm(choose, currentData) {
         source_ip: fields.source_ip.value.trim() || undefined,
         pull: fields.pull.checked,
         police: fields.police.checked,
+        branches: branches.take(),
+        on_alert: onAlert(),
       });
       form.reset();
-      source.clear();
-      destinations.clear();
-      chain.clear();
+      for (const each of [source, destinations, chain, alertChain, branches]) each.clear();
       byId("request-dialog").close();
       choose(session.id);
     });
