@@ -159,3 +159,13 @@ def test_a_removal_that_a_switch_has_yet_to_confirm_is_not_called_done(run, rig)
     answer = json.loads(run("remove 232.1.1.1 --json").out)
     assert (answer["removed"], answer["unconfirmed"]) == (False, ["a"])
     assert "232.1.1.1" in run("list --state removing").out
+
+
+def test_police_is_set_shown_and_unset(run, rig):
+    def policers():
+        return [meter[1:] for meter in rig.net.switches["a"].meters.values() if meter[0] & 1]
+
+    assert "drops what exceeds the bandwidth" in run(f"{ADD} --police").out
+    assert policers() == [(7500, 6000)]
+    assert "Police" not in run("change 232.1.1.1 --no-police").out
+    assert policers() == []

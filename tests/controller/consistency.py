@@ -8,7 +8,7 @@ import numpy as np
 
 from oktopus_ryu.controller.sessions.installer import DRAIN
 from oktopus_ryu.controller.store.sqlite import _from_json
-from tests.controller.fake_switch import groups_of
+from tests.controller.fake_switch import groups_of, meters_of
 
 
 def expected_copies(view):
@@ -71,6 +71,8 @@ def assert_agreement(rig):
             flows = switch.session_flows().values()
             assert len(flows) == entries[node]
             assert set(switch.groups) == {g for flow in flows for g in groups_of(flow.instructions)}
+            policers = {i for i, (flags, *_) in switch.meters.items() if flags & 1}
+            assert policers == {i for flow in flows for i in meters_of(flow.instructions)}
 
     if rig.store_path:
         stored = {each.session.id: each for each in read_store(rig.store_path)}

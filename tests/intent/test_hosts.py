@@ -80,10 +80,12 @@ def test_sessions_between_hosts_are_deployed(office, controller, own_network):
     (rig, url), (first, second) = controller, two_senders()
     app = App(office if own_network else None)
     unseen = Session("232.1.1.2", "camera", ["10.9.9.9", "lobby"], Mb(1))
+    second.police = True
     app.add_sessions([first, second, unseen])
     solution = app.deploy(url, TOKEN)
     installed = {view.session.id: view.session for view in rig.api.sessions(0, 10)[0]}
     assert list(installed) == [first.id, second.id] and installed[first.id].pull
+    assert [each.police for each in installed.values()] == [False, True]
     assert solution[second].path_to("lobby") == ["s3", "s2", "s1"]
     assert solution.refused == [solution[unseen]] and "10.9.9.9" in solution[unseen].reason
     assert solution.to_json()["sessions"][2]["endpoints"]["10.9.9.9"] is None
