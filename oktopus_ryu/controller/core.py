@@ -19,6 +19,7 @@ from oktopus_ryu.controller.edge.new_streams import NewStreams
 from oktopus_ryu.controller.edge.policies import Policies
 from oktopus_ryu.controller.edge.unicast import Flooder, UnicastRoutes
 from oktopus_ryu.controller.events import CablingChanged, NetworkGrew, StaleEntriesCounted
+from oktopus_ryu.controller.monitoring.monitor import TrafficMonitor
 from oktopus_ryu.controller.packet_in import PacketInDispatcher
 from oktopus_ryu.controller.scheduler import Job, Priority, T
 from oktopus_ryu.controller.sessions.alerts import Alerts
@@ -107,6 +108,7 @@ class Core:
             context, table, topology, paths, installer, repair, self.reconciler, locator
         )
         self.alerts = Alerts(context, table, self.sessions)
+        self.monitor = TrafficMonitor(context, table, topology, self.instances, switches)
 
         drop_entries = DropEntries(context, switches)
         policies = Policies(context, network.policies, table, self.sessions, drop_entries, switches)

@@ -31,10 +31,13 @@ class EventLog:
         kind: str,
         message: str,
         session: str | None = None,
+        keep: bool = True,
     ) -> None:
+        """An event that is not kept only goes to other Ryu apps."""
         event = Event(next(self._ids), self._scheduler.now, level, kind, message, session)
-        self._events.append(event)
-        log.log(_LEVELS[level], "%s", printable(message))
+        if keep:
+            self._events.append(event)
+            log.log(_LEVELS[level], "%s", printable(message))
         self._bus.publish(event)
 
     def record_session(self, session_id: str, kind: str, predicate: str) -> None:

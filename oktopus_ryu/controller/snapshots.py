@@ -51,6 +51,7 @@ def session(core: Core, session_id: str) -> SessionView:
         cause=record.cause,
         alerted=record.request.alerted,
         unconfirmed=core.unconfirmed.nodes(record),
+        traffic=core.monitor.traffic(record.id),
     )
 
 
@@ -171,6 +172,7 @@ def status(core: Core, runtime: str) -> Status:
         links=int(up.link_up.sum()),
         instances=int(up.instance_up.sum()),
         sessions=dict(states),
+        traffic=core.monitor.totals(),
     )
 
 

@@ -14,6 +14,16 @@ SessionState = Literal["installing", "active", "degraded", "removing"]
 SwitchState = Literal["connected", "disconnected", "missing", "unsupported"]
 LinkState = Literal["up", "down", "damped", "missing"]
 InstanceState = Literal["up", "down", "damped", "missing"]
+TrafficState = Literal["idle", "flowing", "lossy", "overrun"]
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """What the switches' counters say of a session's packets."""
+
+    state: TrafficState
+    where: str | None = None
+    """The link, service or port where packets go missing, or the source's port in an overrun."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,7 @@ class SessionView:
     """Whether the graph is for the chain of `on_alert`."""
     unconfirmed: tuple[str, ...]
     """The switches that have yet to confirm a change, as they have no control connection."""
+    traffic: Traffic
 
 
 @dataclass(frozen=True)
@@ -148,3 +159,4 @@ class Status:
     instances: int
     """How many of each are up."""
     sessions: Mapping[SessionState, int]
+    traffic: Mapping[TrafficState, int]

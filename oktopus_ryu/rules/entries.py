@@ -138,6 +138,14 @@ class GraphVersion(NamedTuple):
     def cookie(self) -> int:
         return _COOKIE_MARK | self.number << 8 | self.serial
 
+    def cookie_filter(self, shards: int | None = None) -> tuple[int, int]:
+        """A cookie and mask for this version, or for all whose number is equal modulo `shards`.
+
+        `shards` is a power of two.
+        """
+        mask = 2**64 - 1 if shards is None else 0xFFFF << 48 | shards - 1 << 8
+        return self.cookie & mask, mask
+
     @classmethod
     def of(cls, cookie: int) -> "GraphVersion | None":
         """None for an entry that Oktopus did not make."""

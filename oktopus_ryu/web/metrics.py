@@ -50,6 +50,9 @@ def _status(status: Status) -> Iterator[Metric]:
     yield _GaugeFactory(["state"], [[state] for state in states]).gauge(
         "sessions", "Sessions by state.", (status.sessions.get(state, 0) for state in states)
     )
+    yield _GaugeFactory(["state"], [[state] for state in status.traffic]).gauge(
+        "session_traffic", "Sessions by the state of their traffic.", status.traffic.values()
+    )
 
 
 def _nodes(views: Sequence[NodeView], hosts: Counter[str]) -> Iterator[Metric]:

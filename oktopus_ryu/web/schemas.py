@@ -118,6 +118,7 @@ class SessionSchema(_Response):
     unconfirmed: list[str] = Field(
         description="Switches that have yet to confirm a change, and may still forward as before."
     )
+    traffic: views.Traffic
     rates: list[int | None] = Field([], description="The rate after each service of the chain.")
     alerted: bool = Field(description="Whether packets take the chain of on_alert now.")
     stages: list[StageSchema] = Field(

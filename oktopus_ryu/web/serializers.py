@@ -24,6 +24,7 @@ def session_document(view: SessionView) -> dict[str, Any]:
         "unserved": view.unserved,
         "cause": view.cause,
         "unconfirmed": view.unconfirmed,
+        "traffic": {"state": view.traffic.state, "where": view.traffic.where},
         "lower_bound": None,
         **outcome_to_json(plan),
         "id": view.session.id,

@@ -85,7 +85,7 @@ class FakeNetwork:
                 if packet.body:
                     self.switches[node].packet_in(in_port, packet.frame, *packet.sent_by)
                 continue
-            self.switches[node].sent[port] += 1
+            self.switches[node].sent[port] += bool(self.switches[node].ports.get(port))
             if (node, port) in self.silent or not self.switches[node].ports.get(port):
                 continue
             if (node, port) in self.cables:

@@ -117,6 +117,8 @@ class FakeSwitch:
         self.meter_features = (1000, 2, 15)
         """The highest id, the band types and the capabilities."""
         self.meter_limit = None
+        self.meter_passes = lambda meter: True
+        self.metered_out = Counter()
         self.flow_limit = None
         self.has_nsh = True
         self.changes = 0
@@ -172,6 +174,10 @@ class FakeSwitch:
         priority, entry = max(hits, key=lambda hit: hit[0])
         assert [hit[0] for hit in hits].count(priority) == 1, "entries overlap"
         entry.packets += 1
+        for meter in meters_of(entry.instructions):
+            if not self.meter_passes(meter):
+                self.metered_out[meter] += 1
+                return []
         packet, leaving = replace(packet, sent_by=(table, entry.cookie)), []
         packet = self._apply(actions(entry.instructions), packet, leaving)
         leaving = [(in_port if p == IN_PORT else p, each) for p, each in leaving if p != in_port]
@@ -272,6 +278,9 @@ class FakeSwitch:
         if part == 1:
             cookie, mask = struct.unpack_from("!QQ", data, 32)
             found = [self._flow(k, e) for k, e in self.flows.items() if e.cookie & mask == cookie]
+        elif part == 9:
+            meter = int.from_bytes(data[16:20])
+            found = [struct.pack("!IH34xQ8x", meter, 56, self.metered_out[meter])]
         else:
             found = {
                 3: lambda: [struct.pack("!8xQ8x", self.misses)],

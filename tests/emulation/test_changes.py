@@ -165,7 +165,8 @@ def test_a_switch_without_its_controller_goes_on_forwarding(lab):
         probes.wait_for("c", count=1600)  # Longer than a silent link takes to be noticed.
         assert lab.client.session(GROUP)["state"] == "active"
     probes.assert_delivered("fw")
-    assert {event["kind"] for event in lab.client.events(since)} <= {"switch_down", "switch_up"}
+    kinds = {event["kind"] for event in lab.client.events(since)}
+    assert kinds <= {"switch_down", "switch_up", "traffic_flowing", "traffic_idle"}
 
 
 def test_the_audit_restores_entries_that_were_changed_by_hand(lab):

@@ -1,0 +1,1 @@
+"""Tells from the switches' counters whether each session's packets arrive."""
