@@ -116,6 +116,9 @@ class Testbed:
         wait_for(controller.health, f"the controller to answer at {controller.url}", _START_SECONDS)
         self.connect_switches(*self.blueprint.switches)
         controller.wait_until_complete()
+        # Its first probe has opened the one socket by which Open vSwitch sends on every port.
+        # With a small buffer, a full queue on one link would make all the others drop.
+        self.openvswitch.enlarge_socket_buffers()
 
     def connect_switches(self, *nodes: str, scheme: str = "tcp") -> None:
         target = f"{scheme}:{LOOPBACK}:{OPENFLOW_PORT}"
