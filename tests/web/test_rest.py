@@ -42,6 +42,7 @@ def test_a_session_is_installed_and_reads_back_with_its_plan():
         "idle_timeout": None,
         "alerted": False,
         "unconfirmed": [],
+        "traffic": {"state": "idle", "where": None},
         "endpoints": {node: {"node": node, "port": 1, "vlan": None} for node in "ac"},
     }
 
