@@ -2,6 +2,7 @@
 # Runs Oktopus from this checkout, first installing whatever the command needs and lacks.
 #
 #   ./run.sh demo                 carry multicast through service chains in Mininet
+#   ./run.sh demo video           carry real video through nftables and ffmpeg
 #   ./run.sh test [PYTEST ARGS]   run the linters and the tests
 #   ./run.sh setup                only install, and compile the solver
 #   ./run.sh ARGS...              run `oktopus ARGS...`
@@ -20,9 +21,10 @@ EMULATION_TOOLS=(
     "mininet mnexec" "openvswitch-switch ovs-vswitchd" "iperf iperf" "ethtool ethtool"
     "iproute2 ip" "procps sysctl" "iputils-ping ping"
 )
+VIDEO_TOOLS=("ffmpeg ffmpeg" "nftables nft")
 TEST_TOOLS=(
     "tshark tshark" "chromium chromium chromium-browser" "chromium-driver chromedriver"
-    "curl curl" "openssl openssl" "shellcheck shellcheck" "busybox busybox" "ffmpeg ffmpeg"
+    "curl curl" "openssl openssl" "shellcheck shellcheck" "busybox busybox"
 )
 
 # Standard output belongs to the command, which may print JSON.
@@ -205,7 +207,7 @@ case ${1:-} in
         say "ready. Try: $0 demo"
         ;;
     test)
-        need_tools "${EMULATION_TOOLS[@]}" "${TEST_TOOLS[@]}"
+        need_tools "${EMULATION_TOOLS[@]}" "${VIDEO_TOOLS[@]}" "${TEST_TOOLS[@]}"
         need_packages ryu,dev
         compile_solver
         run_checks "${@:2}"
@@ -217,6 +219,7 @@ case ${1:-} in
         emulates=false
         if [[ $1 =~ ^(demo|emulate)$ && " $* " != *" --help "* ]]; then
             emulates=true
+            [[ ! " $* " =~ \ (--)?video[\ =] ]] || EMULATION_TOOLS+=("${VIDEO_TOOLS[@]}")
             need_tools "${EMULATION_TOOLS[@]}"
         elif [[ " $* " =~ \ --(topo|custom)[\ =] ]]; then
             need_tools "mininet mnexec"

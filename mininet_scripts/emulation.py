@@ -6,14 +6,17 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from mininet_scripts.controllers.base import DEFAULT_API, Controller
 from mininet_scripts.controllers.local_controller import ANY_PORT, PortTaken
 from mininet_scripts.measurement import measure_sessions
 from mininet_scripts.prompt import open_prompt
+from mininet_scripts.reports.receivers import make_picture_folder
 from mininet_scripts.reports.report import format_mininet_names, print_results
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.testbed import Testbed
+from mininet_scripts.traffic.video import Video
 from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.errors import InputError
@@ -38,6 +41,10 @@ class EmulationOptions:
     openflow: SocketAddress | None = None
     """The address of a controller that already runs. None starts one in the sandbox."""
     api: SocketAddress | None = None
+    video: Video | None = None
+    """Sent in place of iperf's datagrams."""
+    pictures: Path | None = None
+    """The folder for a picture from each receiver of video."""
 
     @property
     def controller_settings(self) -> dict[str, str]:
@@ -47,7 +54,12 @@ class EmulationOptions:
 
 def run_emulation(network: Network, sessions: Sequence[Session], options: EmulationOptions) -> bool:
     """Run the emulation and print its results. Returns whether every stream was delivered."""
-    require_emulation()
+    engines = {instance.engine for instance in network.instances}
+    require_emulation(engines | {"ffmpeg"} if options.video else engines)
+    if options.video:
+        options.video.check()
+    if options.pictures:
+        make_picture_folder(options.pictures)
     if options.keep and not (options.auto or network.policies):
         options = replace(options, auto=_PROMPT_GROUPS)
     with _exit_on_signals(), Testbed(network, sessions) as testbed:
@@ -60,7 +72,9 @@ def run_emulation(network: Network, sessions: Sequence[Session], options: Emulat
         testbed.start()
         _print_progress("Waiting for the controller to discover them")
         testbed.connect(controller)
-        results = measure_sessions(testbed, controller, sessions, _print_progress)
+        results = measure_sessions(
+            testbed, controller, sessions, _print_progress, options.video, options.pictures
+        )
         if options.as_json:
             print(json.dumps(results.to_json(), indent=2), flush=True)
         elif sessions or not options.keep:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from mininet_scripts.requirements import (
     CheckResult,
     CheckState,
+    check_engines,
     check_ping,
     check_privileges,
     check_software,
@@ -79,6 +80,7 @@ def check_machine(openflow: SocketAddress, api: SocketAddress) -> list[CheckResu
         _check_runtime(),
         *requirements,
         check_ping(),
+        *check_engines(),
         *(_check_kernel() if can_try_kernel else ()),
         _check_port("OpenFlow port", openflow, "--openflow"),
         _check_port("API port", api, "--api"),

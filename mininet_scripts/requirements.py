@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -45,11 +46,16 @@ _PACKAGES = (
     _Package("net-tools", "net-tools", ("ifconfig",)),
     _Package("util-linux", "util-linux", ("unshare", "mount"), "--version"),
 )
+_ENGINE_PACKAGES = (
+    _Package("ffmpeg", "ffmpeg", ("ffmpeg", "ffprobe")),
+    _Package("nftables", "nftables", ("nft",), "--version"),
+)
 
 
-def require_emulation() -> None:
+def require_emulation(engines: Collection[str] = ()) -> None:
     """Raise OktopusError that lists every missing tool or privilege."""
-    faults = [each for each in (*check_software(), check_privileges()) if each.remedy]
+    programs = (_check_package(each) for each in _ENGINE_PACKAGES if each.subject in engines)
+    faults = [each for each in (*check_software(), *programs, check_privileges()) if each.remedy]
     if faults:
         raise OktopusError(
             "\n".join(f"{fault.subject}: {fault.found}. {fault.remedy}" for fault in faults)
@@ -85,6 +91,12 @@ def check_ping() -> CheckResult:
     return CheckResult("ping", "note", found, _install_advice("iputils-ping"))
 
 
+def check_engines() -> list[CheckResult]:
+    """Only video, and the networks that name these engines, need them."""
+    results = map(_check_package, _ENGINE_PACKAGES)
+    return [each._replace(state="note") if each.remedy else each for each in results]
+
+
 def _check_package(package: _Package) -> CheckResult:
     paths = {tool: shutil.which(tool, path=search_path()) for tool in package.tools}
     if missing := [tool for tool, path in paths.items() if not path]:
@@ -110,4 +122,6 @@ def _check_package(package: _Package) -> CheckResult:
 
 
 def _install_advice(debian_name: str) -> str:
-    return f"Run ./run.sh setup, or: sudo apt-get install {debian_name}"
+    on_demand = any(debian_name == each.debian_name for each in _ENGINE_PACKAGES)
+    command = "demo video" if on_demand else "setup"
+    return f"Run ./run.sh {command}, or: sudo apt-get install {debian_name}"

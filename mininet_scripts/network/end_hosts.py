@@ -44,7 +44,7 @@ class EndHosts(dict[str, EndHost]):
                 self._add(host.name, EndHost(wiring.hosts[host.name], declared))
             if node.name in wiring.host_ports:
                 self._add_if_vacant(node.name)
-        used = (name for each in sessions for name in (each.source, *each.destinations))
+        used = (name for each in sessions for name in (each.source, *each.all_destinations))
         for name in dict.fromkeys([*used, *endpoints]):
             self._add_if_vacant(name)
         self.wiring = Wiring.of(network, self._by_endpoint)

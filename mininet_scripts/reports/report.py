@@ -1,12 +1,14 @@
 """Prints an emulation's results: each stream's routes and services, and what arrived."""
 
+from collections.abc import Iterator
+
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
 from mininet_scripts.network.blueprint import Blueprint
 from mininet_scripts.reports.results import MIN_DELIVERY_RATIO, EmulationResults, SessionResult
-from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, route_lines
+from oktopus_ryu.formats.route import ROUTE_LEGEND, chain_text, node_title, route_lines
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.endpoints import node_of
 from oktopus_ryu.model.network import Network
@@ -22,6 +24,8 @@ def print_results(results: EmulationResults, network: Network) -> None:
             for line in route_lines(session.session, session.graph, network):
                 console.print(f"  {line}", soft_wrap=True)
             console.print(_table(session, network))
+            for line in _remarks(session, network):
+                console.print(f"  {line}", soft_wrap=True)
         for host, count in session.strays.items():
             console.print(f"  {count:,} strays at {host}", style="red")
     console.print()
@@ -62,22 +66,42 @@ def _heading(result: SessionResult, network: Network) -> Text:
         rest = f" refused: {result.answer['reason']['message']}"
     else:
         group = "" if result.address == session.address else f" (group {session.address})"
-        chain = f" through {', '.join(session.chain)}" if session.chain else ""
+        chain = f" through {chain_text(session.chain, session.rates)}" if session.chain else ""
         source = _endpoint_title(network, session.source)
         rest = f"{group}: {format_rate(session.bandwidth)} from {source}{chain}"
     return Text.assemble((printable(result.title), "bold"), printable(rest))
 
 
 def _table(result: SessionResult, network: Network) -> Table:
-    counts = (Column(name, justify="right") for name in ("Sent", "Received", "Duplicates"))
-    table = Table(Column("Receiver", overflow="fold"), *counts, box=None, padding=(0, 0, 0, 2))
+    is_video = any(each.video for each in result.receivers)
+    names = ["Pictures", "Decoded"] if is_video else ["Sent", "Received"]
+    names += ["Duplicates", *(["Size", "Rate"] if is_video else [])]
+    names += ["Branch"] if result.session.branches else []
+    columns = (Column(name, justify="right", no_wrap=True) for name in names)
+    table = Table(Column("Receiver", overflow="fold"), *columns, box=None, padding=(0, 0, 0, 2))
     for each in result.receivers:
-        table.add_row(
-            _endpoint_title(network, each.endpoint),
-            *(f"{count:,}" for count in (each.sent, each.received, each.duplicates)),
-            style=None if each.passed else "red",
-        )
+        cells = [f"{count:,}" for count in (each.sent, each.received, each.duplicates)]
+        if video := each.video:
+            rate = format_rate(float(f"{video.rate:.3g}"))
+            cells += [f"{video.width}x{video.height}", rate] if video.width else ["", ""]
+        if each.branch:
+            cells.append(str(each.branch))
+        title = _endpoint_title(network, each.endpoint)
+        table.add_row(title, *cells, style=None if each.passed else "red")
     return table
+
+
+def _remarks(result: SessionResult, network: Network) -> Iterator[str]:
+    for (node, service), frames in result.boxes.items():
+        box = f"{network.instance((node, service)).attach} {printable(service)}"
+        yield f"The {box} on {node_title(network, node)} got {frames:,} frames."
+    for each in result.receivers:
+        title = _endpoint_title(network, each.endpoint)
+        if each.wrong_chain is not None:
+            passed = printable(", ".join(each.wrong_chain)) or "no VNF"
+            yield f"Wrong chain: a probe reached {title} through {passed}."
+        if each.video and each.video.picture:
+            yield f"Saved {printable(each.video.picture)}"
 
 
 def _verdict(results: EmulationResults) -> str:
@@ -91,8 +115,10 @@ def _verdict(results: EmulationResults) -> str:
         return f"{head} Nothing was sent."
     served = sum(receiver.meets_delivery_ratio for receiver in receivers)
     duplicates = sum(receiver.duplicates for receiver in receivers)
+    misrouted = sum(receiver.wrong_chain is not None for receiver in receivers)
     return (
         f"{head}\n{'Passed' if results.passed else 'Failed'}: {served} of {len(receivers)} "
         f"receivers got at least {MIN_DELIVERY_RATIO:.0%} of their stream, "
         f"with {duplicates:,} duplicates and {results.strays:,} strays."
+        + (f" {misrouted} got it through the wrong chain." if misrouted else "")
     )

@@ -1,18 +1,25 @@
 """What an emulation has measured, whether that is a pass, and its form as JSON."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from mininet_scripts.traffic.traffic_counter import Stream
 from oktopus_ryu.formats.plan import graph_from_json
-from oktopus_ryu.model.endpoints import node_of
 from oktopus_ryu.model.graph import DistributionGraph
-from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.network import InstanceKey
 from oktopus_ryu.model.session import Session
 
 MIN_DELIVERY_RATIO = 0.99
 """The share of a stream that each receiver must get."""
+
+
+@dataclass(frozen=True)
+class ReceivedVideo:
+    width: int
+    height: int
+    rate: int
+    picture: str | None
+    """The file in which one picture was saved."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +29,12 @@ class ReceiverCounts:
     node: str
     sent: int
     received: int
-    """Distinct datagrams; further copies are duplicates."""
+    """Distinct datagrams; further copies are duplicates. For video, these two count pictures."""
     duplicates: int
+    branch: int = 0
+    wrong_chain: tuple[str, ...] | None = None
+    """The services that a probe passed on its way here, if they are not the receiver's own."""
+    video: ReceivedVideo | None = None
 
     @property
     def meets_delivery_ratio(self) -> bool:
@@ -31,7 +42,7 @@ class ReceiverCounts:
 
     @property
     def passed(self) -> bool:
-        return self.meets_delivery_ratio and not self.duplicates
+        return self.meets_delivery_ratio and not self.duplicates and self.wrong_chain is None
 
 
 @dataclass
@@ -42,12 +53,14 @@ class SessionResult:
     answer: Mapping[str, Any]
     """The controller's REST answer about the session."""
     turn: int | None = None
-    """The turn in which its stream was sent, from 1; see traffic/iperf.py."""
+    """The turn in which its stream was sent, from 1; see traffic/turns.py."""
     rate: int | None = None
-    """What iperf was asked to send, in bit/s. It can be below the session's bandwidth."""
+    """What the sender was asked to send, in bit/s. It can be below the session's bandwidth."""
     receivers: Sequence[ReceiverCounts] = ()
     strays: Mapping[str, int] = field(default_factory=dict)
     """How many frames reached hosts that should not get them, by host name."""
+    boxes: Mapping[InstanceKey, int] = field(default_factory=dict)
+    """How many frames reached each proxy and tap on its route."""
 
     @property
     def title(self) -> str:
@@ -79,7 +92,11 @@ class SessionResult:
             "strays": self.strays,
             "links": self.answer["links"],
             "services": self.answer["services"],
-            "receivers": [vars(receiver) for receiver in self.receivers],
+            "receivers": [asdict(receiver) for receiver in self.receivers],
+            "boxes": [
+                {"node": node, "service": service, "frames": frames}
+                for (node, service), frames in self.boxes.items()
+            ],
         }
 
 
@@ -118,17 +135,3 @@ class EmulationResults:
             "turns": self.turns,
             "sessions": [session.to_json() for session in self.sessions],
         }
-
-
-def receiver_counts(stream: Stream, network: Network) -> list[ReceiverCounts]:
-    sent = set(stream.sent)
-    return [
-        ReceiverCounts(
-            endpoint=name,
-            node=node_of(network, name),
-            sent=len(sent),
-            received=len(stream.numbers(name) & sent),
-            duplicates=stream.duplicates(name),
-        )
-        for name in stream.receivers
-    ]

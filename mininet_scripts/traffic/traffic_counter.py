@@ -9,9 +9,10 @@ everything until `read` is called.
 
 import socket
 import struct
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple, Self
 
 from mininet_scripts.sandbox.sockets import close_all, enlarge_buffers
@@ -44,6 +45,19 @@ class Arrival(NamedTuple):
 
 
 @dataclass
+class Recording:
+    """The payloads of a stream that has no numbers, such as video."""
+
+    sent: list[bytes] = field(default_factory=list)
+    received: defaultdict[str, list[bytes]] = field(default_factory=lambda: defaultdict(list))
+
+    def duplicates(self, name: str) -> int:
+        """Further copies of what was sent. Those of what a transcoder made are not known."""
+        sent = Counter(self.sent)
+        return sum(n for each, n in (Counter(self.received[name]) - sent).items() if each in sent)
+
+
+@dataclass
 class Stream:
     """What one session sent and where it arrived. The datagrams are probes or iperf's.
 
@@ -64,6 +78,10 @@ class Stream:
     arrivals: dict[str, list[Arrival]] = field(default_factory=dict)
     strays: Counter[HostKey] = field(default_factory=Counter)
     """How many frames reached each host that should not get them."""
+    served: Counter[InstanceKey] = field(default_factory=Counter)
+    """How many frames reached each instance's host, if those are watched."""
+    recording: Recording | None = None
+    """If there is one, it takes every datagram but the probes."""
 
     @property
     def channel(self) -> Channel:
@@ -85,6 +103,13 @@ class TrafficCounter:
         self._streams = {stream.channel: stream for stream in streams}
         self._sources = {key: testbed.host_key(each.source) for key, each in self._streams.items()}
         self._receivers: dict[tuple[Channel, str], socket.socket] = {}
+        self._box_addresses = set(chain(*testbed.blueprint.vnf_addresses.values()))
+        self._any_source = {
+            each.address: each
+            for each in self._streams.values()
+            if not (each.source_ip and each.source_specific)
+        }
+        """The streams that keep the address of a box which has sent them on."""
         watch_vnfs = any(stream.instances is not None for stream in self._streams.values())
         self._captures = {
             host: self._open_capture(host)
@@ -115,22 +140,21 @@ class TrafficCounter:
     def stop_listening(self, stream: Stream, name: str) -> None:
         """Close a receiver, whose host then leaves the group."""
         with self._receivers.pop((stream.channel, name)) as receiver:
-            stream.arrivals[name] += self._read_arrivals(stream, receiver)
+            self._read_receiver(stream, name, receiver)
 
     def read(self) -> int:
         """Record the queued packets in their streams. Returns how many there were."""
         count = 0
         for (channel, name), receiver in self._receivers.items():
-            stream = self._streams[channel]
-            arrivals = list(self._read_arrivals(stream, receiver))
-            stream.arrivals[name] += arrivals
-            count += len(arrivals)
+            count += self._read_receiver(self._streams[channel], name, receiver)
         return count + sum(
             self._read_capture(host, capture) for host, capture in self._captures.items()
         )
 
     def _stream_of(self, source_ip: str, group: str) -> Stream | None:
         specific = self._streams.get(Channel(source_ip, group))
+        if not specific and source_ip in self._box_addresses:
+            return self._any_source.get(group)
         return specific or self._streams.get(Channel(None, group))
 
     def _open_capture(self, host: HostKey) -> socket.socket:
@@ -155,12 +179,15 @@ class TrafficCounter:
             if direction != socket.PACKET_OUTGOING:
                 incoming[stream.channel] += 1
             elif packet.payload and packet.port == PORT and host == self._sources[stream.channel]:
-                number, _ = _number_and_trail(packet.payload)
-                if number >= 0:
+                if stream.recording and not packet.payload.startswith(probe.MAGIC):
+                    stream.recording.sent.append(packet.payload)
+                elif (number := _number_and_trail(packet.payload)[0]) >= 0:
                     stream.sent.append(number)
         for channel, frames in incoming.items():
             if not self._may_reach(self._streams[channel], host):
                 self._streams[channel].strays[host] += frames
+            if not isinstance(host, str):
+                self._streams[channel].served[host] += frames
         _, dropped = struct.unpack("II", capture.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
         if dropped:
             raise OktopusError(f"Frames came too fast to be counted: {dropped} were missed.")
@@ -173,19 +200,25 @@ class TrafficCounter:
         names = stream.receivers if host == source else [stream.source, *stream.receivers]
         return hosts.share_endpoint(host, names)
 
-    def _read_arrivals(self, stream: Stream, receiver: socket.socket) -> Iterator[Arrival]:
-        room = socket.CMSG_SPACE(_TIMESPEC.size)
+    def _read_receiver(self, stream: Stream, name: str, receiver: socket.socket) -> int:
+        count, room = 0, socket.CMSG_SPACE(_TIMESPEC.size)
         while True:
             try:
                 payload, [(_, _, stamp)], _, sender = receiver.recvmsg(
                     _MAX_BYTES, room, socket.MSG_DONTWAIT
                 )
             except BlockingIOError:
-                return
+                return count
+            if self._stream_of(sender[0], stream.address) is not stream:
+                continue
+            count += 1
             seconds, nanoseconds = _TIMESPEC.unpack(stamp)
             number, trail = _number_and_trail(payload)
-            if number >= 0 and self._stream_of(sender[0], stream.address) is stream:
-                yield Arrival(number, seconds + nanoseconds / 1e9, trail, len(payload))
+            if stream.recording and not payload.startswith(probe.MAGIC):
+                stream.recording.received[name].append(payload)
+            elif number >= 0:
+                arrival = Arrival(number, seconds + nanoseconds / 1e9, trail, len(payload))
+                stream.arrivals[name].append(arrival)
 
 
 def _number_and_trail(payload: bytes) -> tuple[int, tuple[str, ...]]:

@@ -1,9 +1,10 @@
 """`oktopus emulate`: carry the sessions' streams over Mininet, and count what arrives."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from oktopus_ryu.cli.options import (
     CustomOpt,
@@ -34,6 +35,17 @@ KeepOpt = Annotated[
     bool,
     typer.Option("--keep", help="Then open Mininet's prompt, with the API and dashboard running."),
 ]
+
+_PICTURES = Path("oktopus-pictures")
+
+
+class EmulateCommand(TyperCommand):
+    """Lets --video stand without its value, which Typer has no way to declare."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = zip(args, [*args[1:], "-"], strict=False)
+        filled = ["--video=" if w == "--video" and after[:1] == "-" else w for w, after in words]
+        return super().parse_args(ctx, filled)
 
 
 def emulate(
@@ -84,6 +96,20 @@ def emulate(
         Path | None,
         typer.Option(metavar="FILE", help="Run nothing, but write the network for `mn --custom`."),
     ] = None,
+    video: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[FILE]",
+            help="Send video, and count the pictures that decode. Default: a test picture.",
+        ),
+    ] = None,
+    pictures: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help=f"Where to save a picture from each receiver of video. With --video: {_PICTURES}.",
+        ),
+    ] = None,
     as_json: JsonOpt = False,
 ) -> None:
     """Send each request's stream through emulated switches and VNFs. Needs root.
@@ -95,17 +121,25 @@ def emulate(
       oktopus emulate six-services --tags nsh
       oktopus emulate lab.yaml --sessions requests.csv --json
       oktopus emulate --topo tree,depth=2,fanout=2 --keep
+      oktopus emulate ring --video clip.mp4
       oktopus emulate ring --controller 127.0.0.1:6653
     """
     from mininet_scripts.emulation import EmulationOptions, run_emulation
+    from mininet_scripts.traffic.video import Video
     from oktopus_ryu.controller.settings import Settings
     from oktopus_ryu.controller.socket_address import SocketAddress
     from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.formats.requests.session_files import load_own_sessions
     from oktopus_ryu.rules.tags import find_tags
 
+    if video and not (network or topo or custom):  # As in `emulate --video ring`.
+        network, video = video, ""
+    if video is not None:
+        pictures = pictures or _PICTURES
     loaded = load_network(network, services, place_services, seed, notice, topo, custom)
-    if write_custom and any((algorithm, tags, keep, unicast, auto, controller, api, as_json)):
+    if write_custom and any(
+        (algorithm, tags, keep, unicast, auto, controller, api, pictures, as_json)
+    ):
         raise InputError("--write-custom takes only the network, its services and its sessions.")
     if controller and (auto or unicast is not None):
         raise InputError(
@@ -123,6 +157,8 @@ def emulate(
         as_json=as_json,
         openflow=None if controller is None else SocketAddress.parse(controller, "--controller"),
         api=None if api is None else SocketAddress.parse(api, "--api"),
+        video=None if video is None else Video(Path(video) if video else None),
+        pictures=pictures,
     )
     if (keep or write_custom) and sessions is None:
         requests = load_own_sessions(network, loaded, notice) or []

@@ -8,7 +8,7 @@ from oktopus_ryu.cli.check import check
 from oktopus_ryu.cli.controller import controller
 from oktopus_ryu.cli.demo import demo
 from oktopus_ryu.cli.doctor import doctor
-from oktopus_ryu.cli.emulate import emulate
+from oktopus_ryu.cli.emulate import EmulateCommand, emulate
 from oktopus_ryu.cli.evaluate import evaluate
 from oktopus_ryu.cli.generate import generate
 from oktopus_ryu.cli.hosts import hosts
@@ -26,7 +26,7 @@ app = typer.Typer(
 app.command()(plan)
 app.command()(check)
 app.command()(demo)
-app.command()(emulate)
+app.command(cls=EmulateCommand)(emulate)
 app.command()(doctor)
 app.command()(generate)
 app.command()(evaluate)

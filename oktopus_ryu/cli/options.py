@@ -35,7 +35,8 @@ NetworkArg = Annotated[
     typer.Argument(
         metavar="NETWORK",
         help="A file (YAML, JSON, GraphML, GML, CSV, .gr), a bundled example "
-        "(ring, six-services, europe) or a topohub name such as topozoo/Abilene. Or give --topo.",
+        "(ring, six-services, europe, video) or a topohub name such as topozoo/Abilene. "
+        "Or give --topo.",
         show_default=False,
     ),
 ]

@@ -54,10 +54,10 @@ def send_signature(lab, source, group):
 
 @pytest.mark.parametrize("group", [GROUP, "ff15::1"])
 def test_each_branch_gets_its_own_services_also_after_a_link_is_cut(lab, group):
-    lab.client.add(session("a", "c", "fw", group, branches=BRANCHES))
+    version = lab.client.add(session("a", "c", "fw", group, branches=BRANCHES))["version"]
     whole = lab.send(group, "a", "c d e")
     with faults.link_down(lab, "b", "d"):
-        wait_for(lambda: lab.client.session(group)["version"] == 2, "the repair")
+        wait_for(lambda: lab.client.session(group)["version"] != version, "the repair")
         wait_for(lambda: lab.client.session(group)["state"] == "active", "the repair")
         repaired = lab.send(group, "a", "c d e")
     for probes in (whole, repaired):

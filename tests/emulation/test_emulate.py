@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from mininet_scripts import measurement
-from mininet_scripts.traffic import iperf
+from mininet_scripts.traffic import iperf, turns
 from oktopus_ryu.cli.main import main
 from tests.emulation.commands import TRIANGLE
 
@@ -77,7 +77,7 @@ def emulate_with_fault(tmp_path, monkeypatch, capsys):
         def send_turn(testbed, *arguments):
             flow = f"priority=999,vlan_tci=0x1000/0x1000,udp,nw_dst=232.1.1.1,actions={actions}"
             testbed.run("ovs-ofctl", "-O", "OpenFlow13", "add-flow", switch, flow)
-            iperf.send_turn(testbed, *arguments)
+            turns.send_turn(testbed, *arguments)
 
         (tmp_path / "triangle.yaml").write_text(TRIANGLE)
         monkeypatch.setattr(measurement, "send_turn", send_turn)

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 NOBODY = 65534
 REAL = "bash cat chmod cksum cp dirname find flock grep ls mkdir realpath rm sed sh tee touch"
 EMULATION = "mnexec ovs-vswitchd iperf ethtool ip sysctl ping"
-TESTING = "tshark chromium chromedriver curl openssl shellcheck"
+TESTING = "ffmpeg nft tshark chromium chromedriver curl openssl shellcheck busybox"
 
 # Any tool: notes its call, and fails if that holds the word in $FAIL.
 FAKE = r"""#!/bin/sh
@@ -143,6 +143,17 @@ def test_an_emulation_runs_under_sudo_with_the_users_settings(machine):
 
     machine.run("demo", "--help")
     assert machine.calls() == ["oktopus demo --help"]
+
+
+@pytest.mark.parametrize("command", ["demo video", "emulate ring --video", "test"])
+def test_ffmpeg_and_nftables_are_installed_where_they_are_needed(machine, command):
+    machine.provide(EMULATION)
+    assert "installing Debian" not in machine.run("demo").stderr
+    has_nft = shutil.which("nft", path="/usr/sbin:/sbin")  # The script always looks there.
+    assert (
+        f"Debian packages: ffmpeg{'' if has_nft else ' nftables'}"
+        in machine.run(*command.split()).stderr
+    )
 
 
 def test_only_the_emulation_tests_run_under_sudo(machine):

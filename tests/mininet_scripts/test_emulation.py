@@ -14,6 +14,7 @@ import pytest
         ("--topo single,2", "Give one of them"),
         ("--unicast --controller 127.0.0.1:6653", "give them to that controller"),
         ("--write-custom net.py --keep", "takes only the network"),
+        ("--video --write-custom net.py", "takes only the network"),
         ("--write-custom missing/net.py", "cannot write"),
     ],
 )

@@ -42,12 +42,13 @@ _PIPE_BYTES = (2**20, 2**23)
 def output_options(group: str, port: int, rate: int, source: str | None = None) -> list[str]:
     """Options that send H.264 in MPEG-TS to a group, paced so that it never exceeds `rate`."""
     payload_rate = int(max(rate, MIN_RATE) * _PAYLOAD_SHARE)
-    video = str(int((payload_rate - _TS_OVERHEAD) * 0.9))
+    video = int((payload_rate - _TS_OVERHEAD) * 0.9)
     url = f"udp://{f'[{group}]' if ':' in group else group}:{port}?pkt_size={_DATAGRAM_BYTES}"
     url += f"&bitrate={payload_rate}&burst_bits={payload_rate // 10}"
     return [
         *("-c:v", "libx264", "-preset", "ultrafast", "-tune", "zerolatency", "-threads", "1"),
-        *("-pix_fmt", "yuv420p", "-g", "25", "-b:v", video, "-maxrate", video, "-bufsize", video),
+        *("-pix_fmt", "yuv420p", "-g", "25"),
+        *("-b:v", str(video), "-maxrate", str(video), "-bufsize", str(video // 2)),
         *("-f", "mpegts", "-flush_packets", "0", f"{url}&localaddr={source}" if source else url),
     ]
 

@@ -51,7 +51,8 @@ class NftablesEngine:
     def ruleset(self, table: str, interface_index: int) -> str:
         """Frames other than IP pass, so the controller's ARP probe shows that the box works."""
         lines = [
-            "type filter hook forward priority 0; policy accept;",
+            # At priority 0, the br_netfilter module makes IP packets skip the chain.
+            "type filter hook forward priority filter; policy accept;",
             f"iif != {interface_index} accept",
             *(line for rule in self._firewall.rules.values() for line in _statements(rule)),
             f"meta protocol {{ ip, ip6 }} counter {self._firewall.default}",

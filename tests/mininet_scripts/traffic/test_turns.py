@@ -3,8 +3,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mininet_scripts.traffic.iperf import FRAMES_PER_SECOND, MAX_RATE, OfferedLoad, pack_into_turns
 from mininet_scripts.traffic.traffic_counter import Stream
+from mininet_scripts.traffic.turns import FRAMES_PER_SECOND, MAX_RATE, OfferedLoad, pack_into_turns
 
 
 def offered_load(bandwidth, ports, number=1):
