@@ -74,12 +74,14 @@ def print_session(session: Json, network: Network) -> None:
         "Routing cost": format_number(session["routing_cost"]),
         "Lower bound": bound and f"{format_number(bound['value'])} ({bound['of']})",
     }
-    table = align_columns([(term, value) for term, value in facts.items() if value])
+    warnings = [("Warning", printable(each)) for each in session.get("warnings", ())]
+    table = align_columns([(term, value) for term, value in facts.items() if value] + warnings)
     print_text("\n".join([*table, "", *_route(session, network), ROUTE_LEGEND]))
 
 
 def _state(session: Json) -> str:
-    return str(session["state"]) + (", under alert" if session.get("alerted") else "")
+    notes = {"alerted": ", under alert", "warnings": ", loses full frames"}
+    return str(session["state"]) + "".join(note for key, note in notes.items() if session.get(key))
 
 
 def _alert_facts(session: Json) -> dict[str, str]:

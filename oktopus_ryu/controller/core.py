@@ -83,10 +83,12 @@ class Core:
 
         self.topology = topology = LiveTopology(context, network, switches)
         self.roles = roles = PortRoles(context, topology, switches)
-        self.links = LinkDiscovery(context, topology, switches)
-        self.instances = InstanceMonitor(context, topology, switches)
         self.hosts = hosts = HostTable(context, roles, switches)
-        self.mismatches = Mismatches(context, topology, switches, self.instances.wrong_service)
+        self.links = LinkDiscovery(context, topology, switches, hosts)
+        self.instances = InstanceMonitor(context, topology, switches)
+        self.mismatches = Mismatches(
+            context, topology, switches, self.instances.wrong_service, self.links.bridges
+        )
 
         self.ledger = ledger = Ledger(network, topology.availability)
         self.session_table = table = SessionTable(context.bus)
@@ -127,6 +129,7 @@ class Core:
             membership.tick,
             pull.tick,
             locator.tick,
+            self.links.mtus.tick,
             self.mismatches.tick,
         )
         self._changed_cabling: list[CablingChanged] = []

@@ -108,6 +108,14 @@ class LinkDown:
 
 
 @dataclass(frozen=True)
+class BridgeFound:
+    """This port's link passes a bridge. It is repeated every 20 s for as long as that holds."""
+
+    node: str
+    port: int
+
+
+@dataclass(frozen=True)
 class InstanceUp:
     instance: InstanceKey
 

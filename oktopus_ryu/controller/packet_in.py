@@ -25,10 +25,17 @@ from oktopus_ryu.protocols.frames import (
 )
 from oktopus_ryu.protocols.membership import Query, Report
 from oktopus_ryu.protocols.openflow.messages import PacketIn, read_packet_in
-from oktopus_ryu.rules.classifier import CONTROLLER_MAC, PACKET_IN_BURST, PACKET_IN_RATE
+from oktopus_ryu.rules.classifier import (
+    BRIDGED_PROBE_ADDRESS,
+    CONTROLLER_MAC,
+    PACKET_IN_BURST,
+    PACKET_IN_RATE,
+)
 from oktopus_ryu.rules.entries import CLASSIFIER_TABLE, SESSION_TABLE
 from oktopus_ryu.rules.unicast import DESTINATION_TABLE
 from vnf_stubs import heartbeat
+
+_BRIDGED_PROBE = BRIDGED_PROBE_ADDRESS.to_bytes(6)
 
 
 class PacketInDispatcher:
@@ -60,7 +67,10 @@ class PacketInDispatcher:
         if not switch.in_service or port not in switch.ports:
             return
         try:
-            if handler := self._by_ethertype.get(read_ethertype(packet_in.frame)):
+            ethertype = read_ethertype(packet_in.frame)
+            if packet_in.frame.startswith(_BRIDGED_PROBE):  # It may have a VLAN tag.
+                ethertype = ether_types.ETH_TYPE_LLDP
+            if handler := self._by_ethertype.get(ethertype):
                 self._take_token(node, port, "control")
                 handler(switch, port, packet_in.frame)
             elif packet_in.table is None:

@@ -33,7 +33,8 @@ def session(core: Core, session_id: str) -> SessionView:
     table = core.session_table
     record = table.get(session_id) or table.removing.get(session_id)
     record = record or core.sessions.find(session_id)
-    members = {core.locator.name(member): member for member in record.request.members}
+    known = core.topology.network.node_ids  # One that is being removed may outlast a switch.
+    members = {core.locator.name(m): m for m in record.request.members if m.node in known}
     found = {
         n: each if isinstance(each, Endpoint) else None
         for n, each in record.request.locations.items()
@@ -52,6 +53,7 @@ def session(core: Core, session_id: str) -> SessionView:
         alerted=record.request.alerted,
         unconfirmed=core.unconfirmed.nodes(record),
         traffic=core.monitor.traffic(record.id),
+        warnings=core.links.mtus.warnings_on(record.installed.graph),
     )
 
 
@@ -108,7 +110,8 @@ def topology(core: Core) -> TopologyView:
         port = live.wiring.link_ports[link.key] if live.is_plugged(link.key) else None
         readable = port is not None and core.switches.by_node[link.source].in_service
         measured = core.port_stats.rates.get((link.source, port or 0)) if readable else None
-        links.append(LinkView(link, live.links[link.key].state, port, used, measured))
+        mtu, warning = core.links.mtus.of.get(link.key), core.links.mtus.warnings.get(link.key)
+        links.append(LinkView(link, live.links[link.key].state, port, used, measured, mtu, warning))
     return TopologyView(live.network.name, nodes, links, core.mismatches.find())
 
 

@@ -47,6 +47,8 @@ class SessionView:
     unconfirmed: tuple[str, ...]
     """The switches that have yet to confirm a change, as they have no control connection."""
     traffic: Traffic
+    warnings: tuple[str, ...]
+    """About the links of its graph that lose full frames."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,8 @@ class LinkView:
     reserved: float
     measured: float | None
     """In bit/s, from the port's counters."""
+    mtu: int | None
+    warning: str | None
 
 
 @dataclass(frozen=True)

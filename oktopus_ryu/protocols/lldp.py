@@ -1,7 +1,8 @@
 """LLDP probes that only this controller can have made.
 
 A probe names the switch and port that it leaves by and the time, under a keyed hash, in an
-organisationally specific TLV. The key is made anew at each start of the controller.
+organisationally specific TLV. The key is made anew at each start of the controller. A probe of
+a link's MTU also has the number of its trial, in a second TLV, and is padded.
 """
 
 import hmac
@@ -11,16 +12,24 @@ from typing import NamedTuple
 
 from oktopus_ryu.framework import ether_types, load
 from oktopus_ryu.protocols.errors import Dropped
-from oktopus_ryu.protocols.frames import ETHERNET_HEADER_SIZE, build_frame
-from oktopus_ryu.rules.classifier import ECHO_ADDRESS, PROBE_ADDRESS
+from oktopus_ryu.protocols.frames import Frame, build_frame, read_frame
+from oktopus_ryu.rules.classifier import (
+    BRIDGED_ECHO_ADDRESS,
+    BRIDGED_PROBE_ADDRESS,
+    ECHO_ADDRESS,
+    PROBE_ADDRESS,
+)
 
 _lldp = load("lib.packet.lldp")
 
 MAX_AGE = 10.0
+SMALLEST_SIZE = 128
+"""Of a padded probe's payload. Any other is shorter."""
 
 _OUI = bytes.fromhex("024f4b")
 """A locally administered organisation id."""
 _PROBE_SUBTYPE = 1
+_TRIAL_SUBTYPE = 2
 _ORIGIN_AND_TIME = struct.Struct("!QId")
 _SIGNATURE_SIZE = 16
 
@@ -30,15 +39,19 @@ class Probe(NamedTuple):
 
     dpid: int
     port: int
+    trial: int = 0
+    """Not 0 if it measures the MTU. That is all that such a probe is believed for."""
 
 
 class ProbeCodec:
     def __init__(self) -> None:
         self._key = secrets.token_bytes(32)
 
-    def build(self, probe: Probe, now: float, echo: bool = False) -> bytes:
-        """With `echo`, the switch at the far end sends the probe straight back."""
-        signed = _ORIGIN_AND_TIME.pack(*probe, now)
+    def build(
+        self, probe: Probe, now: float, echo: bool = False, bridged: bool = False, vlan: int = 0
+    ) -> bytes:
+        """With `echo`, the far switch sends the probe straight back. `bridged` passes bridges."""
+        signed = _ORIGIN_AND_TIME.pack(probe.dpid, probe.port, now)
         tlvs = [
             _lldp.ChassisID(
                 subtype=_lldp.ChassisID.SUB_LOCALLY_ASSIGNED,
@@ -49,30 +62,50 @@ class ProbeCodec:
             _lldp.OrganizationallySpecific(
                 oui=_OUI, subtype=_PROBE_SUBTYPE, info=signed + self._sign(signed)
             ),
-            _lldp.End(),
         ]
-        destination = ECHO_ADDRESS if echo else PROBE_ADDRESS
-        return build_frame(destination, ether_types.ETH_TYPE_LLDP, _lldp.lldp(tlvs))
+        if probe.trial:
+            number = probe.trial.to_bytes(2)
+            tlvs.append(
+                _lldp.OrganizationallySpecific(oui=_OUI, subtype=_TRIAL_SUBTYPE, info=number)
+            )
+        if bridged:
+            destination = BRIDGED_ECHO_ADDRESS if echo else BRIDGED_PROBE_ADDRESS
+        else:
+            destination = ECHO_ADDRESS if echo else PROBE_ADDRESS
+        message = _lldp.lldp([*tlvs, _lldp.End()])
+        return build_frame(destination, ether_types.ETH_TYPE_LLDP, message, vlan=vlan)
 
-    def read(self, frame: bytes, now: float) -> Probe:
+    def read(self, frame: Frame, now: float) -> Probe:
         """Raises Dropped unless the frame is one of our recent probes."""
-        info = _our_tlv(frame)
+        tlvs = _our_tlvs(frame.payload)
+        if (info := tlvs.get(_PROBE_SUBTYPE)) is None:
+            raise Dropped("foreign_lldp")
         signed, signature = info[: _ORIGIN_AND_TIME.size], info[_ORIGIN_AND_TIME.size :]
         if not hmac.compare_digest(signature, self._sign(signed)):
             raise Dropped("forged_lldp")
         dpid, port, sent = _ORIGIN_AND_TIME.unpack(signed)
         if now - sent > MAX_AGE:
             raise Dropped("stale_lldp")
-        return Probe(dpid, port)
+        return Probe(dpid, port, int.from_bytes(tlvs.get(_TRIAL_SUBTYPE, b"")))
 
     def _sign(self, data: bytes) -> bytes:
         return hmac.digest(self._key, data, "sha256")[:_SIGNATURE_SIZE]
 
 
-def _our_tlv(frame: bytes) -> bytes:
-    message, _, _ = _lldp.lldp.parser(frame[ETHERNET_HEADER_SIZE:])  # None if it is malformed.
-    for tlv in message.tlvs if message else ():
-        specific = isinstance(tlv, _lldp.OrganizationallySpecific)
-        if specific and (tlv.oui, tlv.subtype) == (_OUI, _PROBE_SUBTYPE):
-            return bytes(tlv.info)
-    raise Dropped("foreign_lldp")
+def padded(probe: bytes, size: int) -> bytes:
+    """With a payload of this many bytes, behind the Ethernet header and any VLAN tag."""
+    return probe + bytes(size - len(read_frame(probe).payload))
+
+
+def is_bridged(frame: Frame) -> bool:
+    """Whether a probe may have passed a bridge."""
+    return frame.destination != PROBE_ADDRESS
+
+
+def _our_tlvs(payload: bytes) -> dict[int, bytes]:
+    message, _, _ = _lldp.lldp.parser(payload)  # None if it is malformed.
+    return {
+        tlv.subtype: bytes(tlv.info)
+        for tlv in (message.tlvs if message else ())
+        if isinstance(tlv, _lldp.OrganizationallySpecific) and tlv.oui == _OUI
+    }

@@ -33,6 +33,9 @@ _icmpv6 = load("lib.packet.icmpv6")
 PROBE_ADDRESS = 0x0180C200000E
 ECHO_ADDRESS = 0x0180C2000003
 """A switch sends LLDP for this address back by itself, even while it has no controller."""
+BRIDGED_PROBE_ADDRESS = 0x034F4B540004
+BRIDGED_ECHO_ADDRESS = 0x034F4B540005
+"""Bridges filter the two addresses above, and flood these."""
 CONTROLLER_MAC = 0x024F4B540003
 """The source of the controller's own frames, and so the destination of the answers to them."""
 
@@ -110,14 +113,18 @@ def classifier_flows(ports: SwitchPorts) -> list[Flow]:
         )
         # A box's own reports are addressed to the group, and would pass for the stream.
         flows += [_drop(port, _CONTROL_PRIORITY, match) for match in _MEMBERSHIP]
-    send_back = (SetField("eth_dst", PROBE_ADDRESS), Output(ofproto.OFPP_IN_PORT))
     lldp = ("eth_type", ether_types.ETH_TYPE_LLDP)
-    for port in ports.probed:
-        flows.append(control(port, (("eth_dst", PROBE_ADDRESS), lldp)))
-        echo = (("in_port", port), ("eth_dst", ECHO_ADDRESS), lldp)
-        flows.append(
-            Flow(FlowKey(CLASSIFIER_TABLE, _CONTROL_PRIORITY, echo), FIXED.cookie, send_back)
-        )
+    for address, echo_address in (
+        (PROBE_ADDRESS, ECHO_ADDRESS),
+        (BRIDGED_PROBE_ADDRESS, BRIDGED_ECHO_ADDRESS),
+    ):
+        send_back = (SetField("eth_dst", address), Output(ofproto.OFPP_IN_PORT))
+        for port in ports.probed:
+            flows.append(control(port, (("eth_dst", address), lldp)))
+            echo = (("in_port", port), ("eth_dst", echo_address), lldp)
+            flows.append(
+                Flow(FlowKey(CLASSIFIER_TABLE, _CONTROL_PRIORITY, echo), FIXED.cookie, send_back)
+            )
     return flows
 
 

@@ -119,6 +119,7 @@ class SessionSchema(_Response):
         description="Switches that have yet to confirm a change, and may still forward as before."
     )
     traffic: views.Traffic
+    warnings: list[str] = Field(description="The `warning` of each link that it crosses.")
     rates: list[int | None] = Field([], description="The rate after each service of the chain.")
     alerted: bool = Field(description="Whether packets take the chain of on_alert now.")
     stages: list[StageSchema] = Field(
@@ -155,6 +156,8 @@ class LinkSchema(_Response):
     cost: float
     reserved: float
     measured: float | None = Field(description="Null until the port's counters have been read.")
+    mtu: int | None = Field(description="In bytes. Null until it has been probed.")
+    warning: str | None = Field(description="If it loses full frames: why, and the remedy.")
 
 
 class TopologySchema(_Response):

@@ -25,6 +25,7 @@ def session_document(view: SessionView) -> dict[str, Any]:
         "cause": view.cause,
         "unconfirmed": view.unconfirmed,
         "traffic": {"state": view.traffic.state, "where": view.traffic.where},
+        "warnings": view.warnings,
         "lower_bound": None,
         **outcome_to_json(plan),
         "id": view.session.id,
@@ -87,4 +88,6 @@ def _link(view: LinkView) -> dict[str, Any]:
         "cost": view.link.cost,
         "reserved": view.reserved,
         "measured": view.measured,
+        "mtu": view.mtu,
+        "warning": view.warning,
     }

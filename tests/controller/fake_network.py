@@ -32,6 +32,11 @@ class FakeNetwork:
         }
         self.silent = set()
         """The (node, port) pairs that lose whatever is sent out of them."""
+        self.mtus = {}
+        """Of the ports where it is not 1,600. As on Linux, a VLAN tag does not count."""
+        self.bridges = {}
+        """For a port that is plugged into an ordinary bridge: all the ports that are."""
+        self.carries = lambda node, port, packet: True
         self.at_hosts = defaultdict(list)
         """The real frames that have left by each hosts' port, as Packets, under its `label`."""
         self.at_services = []
@@ -52,6 +57,12 @@ class FakeNetwork:
 
     def silence(self, a, b, silent=True, index=0):
         (self.silent.update if silent else self.silent.difference_update)(self.ends(a, b, index))
+
+    def bridge(self, *ports):
+        self.bridges |= dict.fromkeys(ports, frozenset(ports))
+        for node, port in ports:
+            if port not in self.switches[node].ports:
+                self.switches[node].set_port(port, True)
 
     def set_vnf(self, node, service, alive):
         place = (node, self.wiring.instance_ports[node, service])
@@ -87,6 +98,16 @@ class FakeNetwork:
                 continue
             self.switches[node].sent[port] += bool(self.switches[node].ports.get(port))
             if (node, port) in self.silent or not self.switches[node].ports.get(port):
+                continue
+            if len(packet.body) - 2 > self.mtus.get((node, port), 1600):
+                continue
+            if not self.carries(node, port, packet):
+                continue
+            if (node, port) in self.bridges:
+                filtered = packet.eth_dst >> 4 == 0x0180C200000
+                for far, far_port in () if filtered else self.bridges[node, port] - {(node, port)}:
+                    arrived = self.switches[far].process(far_port, packet)
+                    moving += [(far, far_port, *out) for out in arrived]
                 continue
             if (node, port) in self.cables:
                 node, port = self.cables[node, port]

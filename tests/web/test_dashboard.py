@@ -285,3 +285,14 @@ def test_the_form_takes_branches_on_alert_and_police(page, tmp_path):
     made = rig.api.session(GROUP).session
     assert made.branches == (Branch(("ads",), ("g",)), Branch(("transcoder",), ("phone",)))
     assert made.on_alert == OnAlert("ids", ("scrubber",), 30)
+
+
+def test_a_link_that_loses_full_frames_is_named(page, url, rig):
+    rig.api.add(session("a", "c"))
+    rig.net.mtus[rig.net.ends("b", "c")[0]] = 1400
+    rig.advance(6)
+    page.open(url + CHOSEN).wait_for("#session-summary .problem", "b->c has an MTU of 1,400")
+    page.click("#close-session")
+    page.select("#node", "b")
+    page.wait_for("#network-details .problem", "Raise the MTU to 1,504")
+    page.wait_for("#network-details table", "1,600")

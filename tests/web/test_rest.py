@@ -43,6 +43,7 @@ def test_a_session_is_installed_and_reads_back_with_its_plan():
         "alerted": False,
         "unconfirmed": [],
         "traffic": {"state": "idle", "where": None},
+        "warnings": [],
         "endpoints": {node: {"node": node, "port": 1, "vlan": None} for node in "ac"},
     }
 

@@ -84,6 +84,9 @@ class HostTable:
     def find_address(self, address: str) -> Sighting | None:
         return self._addresses.of.get(address)
 
+    def addresses_on(self, node: str, port: int) -> list[str]:
+        return list(self._addresses.on_port.get((node, port), ()))
+
     def hosts(self) -> list[tuple[Sighting, list[str]]]:
         """Each host with its addresses, by endpoint."""
         addresses = defaultdict(list)

@@ -7,14 +7,18 @@ probes, which that switch returns by itself to show that it still forwards.
 """
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.discovery.live_topology import LiveTopology
+from oktopus_ryu.controller.discovery.bridges import Bridges
+from oktopus_ryu.controller.discovery.hosts import HostTable
+from oktopus_ryu.controller.discovery.live_topology import LiveTopology, SwitchPort
 from oktopus_ryu.controller.discovery.liveness import TIMEOUT
+from oktopus_ryu.controller.discovery.mtu import LinkMtus
 from oktopus_ryu.controller.events import PortChanged, SwitchDown, SwitchUp
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.model.network import LinkKey
 from oktopus_ryu.model.wiring import reverse
 from oktopus_ryu.protocols.errors import Dropped
-from oktopus_ryu.protocols.lldp import Probe, ProbeCodec
+from oktopus_ryu.protocols.frames import read_frame
+from oktopus_ryu.protocols.lldp import Probe, ProbeCodec, is_bridged
 
 _PROBES_BEFORE_SUSPICION = 2
 """After this many unanswered probes, a link is probed at every tick."""
@@ -22,8 +26,12 @@ _PROBES_BEFORE_FAILURE = 4
 
 
 class LinkDiscovery:
-    def __init__(self, context: Context, topology: LiveTopology, switches: Switches) -> None:
+    def __init__(
+        self, context: Context, topology: LiveTopology, switches: Switches, hosts: HostTable
+    ) -> None:
         self.codec = ProbeCodec()
+        self.mtus = LinkMtus(context, topology, switches, self.codec)
+        self.bridges = Bridges(context, topology, hosts)
         self._context = context
         self._topology = topology
         self._switches = switches
@@ -39,31 +47,39 @@ class LinkDiscovery:
             if up and (probe_all or suspect):
                 self._probe(switch, port)
 
-    def on_lldp(self, switch: Switch, port: int, frame: bytes) -> None:
-        topology = self._topology
+    def on_lldp(self, switch: Switch, port: int, data: bytes) -> None:
+        topology, frame = self._topology, read_frame(data)
         if not topology.may_be_link(switch.node, port):
             raise Dropped("wrong_port")
-        probe = self.codec.read(frame, self._context.now)
-        sender = self._switches.by_dpid[probe.dpid]
-        near, far = (sender.node, probe.port), (switch.node, port)
-        if not (sender.ports.get(probe.port) and switch.ports.get(port)):
+        probe, bridged = self.codec.read(frame, self._context.now), is_bridged(frame)
+        sender = self._switches.by_dpid.get(probe.dpid)
+        if not (sender and sender.ports.get(probe.port) and switch.ports.get(port)):
             return
-        if sender is switch:  # An echo, which has crossed the link in both directions.
+        near, far = (sender.node, probe.port), (switch.node, port)
+        if probe.trial:
+            if key := topology.link_between(near, far):
+                self.mtus.on_probe(key, probe.trial, len(frame.payload))
+        elif sender is switch:  # An echo, which has crossed the link in both directions.
             key = topology.link_at.get(near)
             if near == far and key and not self._in_service(key[1]):
-                topology.report_link(key)
-                topology.report_link(reverse(key))
+                self._confirm(near, bridged, key, reverse(key))
         elif key := topology.link_between(near, far):
-            topology.report_link(key)
-        elif topology.may_be_link(*near):
+            self._confirm(near, bridged, key)
+        elif topology.may_be_link(*near) and (not bridged or self.bridges.may_link(near, far)):
+            plugged = [topology.link_at.get(end) for end in (near, far)]
             key = topology.add_cable(near, far)
-            for link, liveness in topology.links.items():
-                if liveness.working and (
-                    link in (key, reverse(key)) or not topology.is_plugged(link)
-                ):
+            for each in filter(None, (*plugged, key)):
+                for link in (each, reverse(each)):
                     topology.report_link(link, "its cable has moved")
-            topology.report_link(key)
+            self._confirm(near, bridged, key)
             self._probe(switch, port)
+
+    def _confirm(self, near: SwitchPort, bridged: bool, *links: LinkKey) -> None:
+        self.bridges.on_link_probe(near, bridged)
+        for link in links:
+            self._topology.report_link(link)
+            if link in self._topology.links and self._topology.links[link].state == "up":
+                self.mtus.watch(link)
 
     def _on_switch_up(self, event: SwitchUp) -> None:
         self._restart_timeouts(event.node)
@@ -93,10 +109,11 @@ class LinkDiscovery:
         if not self._topology.may_be_link(switch.node, port):
             return
         probe, now = Probe(switch.dpid, port), self._context.now
-        self._switches.send_frame(switch, port, self.codec.build(probe, now))
-        if key := self._topology.link_at.get((switch.node, port)):
-            if not self._in_service(key[1]):
-                self._switches.send_frame(switch, port, self.codec.build(probe, now, echo=True))
+        key = self._topology.link_at.get((switch.node, port))
+        for bridged in (False, True) if self.bridges.needs_probe((switch.node, port)) else (False,):
+            for echo in (False, True) if key and not self._in_service(key[1]) else (False,):
+                self._switches.send_frame(switch, port, self.codec.build(probe, now, echo, bridged))
+        if key:
             for link in self._tested_directions(key):
                 self._topology.links[link].unanswered_probes += 1
 

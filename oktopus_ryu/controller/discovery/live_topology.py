@@ -149,6 +149,9 @@ class LiveTopology:
     def is_plugged(self, key: LinkKey) -> bool:
         return self.link_at.get((key[0], self.wiring.link_ports[key])) == key
 
+    def is_seen_working(self, key: LinkKey) -> bool:
+        return any(each.working and each.observed for each in self.both_directions(key))
+
     def _set_node(self, node: str, up: bool) -> None:
         self.availability.node_up[self.network.node_ids[node]] = up
 
@@ -180,7 +183,7 @@ class LiveTopology:
         keys = sorted({(a, b, self.network.links[i].index) for i in ids})
         free = [key for key in keys if not self.is_plugged(key)]
         if parallel is None:
-            free += [key for key in keys if not self._is_seen_working(key)]
+            free += [key for key in keys if not self.is_seen_working(key)]
         expected = [k for k in free if (ports[k], ports[reverse(k)]) == (port, far_port)]
         stored = [key for key in free if key[2] == parallel]
         if candidates := stored or expected or free:
@@ -188,9 +191,6 @@ class LiveTopology:
         link = Link(a, b, keys[-1][2] + 1 if keys else 0)
         self._grow(links=(link, link.reversed()))
         return link.key
-
-    def _is_seen_working(self, key: LinkKey) -> bool:
-        return any(each.working and each.observed for each in self.both_directions(key))
 
     def _unplug(self, end: SwitchPort, only: LinkKey | None = None) -> None:
         key = self.link_at.get(end)

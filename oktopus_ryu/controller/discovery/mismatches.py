@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from oktopus_ryu.controller.context import Context
+from oktopus_ryu.controller.discovery.bridges import Bridges
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
 from oktopus_ryu.controller.events import SwitchConfigured
 from oktopus_ryu.controller.southbound.switches import Switches
@@ -19,7 +20,9 @@ class Mismatches:
         topology: LiveTopology,
         switches: Switches,
         wrong_service: Mapping[InstanceKey, str],
+        bridges: Bridges,
     ) -> None:
+        self._bridges = bridges
         self._context = context
         self._topology = topology
         self._switches = switches
@@ -34,6 +37,7 @@ class Mismatches:
             *_of_switches(self._topology, self._switches),
             *_of_links(self._topology, self._switches),
             *_of_instances(self._topology, self._switches, self._wrong_service),
+            *self._bridges.refusals(),
         ]
 
     def tick(self) -> None:
@@ -41,10 +45,9 @@ class Mismatches:
         if self._context.now < self._next_report:
             return
         self._postpone_report()
-        # Without a file, every switch and link would be reported as missing from it.
-        connected = any(switch.connections for switch in self._switches.by_node.values())
-        if connected and self._topology.listed.nodes:
-            found = self.find()
+        if any(switch.connections for switch in self._switches.by_node.values()):
+            # Without a file, every switch and link would be reported as missing from it.
+            found = self.find() if self._topology.listed.nodes else self._bridges.refusals()
             for mismatch in found:
                 if mismatch not in self._reported:
                     self._context.log.record("warning", "mismatch", mismatch)

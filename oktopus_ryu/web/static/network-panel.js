@@ -17,9 +17,16 @@ function linkTable(links, titles) {
     [linkName(link, titles), meter(load(link))],
     link.state === "up" ? rate(link.reserved) : badge(link.state),
     link.measured === null ? "–" : rate(link.measured),
+    link.mtu === null ? "–" : count(link.mtu),
   ];
-  return table(["Link", "Reserved", "Measured"], links.map(cells));
+  return table(["Link", "Reserved", "Measured", "MTU"], links.map(cells));
 }
+
+const warnings = (links) =>
+  links
+    .filter(({ warning }) => warning)
+    .slice(0, FAULTS)
+    .map(({ warning }) => html("p", { class: "problem warn" }, warning));
 
 const attachment = ({ attach, port, return_port: back }) =>
   back === port ? `${attach}, port ${port}` : `${attach}, ports ${port}→${back}`;
@@ -58,6 +65,7 @@ function overview(data) {
   return [
     facts([["Algorithm", health.algorithm], ["Tags", health.tags], ["Runtime", health.runtime]]),
     ...faults(data),
+    ...warnings(links),
     ...section("Busiest links", busiest(links), (some) => linkTable(some, titles)),
     ...section("Busiest instances", busiest(instances), (some) => instanceTable(some, titles)),
     ...section("Differences from the file", mismatches, list),
@@ -80,6 +88,7 @@ function nodeDetails(node, { links, instances, titles }) {
       ["Flow entries", count(node.table_used) + limit],
     ]),
     ...section("Links", leaving, (some) => linkTable(some, titles)),
+    ...warnings(leaving),
     ...section("Instances", hosted, (some) => instanceTable(some, titles)),
     ...hosted.flatMap(counters),
   ];

@@ -57,6 +57,7 @@ function summary(session, titles) {
       ["Graph", `${plural(session.links.length, "link")}, version ${session.version}`],
     ]),
     session.cause && html("p", { class: "problem warn" }, session.cause),
+    ...session.warnings.map((warning) => html("p", { class: "problem warn" }, warning)),
     html(
       "dl",
       { class: "tiles" },

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.events import EndpointDown, EndpointUp, QueryHeard
+from oktopus_ryu.controller.events import BridgeFound, EndpointDown, EndpointUp, QueryHeard
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.addresses import ip_version, is_host_address
 from oktopus_ryu.model.wiring import Endpoint
@@ -52,6 +52,7 @@ class Querier:
         self._senders |= {ip_version(address): (address,) for address in context.settings.querier}
         self._links: dict[tuple[Endpoint, int], _Link] = {}
         context.bus.subscribe(QueryHeard, self._on_query)
+        context.bus.subscribe(BridgeFound, self._on_bridge_found)
         context.bus.subscribe(EndpointUp, self._on_endpoint_up)
         context.bus.subscribe(EndpointDown, self._on_endpoint_down)
 
@@ -137,6 +138,11 @@ class Querier:
         sender, interval = self._senders[family][0], max(4, round(self._interval))
         frame = PROTOCOLS[family].build_router_advertisement(sender, interval, endpoint.vlan)
         self._switches.send_to([endpoint], frame)
+
+    def _on_bridge_found(self, event: BridgeFound) -> None:
+        """A snooping bridge on a link passes groups that nobody has joined only to routers."""
+        for family in PROTOCOLS:
+            self._advertise(Endpoint(event.node, event.port), family)
 
     def _on_endpoint_up(self, event: EndpointUp) -> None:
         for family in PROTOCOLS:
