@@ -51,6 +51,7 @@ def session(core: Core, session_id: str) -> SessionView:
         unserved=core.reconciler.unserved(record) if record.cause else (),
         cause=record.cause,
         alerted=record.request.alerted,
+        unprotected=core.reconciler.unprotected(record),
         unconfirmed=core.unconfirmed.nodes(record),
         traffic=core.monitor.traffic(record.id),
         warnings=core.links.mtus.warnings_on(record.installed.graph),
@@ -82,9 +83,9 @@ def rules(core: Core, session_id: str) -> Job[list[RulesView]]:
     found = {(n, f.key): f for n, reply in transaction.replies for f in read_flows(reply)}
     flows: dict[Switch, list[FlowView]] = {}
     groups: defaultdict[Switch, dict[str, None]] = defaultdict(dict)
-    for (node, packet_class), compiled in sorted(
-        record.installed.flows.items(), key=lambda r: r[0][1]
-    ):
+    # A detour's merge point has the complement of its class.
+    entries = [(max(k, ~k), node, flow) for (node, k), flow in record.installed.flows.items()]
+    for packet_class, node, compiled in sorted(entries, key=lambda entry: entry[0]):
         switch = core.switches.by_node[node]
         if flow := switch.desired.flows.get(compiled.key):
             ids, real = switch.desired.group_ids, found.get((node, flow.key))

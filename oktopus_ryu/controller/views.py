@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from oktopus_ryu.model.graph import DistributionGraph
-from oktopus_ryu.model.network import Instance, Link, Node
+from oktopus_ryu.model.network import Instance, Link, LinkKey, Node
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint
@@ -49,6 +49,8 @@ class SessionView:
     traffic: Traffic
     warnings: tuple[str, ...]
     """About the links of its graph that lose full frames."""
+    unprotected: tuple[LinkKey, ...]
+    """With `protect`, the links that have no detour to fall back on now."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,19 @@
 """Converts plans to JSON, for `oktopus plan --json` and the REST API, and graphs back from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from oktopus_ryu.model.endpoints import find_endpoint
-from oktopus_ryu.model.graph import AnyVisit, BranchVisit, DistributionGraph, Hop, make_visit
-from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.graph import (
+    AnyVisit,
+    BranchVisit,
+    Detour,
+    DistributionGraph,
+    Hop,
+    make_visit,
+)
+from oktopus_ryu.model.network import LinkKey, Network
 from oktopus_ryu.model.outcome import Bound, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint
@@ -19,12 +26,26 @@ def graph_to_json(graph: DistributionGraph) -> dict[str, Any]:
     }
 
 
+def protection_to_json(graph: DistributionGraph, unprotected: Iterable[LinkKey]) -> dict[str, Any]:
+    return {
+        "detours": [
+            {**_hop_to_json(hop), "path": [_link_to_json(link) for link in path]}
+            for hop, path in graph.detours
+        ],
+        "unprotected": [_link_to_json(link) for link in unprotected],
+    }
+
+
 def graph_from_json(answer: Mapping[str, Any]) -> DistributionGraph:
     return DistributionGraph(
-        tuple(Hop(h["from"], h["to"], h["class"], h.get("parallel", 0)) for h in answer["links"]),
+        tuple(map(_hop_from_json, answer["links"])),
         tuple(
             make_visit(v["node"], v["service"], v["class"], v.get("next_class"))
             for v in answer["services"]
+        ),
+        tuple(
+            Detour(_hop_from_json(d), tuple(map(_link_from_json, d["path"])))
+            for d in answer.get("detours", ())
         ),
     )
 
@@ -34,12 +55,14 @@ def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
     if isinstance(outcome, Refused):
         reason = {"code": outcome.code, "message": outcome.message, "details": {**outcome.details}}
         return {"address": address, "admitted": False, "reason": reason}
+    graph = outcome.graph
     return {
         "address": address,
         "admitted": True,
         "routing_cost": _number(outcome.routing_cost),
         **_bound_to_json("lower_bound", outcome.lower_bound, outcome.gap),
-        **graph_to_json(outcome.graph),
+        **graph_to_json(graph),
+        **(protection_to_json(graph, graph.unprotected()) if outcome.session.protect else {}),
         **({} if outcome.session.is_plain else {"stages": stages_to_json(outcome.session)}),
     }
 
@@ -81,6 +104,7 @@ def plan_to_json(plan: Plan, endpoints: Mapping[str, Endpoint]) -> dict[str, Any
             "admitted_bandwidth": plan.admitted_bandwidth,
             "admitted_value": _number(plan.admitted_value),
             "routing_cost": _number(plan.routing_cost),
+            "protection_cost": _number(plan.protection_cost),
             "mean_links": _number(plan.mean_links),
             "max_link_load": plan.max_link_load,
             "solve_seconds": plan.solve_seconds,
@@ -98,6 +122,19 @@ def _visit_to_json(visit: AnyVisit) -> dict[str, Any]:
 def _hop_to_json(hop: Hop) -> dict[str, Any]:
     link = {"from": hop.source, "to": hop.target, "class": hop.packet_class}
     return {**link, "parallel": hop.parallel} if hop.parallel else link
+
+
+def _link_to_json(link: LinkKey) -> dict[str, Any]:
+    source, target, parallel = link
+    return {"from": source, "to": target, **({"parallel": parallel} if parallel else {})}
+
+
+def _hop_from_json(hop: Mapping[str, Any]) -> Hop:
+    return Hop(hop["from"], hop["to"], hop["class"], hop.get("parallel", 0))
+
+
+def _link_from_json(link: Mapping[str, Any]) -> LinkKey:
+    return (link["from"], link["to"], link.get("parallel", 0))
 
 
 def _bound_to_json(key: str, bound: Bound | None, gap: float | None) -> dict[str, Any]:

@@ -3,12 +3,12 @@
 A packet's class is its stage: in a plain chain, the number of services that it has passed. A vertex
 is a node and a class. A distribution graph is a tree of vertices from (source, 0) to each of the
 session's terminals: a hop keeps the class, and a visit to a service leads to the next stage. Each
-vertex takes one flow entry on its node.
+vertex takes one flow entry on its node, and so does each detour, where it joins the graph again.
 """
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from oktopus_ryu.model.network import Floats, InstanceKey, LinkKey, Network
@@ -91,10 +91,25 @@ def make_visit(node: str, service: str, packet_class: int, next_class: int | Non
     return BranchVisit(node, service, packet_class, next_class)
 
 
+class Detour(NamedTuple):
+    """The links that a hop's packets take to its far end while its own link is down."""
+
+    hop: Hop
+    path: tuple[LinkKey, ...]
+
+    @property
+    def merge_point(self) -> Vertex:
+        """Names the entry for packets that arrive by the detour: as the hop's head does, but with
+        the complement of its class, which is below zero."""
+        return (self.hop.target, ~self.hop.packet_class)
+
+
 @dataclass(frozen=True)
 class DistributionGraph:
     hops: tuple[Hop, ...] = ()
     visits: tuple[AnyVisit, ...] = ()
+    detours: tuple[Detour, ...] = ()
+    """At most one for each hop. Algorithms give none; the planner adds them."""
 
     @property
     def arcs(self) -> tuple[Arc, ...]:
@@ -106,6 +121,15 @@ class DistributionGraph:
             return []
         return [(session.source, 0), *(arc.head for arc in self.arcs)]
 
+    def entries(self, session: Session) -> list[Vertex]:
+        """The vertices, and then the detours' merge points."""
+        return self.vertices(session) + [detour.merge_point for detour in self.detours]
+
+    def unprotected(self, usable: Callable[[Detour], bool] = bool) -> list[LinkKey]:
+        """The links on which some hop has no detour that is usable."""
+        protected = {detour.hop for detour in self.detours if usable(detour)}
+        return list(dict.fromkeys(hop.link for hop in self.hops if hop not in protected))
+
     def path_to(self, vertex: Vertex) -> list[Arc]:
         """The arcs from the root to a vertex, in order."""
         entering = {arc.head: arc for arc in self.arcs}
@@ -116,7 +140,9 @@ class DistributionGraph:
         return path[::-1]
 
     def only(self, keep: Callable[[Arc], bool]) -> "DistributionGraph":
-        return DistributionGraph(tuple(filter(keep, self.hops)), tuple(filter(keep, self.visits)))
+        hops = tuple(filter(keep, self.hops))
+        detours = tuple(detour for detour in self.detours if detour.hop in hops)
+        return DistributionGraph(hops, tuple(filter(keep, self.visits)), detours)
 
     def reachable(self, root: Vertex, works: Callable[[Arc], bool]) -> set[Vertex]:
         """The vertices that packets reach over the arcs that work."""
@@ -143,10 +169,7 @@ class DistributionGraph:
         for vertex in terminals:
             while vertex in entering:
                 vertex = entering.pop(vertex).tail
-        return DistributionGraph(
-            tuple(hop for hop in self.hops if hop.head not in entering),
-            tuple(visit for visit in self.visits if visit.head not in entering),
-        )
+        return self.only(lambda arc: arc.head not in entering)
 
 
 def cost_per_bit(graph: DistributionGraph, network: Network, link_cost: Floats) -> float:
@@ -173,7 +196,7 @@ def routing_cost(
 def uses_beyond(
     session: Session, graph: DistributionGraph, other_session: Session, other: DistributionGraph
 ) -> DistributionGraph:
-    """The uses of links and instances that a graph has beyond those of another."""
+    """The uses of links, instances and detours that a graph has beyond those of another."""
 
     def part(arc: Arc) -> Hashable:
         return arc.link if isinstance(arc, Hop) else arc.instance
@@ -186,4 +209,6 @@ def uses_beyond(
         spare[part(arc)] -= session.tree.stages[arc.packet_class].rate
         return spare[part(arc)] < 0
 
-    return graph.only(uncovered)
+    beyond = graph.only(uncovered)
+    covered = set(other.detours) if session.tree == other_session.tree else set()
+    return replace(beyond, detours=tuple(each for each in graph.detours if each not in covered))

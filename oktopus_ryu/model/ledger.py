@@ -16,6 +16,7 @@ from oktopus_ryu.model.availability import Availability
 from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates, uses_beyond
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.spare import SpareBandwidth, cable_of
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Ledger:
         """Goes with the ledger to whoever must know what is free. The ledger never changes it."""
         self.reservations: dict[str, Reservation] = {}
         self.link_used = np.zeros(len(network.links))
+        """The spare bandwidth included."""
+        self.spare = SpareBandwidth()
         self.instance_used = np.zeros(len(network.instances))
         self.table_used = np.zeros(len(network.nodes))
         self.resources_used: dict[tuple[int, str], Fraction] = {}
@@ -84,8 +87,8 @@ class Ledger:
         for other in session.avoid.sessions:
             self._avoided_by[other].add(session.id)
         if held := self._held.get(session.id):
-            nodes = Counter(node for node, _ in held.graph.vertices(held.session))
-            nodes -= Counter(node for node, _ in graph.vertices(session))
+            nodes = Counter(node for node, _ in held.graph.entries(held.session))
+            nodes -= Counter(node for node, _ in graph.entries(session))
             self._held_surplus[session.id] = self.reserve_transitional(
                 held.session,
                 uses_beyond(held.session, held.graph, session, graph),
@@ -152,6 +155,10 @@ class Ledger:
     def max_link_load(self) -> float:
         return float((self.link_used / self.network.link_capacity).max(initial=0.0))
 
+    @property
+    def protection_cost(self) -> float:
+        return sum(self.network.links[i].cost * self.spare.on(i) for i in self.spare.loads)
+
     def _release_surplus(self, session_id: str) -> None:
         if surplus := self._held_surplus.pop(session_id, None):
             self.release_transitional(surplus)
@@ -163,14 +170,19 @@ class Ledger:
         vertices: Iterable[Vertex] | None,
         terms: Terms,
     ) -> Reservation:
-        """Without `vertices`, every vertex of the graph takes an entry."""
+        """Without `vertices`, every vertex and detour of the graph takes an entry."""
         network = self.network
         links = _ints([network.link_ids[a, b, parallel] for a, b, _, parallel in graph.hops])
         instances = _ints([network.instance_ids[visit.instance] for visit in graph.visits])
         if vertices is None and session.all_destinations:
-            root = [network.node_ids[session.source]]
+            others = (session.source, *(detour.hop.target for detour in graph.detours))
+            root_and_merge_points = [network.node_ids[node] for node in others]
             nodes = np.concatenate(
-                [root, network.link_target[links], network.instance_node[instances]]
+                [
+                    root_and_merge_points,
+                    network.link_target[links],
+                    network.instance_node[instances],
+                ]
             )
         else:
             nodes = _ints([network.node_ids[node] for node, _ in vertices or ()])
@@ -199,6 +211,10 @@ class Ledger:
                 total = self.resources_used.pop(key, Fraction()) + sign * exact(amount)
                 if total:
                     self.resources_used[key] = total
+        for hop, path in reservation.graph.detours:
+            rate = sign * session.tree.stages[hop.packet_class].rate
+            for i in map(self.network.link_ids.__getitem__, path):
+                self.link_used[i] += self.spare.add(i, cable_of(hop.link), rate)
         if self.proxies:
             self._book_proxies(reservation, sign)
 

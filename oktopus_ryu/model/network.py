@@ -204,6 +204,14 @@ class Network:
         return dict(found)
 
     @cached_property
+    def links_leaving(self) -> Mapping[str, list[int]]:
+        """The ids of the links from each node that has any."""
+        found = defaultdict(list)
+        for i, link in enumerate(self.links):
+            found[link.source].append(i)
+        return dict(found)
+
+    @cached_property
     def hosts_by_ip(self) -> Mapping[str, str]:
         """The name of each host that is given an address."""
         return {host.ip: host.name for node in self.nodes for host in node.hosts or () if host.ip}

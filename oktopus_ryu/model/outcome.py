@@ -51,6 +51,8 @@ class Plan:
     """From a batch: a bound on the value that any plan can admit."""
     gap: float | None = None
     """From an exact batch: the share by which the plan may miss the joint optimum."""
+    protection_cost: float = 0.0
+    """The sum, over the links, of each one's cost times the bandwidth that it keeps for detours."""
 
     @property
     def admitted(self) -> list[Admitted]:

@@ -70,6 +70,8 @@ class Session:
     on_alert: OnAlert | None = None
     police: bool = False
     """Whether the source's switch drops what exceeds the bandwidth."""
+    protect: bool = False
+    """Whether its links get detours, which the switches take by themselves."""
 
     @property
     def channel(self) -> Channel:

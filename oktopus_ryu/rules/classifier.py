@@ -15,6 +15,7 @@ from oktopus_ryu.rules.entries import (
     CLASSIFIER_TABLE,
     FIXED,
     SESSION_TABLE,
+    TUNNEL_ETHERTYPE,
     Action,
     Band,
     Flow,
@@ -151,6 +152,7 @@ def _claims() -> list[Flow]:
     groups += [(*IPV6, ("ipv6_dst", Masked(v << 112, mask << 112))) for v, mask in scopes_3_and_up]
     return [
         claim((("eth_type", ether_types.ETH_TYPE_NSH),)),
+        claim((("eth_type", TUNNEL_ETHERTYPE),)),
         # Behind a second tag, a session's group or tag could pass through another app.
         claim((("eth_type", ether_types.ETH_TYPE_8021Q),)),
         claim((("eth_type", ether_types.ETH_TYPE_8021AD),)),

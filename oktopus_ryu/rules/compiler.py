@@ -1,15 +1,15 @@
 """Turns a distribution graph into flow entries: one for each vertex that packets arrive at.
 
 A packet arrives tagged from a link or a tagged instance, and plain from the source or a proxy. A
-tap only gets a copy, so the vertex behind it is served by the entry of the vertex before it.
+tap only gets a copy, so the vertex behind it is served by the entry of the vertex before it. A
+vertex behind a protected link has a second entry, for the packets that come by the detour.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import ip_address
 
-from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.addresses import Channel, ip_version
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Vertex
 from oktopus_ryu.model.network import Instance, Network
@@ -18,6 +18,7 @@ from oktopus_ryu.model.wiring import Endpoint, Receiver, Wiring, reverse
 from oktopus_ryu.rules.entries import (
     SESSION_TABLE,
     Action,
+    Failover,
     Flow,
     FlowKey,
     GraphVersion,
@@ -27,9 +28,11 @@ from oktopus_ryu.rules.entries import (
     Replicate,
     SetField,
     channel_match,
+    out_port,
     vlan_match,
 )
 from oktopus_ryu.rules.meters import policing_meter
+from oktopus_ryu.rules.protection import Tunnel, TunnelLabels
 from oktopus_ryu.rules.tags import Tags
 
 _PRIORITY = 100
@@ -53,6 +56,8 @@ class _Entry:
     first: tuple[Action, ...] = ()
     tagged: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
     """The ports that get a tagged copy, by its class."""
+    failovers: dict[tuple[int, int], Failover] = field(default_factory=dict)
+    """For those of the tagged copies that have a detour, by their class and port."""
     plain: list[tuple[int, int]] = field(default_factory=list)
     """The VLAN and port of each plain copy."""
 
@@ -66,6 +71,7 @@ def compile_flows(
     network: Network,
     wiring: Wiring,
     tags: Tags,
+    labels: TunnelLabels,
 ) -> GraphFlows:
     """The session gives its channel, stages and meter. Endpoints decide the entries at the ends."""
     receivers = list(receivers)
@@ -97,8 +103,17 @@ def compile_flows(
 
     priority = _SOURCE_SPECIFIC_PRIORITY if session.source_ip else _PRIORITY
     hops_to = _hops_to_link_ends(graph, (source.node, 0)) if tags.has_ttl else {}
+    for detour in graph.detours:
+        hop, path = detour
+        tunnel, port = Tunnel.of(detour, session.channel, tags), wiring.link_ports[hop.link]
+        failover = Failover(port, wiring.link_ports[path[0]], labels[tunnel] if tunnel else 0)
+        serving[hop.tail].failovers[hop.packet_class, port] = failover
+    arrivals = [(vertex, vertex, entry) for vertex, entry in entries.items()]
+    for detour in graph.detours:
+        vertex, port = detour.hop.head, wiring.link_ports[reverse(detour.path[-1])]
+        arrivals.append((detour.merge_point, vertex, replace(entries[vertex], in_port=port)))
     flows = {}
-    for vertex, entry in entries.items():
+    for name, vertex, entry in arrivals:
         plain = _plain_copies(entry) if entry.plain else ()
         if entry.plain_match is None:
             # The plain copies go last and outside the group: a bucket is an action set, which
@@ -113,7 +128,7 @@ def compile_flows(
         key = FlowKey(SESSION_TABLE, priority, (("in_port", entry.in_port), *match))
         policed = session.police and vertex == (source.node, 0)
         meter = policing_meter(session, version.number) if policed else None
-        flows[vertex] = Flow(key, version.cookie, actions, meter=meter)
+        flows[name] = Flow(key, version.cookie, actions, meter=meter)
     return flows
 
 
@@ -151,8 +166,17 @@ def _tagged_copies(
         elif packet_class != current:
             actions.append(tags.set_class(version, packet_class))
         current = packet_class
-        named = sorted(_out_port(port, entry.in_port) for port in ports)
-        actions += _groups(named) if len(named) > 1 else [Output(named[0])]
+        unprotected = []
+        for port in sorted(ports):
+            if not (failover := entry.failovers.get((packet_class, port))):
+                unprotected.append(out_port(port, entry.in_port))
+            elif entry.in_port in (failover.port, failover.backup):
+                actions.append(replace(failover, in_port=entry.in_port))
+            else:
+                actions.append(failover)
+        actions += (
+            _groups(sorted(unprotected)) if len(unprotected) > 1 else map(Output, unprotected)
+        )
     return tuple(actions)
 
 
@@ -160,7 +184,7 @@ def _plain_copies(entry: _Entry) -> tuple[Action, ...]:
     """Copies for a VLAN are tagged in a group: Open vSwitch sets no VLAN after NSH's decap."""
     by_vlan: dict[int, list[int]] = {0: []}
     for vlan, port in sorted(entry.plain):
-        by_vlan.setdefault(vlan, []).append(_out_port(port, entry.in_port))
+        by_vlan.setdefault(vlan, []).append(out_port(port, entry.in_port))
     untagged = by_vlan.pop(0) if len(by_vlan[0]) <= _MAX_PORTS else []
     groups = (group for vlan, ports in by_vlan.items() for group in _groups(ports, vlan))
     return (*map(Output, untagged), *groups)
@@ -169,8 +193,3 @@ def _plain_copies(entry: _Entry) -> tuple[Action, ...]:
 def _groups(ports: list[int], vlan: int = 0) -> list[Replicate]:
     starts = range(0, len(ports), _MAX_PORTS)
     return [Replicate(tuple(ports[start : start + _MAX_PORTS]), vlan) for start in starts]
-
-
-def _out_port(port: int, in_port: int) -> int:
-    """OpenFlow drops output to the port of arrival unless it is named as IN_PORT."""
-    return int(ofproto.OFPP_IN_PORT) if port == in_port else port

@@ -4,7 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from oktopus_ryu.rules.entries import Band, Flow, FlowKey, Replicate
+from oktopus_ryu.rules.entries import (
+    Band,
+    Flow,
+    FlowKey,
+    Group,
+)
 from oktopus_ryu.rules.meters import MeterTable
 
 GROUP_IDS = range(0x10000, 0x1000000)
@@ -15,7 +20,7 @@ GROUP_IDS = range(0x10000, 0x1000000)
 class Diff:
     """To be applied in this order."""
 
-    new_groups: dict[int, Replicate] = field(default_factory=dict)
+    new_groups: dict[int, Group] = field(default_factory=dict)
     new_meters: dict[int, Band] = field(default_factory=dict)
     changed_meters: dict[int, Band] = field(default_factory=dict)
     written: list[Flow] = field(default_factory=list)
@@ -29,9 +34,9 @@ class DesiredState:
 
     def __init__(self) -> None:
         self.flows: dict[FlowKey, Flow] = {}
-        self.group_ids: dict[Replicate, int] = {}
+        self.group_ids: dict[Group, int] = {}
         self.meters = MeterTable()
-        self._users: Counter[Replicate] = Counter()
+        self._users: Counter[Group] = Counter()
         self._taken: set[int] = set()
         self._last_id = GROUP_IDS[-1]
 
@@ -67,7 +72,7 @@ class DesiredState:
                     diff.dead_groups.append(self.group_ids.pop(group))
         return diff
 
-    def adopt_group_ids(self, found: Mapping[int, Replicate | None]) -> None:
+    def adopt_group_ids(self, found: Mapping[int, Group | None]) -> None:
         """Take over the ids that a switch already has for our groups, so no flow need change."""
         existing = {group: group_id for group_id, group in found.items()}
         self._last_id = max(found, default=GROUP_IDS[-1])
@@ -86,7 +91,7 @@ class DesiredState:
         flows = [flow for flow in self.flows.values() if self.meters.id_of(flow.meter) == meter_id]
         return Diff(new_meters=self.meters.renumber(meter_id), written=flows)
 
-    def _number(self, group: Replicate) -> int:
+    def _number(self, group: Group) -> int:
         while True:
             self._last_id = self._last_id + 1 if self._last_id + 1 in GROUP_IDS else GROUP_IDS[0]
             if self._last_id not in self._taken:

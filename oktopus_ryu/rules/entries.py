@@ -14,6 +14,9 @@ from oktopus_ryu.model.addresses import Channel, ip_version
 CLASSIFIER_TABLE = 0
 SESSION_TABLE = 1
 
+TUNNEL_ETHERTYPE = 0x8848
+"""MPLS's second ethertype (RFC 5332). Oktopus claims it, and leaves the usual one to other apps."""
+
 VERSIONS = range(1, 16)
 _ANY_SOURCE_VERSIONS, _SOURCE_SPECIFIC_VERSIONS = VERSIONS[:8], VERSIONS[8:]
 SESSION_NUMBERS = range(1, 1 << 20)
@@ -66,6 +69,33 @@ class Replicate:
 
 
 @dataclass(frozen=True, slots=True)
+class Failover:
+    """A fast-failover group: out of one port while that is live, and else out of another."""
+
+    port: int
+    backup: int
+    label: int = 0
+    """If not 0, the MPLS label that is pushed for the backup port."""
+    in_port: int = 0
+    """The one of the two ports by which the packet came in, if either is."""
+
+    @property
+    def buckets(self) -> list[tuple["Action", ...]]:
+        ports = (self.port, self.backup)
+        first, second = (Output(out_port(port, self.in_port)) for port in ports)
+        label = (Push("mpls"), SetField("mpls_label", self.label)) if self.label else ()
+        return [(first,), (*label, second)]
+
+
+Group = Replicate | Failover
+
+
+def out_port(port: int, in_port: int) -> int:
+    """OpenFlow drops output to the port of arrival unless it is named as IN_PORT."""
+    return int(ofproto.OFPP_IN_PORT) if port == in_port else port
+
+
+@dataclass(frozen=True, slots=True)
 class SetField:
     field: str
     value: int
@@ -74,7 +104,7 @@ class SetField:
 @dataclass(frozen=True, slots=True)
 class Push:
     header: str
-    """vlan, nsh or ethernet."""
+    """vlan, mpls, nsh or ethernet."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,11 +113,17 @@ class Pop:
 
 
 @dataclass(frozen=True, slots=True)
+class PopLabel:
+    ethertype: int
+    """Of what the MPLS label was put on."""
+
+
+@dataclass(frozen=True, slots=True)
 class DecrementNshTtl:
     """Drops the packet if that leaves 0."""
 
 
-Action = Output | Replicate | SetField | Push | Pop | DecrementNshTtl
+Action = Output | Group | SetField | Push | Pop | PopLabel | DecrementNshTtl
 
 
 class Band(NamedTuple):
@@ -122,8 +158,8 @@ class Flow(NamedTuple):
     meter: Meter | None = None
 
     @property
-    def groups(self) -> list[Replicate]:
-        return [action for action in self.actions if isinstance(action, Replicate)]
+    def groups(self) -> list[Group]:
+        return [action for action in self.actions if isinstance(action, Group)]
 
 
 class GraphVersion(NamedTuple):

@@ -20,6 +20,7 @@ from oktopus_ryu.rules.entries import (
     versions_for,
 )
 from oktopus_ryu.rules.meters import MeterFeatures
+from oktopus_ryu.rules.protection import TunnelLabels, tunnel_flows
 from oktopus_ryu.rules.tags import Tags
 
 _TABLE_MISS = Flow(FlowKey(CLASSIFIER_TABLE, 0, ()), FIXED.cookie, goto=SESSION_TABLE)
@@ -51,6 +52,7 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
     for table in tables.values():
         table.meters.features = _OPEN_VSWITCH_METERS
         table.update([_TABLE_MISS])
+    labels = TunnelLabels()
     for number, admitted in enumerate(plan.admitted, 1):
         session = admitted.session
         version = GraphVersion(number, versions_for(session.channel)[0])
@@ -68,8 +70,12 @@ def list_rules(network: Network, plan: Plan, tags: Tags) -> list[Listing]:
             network,
             wiring,
             tags,
+            labels,
         )
         for (node, _), flow in flows.items():
+            tables[node].update([flow])
+    for tunnel, label in labels.items():
+        for node, flow in tunnel_flows(tunnel, label, wiring):
             tables[node].update([flow])
 
     ports: dict[str, dict[int, str]] = {node: {} for node in tables}

@@ -5,20 +5,24 @@ from ipaddress import IPv4Address, IPv6Address
 
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.rules.entries import (
+    TUNNEL_ETHERTYPE,
     Action,
     Band,
     DecrementNshTtl,
+    Failover,
     Flow,
+    Group,
     Masked,
     Output,
     Pop,
+    PopLabel,
     Push,
     Replicate,
     SetField,
 )
 
 
-def flow_text(flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None) -> str:
+def flow_text(flow: Flow, group_ids: Mapping[Group, int], meter_id: int | None = None) -> str:
     actions = actions_text(flow, group_ids, meter_id)
     return f"cookie={flow.cookie:#x},{match_text(flow)},actions={actions}"
 
@@ -28,9 +32,7 @@ def match_text(flow: Flow) -> str:
     return ",".join([f"table={flow.key.table}", f"priority={flow.key.priority}", *fields])
 
 
-def actions_text(
-    flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None
-) -> str:
+def actions_text(flow: Flow, group_ids: Mapping[Group, int], meter_id: int | None = None) -> str:
     parts = [] if meter_id is None else [f"meter:{meter_id}"]
     parts += [_action(action, group_ids) for action in flow.actions]
     if flow.goto is not None:
@@ -38,8 +40,12 @@ def actions_text(
     return ",".join(parts) or "drop"
 
 
-def group_text(group_id: int, group: Replicate) -> str:
+def group_text(group_id: int, group: Group) -> str:
     texts = (",".join(_action(action, {}) for action in bucket) for bucket in group.buckets)
+    if isinstance(group, Failover):
+        watched = zip((group.port, group.backup), texts, strict=True)
+        buckets = "".join(f",bucket=watch_port:{port},actions={text}" for port, text in watched)
+        return f"group_id={group_id},type=ff{buckets}"
     buckets = "".join(f",bucket=actions={text}" for text in texts)
     return f"group_id={group_id},type=all{buckets}"
 
@@ -49,14 +55,18 @@ def meter_text(meter_id: int, band: Band) -> str:
     return f"meter={meter_id},{band.unit},burst,band={drop}"
 
 
-def _action(action: Action, group_ids: Mapping[Replicate, int]) -> str:
+def _action(action: Action, group_ids: Mapping[Group, int]) -> str:
     match action:
         case Output(port):
             return _output(port)
-        case Replicate():
+        case Replicate() | Failover():
             return f"group:{group_ids[action]}"
         case SetField(field, value):
             return f"set_field:{_value(field, value)}->{field}"
+        case Push("mpls"):
+            return f"push_mpls:{TUNNEL_ETHERTYPE:#x}"
+        case PopLabel(ethertype):
+            return f"pop_mpls:{ethertype:#06x}"
         case Push(header):
             return "push_vlan:0x8100" if header == "vlan" else f"encap({header})"
         case Pop(header):

@@ -3,6 +3,7 @@
 from typing import ClassVar, Protocol
 
 from oktopus_ryu.framework import ether_types, ofproto
+from oktopus_ryu.model.addresses import Channel, ip_version
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.rules.entries import (
     Action,
@@ -37,6 +38,9 @@ class Tags(Protocol):
 
     def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match: ...
 
+    def ethertype(self, channel: Channel) -> int:
+        """Of a tagged frame, as a switch matches it."""
+
 
 class VlanTags:
     """The packet's own addresses name the session. The VID is version * 256 + class."""
@@ -57,6 +61,10 @@ class VlanTags:
 
     def match(self, channel: Match, version: GraphVersion, packet_class: int) -> Match:
         return (("vlan_vid", _vid(version, packet_class)), *channel)
+
+    def ethertype(self, channel: Channel) -> int:
+        is_ipv4 = ip_version(channel.group) == 4
+        return int(ether_types.ETH_TYPE_IP if is_ipv4 else ether_types.ETH_TYPE_IPV6)
 
 
 class NshTags:
@@ -96,6 +104,9 @@ class NshTags:
             ("nsh_spi", _path_id(version)),
             ("nsh_si", _FIRST_SERVICE_INDEX - packet_class),
         )
+
+    def ethertype(self, channel: Channel) -> int:
+        return int(ether_types.ETH_TYPE_NSH)
 
 
 def _vid(version: GraphVersion, packet_class: int) -> int:

@@ -16,6 +16,7 @@ from oktopus_ryu.solver.admission.diagnosis import diagnose
 from oktopus_ryu.solver.admission.priced import PricedAdmission
 from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.problem import Objective, Problem
+from oktopus_ryu.solver.protection import with_detours
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, algorithm_names, find_algorithm
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
 
@@ -54,7 +55,8 @@ class Planner:
         self._check_new([session])
         on_nodes = session.on_nodes(self.ledger.network)
         if self._priced and session.all_destinations and self._supports(session):
-            outcome = self._priced.decide(self._problem(on_nodes, terms), self._solve)
+            problem = self._problem(on_nodes, terms)
+            outcome = self._protected(self._priced.decide(problem, self._solve), problem)
         else:
             outcome = self.route(on_nodes, terms)
         if isinstance(outcome, Admitted):
@@ -70,7 +72,8 @@ class Planner:
             return self._unsupported(session)
         if not session.all_destinations:
             return Admitted(session, DistributionGraph(), 0.0)
-        return self._solve(self._problem(session, terms))
+        problem = self._problem(session, terms)
+        return self._protected(self._solve(problem), problem)
 
     def extend(
         self, session: Session, graph: DistributionGraph, terms: Terms = NO_TERMS
@@ -82,7 +85,15 @@ class Planner:
         if not graph.arcs:
             return self.route(session, terms)
         problem = replace(self._problem(session, terms), installed=graph)
-        return self._to_outcome(problem, self._extender.solve(problem), DEFAULT_ALGORITHM)
+        outcome = self._to_outcome(problem, self._extender.solve(problem), DEFAULT_ALGORITHM)
+        return self._protected(outcome, problem)
+
+    def protect(self, route: Admitted, terms: Terms = NO_TERMS) -> Outcome:
+        """Bring the detours of an installed graph up to date. The ledger must not hold it."""
+        if not route.session.protect:
+            return replace(route, graph=replace(route.graph, detours=()))
+        problem = replace(self._problem(route.session, terms), installed=route.graph)
+        return self._protected(route, problem)
 
     def plan(
         self,
@@ -117,7 +128,8 @@ class Planner:
             progress()
         seconds = time.perf_counter() - start
         load = self.ledger.max_link_load
-        return Plan(self.name, tuple(outcomes), load, seconds, joint.upper_bound, joint.gap)
+        bound, protection_cost = joint.upper_bound, self.ledger.protection_cost
+        return Plan(self.name, tuple(outcomes), load, seconds, bound, joint.gap, protection_cost)
 
     @cached_property
     def _extender(self) -> Algorithm:
@@ -151,16 +163,28 @@ class Planner:
 
     def _to_outcome(self, problem: Problem, route: Route | None, algorithm: str) -> Outcome:
         """Verify an algorithm's answer, or explain why it had none."""
-        session, network = problem.session, problem.network
         if route is None:
             return diagnose(self.ledger, problem, algorithm)
+        if refusal := self._verify(problem, route.graph, algorithm):
+            return refusal
+        cost = routing_cost(problem.session, route.graph, problem.network, problem.link_cost)
+        return Admitted(problem.session, route.graph, cost, route.lower_bound, route.gap)
+
+    def _protected(self, outcome: Outcome, problem: Problem) -> Outcome:
+        if not problem.session.protect or isinstance(outcome, Refused):
+            return outcome
+        graph = replace(outcome.graph, detours=problem.installed.detours)
+        graph = with_detours(self.ledger, problem, graph)
+        return self._verify(problem, graph, "protection") or replace(outcome, graph=graph)
+
+    def _verify(self, problem: Problem, graph: DistributionGraph, maker: str) -> Refused | None:
         installed = problem.installed if problem.installed.arcs else None
         try:
-            verify(self.ledger, session, route.graph, problem.terms, installed)
+            verify(self.ledger, problem.session, graph, problem.terms, installed)
         except InvalidGraph as fault:
-            return Refused(session, "invalid_graph", f"{algorithm} made an invalid graph: {fault}.")
-        cost = routing_cost(session, route.graph, network, problem.link_cost)
-        return Admitted(session, route.graph, cost, route.lower_bound, route.gap)
+            message = f"{maker} made an invalid graph: {fault}."
+            return Refused(problem.session, "invalid_graph", message)
+        return None
 
     def _commit(
         self, problems: Sequence[Problem], routes: Sequence[Route | None]
@@ -177,6 +201,12 @@ class Planner:
                 decided[i] = self._to_outcome(problem, route, self.name)
                 if isinstance(decided[i], Admitted):
                     self.ledger.reserve(problem.session, route.graph, problem.terms)
+        for i, outcome in decided.items():  # Detours get only what the batch's graphs have left.
+            if isinstance(outcome, Admitted) and outcome.session.protect:
+                self.ledger.release(outcome.session.id)
+                decided[i] = protected = self.protect(outcome, problems[i].terms)
+                if isinstance(protected, Admitted):
+                    self.ledger.reserve(outcome.session, protected.graph, problems[i].terms)
         for i, problem in enumerate(problems):
             yield decided.get(i) or self._left_out(problem)
 

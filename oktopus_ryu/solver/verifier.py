@@ -14,6 +14,7 @@ from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
 from oktopus_ryu.model.network import Floats, InstanceKey, Ints, link_name
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.spare import CableKey, cable_of
 
 _DELAY_TOLERANCE = 1e-9
 
@@ -32,15 +33,18 @@ def verify(
     """Raise InvalidGraph unless the graph serves the session and fits beside the ledger's others.
 
     A node that is down may appear only with exactly the entries that it has in `installed`.
+    A link that is down may appear only where `installed` has it with a detour, or in a detour.
     """
     if not session.all_destinations:
-        if graph.hops or graph.visits:
+        if graph.hops or graph.visits or graph.detours:
             raise InvalidGraph("a session with no destination has a graph")
         return
     links = _find_links(ledger, graph)
     vertices = _check_tree(ledger, session, graph)
     _check_limits(ledger, session, graph, links, vertices)
-    _check_links(ledger, session, graph, links, terms)
+    working = _check_links(ledger, session, graph, links, terms, installed)
+    if graph.detours:
+        _check_detours(ledger, session, graph, dict(zip(links, working, strict=True)), installed)
     _check_instances(ledger, session, graph, terms)
     _check_attachments(ledger, session, graph)
     _check_nodes(ledger, session, graph, vertices, installed)
@@ -113,18 +117,21 @@ def _check_limits(
 
 
 def _check_links(
-    ledger: Ledger, session: Session, graph: DistributionGraph, links: list[int], terms: Terms
-) -> None:
+    ledger: Ledger,
+    session: Session,
+    graph: DistributionGraph,
+    links: list[int],
+    terms: Terms,
+    installed: DistributionGraph | None,
+) -> Floats:
+    """Returns the load that each of the links would then have."""
     network = ledger.network
 
     def reject(faulty: Sequence[int] | Ints, fault: str) -> None:
         if len(faulty):
             raise InvalidGraph(f"link {link_name(network.links[faulty[0]].key)} {fault}")
 
-    banned = {frozenset(pair) for pair in session.avoid.links}
-    for rival in ledger.rivals(session):
-        banned |= {frozenset((hop.source, hop.target)) for hop in rival.graph.hops}
-    if banned:
+    if banned := _banned_pairs(ledger, session):
         avoided = [i for i in links if frozenset(network.links[i].key[:2]) in banned]
         reject(avoided, "is to be avoided")
 
@@ -134,9 +141,61 @@ def _check_links(
         each = np.array(arc_rates(session, graph.hops), dtype=float)
     if terms.link_usage is not None:
         each = np.ceil(terms.link_usage[ids] * (each / session.bandwidth))
-    total = ledger.link_used[ids] + np.bincount(ids, each)[ids]
-    reject(ids[~ledger.availability.link_up[ids]], "is down")
+    total: Floats = ledger.link_used[ids] + np.bincount(ids, each)[ids]
+    down = ~ledger.availability.link_up[ids]
+    if installed and installed.detours:
+        detoured = {detour.hop for detour in installed.detours}
+        down &= np.array([hop not in detoured for hop in graph.hops], dtype=np.bool_)
+    reject(ids[down], "is down")
     reject(ids[total > network.link_capacity[ids]], "would be over capacity")
+    return total
+
+
+def _banned_pairs(ledger: Ledger, session: Session) -> set[frozenset[str]]:
+    banned = {frozenset(pair) for pair in session.avoid.links}
+    for rival in ledger.rivals(session):
+        banned |= {frozenset((hop.source, hop.target)) for hop in rival.graph.hops}
+    return banned
+
+
+def _check_detours(
+    ledger: Ledger,
+    session: Session,
+    graph: DistributionGraph,
+    loads: dict[int, float],
+    installed: DistributionGraph | None,
+) -> None:
+    """Each leads round its link, and whichever cable fails, every link can carry what it gets.
+
+    `loads` has the links that the graph itself crosses, with their load beside the ledger's.
+    """
+    network, banned = ledger.network, _banned_pairs(ledger, session)
+    unprotected, kept = set(graph.hops), set(installed.detours if installed else ())
+    diverted: Counter[tuple[int, CableKey]] = Counter()
+    for detour in graph.detours:
+        hop, path = detour
+        name = f"the detour of link {link_name(hop.link)}"
+        if hop not in unprotected:
+            raise InvalidGraph(f"{name} is for no hop of the graph, or is its second")
+        unprotected.remove(hop)
+        nodes = [hop.source, *(target for _, target, _ in path)]
+        joined = [source for source, _, _ in path] == nodes[:-1] and nodes[-1] == hop.target
+        if not joined or hop.link in path or len(set(nodes)) < len(nodes):
+            raise InvalidGraph(f"{name} is not a path round it")
+        for link in path:
+            if (i := network.link_ids.get(link)) is None:
+                raise InvalidGraph(f"there is no link {link_name(link)}")
+            if frozenset(link[:2]) in banned or link[1] in session.avoid.nodes:
+                raise InvalidGraph(f"{name} crosses {link_name(link)}, which is to be avoided")
+            if not ledger.availability.link_up[i] and detour not in kept:
+                raise InvalidGraph(f"{name} crosses {link_name(link)}, which is down")
+            diverted[i, cable_of(hop.link)] += session.tree.stages[hop.packet_class].rate
+    for (i, failure), rate in diverted.items():
+        others = ledger.spare.loads.get(i, Counter())
+        working = loads.get(i, ledger.link_used[i]) - max(others.values(), default=0)
+        if working + others[failure] + rate > network.link_capacity[i]:
+            full = link_name(network.links[i].key)
+            raise InvalidGraph(f"link {full} would be over capacity if {link_name(failure)} failed")
 
 
 def _check_instances(
@@ -191,7 +250,7 @@ def _check_nodes(
     installed: DistributionGraph | None,
 ) -> None:
     network = ledger.network
-    names = [node for node, _ in vertices]
+    names = [node for node, _ in vertices] + [detour.hop.target for detour in graph.detours]
     if avoided := set(session.avoid.nodes).intersection(names):
         raise InvalidGraph(f"node {min(avoided)} is to be avoided")
     ids = np.array([network.node_ids[node] for node in names])

@@ -62,6 +62,16 @@ class HopSchema(_Response):
     parallel: int = Field(0, description="The link's index among parallel links.")
 
 
+class LinkEndsSchema(_Response):
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    parallel: int = Field(0, description="The link's index among parallel links.")
+
+
+class DetourSchema(HopSchema):
+    path: list[LinkEndsSchema] = Field(description="The links that packets take in its place.")
+
+
 class VisitSchema(_Response):
     node: str
     service: str
@@ -107,6 +117,10 @@ class SessionSchema(_Response):
     lower_bound: BoundSchema | None
     links: list[HopSchema]
     services: list[VisitSchema]
+    detours: list[DetourSchema]
+    unprotected: list[LinkEndsSchema] = Field(
+        description="With protect: the links that have no detour to fall back on."
+    )
     state: views.SessionState
     version: int
     members: list[str] = Field(description="The endpoints that have joined by IGMP or MLD.")

@@ -3,7 +3,12 @@
 from typing import Any
 
 from oktopus_ryu.controller.views import InstanceView, LinkView, NodeView, SessionView, TopologyView
-from oktopus_ryu.formats.plan import endpoint_to_json, outcome_to_json, stages_to_json
+from oktopus_ryu.formats.plan import (
+    endpoint_to_json,
+    outcome_to_json,
+    protection_to_json,
+    stages_to_json,
+)
 from oktopus_ryu.formats.requests.request import session_to_json
 from oktopus_ryu.model.outcome import Admitted
 
@@ -28,6 +33,7 @@ def session_document(view: SessionView) -> dict[str, Any]:
         "warnings": view.warnings,
         "lower_bound": None,
         **outcome_to_json(plan),
+        **protection_to_json(view.graph, view.unprotected),
         "id": view.session.id,
         "idle_timeout": view.session.idle_timeout,
         "endpoints": {

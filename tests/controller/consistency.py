@@ -40,7 +40,7 @@ def assert_agreement(rig):
     ledger = rig.core.ledger
     network = ledger.network
     links, instances, entries = np.zeros(len(network.links)), Counter(), Counter()
-    held_entries = Counter()
+    held_entries, diverted = Counter(), Counter()
     for view in views:
         session, copies = view.session, expected_copies(view)
         assert view.state == ("degraded" if view.unserved else "active")
@@ -53,6 +53,8 @@ def assert_agreement(rig):
         for visit in view.graph.visits:
             instances[visit.instance] += session.bandwidth
         entries.update(arc.head[0] for arc in view.graph.arcs)
+        entries.update(detour.hop.target for detour in view.graph.detours)
+        detours = list(view.graph.detours)
         entries[session.source] += bool(copies)
         if held := ledger._held_surplus.get(session.id):  # What it keeps through an outage.
             assert view.state == "degraded"
@@ -60,7 +62,13 @@ def assert_agreement(rig):
             for visit in held.graph.visits:
                 instances[visit.instance] += session.bandwidth
             held_entries.update(network.nodes[i].name for i in held.nodes)
+            detours += held.graph.detours
+        for hop, path in detours:
+            for link in path:
+                diverted[link, frozenset(hop.link[:2]), hop.parallel] += session.bandwidth
 
+    for link, i in network.link_ids.items():
+        links[i] += max((rate for key, rate in diverted.items() if key[0] == link), default=0)
     assert ledger.link_used.tolist() == links.tolist()
     assert ledger.instance_used.tolist() == [instances[each.key] for each in network.instances]
     assert_within_limits(rig)

@@ -109,6 +109,7 @@ class FakeNetwork:
                     arrived = self.switches[far].process(far_port, packet)
                     moving += [(far, far_port, *out) for out in arrived]
                 continue
+            assert packet.label is None or (node, port) in self.cables, "a label left its tunnel"
             if (node, port) in self.cables:
                 node, port = self.cables[node, port]
             elif (box := self.instances.get((node, port))) and box.attach != "tagged":

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 IN_PORT, TABLE, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD
 BASIC = {
     0: "in_port", 3: "eth_dst", 4: "eth_src", 5: "eth_type", 6: "vid", 10: "proto",
-    11: "src", 12: "dst", 26: "src", 27: "dst", 29: "icmp_type",
+    11: "src", 12: "dst", 26: "src", 27: "dst", 29: "icmp_type", 34: "label",
 }  # fmt: skip
 NSH = {4: "spi", 5: "si", 10: "ttl"}
 FIXED_COOKIE = 0x4F4B << 48
@@ -26,6 +26,7 @@ class Packet:
     spi: int | None = None
     si: int | None = None
     ttl: int = 63
+    label: int | None = None
     wrapped: int = 0
     """1 under an NSH header, 2 under NSH and an outer Ethernet header."""
     trail: tuple = ()
@@ -54,8 +55,14 @@ class Packet:
         tag = b"\x81\x00" + (self.vid & 0xFFF).to_bytes(2) if self.vid else b""
         return self.eth_dst.to_bytes(6) + self.eth_src.to_bytes(6) + tag + self.body
 
+    @property
+    def type_under_label(self):
+        return 0x894F if self.wrapped else self.eth_type
+
     def matches(self, name, wanted):
-        value = 0x894F if name == "eth_type" and self.wrapped else getattr(self, name)
+        value = getattr(self, name)
+        if name == "eth_type":
+            value = self.type_under_label if self.label is None else 0x8848
         return value & wanted[1] == wanted[0] if isinstance(wanted, tuple) else value == wanted
 
 
@@ -192,7 +199,10 @@ class FakeSwitch:
             if kind == 0:
                 leaving.append((argument, packet))
             elif kind == 22:
-                for bucket in records(self.groups[argument][8:], 0):
+                buckets = list(records(self.groups[argument][8:], 0))
+                if self.groups[argument][2] == 3:  # Fast failover: the first with a live port.
+                    buckets = [b for b in buckets if self.ports[int.from_bytes(b[4:8])]][:1]
+                for bucket in buckets:
                     self._apply(records(bucket[16:]), packet, leaving)
             else:
                 packet = self._rewrite(kind, action, packet)
@@ -201,6 +211,10 @@ class FakeSwitch:
     def _rewrite(self, kind, action, packet):
         if kind == 25:
             return replace(packet, **dict(fields(action[4:])))
+        if kind in (19, 20):
+            assert (packet.label is None) == (kind == 19), "labels are stacked, or none is there"
+            assert int.from_bytes(action[4:6]) == {19: 0x8848, 20: packet.type_under_label}[kind]
+            return replace(packet, label=0 if kind == 19 else None)
         if kind in (17, 18):
             assert bool(packet.vid) == (kind == 18)
             return replace(packet, vid=0x1000 if kind == 17 else 0)

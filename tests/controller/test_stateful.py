@@ -43,7 +43,7 @@ class Chaos:
     def request(self):
         rng, sessions = self.rng, self.rig.core.sessions
         address, node = rng.choice(ADDRESSES), rng.choice(self.nodes)
-        session = random_session(rng, self.network, address)
+        session = random_session(rng, self.network, address, protect=rng.random() < 0.4)
         if rng.random() < 0.2:
             session = replace(session, max_hops=rng.randint(2, 6))
         if rng.random() < 0.3:
@@ -51,7 +51,8 @@ class Chaos:
         kinds = ["add", "remove", "join", "leave", "reoptimise", "change"]
         (kind,) = rng.choices(kinds, [3, 1, 2, 1, 1, 2])
         arguments = {"add": [session], "join": [address, node], "leave": [address, node]}
-        arguments["change"] = [address, lambda old: replace(old, chain=session.chain)]
+        changes = {"chain": session.chain, "protect": session.protect}
+        arguments["change"] = [address, lambda old: replace(old, **changes)]
         if kind in ("add", "change"):
             self.asked[address].add((session.source if kind == "add" else None, session.chain))
         job = getattr(sessions, kind)(*arguments.get(kind, [address]))
@@ -146,16 +147,21 @@ class Chaos:
         assert_agreement(self.rig)
         assert_within_limits(self.rig)
         views = self.rig.api.sessions(0, 100)[0]
-        self.rig.core.reconciler.retry_degraded()
-        self.rig.advance(0.3)
-        assert [v.unserved for v in self.rig.api.sessions(0, 100)[0]] == [
-            v.unserved for v in views
-        ], "one could have healed"
+        self.assert_none_could_heal(views)
         existing = self.rig.core.session_table
         self.asked = {address: set() for address in ADDRESSES}
         for view in views:
             self.asked[view.session.id].add((view.session.source, view.session.chain))
         assert all((address in existing) == there for address, there in self.promised.items())
+
+    def assert_none_could_heal(self, views):
+        """No switch says when its table has room again, so those that wait for one are left out."""
+        waiting = {view.session.id for view in views if "table is full" in (view.cause or "")}
+        self.rig.core.reconciler.schedule({view.session.id for view in views} - waiting)
+        self.rig.advance(0.3)
+        for view in views:
+            if view.session.id not in waiting:
+                assert self.rig.api.session(view.session.id).unserved == view.unserved
 
     def mend_everything(self):
         self.rig.net.silent.clear()
@@ -178,13 +184,16 @@ class Chaos:
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_tables_ledger_and_store_agree_after_every_step(seed, tmp_path):
     chaos = Chaos(seed, tmp_path / "store")
+    while not chaos.admitted:
+        chaos.request()
+        chaos.rig.advance(0.1)
+        chaos.collect()
     for _ in range(20):
         chaos.step()
     chaos.mend_everything()
     views, _ = chaos.rig.api.sessions(0, 100)
     avoiding = any(view.session.avoid.sessions for view in views)
     assert chaos.tight or all(v.state == "active" or v.session.max_hops or avoiding for v in views)
-    assert chaos.admitted
     for address in list(chaos.rig.core.session_table):
         chaos.rig.api.remove(address)
     assert_empty(chaos.rig)

@@ -58,7 +58,7 @@ def inconsistency(lab, store):
     booked = sum(link["reserved"] for link in topology["links"])
     if booked != sum(each["bandwidth"] * len(each["links"]) for each in sessions):
         return "the ledger"
-    stored = {(s.session.address, s.version, len(s.graph.hops)) for s in read_store(store)}
+    stored = {(s.session.address, s.version.serial, len(s.graph.hops)) for s in read_store(store)}
     if stored != {(each["address"], each["version"], len(each["links"])) for each in sessions}:
         return "the store"
     return None

@@ -44,6 +44,8 @@ def test_a_session_is_installed_and_reads_back_with_its_plan():
         "unconfirmed": [],
         "traffic": {"state": "idle", "where": None},
         "warnings": [],
+        "detours": [],
+        "unprotected": [],
         "endpoints": {node: {"node": node, "port": 1, "vlan": None} for node in "ac"},
     }
 

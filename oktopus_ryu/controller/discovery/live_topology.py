@@ -5,6 +5,7 @@ and links are only ever appended, so their ids stay valid.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.liveness import Liveness
@@ -21,7 +22,7 @@ from oktopus_ryu.controller.events import (
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.controller.store.records import Cable, Cabling, Contents
 from oktopus_ryu.model.availability import Availability
-from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop
+from oktopus_ryu.model.graph import Arc, Detour, DistributionGraph, Hop
 from oktopus_ryu.model.network import InstanceKey, Link, LinkKey, Network, Node, link_name
 from oktopus_ryu.model.wiring import Wiring, reverse
 
@@ -94,6 +95,20 @@ class LiveTopology:
     def is_intact(self, graph: DistributionGraph) -> bool:
         return all(map(self.is_up, graph.arcs))
 
+    def is_usable(self, detour: Detour) -> bool:
+        flags, ids = self.availability.link_up, self.network.link_ids
+        return all(flags[ids[link]] for link in detour.path)
+
+    def carries(self, graph: DistributionGraph) -> Callable[[Arc], bool]:
+        """Whether an arc of the graph passes packets on, by itself or over its detour."""
+        detoured = {
+            detour.hop
+            for detour in graph.detours
+            if not self.is_up(detour.hop) and self._switches_see_failure(detour.hop.link)
+            if self.is_usable(detour)
+        }
+        return (lambda arc: arc in detoured or self.is_up(arc)) if detoured else self.is_up
+
     def both_directions(self, key: LinkKey) -> list[Liveness]:
         return [self.links[link] for link in (key, reverse(key)) if link in self.links]
 
@@ -151,6 +166,11 @@ class LiveTopology:
 
     def is_seen_working(self, key: LinkKey) -> bool:
         return any(each.working and each.observed for each in self.both_directions(key))
+
+    def _switches_see_failure(self, key: LinkKey) -> bool:
+        """A switch fails over when a port is not live. Without BFD, a silent link's ports are."""
+        ports = ((end[0], self.wiring.link_ports[end]) for end in (key, reverse(key)))
+        return any(self._switches.by_node[node].ports.get(port) is False for node, port in ports)
 
     def _set_node(self, node: str, up: bool) -> None:
         self.availability.node_up[self.network.node_ids[node]] = up

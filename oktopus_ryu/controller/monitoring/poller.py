@@ -114,6 +114,10 @@ class Poll:
                 packets[vertex] = found.packets
                 if vertex == ingress and found.octets != counters.NOT_COUNTED:
                     octets = found.octets
+        for detour in installed.graph.detours:  # A vertex has its packets from either entry.
+            by_detour = packets.pop(detour.merge_point, 0)
+            if detour.hop.head in packets:
+                packets[detour.hop.head] += by_detour
         for node, port, *_ in installed.served:
             answer = self._answers.get(node)
             # A port that is gone sends nothing.

@@ -28,6 +28,7 @@ from oktopus_ryu.controller.sessions.request import (
     ResolvedRequest,
     between_nodes,
 )
+from oktopus_ryu.controller.sessions.tunnels import Tunnels
 from oktopus_ryu.controller.sessions.unconfirmed import Unconfirmed
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
@@ -69,6 +70,7 @@ class Installer:
         self._topology = topology
         self._switches = switches
         self._unconfirmed = unconfirmed
+        self._tunnels = Tunnels(context, topology, switches)
         self._draining: dict[GraphVersion, _Draining] = {}
         self._just_removed: dict[str, int] = {}
         """The last version of each session that was removed less than DRAIN ago."""
@@ -78,21 +80,17 @@ class Installer:
         """Take up a stored graph. The audits of the switches do the rest."""
         installed = self._compile(session, stored)
         self._reserve(between_nodes(session, stored.source, stored.served), stored.graph)
+        self._tunnels.restore(session, stored.graph)
         self._switches.update_flows(write=_by_node(installed.flows))
         return installed
 
     def graft(self, record: SessionRecord, route: Admitted, served: Receivers) -> Job[None]:
-        """Install a graph that contains the present one, which may be empty."""
+        """Install a graph that has every arc of the present one, which may be empty."""
         old = record.installed
         new = self._compile(
             record.request.in_effect, _following(route, old.version, old.source, served)
         )
-        self._reserve(route.session, route.graph)
-        try:
-            yield from self._edit_in_place(record, new, need_every_switch=True)
-        except InstallFailed:
-            self._reserve(record.serving(old.served), old.graph)
-            raise
+        yield from self._edit_and_reserve(record, route.session, new)
 
     def prune(self, record: SessionRecord, served: Receivers) -> Job[None]:
         """Keep only the branches to these. A switch out of reach catches up on its return."""
@@ -136,15 +134,16 @@ class Installer:
 
         self._reserve(route.session, route.graph)
         old_entries = self._ledger.reserve_transitional(
-            old_session, DistributionGraph(), old.graph.vertices(old_session)[1:]
+            old_session, DistributionGraph(), old.graph.entries(old_session)[1:]
         )
         old_bandwidth = self._ledger.reserve_transitional(
             old_session, uses_beyond(old_session, old.graph, route.session, route.graph), ()
         )
         update = self._switches.update_flows
         try:
+            yield from self._tunnels.install(route.session, route.graph)
             yield from _confirm(update(write=fresh), need_every_switch=True)
-            if old.flows and self._topology.is_intact(old.graph):
+            if old.flows and all(map(self._topology.carries(old.graph), old.graph.arcs)):
                 yield self._context.scheduler.after(_CACHE_LAG)
                 if not self._topology.is_intact(route.graph):
                     raise InstallFailed("a part of the new graph failed while it was installed")
@@ -179,19 +178,10 @@ class Installer:
 
     def keep_graph(self, record: SessionRecord, request: ResolvedRequest) -> Job[None]:
         """Take on a request that the installed graph serves. Only its meter may have to change."""
-        old, old_session = record.installed, record.serving(record.installed.served)
+        old = record.installed
         new = self._compile(request.in_effect, replace(old, lower_bound=None))
         session = between_nodes(request.in_effect, old.source, old.served)
-        self._reserve(session, old.graph)
-        given_up = uses_beyond(old_session, old.graph, session, old.graph)
-        old_bandwidth = self._ledger.reserve_transitional(old_session, given_up, ())
-        try:
-            yield from self._edit_in_place(record, new, need_every_switch=True)
-        except InstallFailed:
-            self._reserve(old_session, old.graph)
-            raise
-        finally:
-            self._release([old_bandwidth])
+        yield from self._edit_and_reserve(record, session, new)
         self._context.bus.publish(RequestChanged(record.id, request))
         self._context.bus.publish(CapacityFreed())
 
@@ -261,6 +251,24 @@ class Installer:
         serials = sorted(versions_for(session.channel), key=lambda serial: serial <= last)
         return (GraphVersion(number, serial) for serial in serials if serial not in taken)
 
+    def _edit_and_reserve(
+        self, record: SessionRecord, session: Session, target: Installation
+    ) -> Job[None]:
+        """What the installed graph has beyond the target stays reserved until the edit is done."""
+        old, old_session = record.installed, record.serving(record.installed.served)
+        self._reserve(session, target.graph)
+        kept = []
+        if old.flows:
+            given_up = uses_beyond(old_session, old.graph, session, target.graph)
+            kept.append(self._ledger.reserve_transitional(old_session, given_up, ()))
+        try:
+            yield from self._edit_in_place(record, target, need_every_switch=True)
+        except InstallFailed:
+            self._reserve(old_session, old.graph)
+            raise
+        finally:
+            self._release(kept)
+
     def _edit_in_place(
         self, record: SessionRecord, target: Installation, need_every_switch: bool
     ) -> Job[None]:
@@ -273,6 +281,7 @@ class Installer:
         added = [(node, flow) for node, flow in written if (node, flow.key) not in old]
         branches = [(node, flow) for node, flow in added if flow is not ingress]
         forks = [(node, f) for node, f in written if (node, f.key) in old or f is ingress]
+        yield from self._tunnels.install(record.session, target.graph)
         try:
             for step in (branches, forks):
                 if step:
@@ -345,6 +354,7 @@ class Installer:
             self._topology.network,
             self._topology.wiring,
             self._context.tags,
+            self._tunnels.labels,
         )
         return replace(planned, flows=flows)
 

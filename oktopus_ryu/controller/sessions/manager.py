@@ -112,6 +112,8 @@ class SessionManager:
         predicate = f"is started by a packet on {source}" if session.idle_timeout else "is active"
         suffix = "" if session.idle_timeout else f", on {_links(record)}"
         self._log.record_session(session_id, "added", predicate + suffix)
+        if session.protect:
+            self._reconciler.assess(record, None)
         if session.igmp or self._locator.addresses_among(request.locations):
             self._reconciler.schedule([session_id])
         return True

@@ -23,7 +23,7 @@ from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
 
 _MOST_NAMES = 5
-_MOST_DETOURS = 3
+_MOST_TRIES = 3
 
 
 class PathComputer:
@@ -54,7 +54,8 @@ class PathComputer:
         """Decide on a new session, and reserve its graph if it is admitted."""
         with self._solve_time.time():
             routes = (
-                (terms, self.planner.route(session, terms)) for terms in self._detours(session)
+                (terms, self.planner.route(session, terms))
+                for terms in self._round_rejections(session)
             )
             terms = next(
                 (terms for terms, route in routes if isinstance(route, Admitted)), NO_TERMS
@@ -89,7 +90,7 @@ class PathComputer:
         old = Delivery(record.serving(record.installed.served), record.installed.graph, reached)
         session = between_nodes(request.in_effect, record.installed.source, wanted)
         with self._without_reservation(record):
-            transit = old.graph.vertices(old.session)[1:]
+            transit = old.graph.entries(old.session)[1:]
             entries = self._ledger.reserve_transitional(old.session, DistributionGraph(), transit)
             try:
                 solve = partial(self._route_beside, old, session, wanted)
@@ -98,6 +99,13 @@ class PathComputer:
                 return solve(self._without(self._rejections.nodes))
             finally:
                 self._ledger.release_transitional(entries)
+
+    def protect(self, record: SessionRecord) -> Outcome:
+        """The installed graph, with the detours that it should have now."""
+        session, graph = record.serving(record.installed.served), record.installed.graph
+        route = Admitted(session, graph, self._cost(session, graph), record.installed.lower_bound)
+        with self._without_reservation(record):
+            return self.planner.protect(route, self._without(self._rejections.nodes))
 
     def could_keep(self, record: SessionRecord, request: ResolvedRequest) -> bool:
         """Whether the installed graph would serve the same receivers under another request."""
@@ -136,18 +144,18 @@ class PathComputer:
         return self._reachable[source]
 
     def _solve(self, solve: Callable[[Terms], Outcome], session: Session) -> Outcome:
-        for terms in self._detours(session):
+        for terms in self._round_rejections(session):
             if isinstance(route := solve(terms), Admitted):
                 return route
         return solve(NO_TERMS)
 
-    def _detours(self, session: Session) -> list[Terms]:
+    def _round_rejections(self, session: Session) -> list[Terms]:
         """Terms to try first: round every switch that rejects entries, or else the latest ones."""
         if not (rejecting := self._rejections.nodes):
             return []
         ends = {session.source, *session.all_destinations}
         nodes = [node for node in rejecting if node not in ends]
-        sizes = sorted({len(nodes), *range(min(len(nodes), _MOST_DETOURS))} - {0}, reverse=True)
+        sizes = sorted({len(nodes), *range(min(len(nodes), _MOST_TRIES))} - {0}, reverse=True)
         return [self._without(nodes[-size:]) for size in sizes]
 
     def _without(self, nodes: list[str]) -> Terms:

@@ -47,6 +47,7 @@ from oktopus_ryu.controller.sessions.shortages import Shortages
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.addresses import ip_version, is_source_specific
 from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import LinkKey
 from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.protocols.membership import EXCLUDING
 from oktopus_ryu.rules.entries import GraphVersion
@@ -84,7 +85,7 @@ class Reconciler:
         """For each switch that rejects entries, the sessions that wait to try it again."""
         self._queued: set[str] = set()
         self._to_retry: set[str] = set()
-        """Degraded sessions, and those being reconciled, which may be about to become so."""
+        """Sessions that are degraded or lack detours, and those being reconciled, which may be."""
 
         scheduler, bus = context.scheduler, context.bus
         failures = Debouncer[LinkDown | InstanceDown](scheduler, 0, self._repair_affected)
@@ -144,9 +145,13 @@ class Reconciler:
                     "warning", "degraded", f"{session_id} is degraded: {cause}", session_id
                 )
             return
-        self._to_retry.discard(session_id)
-        self._shortages.forget(session_id)
         self._outages.end(session_id)
+        if self.unprotected(record):
+            self._to_retry.add(session_id)
+            self._shortages.note(record.request.in_effect)
+        else:
+            self._to_retry.discard(session_id)
+            self._shortages.forget(session_id)
         if record.state == "degraded":
             context.bus.publish(SessionHealed(session_id))
             context.log.record_session(session_id, "healed", "serves all its receivers again")
@@ -160,6 +165,9 @@ class Reconciler:
             *(n for n in request.session.all_destinations if request.listed.get(n) not in reached),
             *(self._locator.name(member.endpoint) for member in members),
         )
+
+    def unprotected(self, record: SessionRecord) -> tuple[LinkKey, ...]:
+        return self._repair.unprotected(record)
 
     def _go_round_rejections(self, session_id: str, change: Callable[[], Job[T]]) -> Job[T]:
         rejecting: set[str] = set()
@@ -214,6 +222,8 @@ class Reconciler:
             if links[held.links].any() or instances[held.instances].any()
         ]
         self.schedule(affected, Priority.URGENT)
+        if not self._ledger.spare.loads.keys().isdisjoint(np.flatnonzero(links).tolist()):
+            self.schedule(k for k, record in self._table.items() if self.unprotected(record))
 
     def _on_membership_changed(self, event: MembershipChanged) -> None:
         self.schedule(each.id for each in self._table.of_group(event.group) if each.session.igmp)

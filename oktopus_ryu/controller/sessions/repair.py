@@ -3,7 +3,8 @@
 A broken graph is replaced whole where that is possible. It is not where the tables have no room
 for two versions, or where receivers hang on a switch that forwards but cannot be programmed. Then
 the broken branches are pruned and new ones grafted on, and the rest is left alone. Receivers that
-cannot be reached through the whole chain are not served at all.
+cannot be reached through the whole chain are not served at all. A protected session whose packets
+are on a detour is moved in the same way, and stays on the detour if no other graph fits.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from dataclasses import replace
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
+from oktopus_ryu.controller.events import CapacityFreed
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import GraphInstalled, SessionRecord
@@ -23,6 +25,7 @@ from oktopus_ryu.controller.sessions.request import (
 from oktopus_ryu.controller.sessions.shortages import Shortages
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.graph import Arc
+from oktopus_ryu.model.network import LinkKey
 from oktopus_ryu.model.outcome import Admitted, Refused
 from oktopus_ryu.model.wiring import Receiver
 from oktopus_ryu.rules.entries import FlowKey
@@ -59,37 +62,30 @@ class Repair:
 
     def reconcile(self, record: SessionRecord) -> Job[str | None]:
         """Serve as many of the receivers as can be. Returns why not all, if so."""
-        installed = record.installed
-        if installed.source and installed.ingress_unconfirmed:
-            if not self._in_service(installed.source.node):
-                return record.frozen_because
-            confirmed = replace(installed, ingress_unconfirmed=False)
-            self._bus.publish(GraphInstalled(record.id, confirmed))
-        if installed.source != record.source:
-            yield from self._installer.move_source(record, record.source)
-        reached = self.reached(record)
-        unreached = set(record.receivers).difference(reached)
-        obstacles = {r: self.obstacle(record, r) for r in record.receivers if r in unreached}
-        missing = tuple(receiver for receiver, obstacle in obstacles.items() if not obstacle)
-        not_found = (each for each in record.request.locations.values() if isinstance(each, str))
-        cause = next(filter(None, (*not_found, record.request.conflict, *obstacles.values())), None)
+        cause = yield from self._serve_receivers(record)
+        yield from self.update_detours(record)
+        return cause
 
-        cut_off = not set(missing).isdisjoint(record.installed.served)
-        if not set(_still_wanted(record)) <= {*reached, *missing}:
-            self._outages.begin(record.id)
-        if cut_off and (yield from self.reroute(record, reached + missing, insist=False)) is None:
-            return cause
-        if reason := (yield from self._reason_to_keep_broken_branches(record, reached, missing)):
-            yield from self._installer.prune(record, _still_wanted(record))
-            return cause or reason
-        if cut_off:
-            self._outages.begin(record.id)
-        # This also rewrites the entries of a graph whose cables have moved to other ports.
-        yield from self._installer.prune(record, reached)
-        refusal = (yield from self.add_receivers(record, missing)) if missing else None
-        if refusal and len(missing) > 1:
-            refusal = yield from self._add_one_by_one(record, missing, refusal)
-        return refusal.message if refusal else cause
+    def update_detours(self, record: SessionRecord) -> Job[None]:
+        """Replace those that are broken, and add those that have become possible."""
+        installed = record.installed
+        if record.frozen_because or not (record.session.protect or installed.graph.detours):
+            return
+        route = self._paths.protect(record)
+        if isinstance(route, Admitted) and route.graph != installed.graph:
+            yield from self._installer.graft(record, route, installed.served)
+            self._bus.publish(CapacityFreed())
+
+    def unprotected(self, record: SessionRecord) -> tuple[LinkKey, ...]:
+        """The links of a protected session whose failure its switches could not make up for."""
+        if not record.session.protect:
+            return ()
+        topology = self._topology
+        return tuple(
+            record.installed.graph.unprotected(
+                lambda detour: topology.is_up(detour.hop) and topology.is_usable(detour)
+            )
+        )
 
     def add_receivers(self, record: SessionRecord, receivers: Receivers) -> Job[Refused | None]:
         """Serve these receivers too, or else refuse and harm no receiver."""
@@ -153,6 +149,7 @@ class Repair:
         wanted = tuple(each for each in request.receivers if each.endpoint not in unserved)
         if set(wanted) == set(record.installed.served) and self._paths.could_keep(record, request):
             yield from self._installer.keep_graph(record, request)
+            yield from self.update_detours(record)
             return None
         for receiver in set(wanted).difference(reached):
             if obstacle := self.obstacle(record, receiver):
@@ -185,6 +182,41 @@ class Repair:
             return None
         detail = "" if switch.connected else ": it is not connected"
         return f"switch {node} is not in service{detail}."
+
+    def _serve_receivers(self, record: SessionRecord) -> Job[str | None]:
+        installed = record.installed
+        if installed.source and installed.ingress_unconfirmed:
+            if not self._in_service(installed.source.node):
+                return record.frozen_because
+            confirmed = replace(installed, ingress_unconfirmed=False)
+            self._bus.publish(GraphInstalled(record.id, confirmed))
+        if installed.source != record.source:
+            yield from self._installer.move_source(record, record.source)
+        reached = self.reached(record)
+        unreached = set(record.receivers).difference(reached)
+        obstacles = {r: self.obstacle(record, r) for r in record.receivers if r in unreached}
+        missing = tuple(receiver for receiver, obstacle in obstacles.items() if not obstacle)
+        not_found = (each for each in record.request.locations.values() if isinstance(each, str))
+        cause = next(filter(None, (*not_found, record.request.conflict, *obstacles.values())), None)
+
+        cut_off = not set(missing).isdisjoint(record.installed.served)
+        if not set(_still_wanted(record)) <= {*reached, *missing}:
+            self._outages.begin(record.id)
+        if cut_off or reached != _reached(record, reached, self._topology.is_up):
+            refusal = yield from self.reroute(record, reached + missing, insist=False)
+            if refusal is None:
+                return cause
+        if reason := (yield from self._reason_to_keep_broken_branches(record, reached, missing)):
+            yield from self._installer.prune(record, _still_wanted(record))
+            return cause or reason
+        if cut_off:
+            self._outages.begin(record.id)
+        # This also rewrites the entries of a graph whose cables have moved to other ports.
+        yield from self._installer.prune(record, reached)
+        refusal = (yield from self.add_receivers(record, missing)) if missing else None
+        if refusal and len(missing) > 1:
+            refusal = yield from self._add_one_by_one(record, missing, refusal)
+        return refusal.message if refusal else cause
 
     def _add_one_by_one(
         self, record: SessionRecord, missing: Receivers, together: Refused
@@ -219,7 +251,7 @@ class Repair:
         return f"its graph is broken, and switch {absent[0]} has no control connection."
 
     def _reached_of(self, record: SessionRecord, receivers: Receivers) -> Receivers:
-        return _reached(record, receivers, self._topology.is_up)
+        return _reached(record, receivers, self._topology.carries(record.installed.graph))
 
     def _in_service(self, node: str) -> bool:
         return self._switches.by_node[node].in_service

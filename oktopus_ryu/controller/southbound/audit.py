@@ -20,6 +20,7 @@ from oktopus_ryu.rules.entries import (
     Flow,
     FlowKey,
     GraphVersion,
+    Group,
     Replicate,
 )
 from oktopus_ryu.rules.meters import could_be_ours
@@ -102,7 +103,7 @@ class Audit:
             for reply in (yield from self.read(ofproto.OFPMP_METER_CONFIG)):
                 found_meters |= meters.read_meters(reply)
         in_use = (yield from self._meters_by_flow()) if found_meters and not switch.writable else {}
-        found: dict[int, Replicate | None] = {}
+        found: dict[int, Group | None] = {}
         for reply in (yield from self.read(ofproto.OFPMP_GROUP_DESC)):
             found |= {i: group for i, group in entries.read_groups(reply).items() if i in GROUP_IDS}
         if not switch.writable:
@@ -232,12 +233,11 @@ def _difference(key: FlowKey, found: entries.FlowStats | None) -> Hashable:
     return (key, found.cookie, found.instructions) if found else key
 
 
-def _is_same_group(found: Replicate | None, wanted: Replicate) -> bool:
+def _is_same_group(found: Group | None, wanted: Group) -> bool:
     """The order of an ALL group's buckets means nothing."""
-    return found is not None and (found.vlan, sorted(found.ports)) == (
-        wanted.vlan,
-        sorted(wanted.ports),
-    )
+    if isinstance(found, Replicate) and isinstance(wanted, Replicate):
+        return (found.vlan, sorted(found.ports)) == (wanted.vlan, sorted(wanted.ports))
+    return found == wanted
 
 
 def _is_same_band(found: Band | None, wanted: Band) -> bool:

@@ -26,7 +26,7 @@ from oktopus_ryu.controller.store.records import (
 )
 from oktopus_ryu.controller.store.sidecars import Loaded, has_sidecars, in_memory, load
 from oktopus_ryu.model.errors import InputError, OktopusError
-from oktopus_ryu.model.graph import BranchVisit, DistributionGraph, Hop, Visit
+from oktopus_ryu.model.graph import BranchVisit, Detour, DistributionGraph, Hop, Visit
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Avoid, OnAlert, Session
 from oktopus_ryu.model.stages import Branch
@@ -254,6 +254,7 @@ def _to_json(stored: StoredSession) -> str:
             "source_ip": session.source_ip,
             "pull": session.pull,
             "police": session.police,
+            "protect": session.protect,
             "idle_timeout": session.idle_timeout,
             "rates": session.rates,
             "branches": [astuple(branch) for branch in session.branches],
@@ -265,6 +266,7 @@ def _to_json(stored: StoredSession) -> str:
             "owner": stored.version,
             "hops": stored.graph.hops,
             "visits": stored.graph.visits,
+            "detours": stored.graph.detours,
             "served": stored.served,
             "members": stored.members,
             "lower_bound": bound and [bound.value, bound.of],
@@ -296,10 +298,12 @@ def _from_json(text: str) -> StoredSession:
         tuple(Branch(*map(tuple, branch)) for branch in row.get("branches", ())),
         OnAlert(alert[0], tuple(alert[1]), alert[2], tuple(alert[3])) if alert else None,
         row.get("police", False),
+        row.get("protect", False),
     )
     graph = DistributionGraph(
         tuple(Hop(*hop) for hop in row["hops"]),
         tuple((Visit if len(v) == 3 else BranchVisit)(*v) for v in row["visits"]),
+        tuple(Detour(Hop(*h), tuple(map(tuple, path))) for h, path in row.get("detours", ())),
     )
     bound = Bound(*row["lower_bound"]) if row["lower_bound"] else None
     source = row.get("source_endpoint", row["source"])

@@ -196,6 +196,9 @@ class SessionRequest(InputModel):
     police: Annotated[
         bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
     ] = Field(default=False, description="Whether to drop what exceeds the bandwidth.")
+    protect: Annotated[
+        bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
+    ] = Field(default=False, description="Whether links get detours that are installed ahead.")
     branches: tuple[BranchRequest, ...] = Field(default=(), max_length=MAX_SERVICES)
     on_alert: OnAlertRequest | None = None
 
@@ -288,6 +291,7 @@ def session_to_json(session: Session) -> dict[str, Any]:
         "source_ip": session.source_ip,
         "pull": session.pull or None,
         "police": session.police or None,
+        "protect": session.protect or None,
         "branches": [
             {"chain": _chain_to_json(b.chain, b.rates), "destinations": list(b.destinations)}
             for b in session.branches

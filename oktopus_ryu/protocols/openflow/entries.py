@@ -18,12 +18,16 @@ from oktopus_ryu.protocols.openflow.oxm import (
     padded,
 )
 from oktopus_ryu.rules.entries import (
+    TUNNEL_ETHERTYPE,
     Action,
     DecrementNshTtl,
+    Failover,
     Flow,
     FlowKey,
+    Group,
     Output,
     Pop,
+    PopLabel,
     Push,
     Replicate,
     SetField,
@@ -59,13 +63,15 @@ def _nx_action(subtype: int, packet_type: int) -> bytes:
     return _NX_ENCAP.pack(ofproto.OFPAT_EXPERIMENTER, _NX_ENCAP.size, vendor, subtype, packet_type)
 
 
+def _ethertype_action(action_type: int, ethertype: int) -> bytes:
+    """Pushing a tag or a label and popping a label have one layout."""
+    layout, size = ofproto.OFP_ACTION_PUSH_PACK_STR, ofproto.OFP_ACTION_PUSH_SIZE
+    return struct.pack(layout, action_type, size, ethertype)
+
+
 _PUSH = {
-    "vlan": struct.pack(
-        ofproto.OFP_ACTION_PUSH_PACK_STR,
-        ofproto.OFPAT_PUSH_VLAN,
-        ofproto.OFP_ACTION_PUSH_SIZE,
-        ether_types.ETH_TYPE_8021Q,
-    ),
+    "vlan": _ethertype_action(ofproto.OFPAT_PUSH_VLAN, ether_types.ETH_TYPE_8021Q),
+    "mpls": _ethertype_action(ofproto.OFPAT_PUSH_MPLS, TUNNEL_ETHERTYPE),
     "nsh": _nx_action(_NXAST_RAW_ENCAP, _PT_NSH),
     "ethernet": _nx_action(_NXAST_RAW_ENCAP, _PT_ETH),
 }
@@ -95,7 +101,7 @@ class FlowStats(NamedTuple):
 
 
 def add_flow(
-    xid: int, flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None
+    xid: int, flow: Flow, group_ids: Mapping[Group, int], meter_id: int | None = None
 ) -> bytes:
     """Also replaces an entry with the same key, atomically, and keeps its counters."""
     table, priority, match = flow.key
@@ -107,17 +113,21 @@ def delete_flow(xid: int, table: int, priority: int, encoded_match: bytes) -> by
     return _flow_mod(xid, ofproto.OFPFC_DELETE_STRICT, 0, table, priority, encoded_match)
 
 
-def write_group(xid: int, group_id: int, group: Replicate, exists: bool = False) -> bytes:
+def write_group(xid: int, group_id: int, group: Group, exists: bool = False) -> bytes:
     command = ofproto.OFPGC_MODIFY if exists else ofproto.OFPGC_ADD
-    return _group_mod(xid, command, group_id, b"".join(map(_bucket, _bucket_actions(group))))
+    if isinstance(group, Failover):
+        buckets = map(_bucket, _bucket_actions(group), (group.port, group.backup))
+        return _group_mod(xid, command, ofproto.OFPGT_FF, group_id, b"".join(buckets))
+    buckets = map(_bucket, _bucket_actions(group))
+    return _group_mod(xid, command, ofproto.OFPGT_ALL, group_id, b"".join(buckets))
 
 
 def delete_group(xid: int, group_id: int) -> bytes:
-    return _group_mod(xid, ofproto.OFPGC_DELETE, group_id, b"")
+    return _group_mod(xid, ofproto.OFPGC_DELETE, ofproto.OFPGT_ALL, group_id, b"")
 
 
 def encode_instructions(
-    flow: Flow, group_ids: Mapping[Replicate, int], meter_id: int | None = None
+    flow: Flow, group_ids: Mapping[Group, int], meter_id: int | None = None
 ) -> bytes:
     body = b""
     if meter_id is not None:
@@ -144,16 +154,18 @@ def read_flows(reply: bytes) -> Iterator[FlowStats]:
         yield FlowStats(key, cookie, packets, octets, encoded_match, record[end:])
 
 
-def read_groups(reply: bytes) -> dict[int, Replicate | None]:
+def read_groups(reply: bytes) -> dict[int, Group | None]:
     """Each group by its id. None stands for a group of a form that we never write."""
-    found = {}
+    found: dict[int, Group | None] = {}
     for record in _records(reply, ofproto.OFP_MULTIPART_REPLY_SIZE):
         _, group_type, group_id = _GROUP_DESC.unpack_from(record)
-        buckets = [
-            _canonical_actions(bucket[_BUCKET.size :])
-            for bucket in _records(record, _GROUP_DESC.size)
-        ]
-        found[group_id] = _as_replicate(buckets) if group_type == ofproto.OFPGT_ALL else None
+        buckets = list(_records(record, _GROUP_DESC.size))
+        actions = [_canonical_actions(bucket[_BUCKET.size :]) for bucket in buckets]
+        if group_type == ofproto.OFPGT_FF:
+            watched = [_BUCKET.unpack_from(bucket)[2] for bucket in buckets]
+            found[group_id] = _as_failover(watched, actions)
+        else:
+            found[group_id] = _as_replicate(actions) if group_type == ofproto.OFPGT_ALL else None
     return found
 
 
@@ -166,8 +178,8 @@ def _flow_mod(xid: int, command: int, cookie: int, table: int, priority: int, bo
     return _message(ofproto.OFPT_FLOW_MOD, xid, fixed + body)
 
 
-def _group_mod(xid: int, command: int, group_id: int, buckets: bytes) -> bytes:
-    fixed = _GROUP_MOD.pack(command, ofproto.OFPGT_ALL, group_id)
+def _group_mod(xid: int, command: int, group_type: int, group_id: int, buckets: bytes) -> bytes:
+    fixed = _GROUP_MOD.pack(command, group_type, group_id)
     return _message(ofproto.OFPT_GROUP_MOD, xid, fixed + buckets)
 
 
@@ -175,11 +187,11 @@ def _message(message_type: int, xid: int, body: bytes) -> bytes:
     return HEADER.pack(ofproto.OFP_VERSION, message_type, HEADER.size + len(body), xid) + body
 
 
-def _action(action: Action, group_ids: Mapping[Replicate, int]) -> bytes:
+def _action(action: Action, group_ids: Mapping[Group, int]) -> bytes:
     match action:
         case Output():
             return _output(action.port)
-        case Replicate():
+        case Replicate() | Failover():
             return _GROUP.pack(ofproto.OFPAT_GROUP, _GROUP.size, group_ids[action])
         case SetField():
             field = encode_field(action.field, action.value)
@@ -190,6 +202,8 @@ def _action(action: Action, group_ids: Mapping[Replicate, int]) -> bytes:
             return _PUSH[action.header]
         case Pop():
             return _POP_VLAN if action.header == "vlan" else _DECAP
+        case PopLabel():
+            return _ethertype_action(ofproto.OFPAT_POP_MPLS, action.ethertype)
         case DecrementNshTtl():
             return _DEC_NSH_TTL
 
@@ -199,13 +213,13 @@ def _output(port: int) -> bytes:
     return _OUTPUT.pack(ofproto.OFPAT_OUTPUT, _OUTPUT.size, port, max_len)
 
 
-def _bucket_actions(group: Replicate) -> list[bytes]:
+def _bucket_actions(group: Group) -> list[bytes]:
     return [b"".join([_action(each, {}) for each in bucket]) for bucket in group.buckets]
 
 
-def _bucket(actions: bytes) -> bytes:
+def _bucket(actions: bytes, watch_port: int = ofproto.OFPP_ANY) -> bytes:
     weight, length = 0, _BUCKET.size + len(actions)
-    return _BUCKET.pack(length, weight, ofproto.OFPP_ANY, ofproto.OFPG_ANY) + actions
+    return _BUCKET.pack(length, weight, watch_port, ofproto.OFPG_ANY) + actions
 
 
 def _as_replicate(buckets: list[bytes]) -> Replicate | None:
@@ -220,6 +234,16 @@ def _as_replicate(buckets: list[bytes]) -> Replicate | None:
     )
     group = Replicate(ports, vlan)
     return group if _bucket_actions(group) == buckets else None
+
+
+def _as_failover(watched: list[int], buckets: list[bytes]) -> Failover | None:
+    if len(buckets) != 2:
+        return None
+    port, backup = watched
+    field = decode_exact_field(buckets[1][len(_PUSH["mpls"]) + _TYPE_AND_LENGTH.size :])
+    label = field[1] if field and field[0] == "mpls_label" else 0
+    guesses = (Failover(port, backup, label, in_port) for in_port in (0, port, backup))
+    return next((group for group in guesses if _bucket_actions(group) == buckets), None)
 
 
 def _canonical_instructions(instructions: bytes) -> list[tuple[int, bytes]]:
@@ -249,8 +273,8 @@ def _canonical_action(action: bytes) -> bytes:
         return action if cuts_frames else _output(port)
     if kind == ofproto.OFPAT_POP_VLAN:
         return _POP_VLAN
-    if kind == ofproto.OFPAT_PUSH_VLAN and int.from_bytes(body[:2]) == ether_types.ETH_TYPE_8021Q:
-        return _PUSH["vlan"]
+    if kind in (ofproto.OFPAT_PUSH_VLAN, ofproto.OFPAT_PUSH_MPLS, ofproto.OFPAT_POP_MPLS):
+        return _ethertype_action(kind, int.from_bytes(body[:2]))
     if kind == ofproto.OFPAT_SET_FIELD and (field := decode_exact_field(body)):
         name, value = field
         present = ofproto.OFPVID_PRESENT if name == "vlan_vid" else 0

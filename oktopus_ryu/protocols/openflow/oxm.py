@@ -47,6 +47,7 @@ _FIELDS = {
     "ipv6_src": _basic(ofproto.OFPXMT_OFB_IPV6_SRC, 16),
     "ipv6_dst": _basic(ofproto.OFPXMT_OFB_IPV6_DST, 16),
     "icmpv6_type": _basic(ofproto.OFPXMT_OFB_ICMPV6_TYPE, 1),
+    "mpls_label": _basic(ofproto.OFPXMT_OFB_MPLS_LABEL, 4),
     "nsh_spi": _nsh(_NXOXM_NSH_SPI, 4),
     "nsh_si": _nsh(_NXOXM_NSH_SI, 1),
     "nsh_ttl": _nsh(_NXOXM_NSH_TTL, 1),

@@ -12,7 +12,7 @@ if __name__ == "__main__":
     import ryu.base.app_manager  # noqa: F401  As under ryu-manager.
 
 from oktopus_ryu.framework import RUNTIME, load, ofproto
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Visit
+from oktopus_ryu.model.graph import Detour, DistributionGraph, Hop, Visit
 from oktopus_ryu.model.wiring import Endpoint, Receiver, Wiring
 from oktopus_ryu.protocols.openflow import entries
 from oktopus_ryu.protocols.openflow.oxm import decode_match, encode_match
@@ -21,14 +21,17 @@ from oktopus_ryu.rules.classifier import SwitchPorts, classifier_flows
 from oktopus_ryu.rules.compiler import compile_flows
 from oktopus_ryu.rules.entries import (
     DecrementNshTtl,
+    Failover,
     GraphVersion,
     Masked,
     Output,
     Pop,
+    PopLabel,
     Push,
     Replicate,
     SetField,
 )
+from oktopus_ryu.rules.protection import TunnelLabels, tunnel_flows
 from oktopus_ryu.rules.tags import find_tags
 from tests.builders import network, session
 
@@ -39,9 +42,10 @@ XID, GROUP_ID, METER_ID = 0x4F4B0007, 0x10002, 501
 
 def every_kind_of_flow(tags):
     """The classifier, and a graph that forks, goes back by its port of arrival and delivers."""
-    net = network("a-b b-c b-d", {"b": "fw"})
+    net = network("a-b b-c b-d a-e e-c c-b", {"b": "fw"})
     hops = (Hop("a", "b", 0), Hop("b", "a", 1), Hop("b", "c", 1), Hop("b", "d", 1))
-    graph = DistributionGraph(hops, (Visit("b", "fw", 0),))
+    detour = Detour(hops[0], (("a", "e", 0), ("e", "c", 0), ("c", "b", 0)))
+    graph, labels = DistributionGraph(hops, (Visit("b", "fw", 0),), (detour,)), TunnelLabels()
     version, wiring = GraphVersion(2**20 - 1, 15), Wiring.of(net)
     source = Endpoint("a", 1, 10)
     receivers = [Receiver("a", 1), Receiver("b", 1), Receiver("c", 1, 20), Receiver("d", 1)]
@@ -50,9 +54,10 @@ def every_kind_of_flow(tags):
     for sender, group in ((None, "232.1.1.1"), ("10.0.0.1", "232.1.1.1"), ("fd00::1", "ff3e::1")):
         request = session("a", "a b c d", "fw", group, source_ip=sender)
         compiled = compile_flows(
-            request, graph, version, source, receivers, net, wiring, find_tags(tags)
+            request, graph, version, source, receivers, net, wiring, find_tags(tags), labels
         )
         flows += compiled.values()
+    flows += [flow for each in labels.items() for _, flow in tunnel_flows(*each, wiring)]
     return flows
 
 
@@ -84,7 +89,9 @@ def framework_action(action):
         case Output(port):
             whole = port == ofproto.OFPP_CONTROLLER
             return parser.OFPActionOutput(port, ofproto.OFPCML_NO_BUFFER if whole else 0)
-        case Replicate():
+        case PopLabel(ethertype):
+            return parser.OFPActionPopMpls(ethertype)
+        case Replicate() | Failover():
             return parser.OFPActionGroup(GROUP_ID)
         case SetField(field, value):
             return parser.OFPActionSetField(**dict([framework_field(field, value)]))
@@ -137,7 +144,7 @@ def as_reply(record):
 def test_flow_mods(tags):
     flows = every_kind_of_flow(tags)
     kinds = {type(action) for flow in flows for action in flow.actions}
-    assert kinds == {Output, Replicate, SetField, Push, Pop} | (
+    assert kinds == {Output, Replicate, Failover, SetField, Push, Pop, PopLabel} | (
         {DecrementNshTtl} if tags == "nsh" else set()
     )
     for flow in flows:
@@ -171,6 +178,21 @@ def test_group_mods(vlan):
     other = [parser.OFPBucket(actions=[parser.OFPActionGroup(1), parser.OFPActionPopVlan()])]
     assert entries.read_groups(as_reply(theirs(0, buckets)[10:])) == {GROUP_ID: group}
     assert entries.read_groups(as_reply(theirs(0, other)[10:])) == {GROUP_ID: None}
+
+
+@pytest.mark.parametrize(("label", "in_port"), [(0, 0), (2**20 - 1, 0), (16, 2), (16, 7)])
+def test_fast_failover_group_mods(label, in_port):
+    first, second = (ofproto.OFPP_IN_PORT if port == in_port else port for port in (2, 7))
+    push = [parser.OFPActionPushMpls(0x8848), parser.OFPActionSetField(mpls_label=label)]
+    backup = [*(push if label else ()), parser.OFPActionOutput(second, 0)]
+    buckets = [
+        parser.OFPBucket(watch_port=2, actions=[parser.OFPActionOutput(first, 0)]),
+        parser.OFPBucket(watch_port=7, actions=backup),
+    ]
+    theirs = serialized(parser.OFPGroupMod(DATAPATH, 0, ofproto.OFPGT_FF, GROUP_ID, buckets))
+    group = Failover(2, 7, label, in_port)
+    assert entries.write_group(XID, GROUP_ID, group) == theirs
+    assert entries.read_groups(as_reply(theirs[10:])) == {GROUP_ID: group}
 
 
 @pytest.mark.parametrize("tags", ["vlan", "nsh"])
