@@ -1,5 +1,5 @@
-# A studio feeds two screens and two phones, through boxes that know nothing of Oktopus. The link to
-# the phones' cell is too thin for the full stream. No single link holds the other four together.
+# A studio feeds two screens and two phones, through boxes that know nothing of Oktopus. The links to
+# the phones' cell are too thin for the full stream. No single link holds the network together.
 nodes:
   studio: {latitude: 50.0, longitude: 4.0, hosts: [camera]}
   core:
@@ -30,3 +30,4 @@ links:
   - {between: [core, edge], capacity: 100Mbps}
   - {between: [campus, edge], capacity: 100Mbps}
   - {between: [edge, cell], capacity: 1Mbps}
+  - {between: [campus, cell], capacity: 1Mbps}

@@ -8,6 +8,7 @@ from ipaddress import ip_address
 
 from vnf_stubs.engines import ENGINES, create_engine
 from vnf_stubs.engines.base import EngineError, Placement
+from vnf_stubs.frame_processor import HEADER_READERS
 from vnf_stubs.packet_socket import InterfaceError
 from vnf_stubs.settings import SettingsError
 
@@ -44,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--settings", type=_json_object, default={}, help="a JSON object")
     parser.add_argument("--name", help="what to write into probes (default: the service)")
     parser.add_argument("--engine", choices=ENGINES, default="python")
-    parser.add_argument("--attach", choices=("tagged", "proxy", "tap"), default="tagged")
+    parser.add_argument("--attach", choices=HEADER_READERS, default="tagged")
     parser.add_argument("--return-interface", help="the way back, for a proxy with two ports")
     parser.add_argument(
         "--rate",

@@ -17,13 +17,15 @@ from vnf_stubs.vnf import Vnf
 
 _IPV4_HEADER = struct.Struct("!BxH2xH12x")
 """Version and header length, total length, flags and offset."""
+HEADER_READERS = {"tagged": tags.advance, "proxy": tags.read_proxied, "tap": tags.read_plain}
+"""For each way to attach a VNF."""
 
 
 class FrameProcessor:
-    def __init__(self, vnf: Vnf, name: str, tagged: bool = True) -> None:
+    def __init__(self, vnf: Vnf, name: str, attach: str = "tagged") -> None:
         self.vnf = vnf
         self.flagged = FlaggedStreams()
-        self._read_header = tags.advance if tagged else tags.read_plain
+        self._read_header = HEADER_READERS[attach]
         self.reassembly = Reassembly()
         self._name = name
         self._packets = self._bytes = self._dropped = self._malformed = 0

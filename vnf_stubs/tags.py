@@ -24,12 +24,18 @@ class LivenessProbe(Exception):
 
 def read_plain(frame: memoryview) -> tuple[int, int, int]:
     """As `advance`, for a frame from which the switch has taken the tag."""
-    if frame[6:12] == _CONTROLLER_MAC:
-        raise LivenessProbe
     ethertype = frame[12] << 8 | frame[13]
     if ethertype not in (IPV4, IPV6):
         raise Untagged
     return 0, ethertype, _ETHERNET
+
+
+def read_proxied(frame: memoryview) -> tuple[int, int, int]:
+    """A host gains nothing by using the controller's address: the switch delivers no such frame
+    that comes back from a proxy."""
+    if frame[6:12] == _CONTROLLER_MAC:
+        raise LivenessProbe
+    return read_plain(frame)
 
 
 def advance(frame: memoryview) -> tuple[int, int, int]:

@@ -81,8 +81,8 @@ def tagged(packet, tags="vlan", packet_class=0, version=3):
 class Bench:
     """A VNF without its socket."""
 
-    def __init__(self, service="nat", tagged=True, **settings):
-        self.processor = FrameProcessor(create(service, settings), service, tagged)
+    def __init__(self, service="nat", attach="tagged", **settings):
+        self.processor = FrameProcessor(create(service, settings), service, attach)
 
     def feed(self, *frames, now=0.0):
         handle = self.processor.handle

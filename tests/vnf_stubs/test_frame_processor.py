@@ -85,7 +85,13 @@ def test_ethernet_padding_is_not_payload():
 
 def test_behind_a_proxy_frames_are_plain_and_the_controller_s_probes_pass_uncounted():
     plain = [ADDRESSES + b"\x08\x00" + PACKET, ADDRESSES + b"\x86\xdd" + udp6(b"hello")]
-    assert Bench(tagged=False).feed(*plain, tagged(PACKET)) == plain
-    bench = Bench("fw", tagged=False, default="drop")
+    assert Bench(attach="proxy").feed(*plain, tagged(PACKET)) == plain
+    bench = Bench("fw", attach="proxy", default="drop")
     assert bench.feed(*plain, *box_probes.FRAMES) == list(box_probes.FRAMES)
     assert bench.counters["packets"] == bench.counters["dropped"] == 2
+
+
+def test_a_sender_cannot_hide_from_a_tap_behind_the_controller_s_address():
+    bench = Bench("ids", attach="tap")
+    bench.feed(box_probes.FRAMES[1][:14] + udp(b"/bin/sh"))
+    assert bench.counters["matches_shell"] == 1

@@ -81,7 +81,7 @@ class FfmpegEngine(Vnf):
             raise EngineError("cannot find ffmpeg.")
         self._rates = placement.rates
         sock = PacketSocket(placement.interface, timeout=IDLE_TIMEOUT / 10)
-        processor = FrameProcessor(self, placement.name, tagged=False)
+        processor = FrameProcessor(self, placement.name, "proxy")
         print("ready", flush=True)
         while True:
             now = monotonic()

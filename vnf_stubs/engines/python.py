@@ -20,7 +20,7 @@ class PythonEngine:
 
     def run(self, placement: Placement) -> NoReturn:
         sock = PacketSocket(placement.interface, heartbeat.INTERVAL / 2, placement.return_interface)
-        processor = FrameProcessor(self._vnf, placement.name, placement.attach == "tagged")
+        processor = FrameProcessor(self._vnf, placement.name, placement.attach)
         flagged, forwards = processor.flagged, placement.attach != "tap"
         print("ready", flush=True)
         due = earliest = 0.0
