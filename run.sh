@@ -83,6 +83,16 @@ need_tools() {
     ((${#missing[@]} == 0)) || apt_install "${missing[@]}"
 }
 
+# Debian's package starts a system service, on loopback. The tests run members of their own.
+need_etcd() {
+    ! has etcd || return 0
+    apt_install etcd-server
+    as_root "to turn off the etcd service that came with the package" sh -c '
+        if [ -d /run/systemd/system ]; then systemctl stop etcd; else invoke-rc.d etcd stop; fi
+        if command -v systemctl; then systemctl disable etcd; else update-rc.d etcd disable; fi
+    ' > /dev/null || say "could not turn off the etcd service, which Oktopus does not need."
+}
+
 is_new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null; }
 
 find_python() {
@@ -139,7 +149,7 @@ need_packages() {
         cd "$root"
         pip_install pip
         pip_install --build-constraint pins/build.txt --editable ".[$extras]"
-        echo "$wanted" | tee "$stamp" > "$venv/.oktopus-ryu"
+        echo "$wanted" | tee "$stamp" > "$venv/.oktopus-ryu,etcd"
     ) 9< "$script"
 }
 
@@ -202,13 +212,14 @@ case ${1:-} in
     setup)
         (($# == 1)) || die "setup takes no arguments."
         need_tools "${EMULATION_TOOLS[@]}"
-        need_packages ryu
+        need_packages ryu,etcd
         compile_solver
         say "ready. Try: $0 demo"
         ;;
     test)
         need_tools "${EMULATION_TOOLS[@]}" "${VIDEO_TOOLS[@]}" "${TEST_TOOLS[@]}"
-        need_packages ryu,dev
+        need_etcd
+        need_packages ryu,etcd,dev
         compile_solver
         run_checks "${@:2}"
         ;;
@@ -224,7 +235,7 @@ case ${1:-} in
         elif [[ " $* " =~ \ --(topo|custom)[\ =] ]]; then
             need_tools "mininet mnexec"
         fi
-        need_packages ryu
+        need_packages ryu,etcd
         if $emulates && ((EUID != 0)); then
             again_as_root "$@"
         elif [[ -v started ]]; then

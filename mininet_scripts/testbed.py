@@ -120,14 +120,18 @@ class Testbed:
         # With a small buffer, a full queue on one link would make all the others drop.
         self.openvswitch.enlarge_socket_buffers()
 
-    def connect_switches(self, *nodes: str, scheme: str = "tcp") -> None:
-        target = f"{scheme}:{LOOPBACK}:{OPENFLOW_PORT}"
-        record = ["Controller", f'target="{target}"', "max_backoff=1000"]
+    def connect_switches(
+        self, *nodes: str, scheme: str = "tcp", ports: Sequence[int] = (OPENFLOW_PORT,)
+    ) -> None:
+        """Each port is that of one controller."""
         arguments = []
         for node in nodes:
             switch = self.blueprint.switches[node]
-            arguments += ["--", f"--id=@{switch}", "create", *record]
-            arguments += ["--", "set", "Bridge", switch, f"controller=@{switch}"]
+            for port in ports:
+                record = ["Controller", f'target="{scheme}:{LOOPBACK}:{port}"', "max_backoff=1000"]
+                arguments += ["--", f"--id=@{switch}_{port}", "create", *record]
+            records = ",".join(f"@{switch}_{port}" for port in ports)
+            arguments += ["--", "set", "Bridge", switch, f"controller={records}"]
         self.sandbox.run("ovs-vsctl", *arguments)
 
     def start_vnfs(self, *keys: InstanceKey) -> None:

@@ -89,7 +89,9 @@ class Oktopus(RyuApp):
         if api == openflow:
             raise InputError(f"OpenFlow and the API cannot share {api}.")
         self._runner = runner = build(settings)
-        service = ControllerService(lambda: runner.core, runner.call, RUNTIME)
+        service = ControllerService(
+            lambda: runner.core, runner.call, RUNTIME, runner.require_master
+        )
         self._bridge: AppBridge = AppBridge(self, service)
         runner.on_event = self._bridge.publish
         adapter.intercept_own_messages(self.own_message_handler)

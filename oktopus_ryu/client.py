@@ -2,12 +2,14 @@
 
 import json
 import ssl
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from pathlib import Path
-from time import sleep
+from selectors import EVENT_READ, DefaultSelector
+from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urlencode, urlsplit
 
@@ -21,6 +23,12 @@ Json = dict[str, Any]
 _API = "/api/v1"
 _PAGE = 200
 _RATE_RETRIES = 5
+_ELECTION_WAIT = 15.0
+"""Seconds for which a call waits for a master, while only standbys answer."""
+_PROBE_TIMEOUT = 2.0
+_PROBE_EVERY = 0.1
+_LOOK_ROUND_EVERY = 0.5
+"""Seconds between looks for a new master, while the old one leaves a request unanswered."""
 
 
 class Unreachable(OktopusError):
@@ -48,11 +56,93 @@ class _BadRequest(ApiError, InputError):
     """A problem that is the caller's fault."""
 
 
+class _Controller:
+    """One address, and the connection to it."""
+
+    def __init__(self, url: str, ca_file: str | Path | None, headers: Mapping[str, str]) -> None:
+        scheme = "https" if ca_file else "http"
+        self.url = (url if "://" in url else f"{scheme}://{url}").rstrip("/")
+        self.connection = _connection(self.url, ca_file)
+        self._prefix = urlsplit(self.url).path
+        self._headers = headers
+
+    def is_master(self, timeout: float) -> bool:
+        """A controller from before there were standbys names no role."""
+        return self.call("GET", "/healthz", None, timeout).get("role") in ("master", None)
+
+    def call(
+        self,
+        method: str,
+        path: str,
+        body: Json | None,
+        timeout: float,
+        is_replaced: Callable[[], bool] | None = None,
+    ) -> Json:
+        """Gives up waiting for the answer once `is_replaced` says so."""
+        payload = None if body is None else json.dumps(body).encode()
+        status, content = self._send(method, path, payload, timeout, is_replaced)
+        for _ in range(_RATE_RETRIES):
+            if status != HTTPStatus.TOO_MANY_REQUESTS:
+                break
+            sleep(1)
+            status, content = self._send(method, path, payload, timeout, is_replaced)
+        if status == HTTPStatus.NO_CONTENT:
+            return {}
+        try:
+            answer = json.loads(content)
+        except ValueError:
+            answer = None
+        if not isinstance(answer, dict) or (
+            status >= 300 and not {"code", "detail"} <= answer.keys()
+        ):
+            raise Unreachable(f"{self.url} answered with status {status}, but not as Oktopus does.")
+        if status >= 300:
+            at_fault = status < 500 and status != HTTPStatus.TOO_MANY_REQUESTS
+            raise (_BadRequest if at_fault else ApiError)(status, answer)
+        return answer
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        payload: bytes | None,
+        timeout: float,
+        is_replaced: Callable[[], bool] | None,
+    ) -> tuple[int, bytes]:
+        connection = self.connection
+        connection.timeout = timeout
+        if reused := connection.sock is not None:
+            connection.sock.settimeout(timeout)
+        try:
+            with suppress(BrokenPipeError):  # A server may refuse a body before it has all of it.
+                connection.request(method, self._prefix + path, payload, self._headers)
+            if is_replaced and connection.sock:
+                self._wait_for_answer(monotonic() + timeout, is_replaced)
+            response = connection.getresponse()
+            return response.status, response.read()
+        except (OSError, HTTPException) as error:
+            connection.close()
+            if reused and isinstance(error, ConnectionError | ssl.SSLEOFError):
+                # The server closed an idle connection.
+                return self._send(method, path, payload, timeout, is_replaced)
+            raise Unreachable(f"no answer from {self.url}: {_explain(error)}") from error
+
+    def _wait_for_answer(self, deadline: float, is_replaced: Callable[[], bool]) -> None:
+        with DefaultSelector() as selector:
+            selector.register(self.connection.sock, EVENT_READ)
+            while not selector.select(_LOOK_ROUND_EVERY):
+                if monotonic() > deadline or is_replaced():
+                    raise TimeoutError
+
+
 class Client:
-    """Keeps one connection open, so give each thread a client of its own.
+    """Keeps its connections open, so give each thread a client of its own.
 
     `url` is HOST:PORT, or a URL with http or https. `ca_file` holds the certificates to trust in
     place of the system's. Proxy settings in the environment are not used.
+
+    Give several, as a list or with commas, for a master and its standbys. Each call then goes to
+    the master, and is sent again if another takes over before it is answered.
 
     An `address` is a session's id: its group, or "SOURCE_IP,GROUP". A `node` is any name of an
     endpoint, such as "s3", "camera", "s3:2" or "fd00::2".
@@ -60,20 +150,22 @@ class Client:
 
     def __init__(
         self,
-        url: str,
+        url: str | Sequence[str],
         token: str | None = None,
         ca_file: str | Path | None = None,
         timeout: float = 120.0,
     ) -> None:
-        scheme = "https" if ca_file else "http"
-        self.url = (url if "://" in url else f"{scheme}://{url}").rstrip("/")
-        self._connection = _connection(self.url, ca_file, timeout)
-        self._prefix = urlsplit(self.url).path
-        self._headers = {"Content-Type": "application/json"}
+        headers = {"Content-Type": "application/json"}
         if token:
             if not (token.isascii() and token.isprintable()):
                 raise InputError("the token may hold only printable ASCII characters.")
-            self._headers["Authorization"] = f"Bearer {token}"
+            headers["Authorization"] = f"Bearer {token}"
+        urls = url.split(",") if isinstance(url, str) else url or [""]
+        self._controllers = [_Controller(each.strip(), ca_file, headers) for each in urls]
+        self._master: _Controller | None = None
+        self._timeout = timeout
+        self.url = self._controllers[0].url
+        """Of several, that of the controller which was called last."""
 
     def __enter__(self) -> Self:
         return self
@@ -82,7 +174,8 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._connection.close()
+        for controller in self._controllers:
+            controller.connection.close()
 
     def add(self, session: "Session | Mapping[str, Any]") -> Json:
         """Request a session. A refusal is a result, with `admitted` false and a `reason`."""
@@ -99,7 +192,7 @@ class Client:
 
     def remove(self, address: str) -> Json | None:
         """Gives the session if it is still `removing`, as some switch has yet to confirm."""
-        return self._call("DELETE", _session_path(address)) or None
+        return self._call("DELETE", _session_path(address), if_gone=dict) or None
 
     def change(self, address: str, /, **fields: Any) -> Json:
         """Replace these fields of the request, make-before-break. None restores a default.
@@ -121,7 +214,8 @@ class Client:
         return self._call("PUT", _session_path(address, "destinations", node) + query)
 
     def leave(self, address: str, node: str) -> Json:
-        return self._call("DELETE", _session_path(address, "destinations", node))
+        path = _session_path(address, "destinations", node)
+        return self._call("DELETE", path, if_gone=lambda: self.session(address))
 
     def reoptimise(self, address: str) -> Json:
         return self._call("POST", _session_path(address, "reoptimise"))
@@ -155,6 +249,7 @@ class Client:
         return self._all_pages(f"{_API}/events?after={after}", "events")
 
     def health(self) -> Json:
+        self._master = None  # A standby answers this too, so it would not show a change of master.
         return self._call("GET", "/healthz")
 
     def _all_pages(self, path: str | None, key: str) -> list[Json]:
@@ -165,42 +260,66 @@ class Client:
             path = page["next"]
         return items
 
-    def _call(self, method: str, path: str, body: Json | None = None) -> Json:
-        payload = None if body is None else json.dumps(body).encode()
-        status, content = self._send(method, path, payload)
-        for _ in range(_RATE_RETRIES):
-            if status != HTTPStatus.TOO_MANY_REQUESTS:
-                break
-            sleep(1)
-            status, content = self._send(method, path, payload)
-        if status == HTTPStatus.NO_CONTENT:
-            return {}
-        try:
-            answer = json.loads(content)
-        except ValueError:
-            answer = None
-        if not isinstance(answer, dict) or (
-            status >= 300 and not {"code", "detail"} <= answer.keys()
-        ):
-            raise Unreachable(f"{self.url} answered with status {status}, but not as Oktopus does.")
-        if status >= 300:
-            at_fault = status < 500 and status != HTTPStatus.TOO_MANY_REQUESTS
-            raise (_BadRequest if at_fault else ApiError)(status, answer)
-        return answer
+    def _call(
+        self,
+        method: str,
+        path: str,
+        body: Json | None = None,
+        if_gone: Callable[[], Json] | None = None,
+    ) -> Json:
+        """`if_gone` answers a repeated DELETE that the former master turns out to have made."""
+        if len(self._controllers) == 1:
+            return self._controllers[0].call(method, path, body, self._timeout)
+        deadline, repeated = None, False
+        while True:
+            controller = self._master or self._find_master(deadline or self._election_deadline())
+            self.url, sent = controller.url, monotonic()
+            is_replaced = partial(self._has_master_but, controller)
+            try:
+                return controller.call(method, path, body, self._timeout, is_replaced)
+            except (Unreachable, ApiError) as error:
+                code = error.problem["code"] if isinstance(error, ApiError) else None
+                if repeated and if_gone and code == "not_found":
+                    return if_gone()
+                if code not in (None, "standby"):
+                    raise
+                was_master, self._master = self._master is not None, None
+                deadline = deadline or self._election_deadline()
+                if not was_master or monotonic() > min(deadline, sent + self._timeout):
+                    raise
+            repeated = True
+            self._controllers.sort(key=lambda each: each is controller)  # It is asked last.
+            sleep(_PROBE_EVERY)
 
-    def _send(self, method: str, path: str, payload: bytes | None) -> tuple[int, bytes]:
-        reused = self._connection.sock is not None
-        try:
-            with suppress(BrokenPipeError):  # A server may refuse a body before it has all of it.
-                self._connection.request(method, self._prefix + path, payload, self._headers)
-            response = self._connection.getresponse()
-            return response.status, response.read()
-        except (OSError, HTTPException) as error:
-            self.close()
-            if reused and isinstance(error, ConnectionError | ssl.SSLEOFError):
-                # The server closed an idle connection.
-                return self._send(method, path, payload)
-            raise Unreachable(f"no answer from {self.url}: {_explain(error)}") from error
+    def _election_deadline(self) -> float:
+        return monotonic() + min(self._timeout, _ELECTION_WAIT)
+
+    def _find_master(self, deadline: float) -> _Controller:
+        """If there is none in time, a standby, which will say why."""
+        while True:
+            standby, failures = None, []
+            for controller in list(self._controllers):
+                try:
+                    if controller.is_master(min(self._timeout, _PROBE_TIMEOUT)):
+                        self._master = controller
+                        return controller
+                    standby = controller
+                except Unreachable as error:
+                    failures.append(error)
+            is_slow = any(isinstance(each.__cause__, TimeoutError) for each in failures)
+            if monotonic() > deadline or not (standby or is_slow):
+                if standby:
+                    return standby
+                raise Unreachable("\n".join(map(str, failures)))
+            sleep(_PROBE_EVERY)
+
+    def _has_master_but(self, former: _Controller) -> bool:
+        """A master that is paused, or whose machine has died, does not close its connections."""
+        for controller in self._controllers:
+            with suppress(Unreachable, ApiError):
+                if controller is not former and controller.is_master(_PROBE_TIMEOUT):
+                    return True
+        return False
 
 
 def _session_path(*parts: str) -> str:
@@ -210,18 +329,16 @@ def _session_path(*parts: str) -> str:
     return "/".join([_API, "sessions", *quoted])
 
 
-def _connection(url: str, ca_file: str | Path | None, timeout: float) -> HTTPConnection:
+def _connection(url: str, ca_file: str | Path | None) -> HTTPConnection:
     try:
         parts = urlsplit(url)
         if parts.hostname and parts.scheme == "https":
             context = _tls_context(ca_file)
-            return HTTPSConnection(
-                parts.hostname, parts.port or 443, timeout=timeout, context=context
-            )
+            return HTTPSConnection(parts.hostname, parts.port or 443, context=context)
         if parts.hostname and parts.scheme == "http":
             if ca_file:
                 raise InputError(f"a CA file is given, but {url} does not use https.")
-            return HTTPConnection(parts.hostname, parts.port or 80, timeout=timeout)
+            return HTTPConnection(parts.hostname, parts.port or 80)
     except InputError:
         raise
     except (ValueError, HTTPException):

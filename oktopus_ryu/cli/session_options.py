@@ -53,7 +53,12 @@ def _connection_option(name: str, metavar: str, meaning: str) -> Any:
     )
 
 
-ApiOpt = Annotated[str, _connection_option("api", "HOST:PORT", "Its address, or its URL.")]
+ApiOpt = Annotated[
+    str,
+    _connection_option(
+        "api", "HOST:PORT", "Its address or URL. With standbys, all of them, separated by commas."
+    ),
+]
 TokenOpt = Annotated[str | None, _connection_option("token", "TOKEN", "Its bearer token.")]
 CaFileOpt = Annotated[
     Path | None, _connection_option("ca-file", "FILE", "The certificates to trust, for HTTPS.")

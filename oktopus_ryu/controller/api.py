@@ -1,7 +1,7 @@
 """What the web layer and other Ryu apps may ask of a running controller."""
 
 from collections.abc import Callable, Collection, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from prometheus_client import CollectorRegistry
 
@@ -31,6 +31,23 @@ class Conflict(OktopusError):
 
 class Unavailable(OktopusError):
     """The controller cannot take the request now, and has changed nothing."""
+
+
+class Standby(NamedTuple):
+    """What a controller that is not master knows."""
+
+    master: str | None
+    """The master's URL, if there is known to be one."""
+    why: str
+
+
+class NotMaster(Unavailable):
+    """The controller is a standby. `in_doubt` is for a request that it had begun as master."""
+
+    def __init__(self, standby: Standby, in_doubt: bool = False) -> None:
+        doubt = " The change may have been made or not. Send it again." if in_doubt else ""
+        super().__init__(f"this controller is a standby. {standby.why}{doubt}")
+        self.standby = standby
 
 
 class InstallFailed(OktopusError):

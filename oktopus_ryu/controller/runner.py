@@ -2,25 +2,32 @@
 
 Other threads only put work into its queue. It uses nothing but the standard library's threading,
 which ryu-manager turns into green threads and os-ken leaves native.
+
+With a store that elects a master, each term begins with a new core, as a restart does. A standby's
+core is empty and never runs, and `Roles` keeps the switches from it.
 """
 
 import queue
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
 
-from oktopus_ryu.controller.api import Unavailable
+from oktopus_ryu.controller.api import NotMaster, Standby, Unavailable
 from oktopus_ryu.controller.core import TICK, Core
 from oktopus_ryu.controller.scheduler import Job, Priority, T
+from oktopus_ryu.controller.southbound.roles import Roles
+from oktopus_ryu.controller.store.interface import Store
 from oktopus_ryu.controller.store.records import Contents
-from oktopus_ryu.controller.store.sqlite import Store
+from oktopus_ryu.controller.takeover import Takeover
 from oktopus_ryu.controller.views import Event
 from oktopus_ryu.formats.text import counted
 
 _SLICE = 0.005
 """Seconds of work after which output is sent and other threads get their turn."""
+_STANDBY_POLL = 0.05
 _EPOCH = time.time() - time.monotonic()
 
 
@@ -44,7 +51,7 @@ class Runner:
         self, core: Core, store: Store | None, make_core: Callable[[Contents], Core]
     ) -> None:
         self.core = core
-        """Replaced by a new one when the store is restored."""
+        """Replaced by a new one when the store is restored, or the controller's role changes."""
         self.on_event: Callable[[Event], None] = lambda event: None
         """Gets each entry of the event log once it is stored, and must not block."""
         self._store = store
@@ -57,6 +64,10 @@ class Runner:
         """The callers whose jobs the core has, and who have no answer yet."""
         self._answers: list[tuple[Future[Any], object, Exception | None]] = []
         self._stopped = False
+        self._roles: Roles | None = None
+        if store and store.epoch is not None:
+            self._roles = Roles(lambda d: self.core.connect(d), lambda d: self.core.disconnect(d))
+        self._takeover: Takeover | None = None
 
     def connected(self, connection: Connection) -> None:
         self._inbox.put(partial(self._connect, connection))
@@ -74,18 +85,28 @@ class Runner:
             self._answers.append((future, result, error))
 
         def start() -> None:
-            self._started.add(future)
-            priority = Priority.URGENT if key is None else Priority.ORDINARY  # Reads are quick.
-            self.core.scheduler.start(job, key, priority, done)
+            if self._store and self._store.standby:
+                future.set_exception(NotMaster(self._store.standby))
+            elif self._takeover and key is not None:
+                self._takeover.waiting.append(start)
+            else:
+                self._started.add(future)
+                priority = Priority.URGENT if key is None else Priority.ORDINARY  # Reads are quick.
+                self.core.scheduler.start(job, key, priority, done)
 
+        self.require_master()
         self._callers.add(future)
         try:
             if self._stopped:
-                raise Unavailable("the controller is stopping.")
+                raise self._stopping()
             self._inbox.put(start)
             return future.result()
         finally:
             self._callers.discard(future)
+
+    def require_master(self) -> None:
+        if standby := self._store and self._store.standby:
+            raise NotMaster(standby)
 
     def stop(self) -> None:
         self._stopped = True
@@ -94,18 +115,77 @@ class Runner:
         """Work until stopped. If the store fails, raise: nothing unstored has been answered."""
         try:
             while not self._stopped:
-                self._read_inbox()
-                deadline = clock() + _SLICE
-                while self.core.step(now := clock()) and now < deadline:
-                    pass
-                self._flush()
+                try:
+                    if self._store and self._store.standby:
+                        self._stand_by(self._store)
+                    else:
+                        self._work()
+                except NotMaster as error:
+                    self._step_down(error)
         finally:
             self._stopped = True
             for future in list(self._callers):
                 if not future.done():
-                    future.set_exception(Unavailable("the controller is stopping."))
+                    future.set_exception(self._stopping())
             if self._store:
                 self._store.close()
+
+    def _stopping(self) -> Unavailable:
+        if self._roles:  # A client should look for the next master.
+            return NotMaster(Standby(None, "It is stopping."))
+        return Unavailable("the controller is stopping.")
+
+    def _work(self) -> None:
+        self._read_inbox()
+        if self._takeover and self._takeover.is_over(clock()):
+            self._end_takeover()
+        deadline = clock() + _SLICE
+        while self.core.step(now := clock()) and now < deadline:
+            pass
+        self._flush()
+
+    def _stand_by(self, store: Store) -> None:
+        with suppress(queue.Empty):
+            self._inbox.get(timeout=_STANDBY_POLL)()
+        for _ in range(self._inbox.qsize()):
+            self._inbox.get_nowait()()
+        self._send(self._role_requests())
+        store.adopt_replacement(self._replace_core)
+        if not store.standby:
+            assert self._roles
+            self._takeover = Takeover(self.core, self._roles, clock())
+            sessions = counted(len(self.core.session_table), "session")
+            message = f"this controller is now master, in epoch {store.epoch}, with {sessions}"
+            self.core.context.log.record("info", "master", message)
+
+    def _step_down(self, error: NotMaster) -> None:
+        self._replace_core(Contents())
+        self._end_takeover()
+        self._answers.clear()
+        while self._started:
+            self._started.pop().set_exception(NotMaster(error.standby, in_doubt=True))
+
+    def _replace_core(self, stored: Contents) -> None:
+        """The connections stay, as a switch can take 8 s to make a new one."""
+        assert self._roles
+        self.core = self._make_core(stored)
+        self._unsent.clear()
+        for dpid in self._connections:
+            self._roles.begin(dpid)
+
+    def _end_takeover(self) -> None:
+        takeover, self._takeover = self._takeover, None
+        for start in takeover.waiting if takeover else ():
+            start()
+
+    def _role_requests(self) -> dict[int, bytes]:
+        if not (self._roles and self._store):
+            return {}
+        if self._store.standby:
+            return self._roles.take_requests(None, clock())
+        if generations := self._roles.generations_to_beat():
+            self._store.confirm(generations)
+        return self._roles.take_requests(self._store.epoch, clock())
 
     def _read_inbox(self) -> None:
         scheduler = self.core.scheduler
@@ -133,11 +213,8 @@ class Runner:
                 return
         for dpid in effects.disconnect:
             self._drop(dpid)
-        for dpid, data in effects.messages.items():
-            self._unsent.setdefault(dpid, bytearray()).extend(data)
-        for dpid, data in list(self._unsent.items()):
-            if self._connections[dpid].send(bytes(data)):
-                del self._unsent[dpid]
+        self._send(effects.messages)
+        self._send(self._role_requests())
         for event in effects.events:
             self.on_event(event)
         answers, self._answers = self._answers, []
@@ -147,6 +224,13 @@ class Runner:
                 future.set_exception(error)
             else:
                 future.set_result(result)
+
+    def _send(self, messages: Mapping[int, bytes | bytearray]) -> None:
+        for dpid, data in messages.items():
+            self._unsent.setdefault(dpid, bytearray()).extend(data)
+        for dpid, data in list(self._unsent.items()):
+            if self._connections[dpid].send(bytes(data)):
+                del self._unsent[dpid]
 
     def _start_over(self, stored: Contents) -> None:
         """Go on as after a restart: the switches connect again, and are audited."""
@@ -163,7 +247,11 @@ class Runner:
     def _connect(self, connection: Connection) -> None:
         self._drop(connection.dpid)
         self._connections[connection.dpid] = connection
-        self.core.connect(connection.dpid)
+        if self._roles:
+            self.core.disconnect(connection.dpid)
+            self._roles.begin(connection.dpid)
+        else:
+            self.core.connect(connection.dpid)
 
     def _disconnect(self, connection: Connection) -> None:
         if self._connections.get(connection.dpid) is connection:
@@ -171,10 +259,14 @@ class Runner:
             self.core.disconnect(connection.dpid)
 
     def _receive(self, connection: Connection, message: bytes) -> None:
-        if self._connections.get(connection.dpid) is connection:
+        if self._connections.get(connection.dpid) is connection and (
+            not self._roles or self._roles.is_for_core(connection.dpid, message, clock())
+        ):
             self.core.receive(connection.dpid, message)
 
     def _drop(self, dpid: int) -> None:
         self._unsent.pop(dpid, None)
+        if self._roles:
+            self._roles.forget(dpid)
         if connection := self._connections.pop(dpid, None):
             connection.close()

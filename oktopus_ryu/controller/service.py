@@ -6,6 +6,7 @@ from typing import Protocol
 from prometheus_client import CollectorRegistry
 
 from oktopus_ryu.controller import snapshots
+from oktopus_ryu.controller.api import NotMaster
 from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.scheduler import Job, T
 from oktopus_ryu.controller.views import (
@@ -32,7 +33,14 @@ class RunJob(Protocol):
 class ControllerService:
     """For any thread. A job is a generator, so it runs only once the core's thread starts it."""
 
-    def __init__(self, current_core: Callable[[], Core], run: RunJob, runtime: str) -> None:
+    def __init__(
+        self,
+        current_core: Callable[[], Core],
+        run: RunJob,
+        runtime: str,
+        require_master: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._require_master = require_master
         self._current_core = current_core
         self._run = run
         self._runtime = runtime
@@ -44,6 +52,7 @@ class ControllerService:
 
     @property
     def network(self) -> Network:
+        self._require_master()  # A standby would refuse the nodes that only the master has seen.
         return self._core.topology.network
 
     @property
@@ -107,7 +116,10 @@ class ControllerService:
         return self._read(lambda core: core.context.log.events(after, limit))
 
     def status(self) -> Status:
-        return self._read(lambda core: snapshots.status(core, self._runtime))
+        try:
+            return self._read(lambda core: snapshots.status(core, self._runtime))
+        except NotMaster as error:
+            return snapshots.standby_status(self._core, self._runtime, error.standby.master)
 
     def _resolve(self, destination: str) -> str:
         return resolve_name(self.network, destination, "destination", learnt=True)

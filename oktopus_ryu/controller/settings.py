@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
+from oktopus_ryu.controller.etcd_address import PASSWORD_VARIABLE, EtcdAddress, parse_etcd_address
 from oktopus_ryu.model.addresses import canonical, ip_version, is_host_address, parse_ip
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.policy import parse_group_range
@@ -54,7 +55,12 @@ class Settings:
     seed: int = 0
     tags: str = "vlan"
     store: str | None = _setting(
-        None, Flag("FILE", "Keep the sessions in this SQLite file across restarts.")
+        None,
+        Flag(
+            "STORE",
+            "Keep the sessions in this SQLite file, or for a master with standbys "
+            "in etcd://HOST:PORT,HOST:PORT/NAME.",
+        ),
     )
     algorithm: str = DEFAULT_ALGORITHM
     algorithm_settings: Mapping[str, Any] = field(default_factory=dict)
@@ -75,6 +81,13 @@ class Settings:
     openflow_cert: str | None = _security_file("Speak OpenFlow over TLS with this certificate.")
     openflow_key: str | None = _security_file("Its private key.")
     openflow_ca: str | None = _security_file("Accept only switches certified by this CA.")
+    store_ca: str | None = _security_file("Speak to etcd over TLS, and trust this CA.")
+    store_cert: str | None = _security_file("Show etcd this certificate.")
+    store_key: str | None = _security_file("Its private key.")
+    store_user: str | None = _setting(
+        None, Flag("NAME", "Log in to etcd as this user.", "Security")
+    )
+    store_password_file: str | None = _security_file(f"Its password. Or set {PASSWORD_VARIABLE}.")
     audit_interval: float = _setting(
         10.0, Flag("SECONDS", "How often each switch's tables are checked.")
     )
@@ -108,6 +121,11 @@ class Settings:
             raise InputError("the IGMP interval must be from 1 to 127 seconds.")
         self.api_tls()
         self.openflow_tls()
+        self.etcd()
+
+    def etcd(self) -> EtcdAddress | None:
+        tls = (self.store_ca, self.store_cert, self.store_key)
+        return parse_etcd_address(self.store, *tls, self.store_user, self.store_password_file)
 
     def api_tls(self) -> ssl.SSLContext | None:
         return _tls("the API", {"certificate": self.api_cert, "key": self.api_key})

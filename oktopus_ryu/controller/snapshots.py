@@ -180,6 +180,26 @@ def status(core: Core, runtime: str) -> Status:
     )
 
 
+def standby_status(core: Core, runtime: str, master: str | None) -> Status:
+    """For any thread, as it reads only what never changes."""
+    tags, algorithm = core.context.tags.name, core.paths.planner.name
+    sessions: dict[SessionState, int] = {"installing": 0, "active": 0, "degraded": 0}
+    return Status(
+        ready=False,
+        complete=False,
+        runtime=runtime,
+        tags=tags,
+        algorithm=algorithm,
+        switches=0,
+        links=0,
+        instances=0,
+        sessions=sessions,
+        traffic={},
+        role="standby",
+        master=master,
+    )
+
+
 def _all_records(core: Core) -> Mapping[str, SessionRecord]:
     table = core.session_table
     return {**table.removing, **table} if table.removing else table

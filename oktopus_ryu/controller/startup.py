@@ -1,6 +1,7 @@
 """Builds a controller from its settings."""
 
 import gc
+import socket
 from functools import partial
 from pathlib import Path
 
@@ -8,8 +9,11 @@ from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.event_log import log
 from oktopus_ryu.controller.runner import Runner, clock
 from oktopus_ryu.controller.settings import Settings
+from oktopus_ryu.controller.socket_address import SocketAddress
+from oktopus_ryu.controller.store import sqlite
+from oktopus_ryu.controller.store.etcd.store import EtcdStore
+from oktopus_ryu.controller.store.interface import Store
 from oktopus_ryu.controller.store.records import Contents
-from oktopus_ryu.controller.store.sqlite import Store
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.errors import InputError
@@ -31,19 +35,30 @@ def build(settings: Settings) -> Runner:
         admission=settings.admission,
         forecast=settings.forecast,
     )
-    store = Store(Path(settings.store)) if settings.store else None
+    store = _open_store(settings)
 
     def make_core(stored: Contents | None) -> Core:
         return Core(network, settings, make_planner, stored, clock())
 
     core = make_core(store.contents if store else None)
     core.paths.planner.warm_up()
-    if store:
+    if store and store.standby:  # Its sessions fit the network. It reads them anew when elected.
+        core = make_core(None)
+    elif store:
         log.info("%s holds %s", settings.store, counted(len(core.session_table), "session"))
     else:
         log.info("no store is set, so the sessions end when the controller restarts")
     _tune_garbage_collector()
     return Runner(core, store, make_core)
+
+
+def _open_store(settings: Settings) -> Store | None:
+    if address := settings.etcd():
+        api = SocketAddress.parse(settings.api, "the API address")
+        if api.host in ("0.0.0.0", "::"):
+            api = api._replace(host=socket.gethostname())
+        return EtcdStore(address, f"{'https' if settings.api_cert else 'http'}://{api}")
+    return sqlite.Store(Path(settings.store)) if settings.store else None
 
 
 def _load_network(settings: Settings) -> Network:

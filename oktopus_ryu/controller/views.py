@@ -166,3 +166,6 @@ class Status:
     """How many of each are up."""
     sessions: Mapping[SessionState, int]
     traffic: Mapping[TrafficState, int]
+    role: Literal["master", "standby"] = "master"
+    master: str | None = None
+    """On a standby, the master's URL, if there is known to be one."""

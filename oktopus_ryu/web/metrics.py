@@ -21,8 +21,11 @@ class _StateCollector(Collector):
         self._api = api
 
     def collect(self) -> Iterator[Metric]:
+        status = self._api.status()
+        yield from _status(status)
+        if status.role == "standby":
+            return
         topology = self._api.topology()
-        yield from _status(self._api.status())
         yield from _nodes(topology.nodes, Counter(host.node for host in self._api.hosts()))
         yield from _links(topology.links)
         yield from _instances(self._api.instances())
@@ -44,6 +47,7 @@ class _GaugeFactory:
 
 
 def _status(status: Status) -> Iterator[Metric]:
+    yield GaugeMetricFamily("oktopus_master", "0 on a standby.", status.role == "master")
     yield GaugeMetricFamily("oktopus_ready", "1 if requests can be served.", status.ready)
     yield GaugeMetricFamily("oktopus_complete", "1 if all parts are up.", status.complete)
     states = get_args(SessionState)

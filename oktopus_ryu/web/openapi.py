@@ -21,7 +21,7 @@ _COMMON_ERRORS = {
     403: "The Host or Origin header is not the controller's own.",
     413: "The body is too large.",
     429: "Too many requests.",
-    503: "The controller cannot take the request now, and has changed nothing.",
+    503: "The controller cannot take the request now, or is a standby.",
 }
 _WRITE_ERRORS = {502: "A switch rejected an entry or was lost, and the change was rolled back."}
 

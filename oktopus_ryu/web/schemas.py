@@ -240,6 +240,7 @@ class ProblemSchema(_Response):
     code: str = Field(description="A stable name for the kind of problem.")
     faults: list[str] | None = Field(None, description="Of bad input: each fault found.")
     id: str | None = Field(None, description="Of a refusal: the session's id.")
+    master: str | None = Field(None, description="From a standby: the master's URL, if any.")
     reason: ReasonSchema | None = Field(
         None, description="Of a refusal: why the request does not fit."
     )

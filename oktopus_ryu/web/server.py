@@ -17,6 +17,7 @@ from oktopus_ryu.controller.api import (
     ControllerApi,
     InstallFailed,
     NotFound,
+    NotMaster,
     RequestRefused,
     Unavailable,
 )
@@ -126,11 +127,13 @@ def _health(api: ControllerApi) -> dict[str, object]:
     status = api.status()
     if request.environ[AUTHORISED]:
         return {"alive": True, **asdict(status)}
-    return {"alive": True, "ready": status.ready, "complete": status.complete}
+    return {"alive": True, "ready": status.ready, "complete": status.complete, "role": status.role}
 
 
 def _readiness(api: ControllerApi) -> Response:
     health = _health(api)
+    if health["role"] == "standby":
+        raise Unavailable("this controller is a standby.")
     if not health["ready"]:
         raise Unavailable("no switch is in service yet, or one is still being read.")
     return json_response(health)
@@ -145,6 +148,10 @@ def _as_problem(error: Exception) -> Response:
     if isinstance(error, RequestRefused):
         refusal = {"id": error.refusal.session.id, **outcome_to_json(error.refusal)}
         return problem_response(409, "refused", str(error), **refusal)
+    if isinstance(error, NotMaster):
+        response = problem_response(503, "standby", str(error), master=error.standby.master)
+        response.headers["Retry-After"] = "1"
+        return response
     for kind, (status, code) in _PROBLEMS.items():
         if isinstance(error, kind):
             return problem_response(status, code, str(error))

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from oktopus_ryu.controller.sessions.installer import DRAIN
-from oktopus_ryu.controller.store.sqlite import _from_json
+from oktopus_ryu.controller.store.encoding import decode_session
 from tests.controller.fake_switch import groups_of, meters_of
 
 
@@ -91,4 +91,4 @@ def assert_agreement(rig):
 
 def read_store(path):
     with closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as database:
-        return [_from_json(row) for (row,) in database.execute("SELECT record FROM sessions")]
+        return [decode_session(row) for (row,) in database.execute("SELECT record FROM sessions")]

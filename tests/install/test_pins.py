@@ -13,4 +13,4 @@ from tests.install.requirements import ROOT, dependencies
 def test_every_package_that_run_sh_installs_is_pinned():
     lines = (ROOT / "pins" / "tested.txt").read_text().splitlines()
     pinned = {canonicalize_name(Requirement(line).name) for line in lines if line[0] != "#"}
-    assert dependencies("ryu", "dev").keys() - pinned == set()
+    assert dependencies("ryu", "etcd", "dev").keys() - pinned == set()

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 NOBODY = 65534
 REAL = "bash cat chmod cksum cp dirname find flock grep ls mkdir realpath rm sed sh tee touch"
 EMULATION = "mnexec ovs-vswitchd iperf ethtool ip sysctl ping"
-TESTING = "ffmpeg nft tshark chromium chromedriver curl openssl shellcheck busybox"
+TESTING = "etcd ffmpeg nft tshark chromium chromedriver curl openssl shellcheck busybox"
 
 # Any tool: notes its call, and fails if that holds the word in $FAIL.
 FAKE = r"""#!/bin/sh
@@ -79,7 +79,7 @@ def test_plan_installs_once_without_root_and_keeps_folder_arguments_and_status(m
     first = machine.run("plan", "my net.yaml", "--json")
     assert first.stdout.splitlines() == [str(machine.home), "plan", "my net.yaml", "--json"]
     assert "installing Oktopus" in first.stderr
-    assert machine.calls("--editable .[ryu]") and not machine.calls("sudo")
+    assert machine.calls("--editable .[ryu,etcd]") and not machine.calls("sudo")
 
     second = machine.run("check", STATUS="2")
     assert (second.returncode, second.stderr, machine.calls()) == (2, "", ["oktopus check"])
@@ -133,6 +133,18 @@ def test_setup_names_and_installs_only_what_is_missing(machine):
     assert not machine.calls("sudo") and not machine.calls("pip")
 
 
+def test_the_service_of_etcd_is_turned_off_only_if_run_sh_installed_it(machine):
+    machine.provide(f"{EMULATION} {TESTING.replace('etcd', '')}")
+    assert machine.run("test").returncode == 0
+    install, turn_off = (call for call in machine.calls("sudo") if "etcd" in call)
+    assert install.endswith(" apt etcd-server")
+    assert "systemctl stop etcd" in turn_off and "systemctl disable etcd" in turn_off
+
+    machine.provide("etcd")
+    machine.run("test")
+    assert not machine.calls("systemctl")
+
+
 def test_an_emulation_runs_under_sudo_with_the_users_settings(machine):
     machine.provide(EMULATION)
     machine.run("demo", "--json", OKTOPUS_TOKEN="secret")
@@ -159,7 +171,7 @@ def test_ffmpeg_and_nftables_are_installed_where_they_are_needed(machine, comman
 def test_only_the_emulation_tests_run_under_sudo(machine):
     machine.provide(f"{EMULATION} {TESTING}")
     assert machine.run("test", "-x").returncode == 0
-    assert machine.calls(".[ryu,dev]")
+    assert machine.calls(".[ryu,etcd,dev]")
     assert machine.calls("python -m pytest --deselect=tests/emulation/ -x")
     (call,) = machine.calls("sudo")
     assert call.endswith("--pytest --deselect=tests/model -x")

@@ -53,7 +53,12 @@ def test_probes_and_the_dashboard_s_files_need_no_token_and_tell_little(rig):
     http = guarded(rig)
     for path in ("/", "/static/main.js", "/readyz"):
         assert http.get(path, buffered=True).status_code == 200
-    assert http.get("/healthz").json == {"alive": True, "ready": True, "complete": True}
+    assert http.get("/healthz").json == {
+        "alive": True,
+        "ready": True,
+        "complete": True,
+        "role": "master",
+    }
     assert http.get("/healthz", headers=BEARER).json["switches"] == 5
     for path in ("/static/../server.py", "/static/../api/v1/sessions", "/static/../stats/switches"):
         assert http.get(path).status_code == 404

@@ -49,6 +49,10 @@ class Contents:
     sessions: list[StoredSession] = field(default_factory=list)
     cabling: Cabling = field(default_factory=lambda: Cabling([], []))
 
+    def as_changes(self) -> "Changes":
+        """Those that fill an empty store."""
+        return Changes({each.session.id: each for each in self.sessions}, self.cabling)
+
 
 class Changes(NamedTuple):
     sessions: Mapping[str, StoredSession | None]

@@ -4,34 +4,21 @@ A store is read whole into memory before anything is written to it. So one that 
 it was. files.py has how it is written.
 """
 
-import json
 import sqlite3
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import astuple
 from pathlib import Path
-from typing import Any
 
 from oktopus_ryu.controller.event_log import log
-from oktopus_ryu.controller.store import handover
+from oktopus_ryu.controller.store import encoding, handover
 from oktopus_ryu.controller.store.files import Statement, TwinFiles, beside, stamp, write_whole
 from oktopus_ryu.controller.store.records import (
-    HOST_PORT,
-    Cable,
-    Cabling,
     Changes,
     Contents,
-    StoredSession,
 )
 from oktopus_ryu.controller.store.sidecars import Loaded, has_sidecars, in_memory, load
 from oktopus_ryu.model.errors import InputError, OktopusError
-from oktopus_ryu.model.graph import BranchVisit, Detour, DistributionGraph, Hop, Visit
-from oktopus_ryu.model.outcome import Bound
-from oktopus_ryu.model.session import Avoid, OnAlert, Session
-from oktopus_ryu.model.stages import Branch
-from oktopus_ryu.model.wiring import Endpoint, Receiver
-from oktopus_ryu.rules.entries import GraphVersion
 
 APPLICATION_ID = 0x4F4B5450
 _COPY_PATIENCE = 2.0
@@ -50,6 +37,11 @@ MIGRATIONS: Sequence[str] = (
 
 
 class Store:
+    """Its file's lock keeps a second controller out, so this one is always master."""
+
+    epoch = None
+    standby = None
+
     def __init__(self, path: Path) -> None:
         """Lock and read the store, which is made if it does not exist."""
         self._name, self._path = path, path.resolve()
@@ -86,6 +78,9 @@ class Store:
                 self._rewrite()
             else:
                 self._files.write(database, statements)
+
+    def confirm(self, generations: Iterable[int]) -> None:
+        """The lock is proof enough."""
 
     def adopt_replacement(self, start_over: Callable[[Contents], None]) -> None:
         """If a copy is being restored, or has been put in the file's place, go on from that.
@@ -164,20 +159,16 @@ def read(path: Path) -> tuple[Loaded, Contents]:
         with closing(in_memory(loaded.database)) as copy:
             _migrate(copy)
             rows = copy.execute("SELECT record FROM sessions ORDER BY rowid")
-            sessions = [_from_json(record) for (record,) in rows]
+            sessions = [encoding.decode_session(record) for (record,) in rows]
             for (record,) in copy.execute("SELECT record FROM cabling"):
-                unlisted, cables = json.loads(record)
-                return loaded, Contents(sessions, Cabling(unlisted, [Cable(*c) for c in cables]))
+                return loaded, Contents(sessions, encoding.decode_cabling(record))
             return loaded, Contents(sessions)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot open the store: {error.strerror}.") from None
-    except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{path} is damaged ({error}), and was left as it is. "
-            "Restore it from a copy, or name another store."
-        ) from None
+    except (sqlite3.Error, *encoding.DAMAGE) as error:
+        raise encoding.damaged(path, error) from None
 
 
 def read_copy(path: Path) -> tuple[Loaded, Contents]:
@@ -186,6 +177,14 @@ def read_copy(path: Path) -> tuple[Loaded, Contents]:
     if not _pragma(loaded.database, "user_version"):
         raise InputError(f"{path} is empty, so it is no copy of a store.")
     return loaded, contents
+
+
+def holding(contents: Contents) -> sqlite3.Connection:
+    """A new store in memory."""
+    with with_tables(sqlite3.connect(":memory:")) as database:
+        for statement in _statements(contents.as_changes()):
+            database.execute(*statement)
+    return database
 
 
 def with_tables(database: sqlite3.Connection) -> sqlite3.Connection:
@@ -200,11 +199,7 @@ def _check(database: sqlite3.Connection, path: Path) -> None:
     unused = not version and not database.execute("SELECT 1 FROM sqlite_master").fetchone()
     if not unused and _pragma(database, "application_id") != APPLICATION_ID:
         raise InputError(f"{path} is a database of another program. Name another store.")
-    if version > len(MIGRATIONS):
-        raise InputError(
-            f"{path} has schema version {version}, and this Oktopus knows versions up "
-            f"to {len(MIGRATIONS)}. Upgrade Oktopus, or name another store."
-        )
+    encoding.check_schema(version, path, len(MIGRATIONS))
 
 
 def _statements(changes: Changes) -> Iterator[Statement]:
@@ -215,10 +210,10 @@ def _statements(changes: Changes) -> Iterator[Statement]:
             yield (
                 "INSERT INTO sessions VALUES (?, ?) "
                 "ON CONFLICT (address) DO UPDATE SET record = excluded.record",
-                (address, _to_json(stored)),
+                (address, encoding.encode_session(stored)),
             )
     if changes.cabling:
-        yield "REPLACE INTO cabling VALUES (1, ?)", (json.dumps(changes.cabling),)
+        yield "REPLACE INTO cabling VALUES (1, ?)", (encoding.encode_cabling(changes.cabling),)
 
 
 def _pragma(database: sqlite3.Connection, name: str) -> int:
@@ -234,92 +229,3 @@ def _migrate(database: sqlite3.Connection) -> bool:
             f"PRAGMA user_version = {version + 1}; COMMIT"
         )
     return bool(versions)
-
-
-def _to_json(stored: StoredSession) -> str:
-    session, bound = stored.session, stored.lower_bound
-    return json.dumps(
-        {
-            "address": session.address,
-            "source": session.source,
-            "destinations": session.destinations,
-            "bandwidth": session.bandwidth,
-            "chain": session.chain,
-            "max_delay": session.max_delay,
-            "max_hops": session.max_hops,
-            "avoid": [session.avoid.nodes, session.avoid.links, session.avoid.sessions],
-            "resources": session.resources,
-            "value": session.value,
-            "igmp": session.igmp,
-            "source_ip": session.source_ip,
-            "pull": session.pull,
-            "police": session.police,
-            "protect": session.protect,
-            "idle_timeout": session.idle_timeout,
-            "rates": session.rates,
-            "branches": [astuple(branch) for branch in session.branches],
-            "on_alert": session.on_alert and astuple(session.on_alert),
-            "alerted": stored.alerted,
-            "removing": stored.removing,
-            "source_endpoint": stored.source,
-            "addresses": stored.addresses,
-            "owner": stored.version,
-            "hops": stored.graph.hops,
-            "visits": stored.graph.visits,
-            "detours": stored.graph.detours,
-            "served": stored.served,
-            "members": stored.members,
-            "lower_bound": bound and [bound.value, bound.of],
-        },
-        separators=(",", ":"),
-    )
-
-
-def _from_json(text: str) -> StoredSession:
-    row = json.loads(text)
-    nodes, links, sessions = row["avoid"]
-    alert = row.get("on_alert")
-    session = Session(
-        row["address"],
-        row["source"],
-        tuple(row["destinations"]),
-        row["bandwidth"],
-        tuple(row["chain"]),
-        row["max_delay"],
-        row["max_hops"],
-        Avoid(tuple(nodes), tuple((a, b) for a, b in links), tuple(sessions)),
-        row["resources"],
-        row["value"],
-        row["igmp"],
-        row.get("source_ip"),
-        row.get("pull", False),
-        row.get("idle_timeout"),
-        tuple(row.get("rates", ())),
-        tuple(Branch(*map(tuple, branch)) for branch in row.get("branches", ())),
-        OnAlert(alert[0], tuple(alert[1]), alert[2], tuple(alert[3])) if alert else None,
-        row.get("police", False),
-        row.get("protect", False),
-    )
-    graph = DistributionGraph(
-        tuple(Hop(*hop) for hop in row["hops"]),
-        tuple((Visit if len(v) == 3 else BranchVisit)(*v) for v in row["visits"]),
-        tuple(Detour(Hop(*h), tuple(map(tuple, path))) for h, path in row.get("detours", ())),
-    )
-    bound = Bound(*row["lower_bound"]) if row["lower_bound"] else None
-    source = row.get("source_endpoint", row["source"])
-    return StoredSession(
-        session,
-        GraphVersion(*row["owner"]),
-        graph,
-        source and _endpoint(source),
-        tuple(Receiver(*(_endpoint(r) if isinstance(r, str) else r)) for r in row["served"]),
-        tuple(map(_endpoint, row["members"])),
-        bound,
-        {address: _endpoint(each) for address, each in row.get("addresses", {}).items()},
-        row.get("alerted", False),
-        row.get("removing", False),
-    )
-
-
-def _endpoint(stored: str | list[Any]) -> Endpoint:
-    return Endpoint(stored, HOST_PORT) if isinstance(stored, str) else Endpoint(*stored)

@@ -16,10 +16,13 @@ DATAPATH = load("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
 """Stands in for a connection, of which the framework's classes need only the version."""
 
 HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
+_ERROR = struct.Struct(ofproto.OFP_ERROR_MSG_PACK_STR)
 _PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
 
 XIDS = range(0x4F4B0001, 0x4F4C0000)
 """Our transaction ids, by which our replies are told from those of other apps."""
+ROLE_XIDS = range(0x4F4C0000, 0x4F4D0000)
+"""Those of our role requests."""
 _MAX_MESSAGE = 0xFFFF
 IGNORED_XID = 0x4F4B0000
 """For messages whose replies and errors do not matter."""
@@ -74,6 +77,10 @@ def barrier_request(xid: int) -> bytes:
     return serialize(_parser.OFPBarrierRequest(DATAPATH), xid)
 
 
+def role_request(xid: int, role: int, generation: int) -> bytes:
+    return serialize(_parser.OFPRoleRequest(DATAPATH, role, generation), xid)
+
+
 def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> bytes:
     """One message, or as many as it takes to hold the ports beside the frame.
 
@@ -112,7 +119,23 @@ def is_ours(message: bytes | bytearray) -> bool:
     if message_type == ofproto.OFPT_PACKET_IN and length >= HEADER.size + _PACKET_IN.size:
         *_, cookie = _PACKET_IN.unpack_from(message, HEADER.size)
         return bool(cookie == FIXED.cookie)
+    if message_type in (ofproto.OFPT_ROLE_REPLY, ofproto.OFPT_ERROR) and xid in ROLE_XIDS:
+        return True
     return message_type in _REPLIES and (xid in XIDS or xid == IGNORED_XID)
+
+
+def is_error(message: bytes, error_type: int, code: int) -> bool:
+    return (
+        len(message) >= HEADER.size + _ERROR.size
+        and Header(*HEADER.unpack_from(message)).type == ofproto.OFPT_ERROR
+        and _ERROR.unpack_from(message, HEADER.size) == (error_type, code)
+    )
+
+
+def read_role(reply: bytes) -> tuple[int, int]:
+    """The connection's role, and the switch's generation id."""
+    parsed = parse(reply)
+    return parsed.role, parsed.generation_id
 
 
 def read_error(message: bytes) -> str:

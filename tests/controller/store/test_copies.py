@@ -17,8 +17,9 @@ import pytest
 from oktopus_ryu.controller.store import backup as backup_module
 from oktopus_ryu.controller.store import files
 from oktopus_ryu.controller.store.backup import backup, restore
+from oktopus_ryu.controller.store.encoding import encode_session
 from oktopus_ryu.controller.store.records import Changes
-from oktopus_ryu.controller.store.sqlite import MIGRATIONS, Store, _to_json, read
+from oktopus_ryu.controller.store.sqlite import MIGRATIONS, Store, read
 from oktopus_ryu.model.errors import OktopusError
 from tests.controller.store.test_sqlite import STORED, contents, sql
 from tests.release.releases import HERE, ROOT
@@ -90,7 +91,7 @@ def crash_as_the_release_did(folder, left):
     sql(live, f"PRAGMA journal_mode = WAL; {MIGRATIONS[0]} PRAGMA user_version = 1")
     sql(live, "PRAGMA application_id = 0x4F4B5450")
     with closing(sqlite3.connect(live)) as database, database:
-        rows = [(key, _to_json(each)) for key, each in numbered(range(20)).sessions.items()]
+        rows = [(key, encode_session(each)) for key, each in numbered(range(20)).sessions.items()]
         database.executemany("INSERT INTO sessions VALUES (?, ?)", rows)
     shutil.copyfile(live, folder / "cp")
     with closing(sqlite3.connect(live)) as database:
