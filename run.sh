@@ -15,6 +15,8 @@ script=$(realpath "${BASH_SOURCE[0]}")
 root=$(dirname "$script")
 venv=$(realpath -m "${OKTOPUS_VENV:-$root/.venv}")
 PATH=$PATH:/usr/sbin:/sbin
+# Emulation tests mostly wait, so two files run at once. Those of one file share their network.
+export PYTEST_ADDOPTS="--numprocesses=2 --dist=loadfile ${PYTEST_ADDOPTS:-}"
 
 # A Debian package, then the commands of which any one shows that it is not needed.
 EMULATION_TOOLS=(
