@@ -11,7 +11,7 @@ import pytest
 
 from mininet_scripts.reports.receivers import receiver_counts
 from mininet_scripts.requirements import require_emulation
-from mininet_scripts.traffic.traffic_counter import Recording, Stream, TrafficCounter
+from mininet_scripts.traffic.traffic_counter import PORT, Recording, Stream, TrafficCounter
 from mininet_scripts.traffic.turns import OfferedLoad, send_turn
 from mininet_scripts.traffic.video import Video, decode, pictures_begun, start_video
 from mininet_scripts.waiting import wait_for
@@ -95,6 +95,19 @@ def test_every_picture_decodes_at_its_own_size_and_from_the_source_that_was_join
         assert [(each.video.width, each.video.height) for each in (wall, phone)] == [FULL, SMALL]
         assert 250_000 < phone.video.rate <= 500_000 < wall.video.rate <= 2_000_000
         assert not stream.strays
+
+
+def test_a_stream_with_sound_and_ffmpeg_s_defaults_is_transcoded_whole(lab):
+    """That is MPEG-2, in datagrams that split the transport packets."""
+    _, stream = admit(lab, "vt")
+    sources = (*Video().input_options, "-f", "lavfi", "-i", "sine", "-t", 1)
+    phone = stream.recording.received["phone"]
+    with TrafficCounter(lab, [stream]) as counter:
+        for name in stream.receivers:
+            counter.listen(stream, name)
+        lab.run(*COMMAND, *sources, "-f", "mpegts", f"udp://{GROUP}:{PORT}", on="camera")
+        wait_for(lambda: counter.read() == 0 and decode(phone).pictures == 25, "every picture")
+    assert decode(stream.recording.received["wall"])[:3] == (25, *FULL)
 
 
 def test_the_video_goes_on_after_a_link_is_cut_and_after_ffmpeg_has_died(lab):

@@ -91,10 +91,12 @@ class FfmpegEngine(Vnf):
             self._end_idle_streams(now)
 
     def process(self, packet: Packet) -> bool:
-        if packet.protocol != IPPROTO_UDP or not packet.startswith(_TS_SYNC_BYTE):
+        if packet.protocol != IPPROTO_UDP:
             return False
         key = (packet.destination, packet.destination_port or 0)
-        if key not in self._streams and len(self._streams) + len(self._ending) < _MAX_STREAMS:
+        # Later datagrams may begin anywhere: by default ffmpeg fills them to 1,472 bytes.
+        begins = key not in self._streams and packet.startswith(_TS_SYNC_BYTE)
+        if begins and len(self._streams) + len(self._ending) < _MAX_STREAMS:
             self._streams[key] = _Stream(self._command(*key))
         if stream := self._streams.get(key):
             # After ffmpeg has failed, the stream counts as idle, and so gets a new one.
@@ -105,7 +107,7 @@ class FfmpegEngine(Vnf):
 
     def _command(self, group: str, port: int) -> list[str]:
         return [
-            *COMMAND,
+            *(*COMMAND, "-loglevel", "fatal"),  # A lossy stream would fill the log.
             *("-threads", "1", "-analyzeduration", "300000", "-f", "mpegts", "-i", "pipe:0"),
             *("-vf", f"scale=-2:{self._height}", "-vsync", "passthrough"),
             *("-c:a", "aac", "-b:a", "32k"),
