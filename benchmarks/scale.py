@@ -1,6 +1,6 @@
-"""How time and memory grow with the network, and with the number of requests.
+"""How time and memory grow with the network, the requests, and the switches to discover.
 
-    .venv/bin/python benchmarks/scale.py DATA [--only size length]
+    .venv/bin/python benchmarks/scale.py DATA [--only size length discovery]
 
 Requests come from the thesis's generator, so a quarter of the nodes receive each session. Times
 are CPU time. Each row runs in a process of its own, whose peak memory it shows.
@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean
 
+from stub_switches import discovery_seconds
 from workloads import heading, load, parser_for, row, timed, warm_planner
 
 from oktopus_ryu.evaluation.generator import Parameters, generate, with_capacity
@@ -92,8 +93,20 @@ def length(data: Path) -> None:
         in_own_process(length_row, load(data, "Colt", 10)[0], capacity)
 
 
+def discovery(_: Path) -> None:
+    """With no network file. The sizes take turns, and the best of three runs counts."""
+    heading("Switches", "Cables", "Seconds", "ms per switch", "Times the row above")
+    networks = [synthetic(size) for size in (200, 400, 800)]
+    runs = [[discovery_seconds(network) for network in networks] for _ in range(3)]
+    before = None
+    for network, seconds in zip(networks, map(min, *runs), strict=True):
+        size, ratio = len(network.nodes), f"{seconds / before:.2f}" if before else ""
+        row(size, len(network.links) // 2, f"{seconds:.2f}", f"{1000 * seconds / size:.2f}", ratio)
+        before = seconds
+
+
 if __name__ == "__main__":
-    parts = {"size": size, "length": length}
+    parts = {"size": size, "length": length, "discovery": discovery}
     options = parser_for(__doc__, parts).parse_args()
     for part in options.only:
         parts[part](options.data)

@@ -236,6 +236,10 @@ class Client:
     def topology(self) -> Json:
         return self._call("GET", f"{_API}/topology")
 
+    def forget_switch(self, node: str) -> None:
+        """Forget a switch that has gone, and that the network file does not list."""
+        self._call("DELETE", _path("switches", node))
+
     def services(self) -> list[Json]:
         """Every instance."""
         return self._all_pages(f"{_API}/services", "services")
@@ -323,10 +327,14 @@ class Client:
 
 
 def _session_path(*parts: str) -> str:
+    return _path("sessions", *parts)
+
+
+def _path(*parts: str) -> str:
     if not all(parts):
         raise InputError("an address or a node's name cannot be empty.")
     quoted = (quote(part, safe="", errors="replace") for part in parts)
-    return "/".join([_API, "sessions", *quoted])
+    return "/".join([_API, *quoted])
 
 
 def _connection(url: str, ca_file: str | Path | None) -> HTTPConnection:

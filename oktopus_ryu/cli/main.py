@@ -10,6 +10,7 @@ from oktopus_ryu.cli.demo import demo
 from oktopus_ryu.cli.doctor import doctor
 from oktopus_ryu.cli.emulate import EmulateCommand, emulate
 from oktopus_ryu.cli.evaluate import evaluate
+from oktopus_ryu.cli.forget import forget
 from oktopus_ryu.cli.generate import generate
 from oktopus_ryu.cli.hosts import hosts
 from oktopus_ryu.cli.plan import plan
@@ -32,6 +33,7 @@ app.command()(generate)
 app.command()(evaluate)
 app.add_typer(session, name="session")
 app.command()(hosts)
+app.command()(forget)
 app.command()(controller)
 app.add_typer(store, name="store")
 app.command()(rules)

@@ -22,11 +22,11 @@ from oktopus_ryu.model.session import Session
 
 
 class NotFound(OktopusError):
-    """There is no such session."""
+    """There is no such session or switch."""
 
 
 class Conflict(OktopusError):
-    """A different session has this id."""
+    """A different session has this id, or a switch cannot be forgotten."""
 
 
 class Unavailable(OktopusError):
@@ -107,6 +107,9 @@ class ControllerApi(Protocol):
     def rules(self, session_id: str) -> Sequence[RulesView]: ...
 
     def topology(self) -> TopologyView: ...
+
+    def forget_switch(self, node: str) -> None:
+        """Take a switch that the file lacks, and that has gone, out of the network and store."""
 
     def hosts(self) -> Sequence[HostView]: ...
 

@@ -18,11 +18,17 @@ from oktopus_ryu.controller.edge.drop_entries import DropEntries
 from oktopus_ryu.controller.edge.new_streams import NewStreams
 from oktopus_ryu.controller.edge.policies import Policies
 from oktopus_ryu.controller.edge.unicast import Flooder, UnicastRoutes
-from oktopus_ryu.controller.events import CablingChanged, NetworkGrew, StaleEntriesCounted
+from oktopus_ryu.controller.events import (
+    CablingChanged,
+    NetworkGrew,
+    NetworkShrank,
+    StaleEntriesCounted,
+)
 from oktopus_ryu.controller.monitoring.monitor import TrafficMonitor
 from oktopus_ryu.controller.packet_in import PacketInDispatcher
 from oktopus_ryu.controller.scheduler import Job, Priority, T
 from oktopus_ryu.controller.sessions.alerts import Alerts
+from oktopus_ryu.controller.sessions.forgetting import Forgetting
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import SessionTable
 from oktopus_ryu.controller.sessions.locator import Locator
@@ -54,6 +60,8 @@ from oktopus_ryu.solver.planner import Planner
 TICK = 0.1
 """Seconds between checks of the timeouts."""
 _TICKS_PER_PROBE = 5
+_CABLING_INTERVAL = 0.5
+"""The cabling is stored whole, so at most this often, unless a session may depend on it."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,8 @@ class Core:
         )
 
         self.ledger = ledger = Ledger(network, topology.availability)
+        context.bus.subscribe(NetworkGrew, lambda event: ledger.grow(event.network))
+        context.bus.subscribe(NetworkShrank, lambda event: ledger.shrink(event.network))
         self.session_table = table = SessionTable(context.bus)
         querier = Querier(context, switches)
         membership = Membership(context, querier, switches)
@@ -110,6 +120,10 @@ class Core:
             context, table, topology, paths, installer, repair, self.reconciler, locator
         )
         self.alerts = Alerts(context, table, self.sessions)
+        self.forgetting = Forgetting(
+            *(context, table, topology, switches, self.sessions),
+            *(self.reconciler, repair, installer, self.unconfirmed),
+        )
         self.monitor = TrafficMonitor(context, table, topology, self.instances, switches)
 
         drop_entries = DropEntries(context, switches)
@@ -133,12 +147,13 @@ class Core:
             self.mismatches.tick,
         )
         self._changed_cabling: list[CablingChanged] = []
+        self._cabling_due = now
         self._disconnect: list[int] = []
         self._events: list[Event] = []
         bus = context.bus
-        bus.subscribe(NetworkGrew, lambda event: ledger.grow(event.network))
         bus.subscribe(StaleEntriesCounted, lambda e: ledger.set_stale_entries(e.node, e.count))
         bus.subscribe(CablingChanged, self._changed_cabling.append)
+        bus.subscribe(NetworkShrank, lambda _: self._store_cabling_at_once())
         bus.subscribe(Event, self._events.append)
         if stored:
             topology.restore(stored)
@@ -177,13 +192,19 @@ class Core:
         return self.scheduler.busy
 
     def take_effects(self) -> Effects:
-        cabling = self.topology.cabling() if _take(self._changed_cabling) else None
+        sessions, cabling = self.session_table.take_unsaved(), None
+        if (sessions or self.context.now >= self._cabling_due) and _take(self._changed_cabling):
+            cabling = self.topology.cabling()
+            self._cabling_due = self.context.now + _CABLING_INTERVAL
         return Effects(
-            Changes(self.session_table.take_unsaved(), cabling),
+            Changes(sessions, cabling),
             _take(self._disconnect),
             self.switches.take_outbox(),
             _take(self._events),
         )
+
+    def _store_cabling_at_once(self) -> None:
+        self._cabling_due = self.context.now
 
     def _tick(self) -> Job[None]:
         for tick in itertools.count():

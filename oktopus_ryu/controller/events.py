@@ -91,8 +91,30 @@ class NetworkGrew:
 
 
 @dataclass(frozen=True)
+class SwitchRetired:
+    """A switch is about to be forgotten. Its cables are gone, and so are its hosts."""
+
+    node: str
+    neighbours: frozenset[str]
+
+
+@dataclass(frozen=True)
+class NetworkShrank:
+    """Retired switches have left the network with their links. The rest may have other ids now."""
+
+    network: Network
+    nodes: frozenset[str]
+
+    def purge(self, table: dict[Any, Any]) -> None:
+        """Delete the items whose key is one of the nodes, or a tuple that begins with one."""
+        for key in list(table):
+            if (key[0] if isinstance(key, tuple) else key) in self.nodes:
+                del table[key]
+
+
+@dataclass(frozen=True)
 class CablingChanged:
-    """A switch or a cable has been found that the store does not have yet."""
+    """The switches or the cables are no longer those that the store has."""
 
 
 @dataclass(frozen=True)

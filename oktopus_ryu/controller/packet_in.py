@@ -9,7 +9,7 @@ from oktopus_ryu.controller.discovery.links import LinkDiscovery
 from oktopus_ryu.controller.discovery.port_roles import PortRoles
 from oktopus_ryu.controller.edge.new_streams import NewStreams
 from oktopus_ryu.controller.edge.unicast import Flooder
-from oktopus_ryu.controller.events import QueryHeard, ReportHeard
+from oktopus_ryu.controller.events import NetworkShrank, QueryHeard, ReportHeard
 from oktopus_ryu.controller.southbound.switches import Switch
 from oktopus_ryu.framework import ether_types
 from oktopus_ryu.model.wiring import Endpoint
@@ -60,6 +60,7 @@ class PacketInDispatcher:
         self._new_streams = new_streams
         self._flooder = flooder
         self._bucket_full_at: dict[tuple[str, int, str], float] = {}
+        context.bus.subscribe(NetworkShrank, lambda event: event.purge(self._bucket_full_at))
 
     def dispatch(self, switch: Switch, message: bytes) -> None:
         packet_in = read_packet_in(message)

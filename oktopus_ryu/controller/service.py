@@ -9,6 +9,7 @@ from oktopus_ryu.controller import snapshots
 from oktopus_ryu.controller.api import NotMaster
 from oktopus_ryu.controller.core import Core
 from oktopus_ryu.controller.scheduler import Job, T
+from oktopus_ryu.controller.sessions import forgetting
 from oktopus_ryu.controller.views import (
     Event,
     HostView,
@@ -108,6 +109,12 @@ class ControllerService:
 
     def topology(self) -> TopologyView:
         return self._read(snapshots.topology)
+
+    def forget_switch(self, node: str) -> None:
+        def job() -> Job[None]:
+            yield from self._core.forgetting.forget(node)
+
+        self._run(job(), forgetting.JOB_KEY)
 
     def instances(self) -> Sequence[InstanceView]:
         return self._read(snapshots.instances)

@@ -22,3 +22,8 @@ class Availability:
         """Cover a network that has more nodes or links after the same ones. They start down."""
         self.link_up = np.pad(self.link_up, (0, len(network.links) - len(self.link_up)))
         self.node_up = np.pad(self.node_up, (0, len(network.nodes) - len(self.node_up)))
+
+    def shrink(self, old: Network, network: Network) -> None:
+        """Cover a network that lacks some of the old one's nodes and links."""
+        nodes, links = network.ids_in(old)
+        self.node_up, self.link_up = self.node_up[nodes], self.link_up[links]

@@ -144,6 +144,14 @@ class DistributionGraph:
         detours = tuple(detour for detour in self.detours if detour.hop in hops)
         return DistributionGraph(hops, tuple(filter(keep, self.visits)), detours)
 
+    @property
+    def nodes(self) -> set[str]:
+        return {node for arc in self.arcs for node, _ in (arc.tail, arc.head)}
+
+    def within(self, network: Network) -> "DistributionGraph":
+        """Without the links that a network lacks."""
+        return self.only(lambda arc: not isinstance(arc, Hop) or arc.link in network.link_ids)
+
     def reachable(self, root: Vertex, works: Callable[[Arc], bool]) -> set[Vertex]:
         """The vertices that packets reach over the arcs that work."""
         leaving: dict[Vertex, list[Vertex]] = {}

@@ -6,7 +6,7 @@ session restores the totals exactly.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -45,7 +45,7 @@ class Terms:
 NO_TERMS = Terms()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reservation:
     """One session's entry in the ledger. An id stands once for each time that it is used."""
 
@@ -73,6 +73,8 @@ class Ledger:
         """The ids of the instances that are attached as proxies."""
         self._proxy_visits: dict[str, Counter[tuple[int, Channel]]] = {}
         self._old_graphs: dict[str, list[Reservation]] = {}
+        self._transitional: dict[Reservation, Reservation] = {}
+        """Each as it was handed out, and as it is booked since the network last shrank."""
         self._held: dict[str, Reservation] = {}
         self._held_surplus: dict[str, Reservation] = {}
         """The part of each held reservation that the session's present one does not cover."""
@@ -92,7 +94,7 @@ class Ledger:
             self._held_surplus[session.id] = self.reserve_transitional(
                 held.session,
                 uses_beyond(held.session, held.graph, session, graph),
-                ((node, 0) for node in nodes.elements()),
+                ((node, 0) for node in nodes.elements() if node in self.network.node_ids),
             )
 
     def release(self, session_id: str) -> Reservation:
@@ -118,11 +120,13 @@ class Ledger:
     ) -> Reservation:
         """Reserve parts of an old graph beside the session's own, as during a change."""
         reservation = self._take(session, graph, vertices, NO_TERMS)
+        self._transitional[reservation] = reservation
         if graph.hops:
             self._old_graphs.setdefault(session.id, []).append(reservation)
         return reservation
 
     def release_transitional(self, reservation: Reservation) -> None:
+        reservation = self._transitional.pop(reservation)
         self._book(reservation, -1)
         session_id = reservation.session.id
         if others := [r for r in self._old_graphs.pop(session_id, ()) if r is not reservation]:
@@ -138,6 +142,34 @@ class Ledger:
         self.link_used = np.pad(self.link_used, (0, len(network.links) - len(self.link_used)))
         self.table_used = np.pad(self.table_used, (0, len(network.nodes) - len(self.table_used)))
         self.network = network
+
+    def shrink(self, network: Network) -> None:
+        """Move to a network that lacks some nodes and links, and give up what was held on them."""
+        old = self.network
+        nodes, links = network.ids_in(old)
+        same_ids = sum(i == before for i, before in enumerate(nodes))
+        renumbered = [
+            each
+            for each in (*self.reservations.values(), *self._transitional.values())
+            if len(links) < len(old.links) or (each.nodes >= same_ids).any()
+        ]
+        for each in renumbered:
+            self._book(each, -1)
+        self.link_used, self.table_used = self.link_used[links], self.table_used[nodes]
+        self.network = network
+        anew = {}
+        for each in renumbered:
+            names = (old.nodes[i].name for i in each.nodes)
+            entries = [(name, 0) for name in names if name in network.node_ids]
+            anew[each] = self._take(each.session, each.graph.within(network), entries, NO_TERMS)
+        self.reservations |= {i: anew.get(each, each) for i, each in self.reservations.items()}
+        self._transitional = {k: anew.get(each, each) for k, each in self._transitional.items()}
+        for graphs in self._old_graphs.values():
+            graphs[:] = [anew.get(each, each) for each in graphs]
+        self._held = {i: replace(e, graph=e.graph.within(network)) for i, e in self._held.items()}
+        self._stale_entries = {
+            n: c for n, c in self._stale_entries.items() if n in network.node_ids
+        }
 
     def rivals(self, session: Session) -> list[Reservation]:
         """The admitted sessions that this one must be link-disjoint from, by either's wish."""

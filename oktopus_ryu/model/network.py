@@ -4,9 +4,10 @@ A network never changes. What is reserved is in the Ledger, and what is up in th
 The position of a node, link or instance in its tuple is its id, which indexes the solvers' arrays.
 """
 
+import copy
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -155,9 +156,7 @@ class Network:
         self.link_cost = _floats(link.cost for link in self.links)
         self.instance_node = self._ids(instance.node for instance in self.instances)
         self.instance_capacity = _floats(instance.capacity for instance in self.instances)
-        self.table_size = _floats(
-            math.inf if node.table_size is None else node.table_size for node in self.nodes
-        )
+        self.table_size = _table_sizes(self.nodes)
 
     def node(self, name: str) -> Node:
         return self.nodes[self.node_ids[name]]
@@ -169,6 +168,33 @@ class Network:
         """A copy with other nodes, links, instances, name or policies."""
         parts = ("nodes", "links", "instances", "name", "policies")
         return Network(**{part: getattr(self, part) for part in parts} | changes)
+
+    def extended(self, nodes: Sequence[Node] = (), links: Sequence[Link] = ()) -> "Network":
+        """A copy with more nodes, which have no hosts, and more links. The caller vouches for them.
+
+        Unlike `replace`, it only copies the old parts' tables, and does not go through the parts.
+        """
+        new = copy.copy(self)
+        for cached in vars(new).keys() & vars(Network).keys():
+            delattr(new, cached)
+        if nodes:
+            new.nodes = self.nodes + tuple(nodes)
+            new.node_ids = self.node_ids | {n.name: i for i, n in enumerate(nodes, len(self.nodes))}
+            new.table_size = np.append(self.table_size, _table_sizes(nodes))
+        if links:
+            new.links = self.links + tuple(links)
+            new.link_ids = self.link_ids | {e.key: i for i, e in enumerate(links, len(self.links))}
+            new.link_source = np.append(self.link_source, new._ids(e.source for e in links))
+            new.link_target = np.append(self.link_target, new._ids(e.target for e in links))
+            new.link_capacity = np.append(self.link_capacity, [e.capacity for e in links])
+            new.link_delay = np.append(self.link_delay, [e.delay for e in links])
+            new.link_cost = np.append(self.link_cost, [e.cost for e in links])
+        return new
+
+    def ids_in(self, larger: "Network") -> tuple[list[int], list[int]]:
+        """The ids that its nodes and its links have in a network that holds them all."""
+        nodes = [larger.node_ids[name] for name in self.node_ids]
+        return nodes, [larger.link_ids[key] for key in self.link_ids]
 
     def has_label(self, label: str) -> bool:
         return label in self._labels
@@ -264,6 +290,10 @@ class Network:
             if instance.node not in self.node_ids:
                 faults.append(f'service "{instance.service}": "{instance.node}" is not a node.')
         return faults
+
+
+def _table_sizes(nodes: Iterable[Node]) -> Floats:
+    return _floats(math.inf if node.table_size is None else node.table_size for node in nodes)
 
 
 def _floats(values: Iterable[float]) -> Floats:

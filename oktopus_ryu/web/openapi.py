@@ -27,7 +27,8 @@ _WRITE_ERRORS = {502: "A switch rejected an entry or was lost, and the change wa
 
 _PATH_PARAMETERS = {
     "address": "The session's id: its group address, or SOURCE_IP,ADDRESS.",
-    "node": "An endpoint: a node's name or label, a host's name or address, or NODE:PORT.",
+    "node": "A node's name. For a destination, also its label, a host's name or address, or "
+    "NODE:PORT.",
 }
 
 

@@ -92,6 +92,11 @@ def get_topology(api: ControllerApi) -> Response:
     return json_response(topology_document(api.topology()))
 
 
+def forget_switch(api: ControllerApi, node: str) -> Response:
+    api.forget_switch(node)
+    return Response(status=204)
+
+
 def list_services(api: ControllerApi) -> Response:
     query = _query(schemas.PageQuery)
     views = api.instances()
@@ -261,6 +266,17 @@ OPERATIONS = (
         "Read the nodes and links, with their state and load",
         {200: "The network."},
         schemas.TopologySchema,
+    ),
+    Operation(
+        "DELETE",
+        "/switches/{node}",
+        forget_switch,
+        "Forget a switch that the network file lacks, with its links and hosts",
+        {
+            204: "The switch is forgotten.",
+            404: "There is no such switch.",
+            409: "It is in the network file, is connected, or is named by a session.",
+        },
     ),
     Operation(
         "GET",

@@ -10,7 +10,7 @@ from ipaddress import ip_address
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.hosts import HostTable
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology, SwitchPort
-from oktopus_ryu.controller.events import BridgeFound
+from oktopus_ryu.controller.events import BridgeFound, NetworkShrank
 from oktopus_ryu.model.wiring import reverse
 
 _UNHEARD_FOR = 0.9
@@ -32,6 +32,7 @@ class Bridges:
         self._next_reminder: dict[SwitchPort, float] = {}
         self._refusals: dict[str, tuple[float, float]] = {}
         """When each was first and last made."""
+        context.bus.subscribe(NetworkShrank, self._on_network_shrank)
 
     def needs_probe(self, port: SwitchPort) -> bool:
         """Whether the probe that this port is sending should have a twin that passes bridges."""
@@ -66,6 +67,10 @@ class Bridges:
         recent = self._context.now - _LASTING
         self._refusals = {m: times for m, times in self._refusals.items() if times[1] > recent}
         return [m for m, (first, last) in self._refusals.items() if last - first > _LASTING]
+
+    def _on_network_shrank(self, event: NetworkShrank) -> None:
+        for times in (self._heard_directly, self._next_search, self._next_reminder):
+            event.purge(times)
 
     def _is_direct(self, port: SwitchPort) -> bool:
         return self._context.now < self._heard_directly.get(port, 0.0) + _UNHEARD_FOR

@@ -10,7 +10,13 @@ from typing import Generic, TypeVar
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.port_roles import PortRoles
-from oktopus_ryu.controller.events import AddressLocated, EndpointDown, HostLocated, HostLost
+from oktopus_ryu.controller.events import (
+    AddressLocated,
+    EndpointDown,
+    HostLocated,
+    HostLost,
+    SwitchRetired,
+)
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.addresses import is_host_address
@@ -76,6 +82,7 @@ class HostTable:
         self._being_checked: set[str] = set()
         self._next_conflict_warning = 0.0
         context.bus.subscribe(EndpointDown, self._on_endpoint_down)
+        context.bus.subscribe(SwitchRetired, self._on_switch_retired)
 
     def find_mac(self, vlan: int, mac: int) -> Endpoint | None:
         sighting = self._macs.of.get((vlan, mac))
@@ -134,6 +141,8 @@ class HostTable:
         self.probe(address, old.endpoint)
         yield self._context.scheduler.after(_ANSWER_TIME)
         self._being_checked.remove(address)
+        if new.endpoint.node not in self._switches.by_node:
+            return
         if self.find_address(address) is not old:
             self._warn_of_conflict(address, new.endpoint)
             return
@@ -149,6 +158,15 @@ class HostTable:
             self._next_conflict_warning = self._context.now + _CONFLICT_REMINDER
             message = f"{address} is used on {claimant} too, and stays on {holder.endpoint}"
             self._context.log.record("warning", "address_conflict", message)
+
+    def _on_switch_retired(self, event: SwitchRetired) -> None:
+        """Its endpoints have gone down, and have taken the MAC addresses with them."""
+        for port in [each for each in self._addresses.on_port if each[0] == event.node]:
+            for address in list(self._addresses.on_port[port]):
+                self._addresses.remove(address)
+        for sightings in (self._macs.on_port, self._addresses.on_port):
+            for port in [each for each in sightings if each[0] == event.node]:
+                del sightings[port]
 
     def _on_endpoint_down(self, event: EndpointDown) -> None:
         endpoint = event.endpoint

@@ -83,17 +83,17 @@ class LinkDiscovery:
 
     def _on_switch_up(self, event: SwitchUp) -> None:
         self._restart_timeouts(event.node)
-        for port in {*self._switches.by_node[event.node].ports, *self._links_of(event.node)}:
+        for port in {
+            *self._switches.by_node[event.node].ports,
+            *self._topology.links_on[event.node],
+        }:
             self._check_port(event.node, port)
 
     def _restart_timeouts(self, node: str) -> None:
         """A switch's links change between plain probes and echoes as it comes and goes."""
-        for key in self._links_of(node).values():
+        for key in self._topology.links_on[node].values():
             for liveness in self._topology.both_directions(key):
                 liveness.restart_timeout(self._context.now)
-
-    def _links_of(self, node: str) -> dict[int, LinkKey]:
-        return {port: key for (n, port), key in self._topology.link_at.items() if n == node}
 
     def _check_port(self, node: str, port: int) -> None:
         switch = self._switches.by_node[node]

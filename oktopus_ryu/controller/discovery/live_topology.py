@@ -1,11 +1,12 @@
 """The live network: that of the file, with the switches and cables that discovery has found.
 
-It is the only writer of the Availability, and it announces each change there as an event. Nodes
-and links are only ever appended, so their ids stay valid.
+It is the only writer of the Availability, and it announces each change there as an event. New
+nodes and links are appended, so ids change only when a switch is forgotten.
 """
 
 from collections import defaultdict
 from collections.abc import Callable
+from collections.abc import Collection
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.liveness import Liveness
@@ -16,7 +17,9 @@ from oktopus_ryu.controller.events import (
     LinkDown,
     LinkUp,
     NetworkGrew,
+    NetworkShrank,
     SwitchDown,
+    SwitchRetired,
     SwitchUp,
 )
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
@@ -44,6 +47,8 @@ class LiveTopology:
         }
         self.link_at: dict[SwitchPort, LinkKey] = {}
         """The link that leaves by each port on which a cable has been found."""
+        self.links_on: defaultdict[str, dict[int, LinkKey]] = defaultdict(dict)
+        """The same, by node and then by port."""
         self.instances_on: defaultdict[str, dict[int, InstanceKey]] = defaultdict(dict)
         for key, port in self.wiring.service_ports():
             self.instances_on[key[0]][port] = key
@@ -136,6 +141,35 @@ class LiveTopology:
             self._grow(nodes=(Node(name, dpid=dpid),))
         return self._switches.by_dpid[dpid]
 
+    def retire(self, node: str) -> None:
+        """Unplug all of an absent switch's cables. If it connects again, they are found anew."""
+        cables = list(self.links_on[node].items())
+        for port, key in cables:
+            self._unplug((node, port))
+            for link in (key, reverse(key)):
+                self.report_link(link, f"switch {node} is being forgotten")
+        self._context.bus.publish(SwitchRetired(node, frozenset(key[1] for _, key in cables)))
+        self._context.bus.publish(CablingChanged())
+
+    def remove(self, nodes: Collection[str]) -> None:
+        """Take retired switches, which the file lacks, out of the network."""
+        old, gone, wiring = self.network, frozenset(nodes), self.wiring
+        self.network = network = old.replace(
+            nodes=[node for node in old.nodes if node.name not in gone],
+            links=[link for link in old.links if gone.isdisjoint(link.key[:2])],
+        )
+        self.availability.shrink(old, network)
+        for key in old.link_ids.keys() - network.link_ids.keys():
+            del self.links[key], wiring.link_ports[key]
+        for key, i in network.link_ids.items():
+            self.links[key].index = i
+        for node in gone:
+            self._switches.remove(node)
+            for table in (wiring.dpids, wiring.host_ports, self.links_on, self.instances_on):
+                table.pop(node, None)
+        self._context.bus.publish(NetworkShrank(network, gone))
+        self._context.bus.publish(CablingChanged())
+
     def may_be_link(self, node: str, port: int) -> bool:
         """The ports that a file gives to hosts and services never are, so they cannot invent one.
 
@@ -154,7 +188,7 @@ class LiveTopology:
             self._unplug((end[0], self.wiring.link_ports.get(end, 0)), only=end)
         for end, (node, port) in ((key, near), (reverse(key), far)):
             self._unplug((node, port))
-            self.link_at[node, port] = end
+            self.link_at[node, port] = self.links_on[node][port] = end
             self.wiring.link_ports[end] = port
             if self.wiring.host_ports.get(node) == port:
                 del self.wiring.host_ports[node]
@@ -199,8 +233,10 @@ class LiveTopology:
         """Say which of the links between two nodes a cable is; add one if none is left."""
         (a, port), (b, far_port) = near, far
         ports = self.wiring.link_ports
-        ids = self.network.links_between.get(frozenset((a, b)), [])
-        keys = sorted({(a, b, self.network.links[i].index) for i in ids})
+        ids = self.listed.links_between.get(frozenset((a, b)), [])
+        keys = sorted({(a, b, self.listed.links[i].index) for i in ids})
+        while (found := (a, b, keys[-1][2] + 1 if keys else 0)) in self.links:
+            keys.append(found)
         free = [key for key in keys if not self.is_plugged(key)]
         if parallel is None:
             free += [key for key in keys if not self.is_seen_working(key)]
@@ -208,19 +244,18 @@ class LiveTopology:
         stored = [key for key in free if key[2] == parallel]
         if candidates := stored or expected or free:
             return candidates[0]
-        link = Link(a, b, keys[-1][2] + 1 if keys else 0)
+        link = Link(*found)
         self._grow(links=(link, link.reversed()))
         return link.key
 
     def _unplug(self, end: SwitchPort, only: LinkKey | None = None) -> None:
         key = self.link_at.get(end)
         if key and only in (None, key):
-            del self.link_at[end]
-            del self.link_at[key[1], self.wiring.link_ports[reverse(key)]]
+            for node, port in (end, (key[1], self.wiring.link_ports[reverse(key)])):
+                del self.link_at[node, port], self.links_on[node][port]
 
     def _grow(self, nodes: tuple[Node, ...] = (), links: tuple[Link, ...] = ()) -> None:
-        old = self.network
-        self.network = old.replace(nodes=old.nodes + nodes, links=old.links + links)
+        self.network = self.network.extended(nodes, links)
         self.availability.grow(self.network)
         self.links |= {link.key: self._link_liveness(link) for link in links}
         self._context.bus.publish(NetworkGrew(self.network))

@@ -28,21 +28,21 @@ class Liveness:
         self.observed = False
         """False while it counts as up only because the store says that it was."""
         self._flags = flags
-        self._index = index
+        self.index = index
         self._why_not_up: LinkState = "missing"
         self._failures = 0
         self._working_since = 0.0
 
     @property
     def state(self) -> LinkState:
-        return "up" if self._flags()[self._index] else self._why_not_up
+        return "up" if self._flags()[self.index] else self._why_not_up
 
     @property
     def working(self) -> bool:
         return self.state in ("up", "damped")
 
     def presume_up(self) -> None:
-        self._flags()[self._index] = True
+        self._flags()[self.index] = True
 
     def restart_timeout(self, now: float) -> None:
         self.last_heard, self.unanswered_probes = now, 0
@@ -52,14 +52,14 @@ class Liveness:
         self.observed = True
         if not self.working:
             self._working_since = now
-        self._flags()[self._index] = now >= self._working_since + self._hold_down()
+        self._flags()[self.index] = now >= self._working_since + self._hold_down()
         self._why_not_up = "damped"
 
     def mark_failed(self, now: float) -> None:
         if self.working:
             steady = now - self._working_since > FORGET_FAILURES_AFTER
             self._failures = 1 if steady else min(self._failures + 1, 10)
-            self._flags()[self._index] = False
+            self._flags()[self.index] = False
             self._why_not_up = "down"
 
     def _hold_down(self) -> float:

@@ -13,6 +13,7 @@ from oktopus_ryu.controller.events import (
     LinkUp,
     PortChanged,
     SwitchConfigured,
+    SwitchRetired,
     SwitchUp,
 )
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
@@ -33,6 +34,7 @@ class PortRoles:
         self._up: dict[str, set[Endpoint]] = {}
         bus = context.bus
         bus.subscribe(SwitchConfigured, lambda event: self._update(event.node))
+        bus.subscribe(SwitchRetired, self._on_switch_retired)
         bus.subscribe(SwitchUp, self._on_switch_up)
         bus.subscribe(PortChanged, lambda event: self._update_if_writable(event.node))
         bus.subscribe(LinkUp, lambda event: self._update_if_writable(*event.link[:2]))
@@ -65,6 +67,14 @@ class PortRoles:
         self._update(event.node)
         for endpoint in sorted(known & self._up[event.node]):
             self._context.bus.publish(EndpointUp(endpoint))
+
+    def _on_switch_retired(self, event: SwitchRetired) -> None:
+        node = event.node
+        for endpoint in sorted(self._up.pop(node, ())):
+            self._context.bus.publish(EndpointDown(endpoint))
+        self._ports.pop(node, None)
+        self._switches.update_flows(remove=[(node, flow) for flow in self._flows.pop(node, ())])
+        self._update_if_writable(*event.neighbours)
 
     def _update_if_writable(self, *nodes: str) -> None:
         for node in nodes:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.events import SwitchUp, TrafficSeen
+from oktopus_ryu.controller.events import NetworkShrank, SwitchUp, TrafficSeen
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.framework import ofproto
@@ -51,6 +51,7 @@ class DropEntries:
         """By node and port."""
         self._polled: set[str] = set()
         context.bus.subscribe(SwitchUp, self._on_switch_up)
+        context.bus.subscribe(NetworkShrank, lambda event: event.purge(self._entries))
 
     def is_full(self, node: str, port: int) -> bool:
         return len(self._entries[node].get(port, ())) > MAX_ENTRIES

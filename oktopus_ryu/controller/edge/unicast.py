@@ -16,6 +16,7 @@ from oktopus_ryu.controller.events import (
     HostLost,
     LinkDown,
     LinkUp,
+    NetworkShrank,
     SwitchDown,
     SwitchUp,
 )
@@ -53,6 +54,7 @@ class UnicastRoutes:
             context.bus.subscribe(change, changes.add)
         context.bus.subscribe(HostLocated, self._on_host_located)
         context.bus.subscribe(HostLost, self._on_host_lost)
+        context.bus.subscribe(NetworkShrank, self._on_network_shrank)
         self._reroute_queued = False
 
     def _on_host_located(self, event: HostLocated) -> None:
@@ -68,6 +70,11 @@ class UnicastRoutes:
         del self._hosts[event.vlan, event.mac]
         flows = self._flows.pop((event.vlan, event.mac))
         self._switches.update_flows(remove=[(node, flow) for (node, _), flow in flows.items()])
+
+    def _on_network_shrank(self, event: NetworkShrank) -> None:
+        self._next_hops = {}
+        for flows in self._flows.values():
+            event.purge(flows)
 
     def _on_topology_changed(self) -> None:
         self._next_hops = {}

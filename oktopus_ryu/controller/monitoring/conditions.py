@@ -7,7 +7,14 @@ from typing import NamedTuple, cast
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.instances import InstanceMonitor
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
-from oktopus_ryu.controller.events import InstanceDown, InstanceUp, LinkDown, LinkUp, SwitchUp
+from oktopus_ryu.controller.events import (
+    InstanceDown,
+    InstanceUp,
+    LinkDown,
+    LinkUp,
+    NetworkShrank,
+    SwitchUp,
+)
 from oktopus_ryu.controller.monitoring.loss import LAG
 from oktopus_ryu.controller.monitoring.spans import Part, Span
 from oktopus_ryu.model.network import InstanceKey, LinkKey
@@ -50,6 +57,7 @@ class NetworkConditions:
         self._last_explained: dict[Part, float] = {}
         bus = context.bus
         bus.subscribe(SwitchUp, lambda event: self._set(event.node, up=True))
+        bus.subscribe(NetworkShrank, lambda event: event.purge(self._up_since))
         bus.subscribe(LinkUp, lambda event: self._set(event.link, up=True))
         bus.subscribe(LinkDown, lambda event: self._set(event.link, up=False))
         bus.subscribe(InstanceUp, lambda event: self._set(event.instance, up=True))

@@ -308,9 +308,12 @@ class Installer:
 
     def _still_written(self, draining: _Draining) -> list[tuple[str, Flow]]:
         """A newer graph may have taken a proxy's return entry over."""
-        desired = (self._switches.by_node[node].desired for node, _ in draining.flows)
-        pairs = zip(desired, draining.flows, strict=True)
-        return [(node, flow) for state, (node, flow) in pairs if state.flows.get(flow.key) == flow]
+        switches = self._switches.by_node
+        return [
+            (node, flow)
+            for node, flow in draining.flows
+            if node in switches and switches[node].desired.flows.get(flow.key) == flow
+        ]
 
     def _note_proxies_left(
         self, session: Session, old: DistributionGraph, new: DistributionGraph

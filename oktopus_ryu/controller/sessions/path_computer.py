@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from oktopus_ryu.controller.context import Context
+from oktopus_ryu.controller.events import NetworkShrank
 from oktopus_ryu.controller.sessions.lifecycle import SessionRecord
 from oktopus_ryu.controller.sessions.rejections import Rejections
 from oktopus_ryu.controller.sessions.request import (
@@ -42,6 +43,7 @@ class PathComputer:
         self._reachable: dict[str, set[str]] = {}
         self._reachable_under = b""
         """The links' flags for which `_reachable` was computed."""
+        context.bus.subscribe(NetworkShrank, lambda _: self._reachable.clear())
 
     @property
     def planner(self) -> Planner:
@@ -126,7 +128,10 @@ class PathComputer:
         return True
 
     def routing_cost(self, record: SessionRecord) -> float:
-        return self._cost(record.request.in_effect, record.installed.graph)
+        graph = record.installed.graph
+        if record.state == "removing":  # Some of its switches may have been forgotten.
+            graph = graph.within(self._ledger.network)
+        return self._cost(record.request.in_effect, graph)
 
     def reachable_from(self, source: str) -> set[str]:
         """The nodes to which working links lead from the source, whatever their load."""

@@ -24,6 +24,7 @@ from oktopus_ryu.controller.events import (
     LinkDown,
     LinkUp,
     MembershipChanged,
+    NetworkShrank,
     RejectionExpired,
     ReportHeard,
     SwitchUp,
@@ -106,6 +107,7 @@ class Reconciler:
         bus.subscribe(ReportHeard, self._count_any_source_joins)
         bus.subscribe(SessionRestored, self._on_session_restored)
         bus.subscribe(EntryRejected, self._on_entry_rejected)
+        bus.subscribe(NetworkShrank, self._on_network_shrank)
 
     def schedule(self, session_ids: Iterable[str], priority: Priority = Priority.ORDINARY) -> None:
         """Reconcile these sessions, each after the jobs that it already has."""
@@ -195,6 +197,11 @@ class Reconciler:
         else:
             sessions = (self._table[each].request.in_effect for each in self._to_retry)
             self._retry(each.id for each in sessions if services.intersection(each.all_services))
+
+    def _on_network_shrank(self, _: NetworkShrank) -> None:
+        """Shortages are kept by id, so they must be found anew."""
+        self._shortages.clear()
+        self.retry_degraded()
 
     def _on_capacity_freed(self) -> None:
         self._retry(self._to_retry.intersection(self._shortages.relieved()))

@@ -7,7 +7,7 @@ can, for a wait that doubles each time that it is tried and rejects again.
 from dataclasses import dataclass
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.events import EntryRejected, RejectionExpired
+from oktopus_ryu.controller.events import EntryRejected, NetworkShrank, RejectionExpired
 from oktopus_ryu.controller.scheduler import Job
 
 _FIRST_WAIT, _LONGEST_WAIT = 2.0, 16.0
@@ -26,6 +26,7 @@ class Rejections:
         self._avoided: dict[str, None] = {}
         self._last_waits: dict[str, _Wait] = {}
         context.bus.subscribe(EntryRejected, lambda event: self.note(event.node))
+        context.bus.subscribe(NetworkShrank, self._on_network_shrank)
 
     @property
     def nodes(self) -> list[str]:
@@ -47,7 +48,11 @@ class Rejections:
             self._context.scheduler.start(self._expire(node, seconds))
         self._avoided[node] = None
 
+    def _on_network_shrank(self, event: NetworkShrank) -> None:
+        event.purge(self._avoided)
+        event.purge(self._last_waits)
+
     def _expire(self, node: str, seconds: float) -> Job[None]:
         yield self._context.scheduler.after(seconds)
-        del self._avoided[node]
+        self._avoided.pop(node, None)
         self._context.bus.publish(RejectionExpired(node))

@@ -40,7 +40,8 @@ def restore_session(
         return found if isinstance(found, Endpoint) else None
 
     session = stored.session
-    _check_names(session, topology.network)
+    if not stored.removing:  # Or it may name a switch that has been forgotten since.
+        _check_names(session, topology.network)
     locator.restore(stored.addresses)
     locations = locator.locate_all((session.source, *session.all_destinations))
     members = tuple(filter(None, map(still_there, stored.members)))

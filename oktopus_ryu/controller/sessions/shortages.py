@@ -45,6 +45,9 @@ class Shortages:
     def forget(self, session_id: str) -> None:
         self._by_session.pop(session_id, None)
 
+    def clear(self) -> None:
+        self._by_session.clear()
+
     def relieved(self) -> list[str]:
         used = self._used()
         return [

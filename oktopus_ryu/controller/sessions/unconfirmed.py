@@ -8,7 +8,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.events import CapacityFreed, SwitchUp
+from oktopus_ryu.controller.events import CapacityFreed, NetworkShrank, SwitchUp
 from oktopus_ryu.controller.sessions.lifecycle import RemovalConfirmed, SessionRecord, SessionTable
 from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger, Reservation
@@ -32,6 +32,7 @@ class Unconfirmed:
         self._ledger = ledger
         self._removals: dict[SessionRecord, list[_Removal]] = {}
         self._bus.subscribe(SwitchUp, self._on_switch_up)
+        self._bus.subscribe(NetworkShrank, self._on_network_shrank)
 
     def note(self, record: SessionRecord, after: DistributionGraph, nodes: Collection[str]) -> None:
         """The installed graph is cut back to `after`, which these nodes have yet to confirm."""
@@ -63,6 +64,14 @@ class Unconfirmed:
     def _on_switch_up(self, event: SwitchUp) -> None:
         for record in [each for each in self._removals if event.node in self.nodes(each)]:
             self.confirm(record, {event.node})
+
+    def _on_network_shrank(self, event: NetworkShrank) -> None:
+        """A forgotten switch will never confirm, and is no longer waited for."""
+        for record, removals in list(self._removals.items()):
+            for removal in removals:
+                removal.before = removal.before.within(event.network)
+            if not event.nodes.isdisjoint(self.nodes(record)):
+                self.confirm(record, set(event.nodes))
 
     def _reserve(self, removal: _Removal) -> None:
         if removal.reservation:

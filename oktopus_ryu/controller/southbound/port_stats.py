@@ -1,7 +1,7 @@
 """Polls the switches' port counters, to show what each link really carries."""
 
 from oktopus_ryu.controller.context import Context
-from oktopus_ryu.controller.events import SwitchUp
+from oktopus_ryu.controller.events import NetworkShrank, SwitchUp
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.framework import ofproto
@@ -19,6 +19,7 @@ class PortStats:
         self._scheduler = context.scheduler
         self._switches = switches
         context.bus.subscribe(SwitchUp, self._on_switch_up)
+        context.bus.subscribe(NetworkShrank, lambda event: event.purge(self.rates))
 
     def _on_switch_up(self, event: SwitchUp) -> None:
         switch = self._switches.by_node[event.node]

@@ -67,6 +67,10 @@ class Switches:
         self.by_node[node] = self.by_dpid[dpid] = switch = Switch(node, dpid)
         return switch
 
+    def remove(self, node: str) -> None:
+        """Frames and entries that are still meant for it are dropped from now on."""
+        del self.by_dpid[self.by_node.pop(node).dpid]
+
     def take_outbox(self) -> dict[int, bytearray]:
         """The bytes that wait to be sent, by dpid."""
         outbox, self._outbox = self._outbox, {}
@@ -81,7 +85,8 @@ class Switches:
         for node, port, _ in endpoints:
             ports.setdefault(node, []).append(port)
         for node, numbers in ports.items():
-            self._queue(self.by_node[node], messages.packet_out(numbers, frame))
+            if switch := self.by_node.get(node):
+                self._queue(switch, messages.packet_out(numbers, frame))
 
     def resubmit(self, switch: Switch, port: int, frame: bytes) -> None:
         """Have a switch treat a frame as if it had just arrived on a port."""
@@ -101,7 +106,8 @@ class Switches:
             by_node.setdefault(node, ([], []))[1].append(flow.key)
         transaction = self.begin()
         for node, (flows, keys) in by_node.items():
-            switch = self.by_node[node]
+            if (switch := self.by_node.get(node)) is None:
+                continue
             diff = switch.desired.update(flows, keys)
             if switch.writable:
                 self.send_diff(transaction, switch, diff)

@@ -11,6 +11,7 @@ from oktopus_ryu.controller.events import (
     MembershipChanged,
     QueryHeard,
     ReportHeard,
+    SwitchRetired,
 )
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.sessions.lifecycle import SessionRestored
@@ -43,6 +44,7 @@ class Membership:
         context.bus.subscribe(QueryHeard, self._on_query)
         context.bus.subscribe(EndpointUp, self._on_endpoint_up)
         context.bus.subscribe(EndpointDown, self._on_endpoint_down)
+        context.bus.subscribe(SwitchRetired, self._on_switch_retired)
         context.bus.subscribe(SessionRestored, self._on_session_restored)
 
     def states(self, group: str) -> Mapping[Endpoint, GroupState]:
@@ -144,6 +146,13 @@ class Membership:
         for group in list(self._by_endpoint.get(event.endpoint, ())):
             with self._changing(event.endpoint, group) as state:
                 state.expire(float("inf"))
+
+    def _on_switch_retired(self, event: SwitchRetired) -> None:
+        """Members from the store may be on endpoints that have never been up."""
+        for endpoint in [each for each in self._by_endpoint if each.node == event.node]:
+            self._on_endpoint_down(EndpointDown(endpoint))
+            del self._by_endpoint[endpoint]
+            self._size_on_port.pop(endpoint[:2], None)
 
     def _on_session_restored(self, event: SessionRestored) -> None:
         source, group = event.request.session.channel
