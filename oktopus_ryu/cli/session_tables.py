@@ -80,7 +80,7 @@ def print_session(session: Json, network: Network) -> None:
 
 
 def _state(session: Json) -> str:
-    notes = {"alerted": ", under alert", "warnings": ", loses full frames"}
+    notes = {"alerted": ", under alert", "warnings": ", MTU too small"}
     return str(session["state"]) + "".join(note for key, note in notes.items() if session.get(key))
 
 

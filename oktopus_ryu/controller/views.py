@@ -48,7 +48,7 @@ class SessionView:
     """The switches that have yet to confirm a change, as they have no control connection."""
     traffic: Traffic
     warnings: tuple[str, ...]
-    """About the links of its graph that lose full frames."""
+    """About the links of its graph and its detours that lose full frames."""
     unprotected: tuple[LinkKey, ...]
     """With `protect`, the links that have no detour to fall back on now."""
 

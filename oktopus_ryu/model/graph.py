@@ -146,11 +146,16 @@ class DistributionGraph:
 
     @property
     def nodes(self) -> set[str]:
-        return {node for arc in self.arcs for node, _ in (arc.tail, arc.head)}
+        """Those of its detours too."""
+        passed = {link[0] for detour in self.detours for link in detour.path}
+        return passed | {node for arc in self.arcs for node, _ in (arc.tail, arc.head)}
 
     def within(self, network: Network) -> "DistributionGraph":
-        """Without the links that a network lacks."""
-        return self.only(lambda arc: not isinstance(arc, Hop) or arc.link in network.link_ids)
+        """Without the hops and detours that take a link which the network lacks."""
+        links = network.link_ids.keys()
+        hops = tuple(hop for hop in self.hops if hop.link in links)
+        detours = tuple(each for each in self.detours if links >= {each.hop.link, *each.path})
+        return DistributionGraph(hops, self.visits, detours)
 
     def reachable(self, root: Vertex, works: Callable[[Arc], bool]) -> set[Vertex]:
         """The vertices that packets reach over the arcs that work."""

@@ -133,7 +133,7 @@ class SessionSchema(_Response):
         description="Switches that have yet to confirm a change, and may still forward as before."
     )
     traffic: views.Traffic
-    warnings: list[str] = Field(description="The `warning` of each link that it crosses.")
+    warnings: list[str] = Field(description="Its links whose MTU is too small, with the remedy.")
     rates: list[int | None] = Field([], description="The rate after each service of the chain.")
     alerted: bool = Field(description="Whether packets take the chain of on_alert now.")
     stages: list[StageSchema] = Field(

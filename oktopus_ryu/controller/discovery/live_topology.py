@@ -5,8 +5,7 @@ nodes and links are appended, so ids change only when a switch is forgotten.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.liveness import Liveness
@@ -102,7 +101,7 @@ class LiveTopology:
 
     def is_usable(self, detour: Detour) -> bool:
         flags, ids = self.availability.link_up, self.network.link_ids
-        return all(flags[ids[link]] for link in detour.path)
+        return all(link in ids and flags[ids[link]] for link in detour.path)
 
     def carries(self, graph: DistributionGraph) -> Callable[[Arc], bool]:
         """Whether an arc of the graph passes packets on, by itself or over its detour."""

@@ -36,6 +36,7 @@ _CONFIRMATIONS = 6
 _MOST_GUESSES = 10
 _REORDERING = 0.05
 """Seconds that a probe may arrive after the small one before it counts against a link."""
+_LABEL_SIZE = 4
 _PROBE_VLAN = 0x1FF
 """Among the sessions' VLAN ids, but used by none."""
 
@@ -75,8 +76,17 @@ class LinkMtus:
         context.bus.subscribe(LinkDown, self._on_link_down)
 
     def warnings_on(self, graph: DistributionGraph) -> tuple[str, ...]:
+        """Of its links, and of those where only a detour's label would not fit."""
         links = dict.fromkeys(hop.link for hop in graph.hops) if self.warnings else {}
-        return tuple(self.warnings[link] for link in links if link in self.warnings)
+        found = [self.warnings[link] for link in links if link in self.warnings]
+        on_detours = {
+            link: _LABEL_SIZE * (len(each.path) > 1) for each in graph.detours for link in each.path
+        }
+        for link, label in on_detours.items():
+            mtu = self.of.get(link, LARGEST_MTU)
+            if mtu < self._needed + label and not (link in links and link in self.warnings):
+                found.append(f"on a detour, {self._warning(link, mtu, label)}")
+        return tuple(found)
 
     def watch(self, key: LinkKey) -> None:
         """The link is up. If that is news, it is measured first."""
@@ -174,7 +184,7 @@ class LinkMtus:
             message = f"link {link_name(key)} now has an MTU of {mtu:,} bytes{again}"
             log.record("info", "mtu_changed", message)
 
-    def _warning(self, key: LinkKey, mtu: int) -> str:
+    def _warning(self, key: LinkKey, mtu: int, label: int = 0) -> str:
         tags, ports = self._context.tags, self._topology.wiring.link_ports
         if self._vlan and not mtu:
             return (
@@ -183,7 +193,7 @@ class LinkMtus:
             )
         return (
             f"link {link_name(key)} has an MTU of {mtu:,} bytes, so it loses full frames with "
-            f"their {tags.name.upper()} tag. Raise the MTU to {HOST_MTU + tags.size:,} on port "
-            f"{ports[key]} of {key[0]}, port {ports[reverse(key)]} of {key[1]} and any bridge "
-            "between them."
+            f"their {tags.name.upper()} tag{' and MPLS label' if label else ''}. Raise the MTU to "
+            f"{HOST_MTU + tags.size + label:,} on port {ports[key]} of {key[0]}, port "
+            f"{ports[reverse(key)]} of {key[1]} and any bridge between them."
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from oktopus_ryu.controller.api import InstallFailed
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
+from oktopus_ryu.controller.events import NetworkShrank
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.switches import Switches
 from oktopus_ryu.model.graph import DistributionGraph
@@ -27,6 +28,7 @@ class Tunnels:
         self._switches = switches
         self._installed: dict[Tunnel, _Flows] = {}
         self._last_used: dict[Tunnel, float] = {}
+        context.bus.subscribe(NetworkShrank, self._on_network_shrank)
 
     def restore(self, session: Session, graph: DistributionGraph) -> None:
         """The audits of the switches do the rest."""
@@ -64,6 +66,11 @@ class Tunnels:
                 if flows != self._installed.get(tunnel):
                     lacking[tunnel] = flows
         return lacking
+
+    def _on_network_shrank(self, event: NetworkShrank) -> None:
+        for tunnel in list(self._installed):
+            if not event.network.link_ids.keys() >= set(tunnel.path):
+                self._switches.update_flows(remove=self._installed.pop(tunnel))
 
     def _sweep(self) -> Job[None]:
         while self._last_used:

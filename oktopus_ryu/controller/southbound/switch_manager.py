@@ -32,6 +32,7 @@ from oktopus_ryu.rules.entries import (
 
 _MAX_AUDIT_RATE = 2000
 """Entries per second, over all switches, above which audits are spaced further apart."""
+_COUNT_INTERVAL = 0.1
 _RECHECK_DELAY = 1.0
 """Seconds until the next audit, after one that could not finish its work."""
 _MAX_SILENT_TICKS = 50
@@ -44,6 +45,7 @@ class SwitchManager:
         self._context = context
         self._switches = switches
         self._in_use = in_use
+        self._entries, self._next_count = 0, context.now
         self._short_of_meters: set[str] = set()
 
     def connect(self, switch: Switch) -> None:
@@ -142,8 +144,11 @@ class SwitchManager:
                 context.log.record("warning", "mended", message)
 
     def _audit_interval(self) -> float:
-        entries = sum(len(switch.desired.flows) for switch in self._switches.by_node.values())
-        return max(self._context.settings.audit_interval, entries / _MAX_AUDIT_RATE)
+        """Every switch asks, so the entries of them all are counted only now and then."""
+        if self._context.now >= self._next_count:
+            self._next_count = self._context.now + _COUNT_INTERVAL
+            self._entries = sum(len(each.desired.flows) for each in self._switches.by_node.values())
+        return max(self._context.settings.audit_interval, self._entries / _MAX_AUDIT_RATE)
 
     def _run_audit(self, switch: Switch, audit: Audit) -> Job[None]:
         yield from audit.run()

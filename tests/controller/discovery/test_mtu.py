@@ -101,3 +101,14 @@ def test_the_rate_of_probes_does_not_grow_with_the_network():
     rig.net.carries = lambda node, port, packet: sizes.append(len(packet.body)) or True
     rig.advance(2)
     assert 0 < sum(size > SMALLEST_SIZE for size in sizes) <= 2 * CHECKS_PER_TICK / TICK
+
+
+def test_a_detour_needs_room_for_its_label_too():
+    rig = Rig(network("a-b a-c c-b"), "nsh")
+    rig.api.add(session("a", "b", protect=True))
+    set_mtu(rig, "a", "c", 1541)
+    set_mtu(rig, "c", "b", 1542)
+    rig.advance(A_WHILE)
+    (warning,) = rig.api.session(GROUP).warnings
+    assert warning.startswith("on a detour, link a->c has an MTU of 1,541 bytes")
+    assert "Raise the MTU to 1,542" in warning

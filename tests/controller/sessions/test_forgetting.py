@@ -108,6 +108,25 @@ def test_a_session_that_passes_it_goes_round(rig, dead):
     assert_agreement(rig)
 
 
+@pytest.mark.parametrize("removing", [False, True])
+def test_a_detour_through_it_goes_and_is_built_anew_at_its_return(rig, removing):
+    assert not add(rig, "s1", "s2", protect=True).unprotected
+    rig.disconnect("s4")
+    if removing:
+        rig.disconnect("s2")
+        rig.api.remove(GROUP)
+    rig.api.forget_switch("s4")
+    assert rig.api.session(GROUP).unprotected == (("s1", "s2", 0),)
+    rig.connect("s2", "s4")
+    rig.advance(2)
+    assert not add(rig, "s1", "s2", protect=True).unprotected
+    rig.net.set_link("s1", "s2", False)
+    assert rig.net.trace("s1", GROUP) == {"s2": [()]}
+    rig.advance(2)
+    rig.api.remove(GROUP)
+    assert not rig.core.ledger.link_used.any()
+
+
 @pytest.mark.parametrize("restart", [False, True])
 def test_its_members_and_hosts_go_with_it(rig, restart):
     hosts = [FakeHost(rig, f"s{i}", 1, f"10.0.0.{i}") for i in (2, 3, 5)]
