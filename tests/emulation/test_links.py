@@ -124,3 +124,25 @@ def test_vlan_tags_cross_a_snooping_bridge_and_an_mtu_of_1500_but_no_unlisted_br
 
         wait_for(lambda: "a bridge joins port 9 of a and port 9 of c" in lab.controller.log, "it")
         assert [each["state"] for each in lab.client.topology()["links"]] == ["up"] * 4
+
+
+def test_a_switch_that_the_file_lacks_is_forgotten_under_a_running_stream(lab):
+    def states():
+        return {each["name"]: each["state"] for each in lab.client.topology()["nodes"]}
+
+    kind = lab.run("ovs-vsctl", "get", "Bridge", "a", "datapath_type").strip()
+    settings = [f"datapath_type={kind}", "other_config:datapath-id=00000000000000c8"]
+    target = lab.vsctl("get-controller", "a").strip()
+    lab.run("ovs-vsctl", "add-br", "stray", "--", "set", "Bridge", "stray", *settings)
+    lab.run("ovs-vsctl", "set-controller", "stray", target)
+    wait_for(lambda: states().get("s200") == "connected", "the stray switch")
+    lab.client.add(session("a", "c"))
+    lab.run("ovs-vsctl", "del-br", "stray")
+    wait_for(lambda: states()["s200"] == "disconnected", "it to go")
+    lab.purge_cache()
+    with lab.probes(GROUP, "a", "c", rate=100) as probes:
+        probes.wait_for("c")
+        lab.client.forget_switch("s200")
+        probes.wait_for("c")
+    probes.assert_delivered()
+    assert "s200" not in states()

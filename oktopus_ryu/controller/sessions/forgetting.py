@@ -25,6 +25,8 @@ from oktopus_ryu.model.wiring import Endpoint
 MAX_WITHOUT_LINKS = 32
 MAX_WITH_LINKS = 1000
 """How many unlisted switches are kept that are not connected, and that no session has a use for."""
+RECONNECT_TIME = 30.0
+"""Seconds that the switches in the store get to connect, before they count as absent."""
 JOB_KEY = "forgetting switches"
 
 _TRIM_DELAY = 1.0
@@ -58,6 +60,7 @@ class Forgetting:
             scheduler, _TRIM_DELAY, lambda _: scheduler.start(self._trim(), JOB_KEY)
         )
         context.bus.subscribe(SwitchDown, losses.add)
+        scheduler.start(self._trim_the_restored())
 
     def forget(self, node: str) -> Job[None]:
         """Start it under JOB_KEY. The checks are repeated after each wait."""
@@ -108,6 +111,10 @@ class Forgetting:
                 record.id, lambda: self._installer.prune(record, self._repair.reached(record))
             )
             self._reconciler.schedule([record.id])
+
+    def _trim_the_restored(self) -> Job[None]:
+        yield self._context.scheduler.after(RECONNECT_TIME)
+        self._context.scheduler.start(self._trim(), JOB_KEY)
 
     def _trim(self) -> Job[None]:
         if not self._surplus(keep=()):

@@ -175,3 +175,13 @@ def test_only_so_many_absent_switches_are_kept_and_never_those_in_use(rig, monke
     rig.restart()
     assert len(nodes(rig)) == 5 + len(strays)
     assert_agreement(rig)
+
+
+def test_the_bound_holds_for_a_store_that_has_more(rig):
+    for dpid in range(100, 150):
+        rig.core.connect(dpid)
+    rig.advance(1)
+    rig.restart()
+    assert len(nodes(rig)) == 5 + 50
+    rig.advance(forgetting.RECONNECT_TIME)
+    assert len(nodes(rig)) == 5 + forgetting.MAX_WITHOUT_LINKS
