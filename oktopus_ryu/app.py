@@ -19,7 +19,7 @@ from oktopus_ryu.controller.runner import Runner
 from oktopus_ryu.controller.service import ControllerService
 from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.controller.southbound import adapter
-from oktopus_ryu.controller.southbound.adapter import DatapathConnection, RyuApp
+from oktopus_ryu.controller.southbound.adapter import RyuApp
 from oktopus_ryu.controller.startup import build
 from oktopus_ryu.framework import RUNTIME, load, ofproto
 from oktopus_ryu.model.errors import InputError, OktopusError
@@ -40,7 +40,6 @@ class Oktopus(RyuApp):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._connections: dict[Any, DatapathConnection] = {}
         log_with_times()
         try:
             self._set_up()
@@ -56,31 +55,22 @@ class Oktopus(RyuApp):
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     def state_change_handler(self, ev: Any) -> None:
         if ev.state == MAIN_DISPATCHER:
-            self._connections[ev.datapath] = connection = DatapathConnection(ev.datapath)
-            self._runner.connected(connection)
-        elif lost := self._connections.pop(ev.datapath, None):
-            self._runner.disconnected(lost)
+            self._runner.connected(ev.datapath.socket)
+        else:
+            self._runner.disconnected(ev.datapath.socket)
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
     def port_status_handler(self, ev: Any) -> None:
-        self._to_core(ev.msg.datapath, ev.msg.buf)
+        self._runner.received(ev.msg.datapath.socket, bytes(ev.msg.buf))
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def packet_in_handler(self, ev: Any) -> None:
         """From another app's entry. With --observe-links, our probes come in by Ryu's own."""
-        self._to_core(ev.msg.datapath, ev.msg.buf)
-
-    def own_message_handler(self, datapath: Any, message: bytes) -> None:
-        """Barrier replies, multipart replies and errors with our xids, and our own packet-ins."""
-        self._to_core(datapath, message)
+        self._runner.received(ev.msg.datapath.socket, bytes(ev.msg.buf))
 
     @set_ev_cls(list(app_events.REQUESTS))
     def request_handler(self, request: app_events.EventRequest) -> None:
         self._bridge.submit(request)
-
-    def _to_core(self, datapath: Any, message: bytes) -> None:
-        if connection := self._connections.get(datapath):
-            self._runner.received(connection, bytes(message))
 
     def _set_up(self) -> None:
         settings = adapter.read_settings()
@@ -94,9 +84,9 @@ class Oktopus(RyuApp):
         )
         self._bridge: AppBridge = AppBridge(self, service)
         runner.on_event = self._bridge.publish
-        adapter.intercept_own_messages(self.own_message_handler)
+        adapter.take_connections(runner, settings)
         web = create_app(service, settings.token(), api.host, adapter.adopt_wsgi_routes(api))
-        serve(web, api, settings, green=RUNTIME == "ryu")
+        serve(web, api, settings.api_tls())
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: runner.stop())
         url = f"{'https' if settings.api_cert else 'http'}://{api}/"

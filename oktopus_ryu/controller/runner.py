@@ -8,6 +8,7 @@ core is empty and never runs, and `Roles` keeps the switches from it.
 """
 
 import queue
+import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
@@ -28,6 +29,8 @@ from oktopus_ryu.formats.text import counted
 _SLICE = 0.005
 """Seconds of work after which output is sent and other threads get their turn."""
 _STANDBY_POLL = 0.05
+_MAX_UNSENT = 64 * 2**20
+"""Bytes that may wait for a switch to read them, before its connection is closed."""
 _EPOCH = time.time() - time.monotonic()
 
 
@@ -77,6 +80,15 @@ class Runner:
 
     def received(self, connection: Connection, message: bytes) -> None:
         self._inbox.put(partial(self._receive, connection, message))
+
+    def catch_up(self) -> None:
+        """Wait until the core has read all that came before. This bounds the queue."""
+        read = threading.Event()
+        self._inbox.put(read.set)
+        read.wait()
+
+    def warn(self, kind: str, message: str) -> None:
+        self._inbox.put(lambda: self.core.context.log.record("warning", kind, message))
 
     def call(self, job: Job[T], key: str | None) -> T:
         future: Future[T] = Future()
@@ -231,6 +243,8 @@ class Runner:
         for dpid, data in list(self._unsent.items()):
             if self._connections[dpid].send(bytes(data)):
                 del self._unsent[dpid]
+            elif len(data) > _MAX_UNSENT:
+                self._disconnect(self._connections[dpid])
 
     def _start_over(self, stored: Contents) -> None:
         """Go on as after a restart: the switches connect again, and are audited."""

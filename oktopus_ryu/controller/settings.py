@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
 from oktopus_ryu.controller.etcd_address import PASSWORD_VARIABLE, EtcdAddress, parse_etcd_address
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.addresses import canonical, ip_version, is_host_address, parse_ip
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.policy import parse_group_range
@@ -70,6 +71,9 @@ class Settings:
         None, Flag("HOST:PORT", "Where switches connect.", default="127.0.0.1:6653")
     )
     """None leaves it to ryu-manager's own flags."""
+    connect: Sequence[str] = _setting(
+        (), Flag("IP:PORT", "Connect to a passive switch, one that listens with ptcp: or pssl:.")
+    )
     api: str = _setting(
         "127.0.0.1:8080", Flag("HOST:PORT", "Where the REST API and the dashboard listen.")
     )
@@ -109,12 +113,13 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
-        for name in ("auto", "querier"):  # A flag may be repeated, and may hold a list.
+        for name in ("auto", "querier", "connect"):  # A flag may be repeated, and may hold a list.
             items = (item for each in getattr(self, name) or () for item in _words(each))
             object.__setattr__(self, name, tuple(map(canonical, items)))
         for groups in self.auto:
             parse_group_range(groups)
         _check_queriers(self.querier)
+        object.__setattr__(self, "connect", tuple(map(_passive_switch, self.connect)))
         if not 0.5 <= self.audit_interval <= 86400:
             raise InputError("the audit interval must be from 0.5 to 86400 seconds.")
         if not 1 <= self.igmp_interval <= 127:
@@ -130,9 +135,9 @@ class Settings:
     def api_tls(self) -> ssl.SSLContext | None:
         return _tls("the API", {"certificate": self.api_cert, "key": self.api_key})
 
-    def openflow_tls(self) -> ssl.SSLContext | None:
+    def openflow_tls(self, as_client: bool = False) -> ssl.SSLContext | None:
         files = {"certificate": self.openflow_cert, "key": self.openflow_key}
-        return _tls("OpenFlow", files | {"CA": self.openflow_ca})
+        return _tls("OpenFlow", files | {"CA": self.openflow_ca}, as_client)
 
     def token(self) -> str | None:
         if self.token_file is None:
@@ -190,19 +195,29 @@ def _check_queriers(addresses: Sequence[str]) -> None:
         raise InputError("the querier can have only one IPv4 address and one IPv6 address.")
 
 
+def _passive_switch(text: str) -> str:
+    address = SocketAddress.parse(text, "a passive switch's address")
+    if parse_ip(address.host) is None:
+        raise InputError(f'a passive switch needs an IP address, not "{address.host}".')
+    return str(address)
+
+
 def _json_object(text: str) -> dict[str, Any]:
     if not isinstance(value := json.loads(text), dict):
         raise ValueError(text)
     return value
 
 
-def _tls(what: str, files: Mapping[str, str | None]) -> ssl.SSLContext | None:
-    """With a CA, each client must show a certificate from it."""
+def _tls(
+    what: str, files: Mapping[str, str | None], as_client: bool = False
+) -> ssl.SSLContext | None:
+    """With a CA, each peer must show a certificate from it."""
     if not any(files.values()):
         return None
     if lacking := [name for name, path in files.items() if not path]:
         raise InputError(f"TLS for {what} also needs its {' and '.join(lacking)}.")
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT if as_client else ssl.PROTOCOL_TLS_SERVER)
+    context.check_hostname = False  # A switch's certificate names no host.
     try:
         context.load_cert_chain(str(files["certificate"]), files["key"], password="")
         if "CA" in files:

@@ -1,63 +1,179 @@
-"""Serves a WSGI application: with eventlet on green threads, or with Cheroot on native ones."""
+"""Serves a WSGI application over HTTP/1.1, alike on Ryu's green threads and on native ones.
+
+h11 reads and writes the protocol. The connections have the limits of controller/peers.py, which
+the usual WSGI servers lack: in those, a few idle or slow clients hold up all others.
+"""
 
 import logging
 import socket
 import ssl
+import sys
 import threading
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
-from wsgiref.types import WSGIApplication
+from email.utils import formatdate
+from functools import partial
+from io import BytesIO
+from urllib.parse import unquote_to_bytes, urlsplit
+from wsgiref.types import WSGIApplication, WSGIEnvironment
 
-from oktopus_ryu.controller.settings import Settings
+import h11
+
+from oktopus_ryu.controller.peers import Listener, Peer
 from oktopus_ryu.controller.socket_address import SocketAddress
+from oktopus_ryu.web.middleware import MAX_BODY
+from oktopus_ryu.web.responses import problem_response
 
-_BACKLOG = 256
-_IDLE_TIMEOUT = 60
-"""Seconds after which a silent connection is closed."""
-_NATIVE_THREADS = 32
+_log = logging.getLogger(__name__)
 
-
-def serve(app: WSGIApplication, address: SocketAddress, settings: Settings, green: bool) -> None:
-    """Listen at once, and answer in the background. With a certificate, speak HTTPS only."""
-    (_serve_green if green else _serve_native)(app, address, settings)
-
-
-def _serve_green(app: WSGIApplication, address: SocketAddress, settings: Settings) -> None:
-    import eventlet.wsgi
-
-    def handle_connection(*arguments: Any) -> None:
-        with suppress(ssl.SSLError):  # A client that fails the handshake is no fault of ours.
-            eventlet.wsgi.HttpProtocol(*arguments)
-
-    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-    listener = eventlet.listen(tuple(address), family, _BACKLOG, reuse_port=False)
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    if context := settings.api_tls():
-        listener = context.wrap_socket(listener, server_side=True, do_handshake_on_connect=False)
-    log = logging.getLogger("oktopus.http")
-    log.setLevel(logging.WARNING)
-    eventlet.spawn(
-        eventlet.wsgi.server,
-        listener,
-        app,
-        protocol=handle_connection,
-        log=log,
-        log_output=False,
-        debug=False,
-        socket_timeout=_IDLE_TIMEOUT,
-    )
+_IDLE_TIMEOUT = 60.0
+"""Seconds after an answer within which the next request must have come whole."""
+_LINGER = 5.0
+"""Seconds for which the rest of a refused request is read, so that its sender gets the answer."""
+_MAX_HEAD = 64 * 1024
 
 
-def _serve_native(app: WSGIApplication, address: SocketAddress, settings: Settings) -> None:
-    from cheroot.ssl.builtin import BuiltinSSLAdapter
-    from cheroot.wsgi import Server
+def serve(app: WSGIApplication, address: SocketAddress, tls: ssl.SSLContext | None) -> None:
+    """Listen at once, and answer in the background. With `tls`, speak HTTPS only."""
+    threading.Thread(target=listen(app, address, tls).serve_forever, daemon=True).start()
 
-    server = Server(
-        tuple(address), app, _NATIVE_THREADS, request_queue_size=_BACKLOG, timeout=_IDLE_TIMEOUT
-    )
-    server.keep_alive_conn_limit = _BACKLOG
-    server.max_request_header_size = 64 * 1024
-    if settings.api_cert:
-        server.ssl_adapter = BuiltinSSLAdapter(settings.api_cert, settings.api_key)
-    server.prepare()
-    threading.Thread(target=server.serve, name="api", daemon=True).start()
+
+def listen(app: WSGIApplication, address: SocketAddress, tls: ssl.SSLContext | None) -> Listener:
+    return Listener(address, partial(_serve_peer, app, address, tls))
+
+
+def _serve_peer(
+    app: WSGIApplication, address: SocketAddress, tls: ssl.SSLContext | None, peer: Peer
+) -> None:
+    if tls:
+        peer.start_tls(tls)
+    fixed = {
+        "SERVER_NAME": address.host,
+        "SERVER_PORT": str(address.port),
+        "REMOTE_ADDR": peer.address.host,
+        "REMOTE_PORT": str(peer.address.port),
+        "SCRIPT_NAME": "",
+        "wsgi.version": (1, 0),
+        "wsgi.url_scheme": "https" if tls else "http",
+        "wsgi.errors": sys.stderr,
+        "wsgi.multithread": True,
+        "wsgi.multiprocess": False,
+        "wsgi.run_once": False,
+    }
+    _HttpConnection(peer, fixed).serve(app)
+
+
+class _HttpConnection:
+    def __init__(self, peer: Peer, fixed_environ: WSGIEnvironment) -> None:
+        self._peer = peer
+        self._fixed_environ = fixed_environ
+        self._http = h11.Connection(h11.SERVER, _MAX_HEAD)
+        self._taken_over = False
+
+    def serve(self, app: WSGIApplication) -> None:
+        peer, http = self._peer, self._http
+        try:
+            while isinstance(request := self._next_event(), h11.Request):
+                environ = self._read(request)
+                peer.allow(_IDLE_TIMEOUT)
+                self._answer(app, environ)
+                if not (http.our_state is http.their_state is h11.DONE):
+                    break
+                peer.allow(_IDLE_TIMEOUT)
+                http.start_next_cycle()
+        except h11.RemoteProtocolError as error:
+            detail = f"this is not a valid HTTP request: {str(error)[:100]}."
+            refusal = problem_response(error.error_status_hint, "bad_request", detail)
+            self._answer(refusal, {"REQUEST_METHOD": "GET"})
+        if http.their_state in (h11.SEND_BODY, h11.ERROR):
+            # Closing with input unread would reset the connection, and wipe out the answer.
+            peer.allow(_LINGER)
+            peer.shutdown(socket.SHUT_WR)
+            while peer.recv():
+                peer.pace()
+
+    def get_socket(self) -> Peer:
+        """Hands the connection to eventlet's WebSocket, which Ryu's ws_topology uses."""
+        self._taken_over = True
+        self._peer.allow(None)
+        return self._peer
+
+    def _next_event(self) -> object:
+        self._peer.pace()
+        while (event := self._http.next_event()) is h11.NEED_DATA:
+            if self._http.they_are_waiting_for_100_continue:
+                go_on = h11.InformationalResponse(status_code=100, headers=[], reason="Continue")
+                self._peer.sendall(self._http.send(go_on))
+            self._http.receive_data(self._peer.recv())
+            self._peer.pace(0.1)
+        return event
+
+    def _read(self, request: h11.Request) -> WSGIEnvironment:
+        """A body over the limit is left unread. The application refuses it by its length."""
+        path, _, query = request.target.partition(b"?")
+        if not path.startswith(b"/"):  # The absolute form, as sent to a proxy.
+            with suppress(ValueError):
+                path = urlsplit(path).path
+        environ: WSGIEnvironment = self._fixed_environ | {
+            "REQUEST_METHOD": request.method.decode(),
+            "PATH_INFO": unquote_to_bytes(path).decode("latin-1"),
+            "QUERY_STRING": query.decode("latin-1"),
+            "SERVER_PROTOCOL": f"HTTP/{request.http_version.decode()}",
+            "eventlet.input": self,
+        }
+        self._peer.pace(len(request.headers) / 16)
+        for name, raw in request.headers:
+            if b"_" in name or name == b"transfer-encoding":  # "_" would pass for "-".
+                continue
+            key, value = name.decode().upper().replace("-", "_"), raw.decode("latin-1")
+            if key not in ("CONTENT_TYPE", "CONTENT_LENGTH"):
+                key = f"HTTP_{key}"
+            environ[key] = f"{environ[key]},{value}" if key in environ else value
+        body = bytearray()
+        if int(environ.get("CONTENT_LENGTH", 0)) <= MAX_BODY:
+            while len(body) <= MAX_BODY and isinstance(event := self._next_event(), h11.Data):
+                body += event.data
+            environ["CONTENT_LENGTH"] = str(len(body))
+        return environ | {"wsgi.input": BytesIO(body)}
+
+    def _answer(self, app: WSGIApplication, environ: WSGIEnvironment) -> None:
+        try:
+            response, body = _call(app, environ)
+        except Exception:
+            if self._taken_over:
+                return
+            _log.exception("a request from %s failed", self._peer.address)
+            failure = problem_response(500, "internal", "the controller's log has the cause.")
+            response, body = _call(failure, environ)
+        if self._taken_over:
+            return
+        status, headers = response
+        code, _, reason = status.partition(" ")
+        headers = [*headers, ("Date", formatdate(usegmt=True))]
+        if self._http.their_state in (h11.SEND_BODY, h11.ERROR):
+            headers.append(("Connection", "close"))
+        data = self._http.send(h11.Response(status_code=int(code), headers=headers, reason=reason))
+        with suppress(h11.LocalProtocolError):  # The answer to HEAD has no body.
+            data += self._http.send(h11.Data(body)) if body else b""
+            data += self._http.send(h11.EndOfMessage())
+        self._peer.sendall(data)
+
+
+def _call(
+    app: WSGIApplication, environ: WSGIEnvironment
+) -> tuple[tuple[str, list[tuple[str, str]]], bytes]:
+    """An application's status and headers, and its whole body."""
+    heads, parts = [], list[bytes]()
+
+    def start_response(
+        status: str, headers: list[tuple[str, str]], exc_info: object = None, /
+    ) -> Callable[[bytes], None]:
+        heads.append((status, headers))
+        return parts.append
+
+    result: Iterable[bytes] = app(environ, start_response)
+    try:
+        parts.extend(result)
+    finally:
+        getattr(result, "close", lambda: None)()
+    return heads[-1], b"".join(parts)

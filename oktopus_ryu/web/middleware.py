@@ -4,7 +4,6 @@ import hmac
 import threading
 import time
 from collections.abc import Callable, Iterable
-from io import BytesIO
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
@@ -140,23 +139,10 @@ def _check_origin(environ: WSGIEnvironment) -> Response | None:
 
 
 def _check_body_size(environ: WSGIEnvironment) -> Response | None:
-    try:
-        size = _body_size(environ)
-    except (ValueError, OSError):
+    """The listener gives a chunked body its length too."""
+    size = environ.get("CONTENT_LENGTH") or "0"
+    if not size.isdecimal():
         return problem_response(400, "bad_request", "the length of the body cannot be told.")
-    if size <= MAX_BODY:
+    if int(size) <= MAX_BODY:
         return None
     return problem_response(413, "too_large", f"the body may have at most {MAX_BODY:,} bytes.")
-
-
-def _body_size(environ: WSGIEnvironment) -> int:
-    """A chunked body states no size, so it is read here, up to just past the limit."""
-    if "chunked" not in environ.get("HTTP_TRANSFER_ENCODING", "").lower():
-        size = int(environ.get("CONTENT_LENGTH") or 0)
-        if size < 0:
-            raise ValueError(size)
-        return size
-    body = environ["wsgi.input"].read(MAX_BODY + 1)
-    del environ["HTTP_TRANSFER_ENCODING"]
-    environ.update({"wsgi.input": BytesIO(body), "CONTENT_LENGTH": str(len(body))})
-    return len(body)

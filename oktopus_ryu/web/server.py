@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterable
 from dataclasses import asdict
 from functools import lru_cache, partial
-from urllib.parse import unquote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response, request
@@ -78,9 +77,6 @@ def create_app(
         path = environ["PATH_INFO"]
         if fallback and not (_is_public(path) or path.startswith(_OWN_PREFIXES)):
             return fallback(environ, start_response)
-        if "%2F" in path and "REQUEST_URI" in environ:
-            # Cheroot decodes all of the path but its slashes, which a node's name may hold.
-            environ["PATH_INFO"] = unquote(environ["REQUEST_URI"].partition("?")[0], "latin-1")
         return flask_app(environ, start_response)
 
     return AccessControl(dispatch, token, listen_host, _is_public)

@@ -1,13 +1,12 @@
 """The real controller core on fake switches, behind the real HTTP application."""
 
-import socket
 import threading
 from contextlib import contextmanager
 
-from cheroot.ssl.builtin import BuiltinSSLAdapter
-from cheroot.wsgi import Server
-
+from oktopus_ryu.controller.settings import Settings
+from oktopus_ryu.controller.socket_address import SocketAddress
 from oktopus_ryu.model.network import Host
+from oktopus_ryu.web.listener import listen
 from oktopus_ryu.web.server import create_app
 from tests.builders import network
 from tests.controller.fake_hosts import FakeHost, switches
@@ -49,16 +48,12 @@ def app_of(rig, token=None):
 @contextmanager
 def serving(app, port=0, tls=None):
     """Serve on loopback, and give the URL. `tls` is a certificate's file and its key's."""
-    server = Server(("127.0.0.1", port), app, shutdown_timeout=0)
-    server.expiration_interval = 0.02
-    if tls:
-        server.ssl_adapter = BuiltinSSLAdapter(*tls)
-    server.prepare()
-    server.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # For restarts.
-    thread = threading.Thread(target=server.serve)
+    context = Settings(api_cert=tls[0], api_key=tls[1]).api_tls() if tls else None
+    listener = listen(app, SocketAddress("127.0.0.1", port), context)
+    thread = threading.Thread(target=listener.serve_forever)
     thread.start()
     try:
-        yield f"{'https' if tls else 'http'}://127.0.0.1:{server.bind_addr[1]}"
+        yield f"{'https' if tls else 'http'}://{listener.address}"
     finally:
-        server.stop()
+        listener.close()
         thread.join()

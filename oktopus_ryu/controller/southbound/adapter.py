@@ -1,89 +1,95 @@
 """Fits Ryu or os-ken to the controller: its connections, its listener and its configuration.
 
-The framework listens, shakes hands and answers echoes. app.py has the event handlers.
+The framework shakes hands and answers echoes. app.py has the event handlers.
 """
 
 import json
 import os
 import socket
-import ssl
-from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
-from io import BytesIO
 from typing import Any
 from wsgiref.types import WSGIApplication
 
-from oktopus_ryu.controller.event_log import log
+from oktopus_ryu.controller.peers import Listener, Peer
 from oktopus_ryu.controller.settings import SETTINGS_VARIABLE, Settings, parse_setting
 from oktopus_ryu.controller.socket_address import SocketAddress
-from oktopus_ryu.framework import RUNTIME, load, ofproto
+from oktopus_ryu.controller.southbound.channel import Channel, Channels, Receiver
+from oktopus_ryu.framework import RUNTIME, load
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.protocols.openflow.messages import is_ours
+from oktopus_ryu.protocols.openflow.messages import IGNORED_XID, XIDS
 
 _app_manager = load("base.app_manager")
 _cfg = load("cfg")
+_controller = load("controller.controller")
 
 RyuApp: Any = _app_manager.RyuApp if RUNTIME == "ryu" else _app_manager.OSKenApp
+_StockDatapath: Any = _controller.Datapath
 
-_HANDSHAKE_TIMEOUT = 10.0
-_READ_SIZE = 65536
 _SECTION = "oktopus"
 
 
-class _BufferedSocket:
-    """A socket for the framework, which would otherwise make a system call for every header."""
+class _Datapath(_StockDatapath):
+    """The framework's connection, on a Channel."""
 
-    def __init__(self, inner: socket.socket) -> None:
-        self._inner = inner
-        self._read = BytesIO()
-
-    def recv(self, size: int) -> bytes:
-        if data := self._read.read(size):
-            return data
-        self._read = BytesIO(self._inner.recv(_READ_SIZE))
-        return self._read.read(size)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._inner, name)
-
-
-class DatapathConnection:
-    """A switch's connection, as the runner needs it."""
-
-    def __init__(self, datapath: Any) -> None:
-        datapath.socket = _BufferedSocket(datapath.socket)
-        self.dpid: int = datapath.id
-        self._datapath = datapath
-
-    def send(self, data: bytes) -> bool:
-        queue = self._datapath.send_q
-        if queue is not None and queue.full():
-            return False
-        self._datapath.send(data)
+    def send_if_room(self, data: bytes) -> bool:
+        """As `send`, but it never waits for a switch that has stopped reading."""
+        if not self._send_q_sem.acquire(blocking=False):
+            return self.send_q is None
+        if (queue := self.send_q) is None:
+            self._send_q_sem.release()
+        else:
+            queue.put((data, False))
         return True
 
-    def close(self) -> None:
-        # Not datapath.close(), which waits for room in every app's event queue.
-        with suppress(OSError):
-            self._datapath.socket.shutdown(socket.SHUT_RDWR)
+    def set_xid(self, msg: Any) -> int:
+        """The framework counts from a random number. It must skip ours, or we take its replies."""
+        if IGNORED_XID <= self.xid + 1 < XIDS.stop:
+            self.xid: int = XIDS.stop
+        return int(super().set_xid(msg))
+
+    def _recv_loop(self) -> None:
+        try:
+            super()._recv_loop()
+        finally:  # os-ken cannot kill the thread that sends, and would wait for it for ever.
+            self.send(b"", close_socket=True)
 
 
-def intercept_own_messages(handler: Callable[[Any, bytes], None]) -> None:
-    """Give our replies and packet-ins to a handler, with their datapath, in place of events.
+def take_connections(receiver: Receiver, settings: Settings) -> None:
+    """Put a Channel under each of the framework's connections, and our listener before them."""
+    channels, parsers = Channels(receiver), load("ofproto.ofproto_parser")
+    contexts = {passive: settings.openflow_tls(as_client=passive) for passive in (False, True)}
+    stock_parser = parsers.msg
 
-    The framework cannot parse a flow with NSH actions, would log each error that we expect, and
-    would show our probes to other apps. Everyone else's messages stay with its parser.
-    """
-    stock_parser = load("ofproto.ofproto_v1_3_parser").msg_parser
+    def serve(peer: Peer, passive: bool = False) -> None:
+        try:
+            if context := contexts[passive]:
+                peer.start_tls(context)
+        except OSError as error:
+            if peer.spoke:  # Else it was a health check.
+                channels.complain(peer, "switch_refused", f"failed the TLS handshake: {error}")
+            return
+        channel = Channel(peer, channels, passive)
+        channel.datapath = datapath = _Datapath(channel, tuple(peer.address))
+        try:
+            datapath.serve()
+        except Exception as error:
+            channel.refuse(f"sent a message on which {RUNTIME} failed: {error!r}")
+        finally:
+            datapath.close()
+            channels.release(channel)
 
-    def parse(datapath: Any, version: int, kind: int, size: int, xid: int, data: bytes) -> Any:
-        if not is_ours(data):
-            return stock_parser(datapath, version, kind, size, xid, data)
-        handler(datapath, data)
-        return None
+    def serve_passive(connection: socket.socket, address: tuple[str, int]) -> None:
+        with connection:
+            serve(Peer(connection, SocketAddress(*address)), passive=True)
 
-    load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)(parse)
+    def parse(datapath: Any, *header_and_message: Any) -> Any:
+        if isinstance(datapath, _Datapath):
+            return datapath.socket.parse(bytes(header_and_message[-1]))
+        return stock_parser(datapath, *header_and_message)
+
+    _controller.StreamServer = lambda address, _: Listener(SocketAddress(*address), serve)
+    _controller.datapath_connection_factory = serve_passive
+    parsers.msg = parse
 
 
 def read_settings() -> Settings:
@@ -120,28 +126,9 @@ def listen_for_switches(settings: Settings) -> SocketAddress:
     conf.set_override("ofp_listen_host", address.host)
     if settings.openflow or port:
         conf.set_override("ofp_tcp_listen_port", address.port)
-    if context := settings.openflow_tls():
-        conf.set_override("ctl_cert", None)
-        _require_tls(context)
+    conf.set_override("ctl_cert", None)  # Ryu's own TLS fails from the second connection on.
+    conf.set_override("ofp_switch_address_list", [*conf.ofp_switch_address_list, *settings.connect])
     return address
-
-
-def _require_tls(context: ssl.SSLContext) -> None:
-    """Ryu's own TLS loses its certificate after the first connection, so we wrap the sockets."""
-    listener: Any = load("controller.controller")
-    serve = listener.datapath_connection_factory
-
-    def serve_if_certified(plain: socket.socket, address: tuple[str, int]) -> None:
-        plain.settimeout(_HANDSHAKE_TIMEOUT)
-        try:
-            secure = context.wrap_socket(plain, server_side=True)
-        except OSError as error:
-            plain.close()
-            log.warning("a switch at %s failed the TLS handshake: %s", address[0], error)
-        else:
-            serve(secure, address)
-
-    listener.datapath_connection_factory = serve_if_certified
 
 
 def adopt_wsgi_routes(api: SocketAddress) -> WSGIApplication | None:
@@ -157,6 +144,5 @@ def adopt_wsgi_routes(api: SocketAddress) -> WSGIApplication | None:
 
 def run_os_ken(app: str) -> None:
     """os-ken has no manager command."""
-    load("controller.controller")
     _cfg.CONF(args=[], default_config_files=[], default_config_dirs=[])
     _app_manager.AppManager.run_apps([app])

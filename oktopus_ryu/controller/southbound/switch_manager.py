@@ -1,7 +1,5 @@
 """Follows each switch from its connection to its loss: takes it into service, and audits it."""
 
-from contextlib import suppress
-
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.events import (
     EntryRejected,
@@ -14,10 +12,11 @@ from oktopus_ryu.controller.events import (
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.audit import Audit, ConnectionLost, InUse
 from oktopus_ryu.controller.southbound.backoff import ATTEMPTS
-from oktopus_ryu.controller.southbound.switches import Switch, Switches
+from oktopus_ryu.controller.southbound.switches import MAX_REPLY_BYTES, Switch, Switches
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.addresses import Channel
+from oktopus_ryu.protocols.errors import Dropped
 from oktopus_ryu.protocols.openflow import messages, meters
 from oktopus_ryu.rules.desired_state import Diff
 from oktopus_ryu.rules.entries import (
@@ -37,6 +36,8 @@ _RECHECK_DELAY = 1.0
 """Seconds until the next audit, after one that could not finish its work."""
 _MAX_SILENT_TICKS = 50
 """Ticks that a switch may leave a barrier unanswered before its connection is closed."""
+_MAX_BARRIER_TIME = 120.0
+"""Seconds that it may do so while it sends other replies."""
 _UNUSED_PORT = 0xFEFF
 
 
@@ -46,13 +47,15 @@ class SwitchManager:
         self._switches = switches
         self._in_use = in_use
         self._entries, self._next_count = 0, context.now
+        self._faulty: list[tuple[Switch, int]] = []
+        """The connections to close at the next tick."""
         self._short_of_meters: set[str] = set()
 
     def connect(self, switch: Switch) -> None:
         self.disconnect(switch)
         switch.connected, switch.unsupported, switch.ports = True, None, {}
         switch.connections += 1
-        switch.silent_ticks = 0
+        switch.silent_ticks = switch.reply_bytes = 0
         self._context.scheduler.start(self._serve(switch, switch.connections))
 
     def disconnect(self, switch: Switch) -> None:
@@ -75,9 +78,16 @@ class SwitchManager:
     def drop_unresponsive(self) -> list[int]:
         """Called at every tick. Returns the dpids whose connections are to be closed."""
         dropped = []
+        faulty, self._faulty = self._faulty, []
         for switch in self._switches.by_node.values():
             switch.silent_ticks = switch.silent_ticks + 1 if switch.transactions else 0
-            if switch.silent_ticks > _MAX_SILENT_TICKS:
+            oldest = next(iter(switch.transactions.values()), None)
+            if switch.connected and (
+                switch.silent_ticks > _MAX_SILENT_TICKS
+                or (oldest and self._context.now > oldest.started + _MAX_BARRIER_TIME)
+                or (switch, switch.connections) in faulty
+                or switch.reply_bytes > MAX_REPLY_BYTES
+            ):
                 dropped.append(switch.dpid)
                 self.disconnect(switch)
         return dropped
@@ -85,10 +95,16 @@ class SwitchManager:
     def _serve(self, switch: Switch, connection: int) -> Job[None]:
         if not switch.connected or switch.connections != connection:
             return
-        with suppress(ConnectionLost):
+        try:
             audit = Audit(switch, self._switches, self._in_use)
             if (yield from self._take_into_service(switch, audit)):
                 yield from self._keep_auditing(switch, audit)
+        except ConnectionLost:
+            pass
+        except Dropped:
+            message = f"switch {switch.node} sent a reply that cannot be read"
+            self._context.log.record("warning", "unreadable_message", message)
+            self._faulty.append((switch, connection))
 
     def _take_into_service(self, switch: Switch, audit: Audit) -> Job[bool]:
         context = self._context

@@ -20,6 +20,10 @@ _ORDERING_BARRIER = messages.barrier_request(IGNORED_XID)
 
 Entry = FlowKey | tuple[str, int]
 """A flow, or "group" or "meter" with an id."""
+MAX_REPLY_BYTES = 64 * 2**20
+"""Replies are kept until their barrier's. A switch that sends more than this is disconnected."""
+_LEAST_REPLY_BYTES = 256
+"""About what it costs to keep a short reply."""
 
 
 @dataclass(eq=False)
@@ -44,6 +48,8 @@ class Switch:
     """When its last answered barrier was sent. Its packet-ins from before then have arrived."""
     silent_ticks: int = 0
     """For how long it has sent no reply although one is due."""
+    reply_bytes: int = 0
+    """How much it has replied since it last finished a transaction."""
     transactions: dict[int, BarrierTransaction] = field(default_factory=dict)
     """Those that wait for its barrier reply, by xid."""
     changed_during_audit: set[Entry] | None = None
@@ -184,6 +190,9 @@ class Switches:
         transaction = switch.transactions.get(header.xid)
         if transaction is None:
             return
+        switch.reply_bytes += max(len(message), _LEAST_REPLY_BYTES)
+        if switch.reply_bytes > MAX_REPLY_BYTES:
+            return
         if header.type == ofproto.OFPT_ERROR and (taken := meters.read_taken_id(message)):
             # Another application has added it since the last audit.
             self.send_diff(transaction, switch, switch.desired.give_up_meter_id(taken))
@@ -198,7 +207,7 @@ class Switches:
             if transaction.superseded_barriers[switch.node]:
                 transaction.superseded_barriers[switch.node] -= 1
                 return
-            switch.synced_until = transaction.started
+            switch.synced_until, switch.reply_bytes = transaction.started, 0
             switch.transactions.pop(header.xid).finish_on(switch.node)
 
     def on_disconnect(self, switch: Switch) -> None:

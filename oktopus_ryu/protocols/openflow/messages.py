@@ -3,12 +3,15 @@
 Functions that read take a whole message, header included, and raise Dropped if it is malformed.
 """
 
+import itertools
 import struct
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 from oktopus_ryu.framework import load, ofproto
-from oktopus_ryu.protocols.errors import parsing
+from oktopus_ryu.protocols.errors import Dropped, parsing
 from oktopus_ryu.rules.entries import FIXED
 
 _parser = load("ofproto.ofproto_v1_3_parser")
@@ -37,7 +40,17 @@ _MULTIPART_REQUESTS = {
     ofproto.OFPMP_TABLE: _parser.OFPTableStatsRequest,
     ofproto.OFPMP_PORT_STATS: _parser.OFPPortStatsRequest,
 }
+_DEFAULT_MISS_SEND_LEN = 128
 _WHOLE_COOKIE = 2**64 - 1
+
+_LISTS = {ofproto.OFPT_HELLO, ofproto.OFPT_QUEUE_GET_CONFIG_REPLY, ofproto.OFPT_EXPERIMENTER}
+_FIXED_SIZE_PARTS = {
+    ofproto.OFPMP_METER_FEATURES,
+    ofproto.OFPMP_PORT_DESC,
+    ofproto.OFPMP_PORT_STATS,
+    ofproto.OFPMP_TABLE,
+}
+_STEPS_PER_BYTE = 40
 
 _ERROR_TYPES = {
     ofproto.OFPET_BAD_REQUEST: "bad request",
@@ -79,6 +92,16 @@ def barrier_request(xid: int) -> bytes:
 
 def role_request(xid: int, role: int, generation: int) -> bytes:
     return serialize(_parser.OFPRoleRequest(DATAPATH, role, generation), xid)
+
+
+def echo_request() -> bytes:
+    return serialize(_parser.OFPEchoRequest(DATAPATH), IGNORED_XID)
+
+
+def default_config() -> bytes:
+    """OFPT_SET_CONFIG with the values that OpenFlow gives a connection by default."""
+    config = _parser.OFPSetConfig(DATAPATH, ofproto.OFPC_FRAG_NORMAL, _DEFAULT_MISS_SEND_LEN)
+    return serialize(config, IGNORED_XID)
 
 
 def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_CONTROLLER) -> bytes:
@@ -192,6 +215,32 @@ def serialize(message: Any, xid: int) -> bytes:
     return bytes(message.buf)
 
 
-def parse(message: bytes) -> Any:
-    with parsing():
-        return _parser.msg_parser(DATAPATH, *HEADER.unpack_from(message), message)
+def parse(message: bytes, datapath: Any = DATAPATH) -> Any:
+    """The framework's object for a message.
+
+    In lists whose items state their own length, the framework's parsers never get past a length of
+    zero. So for those messages, their steps are counted and limited.
+    """
+    header = read_header(message)
+    may_loop = header.type in _LISTS or (
+        header.type == ofproto.OFPT_MULTIPART_REPLY
+        and int.from_bytes(message[HEADER.size : HEADER.size + 2]) not in _FIXED_SIZE_PARTS
+    )
+    with parsing(), _step_limit(_STEPS_PER_BYTE * len(message)) if may_loop else nullcontext():
+        return _parser.msg_parser(datapath, *header, message)
+
+
+@contextmanager
+def _step_limit(steps: int) -> Iterator[None]:
+    """Raise Dropped in the code within, once it has made this many calls and returns."""
+    counter, former = itertools.count(), sys.getprofile()
+
+    def count(*_: object) -> None:
+        if next(counter) > steps:
+            raise Dropped("malformed")
+
+    sys.setprofile(count)
+    try:
+        yield
+    finally:
+        sys.setprofile(former)
