@@ -16,7 +16,7 @@ def demo(
     kind: Annotated[
         str | None,
         typer.Argument(
-            metavar="[video]", help="Send real video through nftables and ffmpeg instead."
+            metavar="video", help="Send real video through nftables and ffmpeg instead."
         ),
     ] = None,
     tags: TagsOrDefaultOpt = None,

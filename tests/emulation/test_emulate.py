@@ -106,6 +106,12 @@ def test_strays_fail_a_run(emulate_with_fault):
     assert report["strays"] == session["strays"]["h2"] >= session["receivers"][0]["sent"]
 
 
+def test_a_skipped_service_fails_a_run(emulate_with_fault):
+    output = emulate_with_fault("s2", "set_field:0x1101->vlan_vid,4")  # The next class, and on.
+    assert "Wrong chain: a probe reached s3 through no VNF." in output
+    assert "Failed: 1 of 1 receivers" in output
+
+
 def test_loss_fails_a_run(emulate_with_fault):
     output = emulate_with_fault("s2", "drop")
     assert re.search(r"^  s3 +[1-9]\d* +0 +0$", output, re.MULTILINE)

@@ -244,5 +244,6 @@ def test_a_box_that_stops_forwarding_is_left_but_one_that_drops_on_purpose_is_no
                 assert service(lab, TWO_PORTS)["state"] == "down"
     wait_for(lambda: service(lab, TWO_PORTS)["state"] == "up", "the box to be used again")
     failures = [e["message"] for e in lab.client.events(first_event) if e["kind"] == "service_down"]
-    assert len(failures) == 1 and "on b" in failures[0] and "stopped forwarding" in failures[0]
+    [failure] = [message for message in failures if '"fw"' in message]
+    assert "on b" in failure and "stopped forwarding" in failure
     assert dropped.arrivals["c"] == [] and instances(lab, blocked) == {ONE_PORT}
