@@ -11,11 +11,13 @@ from oktopus_ryu.cli.options import (
     JsonOpt,
     NetworkArg,
     PlaceServicesOpt,
+    ProtectOpt,
     SeedOpt,
     ServicesOpt,
     SessionsOpt,
     TopoOpt,
     notice,
+    protect_all,
     read_sessions,
 )
 from oktopus_ryu.model.errors import InputError
@@ -110,6 +112,7 @@ def emulate(
             help=f"Where to save a picture from each receiver of video. With --video: {_PICTURES}.",
         ),
     ] = None,
+    protect: ProtectOpt = False,
     as_json: JsonOpt = False,
 ) -> None:
     """Send each request's stream through emulated switches and VNFs. Needs root.
@@ -138,7 +141,7 @@ def emulate(
         pictures = pictures or _PICTURES
     loaded = load_network(network, services, place_services, seed, notice, topo, custom)
     if write_custom and any(
-        (algorithm, tags, keep, unicast, auto, controller, api, pictures, as_json)
+        (algorithm, tags, keep, unicast, auto, controller, api, pictures, protect, as_json)
     ):
         raise InputError("--write-custom takes only the network, its services and its sessions.")
     if controller and (auto or unicast is not None):
@@ -164,6 +167,8 @@ def emulate(
         requests = load_own_sessions(network, loaded, notice) or []
     else:
         requests = read_sessions(sessions, network, loaded)
+    if protect:
+        requests = protect_all(requests)
     if write_custom:
         _write_custom(loaded, requests, write_custom)
     elif not run_emulation(loaded, requests, options):

@@ -1,6 +1,7 @@
 """The arguments and options that several commands share, and the reading of their files."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -113,6 +114,9 @@ ForecastOpt = Annotated[
 TagsOpt = Annotated[
     str, typer.Option("--tags", metavar="vlan|nsh", help="How packets carry their class.")
 ]
+ProtectOpt = Annotated[
+    bool, typer.Option("--protect", help="Give each link of every request a detour.")
+]
 JsonOpt = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 
@@ -136,6 +140,10 @@ def read_sessions(
             "Give --sessions FILE; `oktopus generate` can write one."
         )
     return own
+
+
+def protect_all(requests: "list[Session]") -> "list[Session]":
+    return [replace(request, protect=True) for request in requests]
 
 
 def read_settings(pairs: list[str] | None) -> dict[str, Any]:

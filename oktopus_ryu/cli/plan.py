@@ -17,12 +17,14 @@ from oktopus_ryu.cli.options import (
     JsonOpt,
     NetworkArg,
     PlaceServicesOpt,
+    ProtectOpt,
     SeedOpt,
     ServicesOpt,
     SessionsOpt,
     SettingsOpt,
     TopoOpt,
     notice,
+    protect_all,
     read_sessions,
     read_settings,
 )
@@ -58,6 +60,10 @@ def plan(
     show_all: Annotated[
         bool, typer.Option("--all", help="Print every session and route, however many.")
     ] = False,
+    protect: ProtectOpt = False,
+    detours: Annotated[
+        bool, typer.Option("--detours", help="Show the detours in the routes and the picture.")
+    ] = False,
     as_json: JsonOpt = False,
 ) -> None:
     """Route each request through its chain of services. Needs no root and no switch.
@@ -69,6 +75,7 @@ def plan(
       oktopus plan topozoo/Abilene --place-services 0.25 --sessions requests.csv
       oktopus plan --topo tree,depth=2,fanout=2 --sessions requests.csv
       oktopus plan europe --algorithm opt --batch --picture plan.svg
+      oktopus plan six-services --protect --detours
     """
     from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.formats.plan import plan_endpoints, plan_to_json
@@ -82,6 +89,10 @@ def plan(
     chosen, goal = read_settings(settings), _objective(objective)
     loaded = load_network(network, services, place_services, seed, notice, topo, custom)
     requests = read_sessions(sessions, network, loaded)
+    if protect:
+        requests = protect_all(requests)
+    if detours and not any(request.protect for request in requests):
+        notice("there are no detours, as no request has `protect`. --protect gives it to all.")
     if admission == "priced" and forecast is None:
         forecast = max(len(requests), 1)
     planner = Planner(Ledger(loaded), algorithm, chosen, goal, admission, forecast)
@@ -92,9 +103,9 @@ def plan(
     else:
         from oktopus_ryu.cli.tables import print_plan
 
-        print_plan(loaded, result, show_all)
+        print_plan(loaded, result, show_all, detours)
     if picture:
-        save_picture(loaded, result, picture)
+        save_picture(loaded, result, picture, detours)
 
 
 def _objective(name: str) -> "Objective":

@@ -12,6 +12,7 @@ from oktopus_ryu.cli.options import (
     JsonOpt,
     NetworkArg,
     PlaceServicesOpt,
+    ProtectOpt,
     SeedOpt,
     ServicesOpt,
     SessionsOpt,
@@ -19,6 +20,7 @@ from oktopus_ryu.cli.options import (
     TagsOpt,
     TopoOpt,
     notice,
+    protect_all,
     read_sessions,
     read_settings,
 )
@@ -40,6 +42,7 @@ def rules(
     switch: Annotated[
         str | None, typer.Option(metavar="NODE", help="Print this node's entries alone.")
     ] = None,
+    protect: ProtectOpt = False,
     as_json: JsonOpt = False,
 ) -> None:
     """Print a plan's entries for each switch, as a bundle for ovs-ofctl.
@@ -61,6 +64,8 @@ def rules(
     loaded = load_network(network, services, place_services, seed, notice, topo, custom)
     only = None if switch is None else loaded.resolve(switch, "--switch")
     requests = read_sessions(sessions, network, loaded)
+    if protect:
+        requests = protect_all(requests)
     plan = Planner(Ledger(loaded), algorithm, read_settings(settings)).plan(with_groups(requests))
     for request, outcome in zip(requests, plan.outcomes, strict=True):
         if isinstance(outcome, Refused):

@@ -71,6 +71,7 @@ def add(
     branches: BranchesOpt = None,
     on_alert: OnAlertOpt = None,
     hold: HoldOpt = None,
+    protect: Annotated[bool, typer.Option("--protect", help="Give each link a detour.")] = False,
 ) -> None:
     """Request one session, or those of a file. A refusal is a result, not an error.
 
@@ -98,6 +99,7 @@ def add(
             "source_ip": source_ip,
             "pull": pull or None,
             "police": police or None,
+            "protect": protect or None,
             "branches": branches,
             "on_alert": on_alert,
             "hold": hold,
@@ -175,6 +177,7 @@ def change(
     igmp: Annotated[bool | None, typer.Option(help="Let hosts join by IGMP or MLD too.")] = None,
     pull: Annotated[bool | None, typer.Option(help="Join the group towards the source.")] = None,
     police: Annotated[bool | None, typer.Option(help="Drop what exceeds the bandwidth.")] = None,
+    protect: Annotated[bool | None, typer.Option(help="Give each link a detour.")] = None,
     unset: Annotated[
         list[str] | None,
         typer.Option(metavar="FIELDS", help="Restore these defaults, such as chain,max_delay."),
@@ -206,6 +209,7 @@ def change(
         "igmp": igmp,
         "pull": pull,
         "police": police,
+        "protect": protect,
     }
     given = {key: value for key, value in options.items() if value is not None}
     if not given and not unset:

@@ -3,11 +3,24 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from oktopus_ryu.cli.tables import align_columns, format_number, print_text
+from oktopus_ryu.cli.tables import (
+    align_columns,
+    format_number,
+    links_text,
+    print_text,
+    unprotected_line,
+)
 from oktopus_ryu.client import Json
-from oktopus_ryu.formats.plan import graph_from_json
+from oktopus_ryu.formats.plan import graph_from_json, unprotected_from_json
 from oktopus_ryu.formats.requests.fields import Steps
-from oktopus_ryu.formats.route import ROUTE_LEGEND, chain_text, node_title, route_lines
+from oktopus_ryu.formats.route import (
+    ROUTE_LEGEND,
+    chain_text,
+    detour_lines,
+    node_title,
+    protected_share,
+    route_lines,
+)
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.addresses import ip_version
 from oktopus_ryu.model.network import Network
@@ -25,8 +38,16 @@ def id_of(session: Json) -> str:
 
 
 def print_list(sessions: Sequence[Json], network: Network) -> None:
-    rows = [_HEADER, *(row for session in sessions for row in _rows(session, network))]
-    print_text("\n".join(align_columns(rows, right=range(3, 7))) if sessions else "No sessions.")
+    protects = any(session.get("protect") for session in sessions)
+    rows: list[tuple[str, ...]] = [(*_HEADER, "Protected" if protects else "")]
+    notes = []
+    for session in sessions:
+        own, *branches = _rows(session, network)
+        rows += [(*own, _protected(session)), *((*row, "") for row in branches)]
+        if links := unprotected_from_json(session):
+            notes.append(unprotected_line(id_of(session), links, network))
+    lines = [*align_columns(rows, right=range(3, 7)), *(["", *notes] if notes else [])]
+    print_text("\n".join(lines) if sessions else "No sessions.")
 
 
 def print_added(answers: Sequence[Json], network: Network) -> None:
@@ -66,6 +87,8 @@ def print_session(session: Json, network: Network) -> None:
         "Not reached": titles("unserved"),
         "Bandwidth": format_rate(session["bandwidth"]),
         "Police": session.get("police") and "drops what exceeds the bandwidth",
+        "Protected": session.get("protect") and f"{_protected(session)} links",
+        "Unprotected": links_text(unprotected_from_json(session), network),
         "Chain": chain_text(*_chain_in_use(session)),
         **branches,
         **_alert_facts(session),
@@ -82,6 +105,12 @@ def print_session(session: Json, network: Network) -> None:
 def _state(session: Json) -> str:
     notes = {"alerted": ", under alert", "warnings": ", MTU too small"}
     return str(session["state"]) + "".join(note for key, note in notes.items() if session.get(key))
+
+
+def _protected(session: Json) -> str:
+    if not session.get("protect"):
+        return ""
+    return protected_share(graph_from_json(session), unprotected_from_json(session))
 
 
 def _alert_facts(session: Json) -> dict[str, str]:
@@ -172,4 +201,5 @@ def _in_effect(session: Json) -> Session:
 def _route(session: Json, network: Network) -> list[str]:
     places = session.get("endpoints", {}).items()
     nodes = {name: at and at["node"] for name, at in places if name not in network.node_ids}
-    return route_lines(_in_effect(session), graph_from_json(session), network, nodes)
+    graph = graph_from_json(session)
+    return route_lines(_in_effect(session), graph, network, nodes) + detour_lines(graph, network)

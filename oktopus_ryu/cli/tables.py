@@ -1,14 +1,22 @@
 """The text that `plan` and `check` print. It is plain, so that no name is read as markup."""
 
 import sys
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 
 from rich.cells import cell_len
 
-from oktopus_ryu.formats.route import ROUTE_LEGEND, node_title, rates_differ, route_lines
+from oktopus_ryu.formats.route import (
+    ROUTE_LEGEND,
+    detour_lines,
+    node_title,
+    path_text,
+    protected_share,
+    rates_differ,
+    route_lines,
+)
 from oktopus_ryu.formats.text import counted, printable
-from oktopus_ryu.model.network import Host, Instance, Network
+from oktopus_ryu.model.network import Host, Instance, LinkKey, Network
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.policy import Policy
 from oktopus_ryu.model.session import Session
@@ -25,23 +33,32 @@ _MAX_ROWS = 20
 _MAX_ROUTE_LINES = 60
 
 
-def print_plan(network: Network, plan: Plan, show_all: bool) -> None:
+def print_plan(network: Network, plan: Plan, show_all: bool, detours: bool = False) -> None:
     """The summary comes last, where it stays in view. A long plan is cut unless `show_all`."""
     rows = plan.outcomes if show_all else plan.outcomes[:_MAX_ROWS]
     whole = len(rows) == len(plan.outcomes)
-    routes = _routes(network, plan.admitted) if whole else []
-    if len(routes) > _MAX_ROUTE_LINES and not show_all:
+    routes = _routes(network, plan.admitted, detours) if whole else []
+    if len(routes) > _MAX_ROUTE_LINES and not (show_all or detours):
         routes = []
     header = ("Session", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Gap")
-    cells = (row for each in rows for row in (_row(network, each), *_branch_rows(each.session)))
-    table = align_columns([header, *cells], right=range(2, 7))
+    protected = [each for each in plan.admitted if each.session.protect]
+    cells: list[tuple[str, ...]] = [(*header, "Protected" if protected else "")]
+    cells += [row for each in rows for row in (_row(network, each), *_branch_rows(each.session))]
+    table = align_columns(cells, right=range(2, 8))
     if not whole:
         table.append(f"... and {len(plan.outcomes) - len(rows):,} more; --all prints every one.")
     elif plan.admitted and not routes:
         table.append("--all prints the routes too.")
     if plan.algorithm == DEFAULT_ALGORITHM and any(each.gap for each in plan.admitted):
         table.append(_GAP_LEGEND)
-    blocks = (routes, table if rows else [], _refusals(plan, whole), align_columns(_summary(plan)))
+    unprotected, summary = _unprotected(network, protected, whole), _summary(plan, protected)
+    blocks = (
+        routes,
+        table if rows else [],
+        unprotected,
+        _refusals(plan, whole),
+        align_columns(summary),
+    )
     print_text("\n\n".join("\n".join(block) for block in blocks if block))
 
 
@@ -106,8 +123,8 @@ def _attachment_text(instance: Instance, network: Network, wiring: Wiring) -> st
 def _policy_text(policy: Policy) -> str:
     chain = f" through {', '.join(policy.chain)}" if policy.chain else ""
     rate = format_rate(policy.bandwidth)
-    policed = ", policed" if policy.police else ""
-    return f"{policy.groups}: {rate}{chain}{policed}, until idle for {policy.idle_timeout:g} s"
+    options = ", policed" * policy.police + ", protected" * policy.protect
+    return f"{policy.groups}: {rate}{chain}{options}, until idle for {policy.idle_timeout:g} s"
 
 
 def print_text(text: str) -> None:
@@ -118,11 +135,13 @@ def print_text(text: str) -> None:
     print(text)
 
 
-def _routes(network: Network, admitted: Sequence[Admitted]) -> list[str]:
+def _routes(network: Network, admitted: Sequence[Admitted], detours: bool) -> list[str]:
     lines = []
     for each in admitted:
         lines.append(printable(each.session.id))
         lines += [f"  {line}" for line in route_lines(each.session, each.graph, network)]
+        if detours:
+            lines += [f"  {line}" for line in detour_lines(each.graph, network)]
     return [*lines, ROUTE_LEGEND] if lines else []
 
 
@@ -135,9 +154,11 @@ def _row(network: Network, outcome: Outcome) -> tuple[str, ...]:
         format_rate(session.bandwidth),
     )
     if isinstance(outcome, Refused):
-        return (*request, "", "refused", "")
+        return (*request, "", "refused", "", "")
     gap = "" if outcome.gap is None else f"{outcome.gap:.1%}"
-    return (*request, f"{len(outcome.graph.hops):,}", format_number(outcome.routing_cost), gap)
+    graph, cost = outcome.graph, format_number(outcome.routing_cost)
+    protected = protected_share(graph, graph.unprotected()) if session.protect else ""
+    return (*request, f"{len(graph.hops):,}", cost, gap, protected)
 
 
 def _branch_rows(session: Session) -> list[tuple[str, ...]]:
@@ -151,7 +172,7 @@ def _branch_rows(session: Session) -> list[tuple[str, ...]]:
             "",
             f"{len(names):,}",
             format_rate(stages[ends[i]].rate),
-            *[""] * 3,
+            *[""] * 4,
         )
         for i, names in enumerate(session.destinations_by_branch)
         if i or names
@@ -174,7 +195,51 @@ def _refusals(plan: Plan, every: bool) -> list[str]:
     ]
 
 
-def _summary(plan: Plan) -> list[tuple[str, str]]:
+def links_text(links: Iterable[LinkKey], network: Network) -> str:
+    return ", ".join(path_text([link], network) for link in links)
+
+
+def _unprotected(network: Network, protected: Sequence[Admitted], every: bool) -> list[str]:
+    """The links that lack a detour: for every session, or else the commonest of all."""
+    lacking = {each.session.id: links for each in protected if (links := each.graph.unprotected())}
+    if every or not lacking:
+        return [unprotected_line(key, links, network) for key, links in lacking.items()]
+    counts = Counter(link for links in lacking.values() for link in links)
+    commonest = links_text((link for link, _ in counts.most_common(_MAX_ROWS)), network)
+    more = f" and {len(counts) - _MAX_ROWS:,} more" if len(counts) > _MAX_ROWS else ""
+    return [f"Unprotected in {counted(len(lacking), 'session')}: {commonest}{more}"]
+
+
+def unprotected_line(session_id: str, links: Iterable[LinkKey], network: Network) -> str:
+    return f"{printable(session_id)} unprotected: {links_text(links, network)}"
+
+
+def _protection_summary(plan: Plan, protected: Sequence[Admitted]) -> list[tuple[str, str]]:
+    """Tunnels are counted as under VLAN tags, where IPv4 and IPv6 each have their own."""
+    from oktopus_ryu.rules.protection import Tunnel  # Loads the OpenFlow library, which is slow.
+    from oktopus_ryu.rules.tags import find_tags
+
+    tags = find_tags("vlan")
+    detours = [(d, each.session.channel) for each in protected for d in each.graph.detours]
+    tunnels = {Tunnel.of(detour, channel, tags) for detour, channel in detours}
+    shared = sum(len(tunnel.path) - 1 for tunnel in tunnels if tunnel)
+    plain = sum(len(each.graph.vertices(each.session)) for each in plan.admitted)
+    whole = sum(not each.graph.unprotected() for each in protected)
+    cost = f"{format_number(plan.protection_cost)} for spare bandwidth"
+    if plan.routing_cost:
+        cost += f", {plan.protection_cost / plan.routing_cost:.1%} of the routing cost"
+    return [
+        ("Protection cost", cost),
+        (
+            "Extra entries",
+            f"{len(detours):,} for the sessions and {shared:,} that they share, "
+            f"on top of {plain:,}",
+        ),
+        ("Fully protected", f"{whole:,} of {counted(len(protected), 'session')}"),
+    ]
+
+
+def _summary(plan: Plan, protected: Sequence[Admitted]) -> list[tuple[str, str]]:
     asked = format_rate(sum(outcome.session.bandwidth for outcome in plan.outcomes))
     rows = [
         ("Admitted", f"{len(plan.admitted):,} of {counted(len(plan.outcomes), 'session')}"),
@@ -195,6 +260,7 @@ def _summary(plan: Plan) -> list[tuple[str, str]]:
             "Routing cost",
             f"{format_number(plan.routing_cost)}, {plan.mean_links:.1f} links a session",
         ),
+        *(_protection_summary(plan, protected) if protected else ()),
         ("Busiest link", f"{plan.max_link_load:.2%} full"),
         ("Solved", f"by {plan.algorithm} in {plan.solve_seconds:.3f} s"),
     ]

@@ -107,12 +107,13 @@ def topology(core: Core) -> TopologyView:
         state = _switch_state(switch)
         nodes.append(NodeView(node, switch.dpid, host_port, state, int(used), endpoints))
     links = []
-    for link, used in zip(live.network.links, ledger.link_used.tolist(), strict=True):
+    for i, link in enumerate(live.network.links):
         port = live.wiring.link_ports[link.key] if live.is_plugged(link.key) else None
         readable = port is not None and core.switches.by_node[link.source].in_service
         measured = core.port_stats.rates.get((link.source, port or 0)) if readable else None
         mtu, warning = core.links.mtus.of.get(link.key), core.links.mtus.warnings.get(link.key)
-        links.append(LinkView(link, live.links[link.key].state, port, used, measured, mtu, warning))
+        rates = (float(ledger.link_used[i]), ledger.spare.on(i), measured)
+        links.append(LinkView(link, live.links[link.key].state, port, *rates, mtu, warning))
     return TopologyView(live.network.name, nodes, links, core.mismatches.find())
 
 

@@ -114,6 +114,8 @@ class LinkView:
     state: LinkState
     port: int | None
     reserved: float
+    spare: float
+    """The part of `reserved` that is kept for detours."""
     measured: float | None
     """In bit/s, from the port's counters."""
     mtu: int | None

@@ -50,6 +50,10 @@ def graph_from_json(answer: Mapping[str, Any]) -> DistributionGraph:
     )
 
 
+def unprotected_from_json(answer: Mapping[str, Any]) -> list[LinkKey]:
+    return [_link_from_json(link) for link in answer.get("unprotected", ())]
+
+
 def outcome_to_json(outcome: Outcome) -> dict[str, Any]:
     address = outcome.session.address
     if isinstance(outcome, Refused):

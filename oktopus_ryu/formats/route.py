@@ -1,14 +1,14 @@
 """Draws a distribution graph as a tree of text, for the terminal."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from itertools import zip_longest
 
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.endpoints import node_of
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import Arc, DistributionGraph, Hop, Vertex
-from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.network import LinkKey, Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.stages import Rates
 from oktopus_ryu.model.units import format_rate
@@ -61,8 +61,7 @@ def route_lines(
             before, after = stages[arc.packet_class].rate, stages[arc.head[1]].rate
             text = f"[{printable(step_text(arc.service, None if after == before else after))}]"
         else:
-            text = node_title(network, arc.target)
-            text += f" (parallel link {arc.parallel})" if arc.parallel else ""
+            text = _link_step(arc.link, network)
         return text + mark(arc.head)
 
     root = (source, 0)
@@ -82,6 +81,36 @@ def route_lines(
             fork, below = ("├─ ", "│  ") if i else ("└─ ", "   ")
             pending.append((indent + fork + step(arc), arc.head, indent + below))
     return lines
+
+
+def detour_lines(graph: DistributionGraph, network: Network) -> list[str]:
+    """A line for each detour. It names its classes only if the link has others too.
+
+    without a → b: a → d → b
+    without b → c (class 1): b → e → c
+    """
+    crossings = Counter(hop.link for hop in graph.hops)
+    lines = []
+    for (link, path), classes in graph.classes_by_detour().items():
+        some = len(classes) < crossings[link]
+        which = f" (class {', '.join(map(str, classes))})" if some else ""
+        lines.append(f"without {path_text([link], network)}{which}: {path_text(path, network)}")
+    return lines
+
+
+def path_text(path: Sequence[LinkKey], network: Network) -> str:
+    steps = (_link_step(link, network) for link in path)
+    return " → ".join([node_title(network, path[0][0]), *steps])
+
+
+def _link_step(link: LinkKey, network: Network) -> str:
+    _, target, parallel = link
+    return node_title(network, target) + (f" (parallel link {parallel})" if parallel else "")
+
+
+def protected_share(graph: DistributionGraph, unprotected: Collection[LinkKey]) -> str:
+    """Such as "11 of 12". A link counts once for each crossing, as in a graph's size."""
+    return f"{sum(hop.link not in unprotected for hop in graph.hops):,} of {len(graph.hops):,}"
 
 
 def receivers_by_vertex(

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from oktopus_ryu.client import Client, Json
@@ -44,6 +45,7 @@ def deploy(snapshot: Snapshot, loaded: Network, algorithm: str | None, client: C
     seconds = time.perf_counter() - start
     loads = (link["reserved"] / _limit(link["capacity"]) for link in client.topology()["links"])
     plan = Plan(running, tuple(map(_outcome, sessions, answers)), max(loads, default=0.0), seconds)
+    plan = replace(plan, protection_cost=plan.spare(network).cost(network))
     endpoints = {
         name: Endpoint(place["node"], place["port"], place["vlan"] or 0)
         for answer in answers

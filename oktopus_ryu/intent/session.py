@@ -38,7 +38,7 @@ class Session:
 
     `res` says what one pass through a service takes, such as {"fw": {"cpu": 10}}; whatever it
     does not name reads as 0. `t_class` is a label for the script's own use. `value` is what the
-    session is worth to priced and batch admission.
+    session is worth to priced and batch admission. With `protect`, each link gets a detour.
     """
 
     __slots__ = (
@@ -55,6 +55,7 @@ class Session:
         "dsts",
         "igmp",
         "police",
+        "protect",
         "pull",
         "required_services",
         "res",
@@ -78,6 +79,7 @@ class Session:
         source_ip: str | None = None,
         pull: bool = False,
         police: bool = False,
+        protect: bool = False,
     ) -> None:
         if isinstance(t_class, Mapping):
             raise InputError(f"{addr}: the fifth argument is t_class. Give resources as res=.")
@@ -91,6 +93,7 @@ class Session:
         self.igmp = igmp
         self.pull = pull
         self.police = police
+        self.protect = protect
         self.res: dict[str, dict[str, float]] = defaultdict(partial(defaultdict, float))
         for service, needs in (res or {}).items():
             if not isinstance(needs, Mapping):
@@ -243,6 +246,7 @@ def session_from_model(request: model.Session) -> Session:
         source_ip=request.source_ip,
         pull=request.pull,
         police=request.police,
+        protect=request.protect,
     )
     for name, limit in (("delay", request.max_delay), ("hops", request.max_hops)):
         if limit is not None:

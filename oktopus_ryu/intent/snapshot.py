@@ -203,6 +203,7 @@ def _request(
         source_ip=session.source_ip,
         pull=bool(session.pull),
         police=bool(session.police),
+        protect=bool(session.protect),
         rates=rates,
         branches=tuple(branch(*each) for each in session.branches),
         on_alert=session._on_alert and _on_alert(*session._on_alert),

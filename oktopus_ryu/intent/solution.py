@@ -45,6 +45,8 @@ class Result:
         if not self.admitted:
             return printable(f"{self.id}: refused: {self.reason}")
         route = f"links {len(self._graph.hops)}, cost {self.routing_cost:,.0f}"
+        if self._session.protect:
+            route += f", detours {len(self._graph.detours)}"
         visits = ", ".join(f"{service} on {node}" for node, service, _ in self.services)
         return printable(
             f"{self.id}: {route}, delay {self.delay:.4g} ms" + (visits and f"; {visits}")
@@ -60,6 +62,23 @@ class Result:
         """Node, service and entering class, for each pass through a service."""
         visits = sorted(self._graph.visits, key=lambda visit: visit.head[1])
         return [(id_of(visit.node), visit.service, visit.packet_class) for visit in visits]
+
+    @property
+    def detours(self) -> dict[tuple[Id, Id, int], list[Id]]:
+        """For each of `links` that has a detour, the nodes of that detour, with both its ends."""
+        return {
+            (id_of(hop.source), id_of(hop.target), hop.packet_class): [
+                id_of(hop.source),
+                *(id_of(target) for _, target, _ in path),
+            ]
+            for hop, path in self._graph.detours
+        }
+
+    @property
+    def unprotected(self) -> list[tuple[Id, Id]]:
+        """With `protect`: from and to, for each link that has no detour."""
+        links = self._graph.unprotected() if self._session.protect else ()
+        return [(id_of(source), id_of(target)) for source, target, _ in links]
 
     @property
     def rates(self) -> list[int]:
@@ -153,6 +172,7 @@ class Solution(Mapping[Session | str, Result]):
         self.admitted = [result for result in self._results.values() if result.admitted]
         self.refused = [result for result in self._results.values() if not result.admitted]
         self.routing_cost = plan.routing_cost
+        self.protection_cost = plan.protection_cost
         self.max_link_load = plan.max_link_load
         self.solve_seconds = plan.solve_seconds
         self.upper_bound = plan.upper_bound

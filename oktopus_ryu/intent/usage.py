@@ -50,8 +50,11 @@ def open_ledger(snapshot: Snapshot) -> Ledger:
 
 
 def publish(snapshot: Snapshot, ledger: Ledger, reservation: Reservation) -> None:
-    """Copy the ledger's totals to the `used_cap` of what one admitted session uses."""
-    for i in reservation.links.tolist():
+    """Copy the ledger's totals to the `used_cap` of what one admitted session uses or
+    keeps spare."""
+    link_ids = snapshot.network.link_ids
+    spare = (link_ids[link] for detour in reservation.graph.detours for link in detour.path)
+    for i in (*reservation.links.tolist(), *spare):
         snapshot.links[i].used_cap = float(ledger.link_used[i])
     for i in reservation.instances.tolist():
         if i < len(snapshot.services):  # Later instances stand for pass_through nodes.

@@ -130,6 +130,13 @@ class DistributionGraph:
         protected = {detour.hop for detour in self.detours if usable(detour)}
         return list(dict.fromkeys(hop.link for hop in self.hops if hop not in protected))
 
+    def classes_by_detour(self) -> dict[tuple[LinkKey, tuple[LinkKey, ...]], list[int]]:
+        """For each link and each way round it, the classes that take that way."""
+        classes: dict[tuple[LinkKey, tuple[LinkKey, ...]], list[int]] = {}
+        for hop, path in self.detours:
+            classes.setdefault((hop.link, path), []).append(hop.packet_class)
+        return classes
+
     def path_to(self, vertex: Vertex) -> list[Arc]:
         """The arcs from the root to a vertex, in order."""
         entering = {arc.head: arc for arc in self.arcs}

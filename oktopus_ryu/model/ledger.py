@@ -16,7 +16,7 @@ from oktopus_ryu.model.availability import Availability
 from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates, uses_beyond
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
-from oktopus_ryu.model.spare import SpareBandwidth, cable_of
+from oktopus_ryu.model.spare import SpareBandwidth
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,7 @@ class Ledger:
 
     @property
     def protection_cost(self) -> float:
-        return sum(self.network.links[i].cost * self.spare.on(i) for i in self.spare.loads)
+        return self.spare.cost(self.network)
 
     def _release_surplus(self, session_id: str) -> None:
         if surplus := self._held_surplus.pop(session_id, None):
@@ -243,10 +243,8 @@ class Ledger:
                 total = self.resources_used.pop(key, Fraction()) + sign * exact(amount)
                 if total:
                     self.resources_used[key] = total
-        for hop, path in reservation.graph.detours:
-            rate = sign * session.tree.stages[hop.packet_class].rate
-            for i in map(self.network.link_ids.__getitem__, path):
-                self.link_used[i] += self.spare.add(i, cable_of(hop.link), rate)
+        for i, growth in self.spare.book(self.network, session, reservation.graph, sign):
+            self.link_used[i] += growth
         if self.proxies:
             self._book_proxies(reservation, sign)
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.spare import SpareBandwidth
 
 
 @dataclass(frozen=True)
@@ -74,3 +76,10 @@ class Plan:
     def mean_links(self) -> float:
         sizes = [len(each.graph.hops) for each in self.admitted]
         return sum(sizes) / len(sizes) if sizes else 0.0
+
+    def spare(self, network: Network) -> SpareBandwidth:
+        """What the links must keep for the detours of these sessions."""
+        spare = SpareBandwidth()
+        for each in self.admitted:
+            spare.book(network, each.session, each.graph)
+        return spare

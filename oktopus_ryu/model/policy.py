@@ -22,6 +22,7 @@ class Policy:
     idle_timeout: float = DEFAULT_IDLE_TIMEOUT
     """Seconds without a packet after which a session ends."""
     police: bool = False
+    protect: bool = False
 
 
 def parse_group_range(text: str) -> GroupRange:

@@ -6,7 +6,9 @@ send over it, and not the sum over all failures.
 
 from collections import Counter
 
-from oktopus_ryu.model.network import LinkKey
+from oktopus_ryu.model.graph import DistributionGraph
+from oktopus_ryu.model.network import LinkKey, Network
+from oktopus_ryu.model.session import Session
 
 CableKey = tuple[str, str, int]
 """Both directions of a link, which fail together."""
@@ -24,6 +26,20 @@ class SpareBandwidth:
 
     def on(self, link: int) -> int:
         return max(self.loads[link].values()) if link in self.loads else 0
+
+    def cost(self, network: Network) -> float:
+        return sum(network.links[i].cost * self.on(i) for i in self.loads)
+
+    def book(
+        self, network: Network, session: Session, graph: DistributionGraph, sign: int = 1
+    ) -> list[tuple[int, int]]:
+        """Add or take away a graph's detours. Returns links' ids, each with what `add` returned."""
+        growth = []
+        for hop, path in graph.detours:
+            rate = sign * session.tree.stages[hop.packet_class].rate
+            for i in map(network.link_ids.__getitem__, path):
+                growth.append((i, self.add(i, cable_of(hop.link), rate)))
+        return growth
 
     def add(self, link: int, failure: CableKey, rate: int) -> int:
         """A rate below zero takes away. Returns by how much the link's spare bandwidth grows."""

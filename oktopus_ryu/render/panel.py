@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, FancyBboxPatch, Polygon, Rectangle
+from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon, Rectangle
+from matplotlib.path import Path
 
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.network import Ints
@@ -14,6 +16,8 @@ from oktopus_ryu.render.map_layout import SIZE, NodePosition
 
 INK = "#1b2433"
 MUTED = "#667085"
+DETOUR_COLOUR = "#7a3fc4"
+UNPROTECTED_COLOUR = "#ffc933"
 
 _MARGIN = 70
 _HEADER = 86
@@ -46,8 +50,8 @@ class Panel:
     def __init__(self, axes: Axes, positions: Mapping[str, NodePosition]) -> None:
         self._axes = axes
         self._positions = positions
-        self._width, height = self.size(positions)
-        axes.set(xlim=(0, self._width), ylim=(height, 0), xticks=[], yticks=[])
+        self._width, self._height = self.size(positions)
+        axes.set(xlim=(0, self._width), ylim=(self._height, 0), xticks=[], yticks=[])
         axes.spines[:].set_color("#e4e7ec")
 
         scale = _scale(positions)
@@ -82,6 +86,18 @@ class Panel:
             self._text(at + 18, text)
             at += width
 
+    def protection_legend(self, detour: bool, unprotected: bool) -> None:
+        """Explains the marks that are in use, at the foot of the map."""
+        at = complex(20, self._height - 14)
+        if detour:
+            text = "detour, from one end of a link to the other"
+            self._dashed_arrow(Path([_xy(at), _xy(at + 22)]), at + 22, 1)
+            self._text(at + 27, text)
+            at += 37 + len(text) * _LETTER_WIDTH
+        if unprotected:
+            self._warning_sign(at + 6)
+            self._text(at + 16, "unprotected link")
+
     def link(self, a: str, b: str, lane: float, colour: str, width: float) -> None:
         start, end, _ = self._ends(a, b, lane * _LANE_WIDTH / 2)
         self._line(start, end, colour, width)
@@ -102,6 +118,32 @@ class Panel:
             self._axes.add_artist(Circle(_xy(middle), 4.3, fc="white", ec=colour, zorder=3))
             self._text(middle + 0.4j, number, size=5.5, weight="bold", ha="center")
             self._occupied.append(_box(middle, 4, 4))
+
+    def turns_right(self, nodes: Sequence[str]) -> bool:
+        """Whether the way through these nodes, and back to the first, runs clockwise."""
+        points = [self._points[name] for name in (*nodes, nodes[0])]
+        return sum((a.conjugate() * b).imag for a, b in pairwise(points)) >= 0
+
+    def detour(self, nodes: Sequence[str], lanes: Sequence[float]) -> None:
+        """One dashed arrow that rounds each node between its ends. Each link has its own lane."""
+        points: list[complex] = []
+        corner = ahead = 0j
+        for (a, b), lane in zip(pairwise(nodes), lanes, strict=True):
+            start, end, ahead = self._ends(a, b, lane * _LANE_WIDTH)
+            inset = ahead * min(abs(end - start) / 3, self._radius + abs(lane) * _LANE_WIDTH)
+            points += [(corner + start) / 2, start + inset, end - inset]
+            corner = end
+        codes = [
+            Path.MOVETO,
+            Path.LINETO,
+            *[Path.CURVE3, Path.CURVE3, Path.LINETO] * len(lanes[1:]),
+        ]
+        self._dashed_arrow(Path([_xy(point) for point in points[1:]], codes), points[-1], ahead)
+
+    def unprotected(self, source: str, target: str, lane: float) -> None:
+        """A warning sign to the right of a link's arrows."""
+        start, end, _ = self._ends(source, target, lane * _LANE_WIDTH + 7)
+        self._warning_sign((start + end) / 2)
 
     def node(self, name: str, fill: str, edge: str, square: bool, ring: bool = False) -> None:
         at, radius = self._points[name], self._radius
@@ -168,6 +210,18 @@ class Panel:
         start, end = self._points[a], self._points[b]
         ahead = (end - start) / (abs(end - start) or 1)
         return start + 1j * ahead * offset, end + 1j * ahead * offset, ahead
+
+    def _dashed_arrow(self, path: Path, tip: complex, ahead: complex) -> None:
+        dashes = (0, (3.5, 2))
+        self._axes.add_artist(PathPatch(path, fill=False, ec=DETOUR_COLOUR, lw=0.9, ls=dashes))
+        head = [tip + ahead, tip - ahead * (4.5 + 2.2j), tip - ahead * (4.5 - 2.2j)]
+        self._axes.add_artist(Polygon([_xy(p) for p in head], fc=DETOUR_COLOUR, lw=0))
+
+    def _warning_sign(self, at: complex) -> None:
+        corners = [_xy(at + each) for each in (-6.5j, 6 + 4.5j, -6 + 4.5j)]
+        self._axes.add_artist(Polygon(corners, fc=UNPROTECTED_COLOUR, ec=INK, lw=0.7, zorder=5))
+        self._text(at + 1j, "!", size=7, weight="bold", ha="center")
+        self._occupied.append(_box(at, 6, 6))
 
     def _line(self, start: complex, end: complex, colour: str, width: float) -> None:
         self._axes.add_artist(Polygon([_xy(start), _xy(end)], closed=False, ec=colour, lw=width))

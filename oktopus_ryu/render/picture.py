@@ -12,10 +12,10 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from oktopus_ryu.formats.route import node_title, rates_differ, receivers_by_vertex
+from oktopus_ryu.formats.route import node_title, protected_share, rates_differ, receivers_by_vertex
 from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.graph import Hop, arc_rates
-from oktopus_ryu.model.network import LinkKey, Network
+from oktopus_ryu.model.graph import DistributionGraph, Hop, arc_rates
+from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted, Plan
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
@@ -25,6 +25,9 @@ from oktopus_ryu.render.panel import INK, MUTED, Annotation, Panel
 _MAX_PANELS = 12
 _MAX_DRAWN_NODES = 1900
 """In all panels together: more would be too small to read."""
+
+_DETOUR_LANES = 4
+"""Further detours beside one link lie on top of these."""
 
 _NAMES_WIDTH = 24
 _FORMATS = (".svg", ".png")
@@ -37,14 +40,14 @@ def check_picture_name(path: Path) -> None:
         raise InputError(f"{path}: a picture's name must end in .svg or .png.")
 
 
-def save_picture(network: Network, plan: Plan, path: str | Path) -> None:
+def save_picture(network: Network, plan: Plan, path: str | Path, detours: bool = False) -> None:
     """Write the picture in the format that the file's suffix names."""
     path = Path(path)
     check_picture_name(path)
     content = BytesIO()
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = _figure(network, plan)
+        figure = _figure(network, plan, detours)
         dpi = min(144, 4000 / figure.get_figwidth())
         figure.savefig(content, format=path.suffix[1:].lower(), dpi=dpi, metadata={"Date": None})
     try:
@@ -53,7 +56,7 @@ def save_picture(network: Network, plan: Plan, path: str | Path) -> None:
         raise InputError(f"{path}: cannot write the picture ({error.strerror}).") from error
 
 
-def _figure(network: Network, plan: Plan) -> Figure:
+def _figure(network: Network, plan: Plan, detours: bool) -> Figure:
     shown = plan.admitted[: _max_sessions(network)]
     overview = len(plan.outcomes) != 1 or not shown
     count = len(shown) + overview
@@ -67,7 +70,7 @@ def _figure(network: Network, plan: Plan) -> Figure:
     if overview:
         _draw_overview(next(panels), network, plan)
     for panel, admitted in zip(panels, shown, strict=True):
-        _draw_session(panel, network, admitted)
+        _draw_session(panel, network, admitted, detours)
     return figure
 
 
@@ -101,7 +104,8 @@ def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
 
 def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int, int]]:
     """For each cable between two nodes, the quarter that its fuller direction reaches."""
-    used: Counter[LinkKey] = Counter()
+    spare = plan.spare(network)
+    used = Counter({network.links[i].key: spare.on(i) for i in spare.loads})
     for admitted in plan.admitted:
         hops = admitted.graph.hops
         for hop, rate in zip(hops, arc_rates(admitted.session, hops), strict=True):
@@ -114,7 +118,7 @@ def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int,
     return steps
 
 
-def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
+def _draw_session(panel: Panel, network: Network, admitted: Admitted, detours: bool) -> None:
     requested, graph = admitted.session, admitted.graph
     session = requested.on_nodes(network)
     panel.heading(session.id, _session_summary(admitted))
@@ -122,6 +126,8 @@ def _draw_session(panel: Panel, network: Network, admitted: Admitted) -> None:
     for a, b in sorted({_pair(link.source, link.target) for link in network.links}):
         panel.link(a, b, 0, "#dde2ea", 1.0)
     _draw_hops(panel, graph.hops, _weights(session))
+    if session.protect:
+        _draw_protection(panel, graph, detours)
 
     sender = "source" if requested.source == session.source else f"source: {requested.source}"
     annotations = defaultdict(list, {session.source: [Annotation(sender, INK)]})
@@ -177,12 +183,34 @@ def _draw_hops(panel: Panel, hops: Sequence[Hop], weights: Sequence[float]) -> N
             panel.arrow(source, target, lane, _colour(k), str(k), weights[k])
 
 
+def _draw_protection(panel: Panel, graph: DistributionGraph, detours: bool) -> None:
+    """Each detour runs beside the arrows, on the side that faces the link which it protects."""
+    arrows = Counter(_pair(hop.source, hop.target) for hop in graph.hops)
+    taken: Counter[tuple[str, str]] = Counter()  # Lanes to the right of each direction.
+    for (start, _, _), path in graph.classes_by_detour() if detours else ():
+        nodes = [start, *(target for _, target, _ in path)]
+        side = 1 if panel.turns_right(nodes) else -1
+        lanes = []
+        for a, b, _ in path:
+            way = (a, b) if side > 0 else (b, a)
+            beyond = 0.4 * (taken[way] % _DETOUR_LANES)
+            lanes.append(side * (max(1, arrows[_pair(a, b)]) / 2 + 0.2 + beyond))
+            taken[way] += 1
+        panel.detour(nodes, lanes)
+    unprotected = graph.unprotected()
+    for source, target, _ in unprotected:
+        panel.unprotected(source, target, arrows[_pair(source, target)] / 2)
+    panel.protection_legend(detours and bool(graph.detours), bool(unprotected))
+
+
 def _session_summary(admitted: Admitted) -> str:
     session, bound = admitted.session, admitted.lower_bound
     summary = (
         f"{format_rate(session.bandwidth)}. Receivers (filled): {len(session.all_destinations)}. "
         f"Links: {len(admitted.graph.hops)}. Routing cost {admitted.routing_cost:,.0f}."
     )
+    if session.protect:
+        summary += f" Protected: {protected_share(admitted.graph, admitted.graph.unprotected())}."
     if bound is None:
         return summary
     if bound.of.startswith("the routing cost"):

@@ -169,6 +169,7 @@ class LinkSchema(_Response):
     delay: float
     cost: float
     reserved: float
+    spare: float = Field(description="The part of reserved that is kept for detours.")
     measured: float | None = Field(description="Null until the port's counters have been read.")
     mtu: int | None = Field(description="In bytes. Null until it has been probed.")
     warning: str | None = Field(description="If it loses full frames: why, and the remedy.")

@@ -93,6 +93,7 @@ def _link(view: LinkView) -> dict[str, Any]:
         "delay": view.link.delay,
         "cost": view.link.cost,
         "reserved": view.reserved,
+        "spare": view.spare,
         "measured": view.measured,
         "mtu": view.mtu,
         "warning": view.warning,

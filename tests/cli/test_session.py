@@ -169,3 +169,20 @@ def test_police_is_set_shown_and_unset(run, rig):
     assert policers() == [(7500, 6000)]
     assert "Police" not in run("change 232.1.1.1 --no-police").out
     assert policers() == []
+
+
+@pytest.mark.parametrize("rig", [network("a-b b-c a-c c-d")], indirect=True)
+def test_protect_is_set_shown_and_unset(run, rig):
+    def spare():
+        return {view.link.key[:2]: view.spare for view in rig.api.topology().links if view.spare}
+
+    added = " ".join(run("add 232.1.1.1 --source a --to d --bandwidth 2M --protect").out.split())
+    assert "Protected 1 of 2 links Unprotected c → d" in added
+    assert "without a → c: a → b → c" in added
+    assert spare() == {("a", "b"): 2e6, ("b", "c"): 2e6}
+    header, row, _, note = run("list").out.splitlines()
+    assert header.endswith("Protected") and row.endswith("1 of 2")
+    assert note == "232.1.1.1 unprotected: c → d"
+    assert "rotected" not in run("change 232.1.1.1 --no-protect").out + run("list").out
+    assert not spare()
+    assert "1 of 2 links" in run("change 232.1.1.1 --protect").out

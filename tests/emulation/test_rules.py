@@ -10,6 +10,7 @@ from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.requests.session_files import load_sessions
 from tests.emulation import faults
 from tests.emulation.harness import running
+from tests.emulation.test_protection import set_live
 
 
 def rules(*arguments):
@@ -34,6 +35,19 @@ def test_printed_rules_load_and_deliver(tags, tmp_path):
             lab.ofctl("add-groups", node, "-", stdin="\n".join(switch["groups"]))
             lab.ofctl("add-flows", node, "-", stdin="\n".join(switch["flows"]))
             assert faults.session_flows(lab, node) == loaded
+
+        for node in ring.node_ids:
+            lab.ofctl("del-groups", node)
+            lab.ofctl("del-flows", node)
+            bundle = rules("--tags", tags, "--switch", node, "--protect")
+            lab.ofctl("bundle", node, "-", stdin=bundle)
+        first = load_sessions("ring", ring)[0]
+        plan = json.loads(CliRunner().invoke(app, ["plan", "ring", "--json"]).stdout)
+        cut = plan["sessions"][0]["links"][0]
+        set_live(lab, cut, False)
+        lab.purge_cache()
+        probes = lab.send(first.address, first.source, first.destinations)
+        probes.assert_delivered(" ".join(first.chain))
 
         policed = tmp_path / "policed.csv"
         policed.write_text("address,source,destinations,bandwidth,police\n232.9.9.9,s1,s1:9,1M,yes")

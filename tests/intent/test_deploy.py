@@ -93,3 +93,24 @@ def test_a_wrong_token_is_an_error(app, rig, url):
     with pytest.raises(InputError, match="token"):
         app.deploy(url, "wrong")
     assert installed(rig) == []
+
+
+def test_protection_is_planned_and_deployed_alike(app, rig, url):
+    news, sport = app.get_session("232.1.1.1"), Session("232.1.1.2", "a", "b", Mb(9), protect=True)
+    news.bw, news.protect = Mb(1), True
+    sport.avoid_nodes("e")
+    app.add_sessions(sport)
+    planned = app.solve()
+    used = {(a, b): app.get_link(a, b).used_cap for a, b in ("ab", "ad", "cb", "ba", "da")}
+    assert used == {
+        ("a", "b"): Mb(10),
+        ("a", "d"): Mb(1),  # Both detours cross it, but for different failures.
+        ("c", "b"): Mb(1),
+        ("b", "a"): Mb(1),
+        ("d", "a"): 0,
+    }
+    for solution in (planned, app.deploy(url, TOKEN)):
+        first, second = solution.values()
+        assert first.detours == {("a", "b", 0): [*"adecb"], ("b", "c", 1): [*"badec"]}
+        assert (first.unprotected, second.unprotected) == ([], [("a", "b")])
+        assert solution.protection_cost == Mb(5)

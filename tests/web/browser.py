@@ -86,7 +86,9 @@ class Page:
         hops = sorted(f"{h['from']} → {h['to']}: class {h['class']}" for h in session["links"])
         wait_for(lambda: sorted(self.all("#map .hop", "data-tip")) == hops, f"the arrows {hops}")
 
-    def request(self, address, source, destinations, chain, bandwidth="1Mbps", sender=None):
+    def request(
+        self, address, source, destinations, chain, bandwidth="1Mbps", sender=None, protect=False
+    ):
         """Fill in the form for a new session, and send it. A `sender` is also pulled."""
         self.wait_for("#counts", "Switches")
         self.click("#new-session")
@@ -97,6 +99,8 @@ class Page:
                 self.select(f"{picker} select", value)
                 self.click(f"{picker} .bar button")
         self.type("[name=bandwidth]", bandwidth)
+        if protect:
+            self.click("[name=protect]")
         if sender:
             self.click("#sender-options summary")
             self.type("[name=source_ip]", sender)

@@ -296,3 +296,24 @@ def test_a_link_that_loses_full_frames_is_named(page, url, rig):
     page.select("#node", "b")
     page.wait_for("#network-details .problem", "Raise the MTU to 1,504")
     page.wait_for("#network-details table", "1,600")
+
+
+def test_protection_is_asked_for_shown_and_given_up(page):
+    rig = Rig(network("a-b b-c a-c c-d"))
+    with serving(app_of(rig)) as url:
+        page.open(url).request(GROUP, "a", ["d"], [], protect=True)
+        page.wait_for("#session-summary", "Protected1 of 2 linksUnprotectedc → d")
+        assert page.all("#map .unprotected", "data-tip") == ["c → d: unprotected"]
+        assert not page.all(".detour")
+        page.click("#show-detours")
+        assert page.all("#map .detour", "data-tip") == ["Without a → c: a → b → c"]
+        assert {"detour", "!unprotected"} <= set(page.all("#legend li"))
+
+        page.click("#close-session")
+        page.wait_for("#network-details", "a → b1 Mbit/s1 M spare")
+        page.click("#sessions button")
+        page.click("#change-session")
+        page.click("#change [name=protect]")
+        page.click("#apply-change")
+        wait_for(lambda: not page.all(".detour, .unprotected"), "the marks to go")
+        assert not rig.api.session(GROUP).graph.detours

@@ -104,6 +104,7 @@ class Policies:
             source_ip=channel.source_ip,
             idle_timeout=policy.idle_timeout,
             police=policy.police,
+            protect=policy.protect,
         )
         self._starting[channel] = _Start(endpoint, [frame])
         scheduler = self._context.scheduler

@@ -49,6 +49,7 @@ class _PolicyInput(InputModel):
     chain: Annotated[tuple[str, ...], PlainValidator(_chain)] = ()
     idle_timeout: Annotated[float, PlainValidator(_idle_timeout)] = DEFAULT_IDLE_TIMEOUT
     police: Annotated[bool, PlainValidator(parse_flag)] = False
+    protect: Annotated[bool, PlainValidator(parse_flag)] = False
 
 
 def read_policies(file: InputFile, section: object, network: Network) -> list[Policy]:

@@ -1,4 +1,4 @@
-// The form that changes the chosen session's chain and bandwidth.
+// The form that changes the chosen session's chain, bandwidth and protection.
 
 import { call, sessionPath } from "./api.js";
 import { byId } from "./dom.js";
@@ -8,7 +8,7 @@ import { submitChange } from "./widgets.js";
 
 export function setUpChangeForm(refresh, currentData) {
   const form = byId("change");
-  const { chain, bandwidth } = form.elements;
+  const { chain, bandwidth, protect } = form.elements;
   let id, services;
 
   byId("change-session").addEventListener("click", () => {
@@ -20,6 +20,7 @@ export function setUpChangeForm(refresh, currentData) {
     byId("change-problem").replaceChildren();
     chain.defaultValue = chainText(ownChain(session), ", ", exactRate);
     bandwidth.defaultValue = exactRate(session.bandwidth);
+    protect.defaultChecked = Boolean(session.protect);
     form.reset();
     byId("change-dialog").showModal();
   });
@@ -31,6 +32,7 @@ export function setUpChangeForm(refresh, currentData) {
     const changes = {
       ...(edited(chain) && { chain: parseChain(chain.value, services) }),
       ...(edited(bandwidth) && { bandwidth: bandwidth.value }),
+      ...(protect.checked !== protect.defaultChecked && { protect: protect.checked }),
     };
     submitChange(form, byId("change-problem"), async () => {
       if (Object.keys(changes).length) await call("PATCH", sessionPath(id), changes);

@@ -2,6 +2,7 @@
 
 import { html, svg } from "./dom.js";
 import { rate } from "./format.js";
+import { detourArrow, warningSign } from "./protection.js";
 import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
 import { classStyles, loadStyle, nodeCounts } from "./scene.js";
 import { endsOf, ratesDiffer, stagesOf } from "./stages.js";
@@ -13,7 +14,7 @@ const entry = (width, mark, text) =>
 const sampleLine = (width) => lineBetween({ x: 3, y: 9 }, { x: width - 3, y: 9 });
 const nodeEntry = (appearance, text) => entry(18, node({ x: 9, y: 9 }, 6, appearance), text);
 
-function sessionEntries({ session, layout }) {
+function sessionEntries({ session, layout, showDetours }) {
   const styles = classStyles({ session, layout });
   const classEntry = ({ parent, service, bandwidth }, k) => {
     const fork = parent === k - 1 ? "" : ` on class ${parent}`;
@@ -29,6 +30,10 @@ function sessionEntries({ session, layout }) {
     nodeEntry({ ring: true }, "source"),
     nodeEntry({ square: true }, "service"),
     ...endsOf(session).map(receiverEntry),
+    showDetours &&
+      session.detours.length > 0 &&
+      entry(32, detourArrow([{ ...sampleLine(32), inset: 0 }]), "detour"),
+    session.unprotected.length > 0 && entry(18, warningSign({ x: 9, y: 10 }), "unprotected"),
   ];
 }
 

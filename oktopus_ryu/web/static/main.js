@@ -104,7 +104,9 @@ byId("token").addEventListener("submit", (event) => {
   byId("token-dialog").close();
 });
 byId("token-dialog").addEventListener("close", refresh);
-for (const id of ["node", "join-node", "alerts-only"]) byId(id).addEventListener("change", show);
+for (const id of ["node", "join-node", "alerts-only", "show-detours"]) {
+  byId(id).addEventListener("change", show);
+}
 byId("host-search").addEventListener("input", show);
 addEventListener("hashchange", refresh);
 document.addEventListener("visibilitychange", refresh);

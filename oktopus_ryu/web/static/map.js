@@ -126,7 +126,8 @@ export function setUpMap(chooseNode) {
 }
 
 export function showMap(latest, markedNode) {
-  [data, marked] = [latest, markedNode];
+  [data, marked] = [{ ...latest, showDetours: byId("show-detours").checked }, markedNode];
+  byId("detours-toggle").hidden = !data.session?.protect;
   const waiting = data.nodes.every(({ state }) => state === "missing");
   byId("empty").hidden = !waiting;
   map.classList.toggle("waiting", waiting);

@@ -1,7 +1,7 @@
 // The side panel while no session is chosen: the whole network, or one node.
 
 import { byId, html, update } from "./dom.js";
-import { count, linkName, load, percent, rate } from "./format.js";
+import { amount, count, linkName, load, percent, rate } from "./format.js";
 import { showHosts } from "./host-list.js";
 import { badge, facts, hint, meter, setOptions, table } from "./widgets.js";
 
@@ -15,7 +15,10 @@ const instanceName = ({ service, node }, titles) => `${service} on ${titles.get(
 function linkTable(links, titles) {
   const cells = (link) => [
     [linkName(link, titles), meter(load(link))],
-    link.state === "up" ? rate(link.reserved) : badge(link.state),
+    [
+      link.state === "up" ? rate(link.reserved) : badge(link.state),
+      link.spare > 0 && hint(`${amount(link.spare)} spare`),
+    ],
     link.measured === null ? "–" : rate(link.measured),
     link.mtu === null ? "–" : count(link.mtu),
   ];

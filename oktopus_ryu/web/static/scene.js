@@ -4,6 +4,7 @@ import { svg } from "./dom.js";
 import { hostCounts, nodeOf, receiversOf } from "./endpoints.js";
 import { linkName, load, percent, plural, rate } from "./format.js";
 import { Labels } from "./labels.js";
+import { protectionMarks } from "./protection.js";
 import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
 import { classAfter, endsOf, ratesDiffer, stagesOf } from "./stages.js";
 
@@ -29,6 +30,8 @@ export function classStyles({ session, layout }) {
 const byPair = (links) =>
   Map.groupBy(links, ({ from, to }) => JSON.stringify([from, to].sort())).values();
 
+const laneWidth = (radius) => Math.min(13, Math.max(5, 1.3 * radius));
+
 // Lane `i` of `lanes` between two nodes, counted from the same side whichever way it runs.
 function lane({ from, to }, i, lanes, width, positions) {
   const offset = (i - (lanes - 1) / 2) * width * (from < to ? 1 : -1);
@@ -37,7 +40,8 @@ function lane({ from, to }, i, lanes, width, positions) {
 
 function linkTip(link, titles) {
   const measured = link.measured === null ? "" : `, ${rate(link.measured)} measured`;
-  const use = `${percent(load(link))} of ${rate(link.capacity)} reserved${measured}`;
+  const spare = link.spare ? ` (${rate(link.spare)} of it spare, for detours)` : "";
+  const use = `${percent(load(link))} of ${rate(link.capacity)} reserved${spare}${measured}`;
   return `${linkName(link, titles)}: ${link.state === "up" ? use : link.state}`;
 }
 
@@ -60,7 +64,7 @@ function cables({ links, layout, session, titles }, positions, labels) {
 function hops({ session, layout, titles }, positions, radius, labels) {
   const [stages, styles] = [stagesOf(session), classStyles({ session, layout })];
   const draw = (hop, i, { length }) => {
-    const path = lane(hop, i, length, Math.min(13, Math.max(5, 1.3 * radius)), positions);
+    const path = lane(hop, i, length, laneWidth(radius), positions);
     labels.avoid(path);
     const speed = ratesDiffer(session) ? `, ${rate(stages[hop.class].bandwidth)}` : "";
     const tip = `${linkName(hop, titles)}: class ${hop.class}${speed}`;
@@ -158,6 +162,8 @@ export function scene(data, { positions, spacing, frame }, marked) {
     labels.reserve({ ...shoulder(name), halfWidth: 7, halfHeight: 6 });
   }
   const arrows = data.session ? hops(data, positions, radius, labels) : [];
+  const sizes = { radius, laneWidth: laneWidth(radius) };
+  const protection = data.session?.protect ? protectionMarks(data, positions, sizes, labels) : [];
 
   const hosted = Map.groupBy(data.instances, (instance) => instance.node);
   const receivers = receiversByNode(data);
@@ -181,6 +187,7 @@ export function scene(data, { positions, spacing, frame }, marked) {
   return [
     svg("g", {}, cables(data, positions, labels)),
     svg("g", {}, arrows),
+    svg("g", {}, protection),
     svg("g", {}, appearances.map((each) => node(positions.get(each.name), size(each), each))),
     svg("g", {}, counted.map((name) => counter(shoulder(name), counts.get(name), tiny))),
     svg("g", {}, appearances.toSorted((a, b) => a.rank - b.rank).map(label)),

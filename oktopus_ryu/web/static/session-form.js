@@ -155,6 +155,7 @@ export function setUpSessionForm(choose, currentData) {
         source_ip: fields.source_ip.value.trim() || undefined,
         pull: fields.pull.checked,
         police: fields.police.checked,
+        protect: fields.protect.checked,
         branches: branches.take(),
         on_alert: onAlert(),
       });

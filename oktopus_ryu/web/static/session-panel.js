@@ -4,6 +4,7 @@ import { call, sessionPath } from "./api.js";
 import { byId, html, update } from "./dom.js";
 import { EndpointMenu, endpointTitle, receiversOf, whereabouts } from "./endpoints.js";
 import { alphabetical, amount, plural, rate } from "./format.js";
+import { protectionFacts } from "./protection.js";
 import { chainText, ownChain } from "./stages.js";
 import {
   badge, facts, hint, removeButton, sessionId, setOptions, submitChange, tile, wrapping,
@@ -55,6 +56,7 @@ function summary(session, titles) {
       ["Delay limit", session.max_delay && `${session.max_delay} ms`],
       ["Hop limit", session.max_hops],
       ["Graph", `${plural(session.links.length, "link")}, version ${session.version}`],
+      ...protectionFacts(session, titles),
     ]),
     session.cause && html("p", { class: "problem warn" }, session.cause),
     ...session.warnings.map((warning) => html("p", { class: "problem warn" }, warning)),

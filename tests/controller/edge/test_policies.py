@@ -204,3 +204,13 @@ def test_a_policy_can_police_its_sessions():
     FakeHost(rig, "s1", 2, "10.0.0.1").send_udp(GROUP)
     rig.advance(0.5)
     assert (5, 2500, 2000) in rig.net.switches["s1"].meters.values()
+
+
+def test_a_policy_can_protect_its_sessions():
+    policy = Policy(parse_group_range("239.1.0.0/16"), protect=True)
+    rig = Rig(switches("s1-s2 s2-s3 s1-s3").replace(policies=[policy]))
+    FakeHost(rig, "s2", 1, "10.0.0.2").report(TO_EXCLUDE, GROUP)
+    FakeHost(rig, "s1", 1, "10.0.0.1").send_udp(GROUP)
+    rig.advance(0.5)
+    (detour,) = rig.api.session(ID).graph.detours
+    assert detour.path == (("s1", "s3", 0), ("s3", "s2", 0))
