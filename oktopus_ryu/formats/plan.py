@@ -100,6 +100,7 @@ def plan_to_json(plan: Plan, endpoints: Mapping[str, Endpoint]) -> dict[str, Any
         ends = {name: places.get(name) for name in (session.source, *session.all_destinations)}
         return {"id": session.id, **outcome_to_json(outcome), "endpoints": ends}
 
+    protects = any(outcome.session.protect for outcome in plan.outcomes)
     return {
         "algorithm": plan.algorithm,
         "summary": {
@@ -108,7 +109,7 @@ def plan_to_json(plan: Plan, endpoints: Mapping[str, Endpoint]) -> dict[str, Any
             "admitted_bandwidth": plan.admitted_bandwidth,
             "admitted_value": _number(plan.admitted_value),
             "routing_cost": _number(plan.routing_cost),
-            "protection_cost": _number(plan.protection_cost),
+            **({"protection_cost": _number(plan.protection_cost)} if protects else {}),
             "mean_links": _number(plan.mean_links),
             "max_link_load": plan.max_link_load,
             "solve_seconds": plan.solve_seconds,

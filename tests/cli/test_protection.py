@@ -48,6 +48,7 @@ def test_a_plan_says_what_protection_costs_and_what_it_leaves_out(oktopus, write
     } <= set(lines)
     assert not any(line.startswith("without") for line in lines)
     assert lines_of(oktopus(f"{PLAN} --detours")).count("without a → c: a → b → c") == 2
+    assert json.loads(oktopus(f"{PLAN} --json")[1])["summary"]["protection_cost"] == 9e6
     assert "protected, until idle" in oktopus("check net.yaml")[1]
 
 
