@@ -34,6 +34,8 @@ MAX_RATE = 3000
 MAX_LOSS = 0.001
 GRACE = 0.05
 SERVICES = ["pass", "firewall", "ids", "monitor", "transcoder"]
+SETTINGS = {"transcoder": {"bits": 4}}
+"""Without a setting it would rewrite nothing."""
 
 
 class RateStep(NamedTuple):
@@ -53,7 +55,9 @@ def main() -> None:
     require_emulation()
 
     link = Link("a", "b", delay=0)
-    instances = [Instance("b", service) for service in options.services]
+    instances = [
+        Instance("b", service, settings=SETTINGS.get(service, {})) for service in options.services
+    ]
     with Testbed(Network([Node("a"), Node("b")], [link, link.reversed()], instances)) as testbed:
         controller = testbed.local_controller("--tags", options.tags)
         controller.start()
