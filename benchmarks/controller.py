@@ -11,7 +11,7 @@ import random
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
@@ -34,7 +34,7 @@ CLIENTS = 8
 
 @contextmanager
 def workload(
-    options: argparse.Namespace, name: str, size: int
+    options: argparse.Namespace, name: str, size: int, bfd_ms: int | None = None
 ) -> Iterator[tuple[Lab, list[Session]]]:
     folder = options.data / "workloads" / name
     network = load_network(str(folder / "topology.graphml"), folder / f"{size}/nodes_services.csv")
@@ -42,7 +42,7 @@ def workload(
     env = {"OKTOPUS_RUNTIME": options.runtime}
     with (
         TemporaryDirectory(dir="/var/tmp") as scratch,
-        running(network, options.tags, f"--store={scratch}/store", env=env) as lab,
+        running(network, options.tags, f"--store={scratch}/store", env=env, bfd_ms=bfd_ms) as lab,
     ):
         yield lab, sessions
 
@@ -182,13 +182,17 @@ PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def command_line(description: str, parts: Collection[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--tags", default="vlan", choices=["vlan", "nsh"])
     parser.add_argument("--runtime", default="ryu", choices=["ryu", "os-ken"])
-    options = parser.parse_intermixed_args()
+    return parser
+
+
+def main() -> None:
+    options = command_line(__doc__, PARTS).parse_intermixed_args()
     require_emulation()
     for part in options.parts:
         PARTS[part](options)

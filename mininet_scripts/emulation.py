@@ -36,7 +36,9 @@ class EmulationOptions:
     keep: bool = False
     unicast: bool = False
     auto: Sequence[str] = ()
-    """These two are for a controller that we start."""
+    detect_time: str | None = None
+    """These three are for a controller that we start."""
+    bfd_ms: int | None = None
     as_json: bool = False
     openflow: SocketAddress | None = None
     """The address of a controller that already runs. None starts one in the sandbox."""
@@ -62,7 +64,7 @@ def run_emulation(network: Network, sessions: Sequence[Session], options: Emulat
         make_picture_folder(options.pictures)
     if options.keep and not (options.auto or network.policies):
         options = replace(options, auto=_PROMPT_GROUPS)
-    with _exit_on_signals(), Testbed(network, sessions) as testbed:
+    with _exit_on_signals(), Testbed(network, sessions, bfd_ms=options.bfd_ms) as testbed:
         if options.openflow:
             controller = _use_external_controller(testbed, options)
         else:
@@ -103,6 +105,8 @@ def _print_what_is_carried(network: Network, options: EmulationOptions) -> None:
 def _start_local_controller(testbed: Testbed, options: EmulationOptions) -> Controller:
     arguments = [f"--{name}={value}" for name, value in options.controller_settings.items()]
     arguments += [f"--auto={groups}" for groups in options.auto] + ["--unicast"] * options.unicast
+    if options.detect_time:
+        arguments.append(f"--detect-time={options.detect_time}")
     api = options.api or (DEFAULT_API if options.keep else ANY_PORT)
     try:
         controller = testbed.local_controller(*arguments, api=api)

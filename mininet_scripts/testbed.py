@@ -38,12 +38,19 @@ _START_SECONDS = 300
 
 class Testbed:
     def __init__(
-        self, network: Network, sessions: Sequence[Session] = (), endpoints: Iterable[str] = ()
+        self,
+        network: Network,
+        sessions: Sequence[Session] = (),
+        endpoints: Iterable[str] = (),
+        bfd_ms: int | None = None,
     ) -> None:
-        """`sessions` and `endpoints` add the hosts and source addresses they name."""
+        """`sessions` and `endpoints` add the hosts and source addresses they name.
+
+        With `bfd_ms`, the links run BFD at that interval.
+        """
         check_settings(network)
         self.network = network
-        self.blueprint = Blueprint(network, sessions, endpoints)
+        self.blueprint = Blueprint(network, sessions, endpoints, bfd_ms)
         self.notices: list[str] = []
         """Mininet's warnings, such as link rates or delays that the kernel cannot apply."""
         self.hosts: dict[HostKey, int] = {}
@@ -109,6 +116,12 @@ class Testbed:
         self._build()
         self.openvswitch.enlarge_socket_buffers()
         self.start_vnfs(*self.blueprint.vnf_hosts)
+        self.wait_for_bfd()
+
+    def wait_for_bfd(self) -> None:
+        """Until it runs at its full speed on every link, as it must again after a failure."""
+        if self.blueprint.bfd_ms:
+            self.openvswitch.wait_for_bfd(self.blueprint.bfd_ms)
 
     def connect(self, controller: Controller) -> None:
         """Connect the switches to a controller, and wait until it has discovered the network."""

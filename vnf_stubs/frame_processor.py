@@ -9,7 +9,7 @@ import struct
 from collections.abc import Sequence
 from socket import IPPROTO_FRAGMENT
 
-from vnf_stubs import ipv6, probe, tags
+from vnf_stubs import heartbeat, ipv6, probe, tags
 from vnf_stubs.flagged_streams import FlaggedStreams
 from vnf_stubs.fragments import FRAGMENT_BITS, Fragment, Reassembly
 from vnf_stubs.packet import Ipv6Packet, Packet
@@ -25,6 +25,8 @@ class FrameProcessor:
     def __init__(self, vnf: Vnf, name: str, attach: str = "tagged") -> None:
         self.vnf = vnf
         self.flagged = FlaggedStreams()
+        self.heartbeat_interval = heartbeat.INTERVAL
+        """As the controller last asked."""
         self._read_header = HEADER_READERS[attach]
         self.reassembly = Reassembly()
         self._name = name
@@ -61,10 +63,11 @@ class FrameProcessor:
                     return ()
                 data = datagram.join()
             packet = packet_type(data)
-        except tags.Untagged:
-            return ()
-        except tags.LivenessProbe:
-            return (frame,)
+        except (tags.Untagged, tags.LivenessProbe) as other:
+            if interval := heartbeat.decode_request(frame):
+                self.heartbeat_interval = interval
+                return ()
+            return (frame,) if isinstance(other, tags.LivenessProbe) else ()
         except (ValueError, IndexError, struct.error):
             self._malformed += 1
             return ()

@@ -2,6 +2,9 @@
 
 An untagged Ethernet frame of type 0x88B5 (local experimental) that holds a two-byte length and a
 JSON object. The switch passes it to the controller only from the port of a service instance.
+
+A VNF that states its interval can be asked for another. The request is a frame of the same type
+from the controller, with a length of zero and then the milliseconds in two bytes.
 """
 
 import json
@@ -11,7 +14,7 @@ from typing import NamedTuple
 
 ETHERTYPE = 0x88B5
 INTERVAL = 0.4
-"""Seconds between heartbeats."""
+"""Seconds between heartbeats, unless the controller asks for fewer."""
 SHORTEST_INTERVAL = 0.02
 """For a heartbeat that goes early, with a new alert. The switch's meter passes that many."""
 MAX_COUNTERS = 32
@@ -22,6 +25,7 @@ MAX_TEXT = 120
 _ADDRESSES = bytes.fromhex("034f4b540001 024f4b540001")
 _HEADER = struct.Struct("!12sHH")
 _MAX_BODY = 1498
+_REQUEST = _HEADER.pack(bytes.fromhex("034f4b540001 024f4b540003"), ETHERTYPE, 0)
 
 
 class Heartbeat(NamedTuple):
@@ -31,6 +35,8 @@ class Heartbeat(NamedTuple):
     """Raised since the last heartbeat."""
     flagged: Sequence[tuple[str, str]] = ()
     """The source and group of each stream that has raised an alert since the last heartbeat."""
+    interval_ms: int | None = None
+    """Until the next heartbeat. None from a VNF that takes no requests."""
 
 
 def encode(beat: Heartbeat) -> bytes:
@@ -42,6 +48,8 @@ def encode(beat: Heartbeat) -> bytes:
         fields = {"service": beat.service, "counters": dict(counters), "alerts": alerts}
         if beat.flagged:
             fields["flagged"] = beat.flagged[:MAX_FLAGGED]
+        if beat.interval_ms:
+            fields["interval_ms"] = beat.interval_ms
         body = json.dumps(fields, separators=(",", ":")).encode()
         if len(body) <= _MAX_BODY or not (alerts or counters):
             return _HEADER.pack(_ADDRESSES, ETHERTYPE, len(body)) + body
@@ -69,4 +77,20 @@ def decode(frame: bytes) -> Heartbeat | None:
         and all(type(count) is int and 0 <= count < 2**64 for count in counters.values())
         and all(isinstance(text, str) and len(text) <= MAX_TEXT for text in [*counters, *alerts])
     )
-    return Heartbeat(service, counters, alerts, tuple(flagged)) if well_formed else None
+    if type(interval_ms := fields.get("interval_ms")) is not int:
+        interval_ms = None
+    return (
+        Heartbeat(service, counters, alerts, tuple(flagged), interval_ms) if well_formed else None
+    )
+
+
+def encode_request(interval_ms: int) -> bytes:
+    return _REQUEST + interval_ms.to_bytes(2)
+
+
+def decode_request(frame: bytes | memoryview) -> float | None:
+    """The seconds that a request asks for, within what a VNF does. None for any other frame."""
+    if frame[: len(_REQUEST)] != _REQUEST or len(frame) < len(_REQUEST) + 2:
+        return None
+    asked = int.from_bytes(frame[len(_REQUEST) :][:2]) / 1000
+    return min(max(asked, SHORTEST_INTERVAL), INTERVAL)

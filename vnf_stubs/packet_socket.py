@@ -87,12 +87,13 @@ class PacketSocket:
     def __init__(self, interface: str, timeout: float, return_interface: str | None = None) -> None:
         """`receive` waits at most `timeout` seconds. Frames leave by `return_interface`, if any."""
         try:
-            self._socket = self._output = _open(interface, timeout)
+            self._socket = self._output = _open(interface)
             if return_interface:
                 self._output = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
                 self._output.bind((return_interface, 0))
         except OSError as error:
             raise InterfaceError(error.errno or errno.ENODEV) from None
+        self.set_timeout(timeout)
         self._overruns = self._unsent = self._queued = 0
         self._buffer = memoryview(mmap.mmap(-1, BATCH * _SLOT_BYTES))
         self._address = addressof(ctypes.c_char.from_buffer(self._buffer))
@@ -114,6 +115,10 @@ class PacketSocket:
         for _, message, control in self._slots:
             message.header.control = addressof(control)
             message.header.control_length = sizeof(control)
+
+    def set_timeout(self, seconds: float) -> None:
+        timeval = struct.pack("ll", *divmod(round(seconds * 1e6), 10**6))
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, timeval)
 
     def receive(self) -> Iterator[memoryview]:
         """Wait for a batch and yield its frames as on the wire. The next batch overwrites them."""
@@ -166,13 +171,11 @@ class PacketSocket:
         self._queued = 0
 
 
-def _open(interface: str, timeout: float) -> socket.socket:
+def _open(interface: str) -> socket.socket:
     # Protocol 0 receives nothing until the socket is bound to its interface.
     sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     sock.setsockopt(_SOL_PACKET, _AUXDATA, 1)
     sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
-    seconds, microseconds = divmod(round(timeout * 1e6), 10**6)
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", seconds, microseconds))
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
     with suppress(PermissionError):  # Only root may go past net.core.rmem_max.
         sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)

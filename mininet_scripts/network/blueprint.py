@@ -37,10 +37,16 @@ Cable = list[dict[str, Any]]
 
 class Blueprint:
     def __init__(
-        self, network: Network, sessions: Sequence[Session] = (), endpoints: Iterable[str] = ()
+        self,
+        network: Network,
+        sessions: Sequence[Session] = (),
+        endpoints: Iterable[str] = (),
+        bfd_ms: int | None = None,
     ) -> None:
         """`sessions` and `endpoints` add the hosts and source addresses that they name."""
         self.network = network
+        self.bfd_ms = bfd_ms
+        """The interval of BFD on the links, if they run it."""
         self.end_hosts = EndHosts(network, sessions, endpoints)
         self.wiring = self.end_hosts.wiring
         self._taken = {*_RESERVED, *(name for _, name in socket.if_nameindex())}
@@ -174,11 +180,11 @@ class Blueprint:
         return cables
 
     def _link_end(self, key: LinkKey) -> dict[str, Any]:
-        shaping = {}
+        settings: dict[str, float] = {"bfd": self.bfd_ms} if self.bfd_ms else {}
         if key in self.network.link_ids:
             link = self.network.links[self.network.link_ids[key]]
-            shaping = {"rate": min(link.capacity, sys.maxsize), "delay": link.delay}
-        return self._switch_end(key[0], self.wiring.link_ports[key], mtu=TAGGED_MTU, **shaping)
+            settings |= {"rate": min(link.capacity, sys.maxsize), "delay": link.delay}
+        return self._switch_end(key[0], self.wiring.link_ports[key], mtu=TAGGED_MTU, **settings)
 
     def _switch_end(self, node: str, port: int, **settings: float) -> dict[str, Any]:
         return _end(self.switches[node], port, self.interface(node, port), **settings)

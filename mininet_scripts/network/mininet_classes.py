@@ -165,6 +165,11 @@ class ShapedSwitch(OVSSwitch):
         params.update(protocols="OpenFlow13", failMode="secure", inband=False, listenPort=None)
         super().__init__(name, datapath=datapath(), **params)
 
+    def intfOpts(self, intf: Any) -> str:
+        interval = intf.params.get("bfd")
+        bfd = f" bfd:enable=true bfd:min_tx={interval} bfd:min_rx={interval}" if interval else ""
+        return f"{super().intfOpts(intf)}{bfd}"
+
     def start(self, controllers: Any) -> None:
         super().start(controllers)
         if not self.batch:  # It was started again, at the prompt.

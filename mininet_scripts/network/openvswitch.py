@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,7 @@ _SYS_PIDFD_GETFD = 438
 
 class OpenVSwitch:
     def __init__(self, sandbox: Sandbox) -> None:
+        self._sandbox = sandbox
         database, listener = sandbox.folder / "conf.db", sandbox.folder / "db.sock"
         log = sandbox.folder / "openvswitch.log"
         sandbox.run("ovsdb-tool", "create", database)
@@ -24,6 +26,18 @@ class OpenVSwitch:
         wait_for(listener.exists, "Open vSwitch's database")
         sandbox.run("ovs-vsctl", "--retry", "--timeout=30", "--no-wait", "init")
         self._daemon = sandbox.spawn("ovs-vswitchd", "--pidfile", "-vsyslog:off", log=log)
+
+    def wait_for_bfd(self, interval_ms: int) -> None:
+        """Until every BFD session is up and has left the slow interval with which it starts."""
+        ready = {"Forwarding": "true", "TX Interval": f"Approx {interval_ms}ms"}
+        ready["RX Interval"] = ready["TX Interval"]
+
+        def all_ready() -> bool:
+            shown = self._sandbox.run("ovs-appctl", "bfd/show")
+            fields = re.findall(r"^\s*(.+?): (.+)$", shown, re.MULTILINE)
+            return all(value == ready.get(name, value) for name, value in fields)
+
+        wait_for(all_ready, f"BFD at {interval_ms} ms, which may be too fast for this machine")
 
     def enlarge_socket_buffers(self) -> None:
         """Let the userspace datapath queue packets while it waits for a CPU, not drop them.

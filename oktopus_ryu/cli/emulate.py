@@ -80,6 +80,13 @@ def emulate(
             "239.0.0.0/8 and ff15::/16, unless the network has policies.",
         ),
     ] = None,
+    bfd: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Run BFD on the links at this interval, such as 50ms."),
+    ] = None,
+    detect_time: Annotated[
+        str | None, typer.Option(metavar="TIME", help="As for `controller`. Default: 2s.")
+    ] = None,
     controller: Annotated[
         str | None,
         typer.Option(
@@ -140,23 +147,28 @@ def emulate(
     if video is not None:
         pictures = pictures or _PICTURES
     loaded = load_network(network, services, place_services, seed, notice, topo, custom)
-    if write_custom and any(
-        (algorithm, tags, keep, unicast, auto, controller, api, pictures, protect, as_json)
-    ):
-        raise InputError("--write-custom takes only the network, its services and its sessions.")
-    if controller and (auto or unicast is not None):
+    for_controller = (algorithm, tags, unicast, auto, detect_time, controller, api)
+    if write_custom and any((*for_controller, keep, pictures, protect, as_json)):
         raise InputError(
-            "--unicast and --auto are for the controller that emulate starts. "
+            "--write-custom takes only the network, its services and its sessions, and --bfd."
+        )
+    if controller and (auto or detect_time or unicast is not None):
+        raise InputError(
+            "--unicast, --auto and --detect-time are for the controller that emulate starts. "
             "With --controller, give them to that controller."
         )
     if algorithm is not None:
         find_algorithm(algorithm)
+    if detect_time is not None:
+        Settings(detect_time=detect_time)
     options = EmulationOptions(
         tags=None if tags is None else find_tags(tags).name,
         algorithm=algorithm and algorithm.lower(),
         keep=keep,
         unicast=keep if unicast is None else unicast,
         auto=Settings(auto=auto or ()).auto,
+        detect_time=detect_time,
+        bfd_ms=None if bfd is None else _bfd_interval(bfd),
         as_json=as_json,
         openflow=None if controller is None else SocketAddress.parse(controller, "--controller"),
         api=None if api is None else SocketAddress.parse(api, "--api"),
@@ -170,12 +182,26 @@ def emulate(
     if protect:
         requests = protect_all(requests)
     if write_custom:
-        _write_custom(loaded, requests, write_custom)
+        _write_custom(loaded, requests, options.bfd_ms, write_custom)
     elif not run_emulation(loaded, requests, options):
         raise typer.Exit(1)
 
 
-def _write_custom(network: "Network", sessions: "list[Session]", path: Path) -> None:
+def _bfd_interval(text: str) -> int:
+    from oktopus_ryu.formats.parsing.quantities import parse_delay
+
+    try:
+        milliseconds = parse_delay(text)
+    except InputError as error:
+        raise InputError(f"--bfd: {error}") from None
+    if not (10 <= milliseconds <= 1000 and milliseconds.is_integer()):
+        raise InputError(f"--bfd must be whole milliseconds from 10 to 1000, not {milliseconds:g}.")
+    return int(milliseconds)
+
+
+def _write_custom(
+    network: "Network", sessions: "list[Session]", bfd_ms: int | None, path: Path
+) -> None:
     import shlex
 
     from mininet_scripts.network.blueprint import Blueprint
@@ -184,7 +210,7 @@ def _write_custom(network: "Network", sessions: "list[Session]", path: Path) -> 
     from mininet_scripts.reports.report import format_mininet_names
 
     check_settings(network)
-    blueprint = Blueprint(network, sessions)
+    blueprint = Blueprint(network, sessions, bfd_ms=bfd_ms)
     try:
         path.write_text(custom_file(blueprint), encoding="utf-8")
     except OSError as error:

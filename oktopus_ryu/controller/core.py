@@ -12,6 +12,7 @@ from oktopus_ryu.controller.discovery.hosts import HostTable
 from oktopus_ryu.controller.discovery.instances import InstanceMonitor
 from oktopus_ryu.controller.discovery.links import LinkDiscovery
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
+from oktopus_ryu.controller.discovery.liveness import Timers
 from oktopus_ryu.controller.discovery.mismatches import Mismatches
 from oktopus_ryu.controller.discovery.port_roles import PortRoles
 from oktopus_ryu.controller.edge.drop_entries import DropEntries
@@ -59,7 +60,6 @@ from oktopus_ryu.solver.planner import Planner
 
 TICK = 0.1
 """Seconds between checks of the timeouts."""
-_TICKS_PER_PROBE = 5
 _CABLING_INTERVAL = 0.5
 """The cabling is stored whole, so at most this often, unless a session may depend on it."""
 
@@ -207,13 +207,14 @@ class Core:
         self._cabling_due = self.context.now
 
     def _tick(self) -> Job[None]:
+        ticks_per_probe = round(Timers.of(self.context.settings).probe_interval / TICK)
         for tick in itertools.count():
             yield self.scheduler.after(TICK)
             self._disconnect += self._switch_manager.drop_unresponsive()
             # Each switch probes in its own one of every few ticks, which spreads the load.
             for turn, switch in enumerate(self.switches.by_node.values(), tick):
                 if switch.in_service:
-                    probe_all = turn % _TICKS_PER_PROBE == 0
+                    probe_all = turn % ticks_per_probe == 0
                     self.links.tick(switch, probe_all)
                     self.instances.tick(switch)
                     if probe_all:

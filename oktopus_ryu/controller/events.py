@@ -61,6 +61,22 @@ class PortChanged:
 
 
 @dataclass(frozen=True)
+class PortNotLive:
+    """A port has a carrier but is not live. For now it still counts as up."""
+
+    node: str
+    port: int
+
+
+@dataclass(frozen=True)
+class PortSilent:
+    """Probes have confirmed that the link of a port that is not live carries nothing."""
+
+    node: str
+    port: int
+
+
+@dataclass(frozen=True)
 class EntryRejected:
     """A switch lacks an entry that it should hold, and has twice refused to take it."""
 

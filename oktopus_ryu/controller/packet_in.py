@@ -36,6 +36,8 @@ from oktopus_ryu.rules.unicast import DESTINATION_TABLE
 from vnf_stubs import heartbeat
 
 _BRIDGED_PROBE = BRIDGED_PROBE_ADDRESS.to_bytes(6)
+_BFD_ADDRESS = bytes.fromhex("002320000001")
+"""Open vSwitch sends BFD to this. It reaches the tables on a port that does not run BFD yet."""
 
 
 class PacketInDispatcher:
@@ -66,6 +68,8 @@ class PacketInDispatcher:
         packet_in = read_packet_in(message)
         node, port = switch.node, packet_in.port
         if not switch.in_service or port not in switch.ports:
+            return
+        if packet_in.frame.startswith(_BFD_ADDRESS):
             return
         try:
             ethertype = read_ethertype(packet_in.frame)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
 from oktopus_ryu.controller.etcd_address import PASSWORD_VARIABLE, EtcdAddress, parse_etcd_address
 from oktopus_ryu.controller.socket_address import SocketAddress
+from oktopus_ryu.formats.parsing.quantities import parse_seconds
 from oktopus_ryu.model.addresses import canonical, ip_version, is_host_address, parse_ip
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.policy import parse_group_range
@@ -95,6 +96,9 @@ class Settings:
     audit_interval: float = _setting(
         10.0, Flag("SECONDS", "How often each switch's tables are checked.")
     )
+    detect_time: str = _setting(
+        "2s", Flag("TIME", "How soon a silent link or a dead VNF is noticed, from 0.5s to 60s.")
+    )
     igmp_interval: float = _setting(
         125.0, Flag("SECONDS", "How often hosts are asked for their groups.")
     )
@@ -124,9 +128,20 @@ class Settings:
             raise InputError("the audit interval must be from 0.5 to 86400 seconds.")
         if not 1 <= self.igmp_interval <= 127:
             raise InputError("the IGMP interval must be from 1 to 127 seconds.")
+        self.detect_seconds()
         self.api_tls()
         self.openflow_tls()
         self.etcd()
+
+    def detect_seconds(self) -> float:
+        try:
+            seconds = parse_seconds(self.detect_time)
+        except InputError as error:
+            raise InputError(f"the detect time {error}") from None
+        if not 0.5 <= seconds <= 60:
+            hint = " For links, BFD is faster." if seconds < 0.5 else ""
+            raise InputError(f"the detect time must be from 0.5s to 60s, not {seconds:g}s.{hint}")
+        return seconds
 
     def etcd(self) -> EtcdAddress | None:
         tls = (self.store_ca, self.store_cert, self.store_key)

@@ -55,6 +55,10 @@ class FakeNetwork:
         for node, port in self.ends(a, b, index):
             self.switches[node].set_port(port, up)
 
+    def set_live(self, a, b, live):
+        for node, port in self.ends(a, b):
+            self.switches[node].set_live(port, live)
+
     def silence(self, a, b, silent=True, index=0):
         (self.silent.update if silent else self.silent.difference_update)(self.ends(a, b, index))
 

@@ -117,6 +117,9 @@ def message(kind, xid, body=b""):
 class FakeSwitch:
     def __init__(self, ports):
         self.ports = dict.fromkeys(ports, True)
+        self.not_live = set()
+        """The ports on which BFD is down."""
+        self.sets_live = True
         self.flows = {}
         self.groups = {}
         self.meters = {}
@@ -162,6 +165,13 @@ class FakeSwitch:
         self.ports[port] = up
         self.replies.append(message(12, 0, b"\2" + bytes(7) + self._port(port)))
 
+    def set_live(self, port, live):
+        (self.not_live.discard if live else self.not_live.add)(port)
+        self.set_port(port, self.ports[port])
+
+    def is_live(self, port):
+        return self.ports[port] and port not in self.not_live
+
     def packet_in(self, port, frame, table=0, cookie=FIXED_COOKIE):
         match = struct.pack("!HHII4x", 1, 12, 0x80000004, port)
         head = struct.pack("!IHBBQ", 0xFFFFFFFF, len(frame), 1, table, cookie)
@@ -201,7 +211,7 @@ class FakeSwitch:
             elif kind == 22:
                 buckets = list(records(self.groups[argument][8:], 0))
                 if self.groups[argument][2] == 3:  # Fast failover: the first with a live port.
-                    buckets = [b for b in buckets if self.ports[int.from_bytes(b[4:8])]][:1]
+                    buckets = [b for b in buckets if self.is_live(int.from_bytes(b[4:8]))][:1]
                 for bucket in buckets:
                     self._apply(records(bucket[16:]), packet, leaving)
             else:
@@ -317,4 +327,5 @@ class FakeSwitch:
         return struct.pack("!HBx8xH10xQQQ", 48 + len(body), key[0], key[1], *counts) + body
 
     def _port(self, port):
-        return struct.pack("!I28xII24x", port, 0, not self.ports[port])
+        state = (not self.ports[port]) | (self.sets_live and self.is_live(port)) << 2
+        return struct.pack("!I28xII24x", port, 0, state)

@@ -35,6 +35,9 @@ def test_a_port_in_use_is_not_shared():
         ({"openflow_cert": "x.pem", "openflow_key": "x.key"}, "also needs its CA"),
         ({"api_cert": "x.pem", "api_key": "x.key"}, r"cannot use x\.pem, x\.key: No such file"),
         ({"audit_interval": float("nan")}, "audit interval"),
+        ({"detect_time": "400ms"}, r"from 0\.5s to 60s, not 0\.4s\. For links, BFD"),
+        ({"detect_time": "500"}, "not 500s"),
+        ({"detect_time": "soon"}, 'the detect time "soon" is not a time'),
         ({"igmp_interval": 0}, "IGMP interval"),
     ],
 )

@@ -1,5 +1,6 @@
 """Failures to inject into a lab. Each lasts for a `with` block, and is then undone."""
 
+import signal
 from contextlib import contextmanager
 
 from mininet_scripts.waiting import wait_for
@@ -16,14 +17,25 @@ def link_down(lab, a, b):
 
 
 @contextmanager
-def link_silent(lab, a, b):
+def link_silent(lab, a, b, one_way=False):
     """Both ends stay up, and a queue of no length drops every frame."""
-    ends = [lab.blueprint.link_interface(key) for key in ((a, b, 0), (b, a, 0))]
+    ends = [
+        lab.blueprint.link_interface(key) for key in ((a, b, 0), (b, a, 0))[: 1 if one_way else 2]
+    ]
     for end in ends:
         lab.run("tc", "qdisc", "replace", "dev", end, "root", "pfifo", "limit", "0")
     yield
     for end in ends:
         lab.run("tc", "qdisc", "del", "dev", end, "root")
+
+
+@contextmanager
+def controller_stopped(lab):
+    lab.controller.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        lab.controller.process.send_signal(signal.SIGCONT)
 
 
 @contextmanager

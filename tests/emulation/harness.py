@@ -23,6 +23,7 @@ import socket
 import threading
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import pairwise
 
 from mininet_scripts.testbed import Testbed
@@ -40,11 +41,12 @@ _LINGER = 0.2
 
 
 @contextmanager
-def running(network, tags="vlan", *arguments, env=None, controller=True, endpoints=""):
+def running(network, tags="vlan", *arguments, env=None, controller=True, endpoints="", bfd_ms=None):
     """A lab whose controller has discovered it all; `arguments` go to `oktopus controller`."""
-    with Lab(network, tags, endpoints) as lab:
+    with Lab(network, tags, endpoints, bfd_ms) as lab:
+        lab.start_controller = partial(lab.controller.start, *arguments, env=env)
         if controller:
-            lab.controller.start(*arguments, env=env)
+            lab.start_controller()
         lab.start()
         if controller:
             lab.connect(lab.controller)
@@ -53,11 +55,13 @@ def running(network, tags="vlan", *arguments, env=None, controller=True, endpoin
 
 
 class Lab(Testbed):
-    def __init__(self, network, tags, endpoints=""):
-        super().__init__(network, endpoints=endpoints.split())
+    def __init__(self, network, tags, endpoints="", bfd_ms=None):
+        super().__init__(network, endpoints=endpoints.split(), bfd_ms=bfd_ms)
         self.tags = tags
         self.controller = self.local_controller(f"--tags={tags}")
         """Has start(*arguments), kill(), wait_until_complete(), health(), log and url."""
+        self.start_controller = self.controller.start
+        """With the arguments that `running` was given."""
         self.client = self.controller.client
         self._expected = []
         self._lines_checked = 0

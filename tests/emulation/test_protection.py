@@ -3,12 +3,12 @@
 import json
 import re
 import signal
-from contextlib import contextmanager
 
 import pytest
 
 from mininet_scripts.waiting import wait_for
 from tests.builders import network, session
+from tests.emulation.faults import controller_stopped
 from tests.emulation.harness import running
 
 GROUP, GROUP_6 = "232.1.1.1", "ff35::1"
@@ -26,15 +26,6 @@ def lab(shared_lab):
     shared_lab.controller.wait_until_complete()
     yield shared_lab
     shared_lab.reset()
-
-
-@contextmanager
-def controller_stopped(lab):
-    lab.controller.process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        lab.controller.process.send_signal(signal.SIGCONT)
 
 
 def set_live(lab, link, live):

@@ -45,5 +45,8 @@ class PythonEngine:
             with suppress(TypeError, ValueError, OverflowError):
                 counters.setdefault(str(name), min(max(int(count), 0), 2**64 - 1))
         alerts, flagged = take_alerts(self._vnf), processor.flagged.take()
-        sock.send(heartbeat.encode(heartbeat.Heartbeat(self._service, counters, alerts, flagged)))
-        return now + heartbeat.SHORTEST_INTERVAL, now + heartbeat.INTERVAL
+        interval = processor.heartbeat_interval
+        beat = heartbeat.Heartbeat(self._service, counters, alerts, flagged, round(interval * 1000))
+        sock.send(heartbeat.encode(beat))
+        sock.set_timeout(interval / 2)
+        return now + heartbeat.SHORTEST_INTERVAL, now + interval

@@ -10,6 +10,7 @@ from ipaddress import ip_address
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.hosts import HostTable
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology, SwitchPort
+from oktopus_ryu.controller.discovery.liveness import Timers
 from oktopus_ryu.controller.events import BridgeFound, NetworkShrank
 from oktopus_ryu.model.wiring import reverse
 
@@ -27,6 +28,7 @@ class Bridges:
         self._context = context
         self._topology = topology
         self._hosts = hosts
+        self._unheard_for = min(_UNHEARD_FOR, Timers.of(context.settings).timeout / 2)
         self._heard_directly: dict[SwitchPort, float] = {}
         self._next_search: dict[SwitchPort, float] = {}
         self._next_reminder: dict[SwitchPort, float] = {}
@@ -73,7 +75,7 @@ class Bridges:
             event.purge(times)
 
     def _is_direct(self, port: SwitchPort) -> bool:
-        return self._context.now < self._heard_directly.get(port, 0.0) + _UNHEARD_FOR
+        return self._context.now < self._heard_directly.get(port, 0.0) + self._unheard_for
 
     def _objection(self, near: SwitchPort, far: SwitchPort) -> str | None:
         topology, ends = self._topology, sorted((near, far))

@@ -1,6 +1,8 @@
 """Watches the service instances: by their ports, and by their heartbeats where they send any.
 
 As with links, silence counts only once the switch has answered a barrier sent after the timeout.
+For a short detect time, a VNF that states its interval is asked for a shorter one. The short
+timeout applies only while its last heartbeat states that interval.
 """
 
 from collections import defaultdict
@@ -8,7 +10,7 @@ from collections.abc import Mapping
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
-from oktopus_ryu.controller.discovery.liveness import TIMEOUT
+from oktopus_ryu.controller.discovery.liveness import DEFAULT_TIMERS, Timers
 from oktopus_ryu.controller.discovery.middleboxes import MiddleboxMonitor
 from oktopus_ryu.controller.events import AlertRaised, PortChanged, SwitchUp
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
@@ -26,7 +28,12 @@ class InstanceMonitor:
         self._context = context
         self._topology = topology
         self._switches = switches
-        self._middleboxes = MiddleboxMonitor(context, topology, switches)
+        self._middleboxes = MiddleboxMonitor(context, topology, switches, self._assess)
+        timers = Timers.of(context.settings)
+        self._interval_ms = round(1000 * min(timers.probe_interval, heartbeat.INTERVAL))
+        self._short_timeout = timers.timeout
+        self._long_timeout = max(timers.timeout, DEFAULT_TIMERS.timeout)
+        self._timeouts: dict[InstanceKey, float] = {}
         self._ports: defaultdict[str, dict[InstanceKey, list[int]]] = defaultdict(dict)
         for key, port in topology.wiring.service_ports():
             self._ports[key[0]].setdefault(key, []).append(port)
@@ -38,9 +45,12 @@ class InstanceMonitor:
     def tick(self, switch: Switch) -> None:
         for instance in self._ports[switch.node]:
             liveness = self._topology.instances[instance]
+            timeout = self._timeouts.get(instance, self._long_timeout)
             if instance not in self._beating:
                 self._assess(switch, instance)
-            elif switch.synced_until > liveness.last_heard + TIMEOUT and liveness.working:
+            elif liveness.working and liveness.is_overdue(
+                self._context.now, switch.synced_until, timeout
+            ):
                 self._topology.report_instance(instance, "its heartbeats have stopped")
 
     def on_heartbeat(self, switch: Switch, port: int, frame: bytes) -> None:
@@ -56,6 +66,7 @@ class InstanceMonitor:
             raise Dropped("wrong_service")
         self.wrong_service.pop(instance, None)
         self.counters[instance] = beat.counters
+        self._agree_on_interval(switch, instance, beat.interval_ms)
         for alert in beat.alerts:
             self._context.log.record("warning", "alert", f'"{service}" on {node}: {alert}')
         for source, group in beat.flagged:
@@ -71,8 +82,16 @@ class InstanceMonitor:
         if instance := self._topology.instances_on[node].get(port):
             self._middleboxes.on_probe(instance)
 
+    def _agree_on_interval(self, switch: Switch, instance: InstanceKey, stated: int | None) -> None:
+        agreed = stated == self._interval_ms
+        self._timeouts[instance] = self._short_timeout if agreed else self._long_timeout
+        if stated and not agreed:
+            port = self._topology.wiring.instance_ports[instance]
+            self._switches.send_frame(switch, port, heartbeat.encode_request(self._interval_ms))
+
     def _on_switch_up(self, event: SwitchUp) -> None:
         for instance in self._ports[event.node]:
+            self._timeouts.pop(instance, None)  # Its VNF may have been restarted meanwhile.
             self._topology.instances[instance].restart_timeout(self._context.now)
             self._assess(self._switches.by_node[event.node], instance)
 
@@ -93,4 +112,4 @@ class InstanceMonitor:
 
     def _port_failure(self, switch: Switch, instance: InstanceKey) -> str | None:
         down = (port for port in self._ports[switch.node][instance] if not switch.ports.get(port))
-        return next((f"port {port} of {switch.node} is down" for port in down), None)
+        return next(map(switch.describe_failure, down), None)

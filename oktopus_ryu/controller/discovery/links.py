@@ -10,9 +10,10 @@ from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.bridges import Bridges
 from oktopus_ryu.controller.discovery.hosts import HostTable
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology, SwitchPort
-from oktopus_ryu.controller.discovery.liveness import TIMEOUT
+from oktopus_ryu.controller.discovery.liveness import Timers
 from oktopus_ryu.controller.discovery.mtu import LinkMtus
-from oktopus_ryu.controller.events import PortChanged, SwitchDown, SwitchUp
+from oktopus_ryu.controller.events import PortChanged, PortNotLive, PortSilent, SwitchDown, SwitchUp
+from oktopus_ryu.controller.scheduler import Job, Priority
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.model.network import LinkKey
 from oktopus_ryu.model.wiring import reverse
@@ -23,6 +24,8 @@ from oktopus_ryu.protocols.lldp import Probe, ProbeCodec, is_bridged
 _PROBES_BEFORE_SUSPICION = 2
 """After this many unanswered probes, a link is probed at every tick."""
 _PROBES_BEFORE_FAILURE = 4
+_CONFIRMATION_INTERVAL = 0.03
+"""Seconds between the probes from a port that is not live, beside the link's own delay."""
 
 
 class LinkDiscovery:
@@ -35,6 +38,8 @@ class LinkDiscovery:
         self._context = context
         self._topology = topology
         self._switches = switches
+        self._timers = Timers.of(context.settings)
+        context.bus.subscribe(PortNotLive, lambda event: self._check_live(event.node, event.port))
         context.bus.subscribe(SwitchUp, self._on_switch_up)
         context.bus.subscribe(SwitchDown, lambda event: self._restart_timeouts(event.node))
         context.bus.subscribe(PortChanged, lambda event: self._check_port(event.node, event.port))
@@ -88,6 +93,7 @@ class LinkDiscovery:
             *self._topology.links_on[event.node],
         }:
             self._check_port(event.node, port)
+            self._check_live(event.node, port)
 
     def _restart_timeouts(self, node: str) -> None:
         """A switch's links change between plain probes and echoes as it comes and goes."""
@@ -103,7 +109,39 @@ class LinkDiscovery:
             self._probe(switch, port)
         elif key := self._topology.link_at.get((node, port)):
             for link in (key, reverse(key)):
-                self._topology.report_link(link, f"port {port} of {node} is down")
+                self._topology.report_link(link, switch.describe_failure(port))
+
+    def _check_live(self, node: str, port: int) -> None:
+        switch = self._switches.by_node.get(node)
+        if switch and port in switch.not_live_since:
+            job = self._confirm_silence(switch, port, switch.not_live_since[port])
+            self._context.scheduler.start(job, priority=Priority.URGENT)
+
+    def _confirm_silence(self, switch: Switch, port: int, since: float) -> Job[None]:
+        """Probe quickly from a port that is not live, until it is live again or counts as down."""
+        context, topology, unanswered = self._context, self._topology, 0
+        while switch.in_service and switch.not_live_since.get(port) == since and switch.ports[port]:
+            key = topology.link_at.get((switch.node, port))
+            if key is None:
+                return
+            if unanswered == _PROBES_BEFORE_FAILURE:
+                context.bus.publish(PortSilent(switch.node, port))
+                return
+            tested = [topology.links[link] for link in self._tested_directions(key)]
+            ends, sent = [self._switches.by_node[node] for node in key[:2]], context.now
+            self._probe(switch, port)
+            yield context.scheduler.after(_CONFIRMATION_INTERVAL + self._round_trip(key))
+            yield self._switches.sync(*ends)
+            if all(each.working and each.last_heard >= sent for each in tested):
+                unanswered = 0
+                yield context.scheduler.after(self._timers.probe_interval)
+            else:
+                unanswered += 1
+
+    def _round_trip(self, key: LinkKey) -> float:
+        network = self._topology.network
+        ids = (network.link_ids.get(link) for link in (key, reverse(key)))
+        return sum(network.links[i].delay for i in ids if i is not None) / 1000
 
     def _probe(self, switch: Switch, port: int) -> None:
         if not self._topology.may_be_link(switch.node, port):
@@ -127,12 +165,12 @@ class LinkDiscovery:
         suspect = False
         for link in self._tested_directions(key):
             liveness = self._topology.links[link]
-            if liveness.unanswered_probes >= _PROBES_BEFORE_SUSPICION and liveness.working:
-                suspect = True
+            if liveness.unanswered_probes and liveness.working:
+                suspect |= liveness.unanswered_probes >= _PROBES_BEFORE_SUSPICION
                 ends = [self._switches.by_node[node] for node in key[:2]]
                 synced_until = min(end.synced_until for end in ends if end.in_service)
-                timed_out = synced_until > liveness.last_heard + TIMEOUT
-                if timed_out and liveness.unanswered_probes >= _PROBES_BEFORE_FAILURE:
+                overdue = liveness.is_overdue(self._context.now, synced_until, self._timers.timeout)
+                if overdue and liveness.unanswered_probes >= _PROBES_BEFORE_FAILURE:
                     self._topology.report_link(link, "it carries no probes")
         return suspect
 

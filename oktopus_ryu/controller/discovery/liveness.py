@@ -1,16 +1,40 @@
 """Decides whether a link or a VNF can be used, with damping for one that flaps."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oktopus_ryu.controller.settings import Settings
 from oktopus_ryu.controller.views import LinkState
 
-TIMEOUT = 1.9
-"""Seconds without a probe or a heartbeat after which a part has failed."""
 LONGEST_HOLD_DOWN = 30.0
 FORGET_FAILURES_AFTER = 60.0
+_SILENT_ROUNDS = 4
+
+
+class Timers(NamedTuple):
+    """What the detect time comes to, in seconds."""
+
+    probe_interval: float
+    """Whole ticks of the core."""
+    timeout: float
+    """Without a probe or a heartbeat for this long, a part has failed."""
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Timers":
+        """The timeout leaves time for the barrier and the tick that must follow it.
+
+        Probes are never rarer than by default, as discovery and monitoring rely on them.
+        """
+        seconds = settings.detect_seconds()
+        if seconds >= 2:
+            return cls(DEFAULT_TIMERS.probe_interval, seconds - 0.1)
+        return cls(round(seconds * 10) // _SILENT_ROUNDS / 10, seconds - 0.2)
+
+
+DEFAULT_TIMERS = Timers(0.5, 1.9)
 
 
 class Liveness:
@@ -32,6 +56,8 @@ class Liveness:
         self._why_not_up: LinkState = "missing"
         self._failures = 0
         self._working_since = 0.0
+        self._silent_rounds = 0
+        self._round_began = 0.0
 
     @property
     def state(self) -> LinkState:
@@ -46,6 +72,17 @@ class Liveness:
 
     def restart_timeout(self, now: float) -> None:
         self.last_heard, self.unanswered_probes = now, 0
+        self._round_began, self._silent_rounds = now, 0
+
+    def is_overdue(self, now: float, synced_until: float, timeout: float) -> bool:
+        """Called at each tick, with the time up to which its switches have reported everything.
+
+        The silence must also outlast several barriers, each sent after the last was answered. A
+        switch that has stalled answers all its barriers at once, before it reads its ports.
+        """
+        if synced_until >= self._round_began:
+            self._round_began, self._silent_rounds = now, self._silent_rounds + 1
+        return self._silent_rounds >= _SILENT_ROUNDS and synced_until > self.last_heard + timeout
 
     def mark_working(self, now: float) -> None:
         self.restart_timeout(now)

@@ -6,11 +6,12 @@ has never passed a probe is not judged. A box that sends packets of its own pass
 does not filter either: it has failed when packets go in and none come out.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
-from oktopus_ryu.controller.discovery.liveness import TIMEOUT
+from oktopus_ryu.controller.discovery.liveness import Timers
 from oktopus_ryu.controller.events import SwitchUp
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
@@ -21,10 +22,13 @@ from oktopus_ryu.protocols.openflow import messages
 from oktopus_ryu.protocols.openflow.entries import read_flows
 from oktopus_ryu.rules.entries import SESSION_TABLE, FlowKey
 
-_INTERVAL = 0.5
 _ROUNDS_BEFORE_SUSPICION = 2
 _ROUNDS_BEFORE_FAILURE = 4
-_ROUNDS_BEFORE_NOTICE = 10
+_SECONDS_BEFORE_NOTICE = 5.0
+_OUTPUT_INTERVAL = 0.5
+"""For a box that passes no probes. Its output is bursty, so the detect time does not apply."""
+_INPUT_PAUSE = 1.9
+"""Seconds without input, after which a stream counts as new."""
 _LEAST_INPUT = 3
 """Packets in a round. Fewer may be another app's broadcasts."""
 _STALL_TIMEOUT = 3.0
@@ -54,8 +58,16 @@ class _Box:
 
 
 class MiddleboxMonitor:
-    def __init__(self, context: Context, topology: LiveTopology, switches: Switches) -> None:
+    def __init__(
+        self,
+        context: Context,
+        topology: LiveTopology,
+        switches: Switches,
+        on_failure: Callable[[Switch, InstanceKey], None],
+    ) -> None:
         self._context = context
+        self._timers = Timers.of(context.settings)
+        self._on_failure = on_failure
         self._wiring = topology.wiring
         self._switches = switches
         self._boxes = {
@@ -82,23 +94,27 @@ class MiddleboxMonitor:
                 self._context.scheduler.start(self._watch(box, switch, switch.connections))
 
     def _watch(self, box: _Box, switch: Switch, connection: int) -> Job[None]:
-        check = self._check_output if box.instance.rewrites_source else self._check_probes
+        check, interval = self._check_probes, self._timers.probe_interval
+        if box.instance.rewrites_source:
+            check, interval = self._check_output, _OUTPUT_INTERVAL
         while switch.connected and switch.connections == connection:
             yield from check(box, switch)
-            yield self._context.scheduler.after(_INTERVAL)
+            yield self._context.scheduler.after(interval)
 
     def _check_probes(self, box: _Box, switch: Switch) -> Job[None]:
         node, service = key = box.instance.key
+        rounds_before_notice = round(_SECONDS_BEFORE_NOTICE / self._timers.probe_interval)
         if (
             box.passes_probes
             and box.unanswered_rounds >= _ROUNDS_BEFORE_SUSPICION
             and not box.failure
         ):
             asked = yield from self._read_returns(box, switch)
-            silent = asked is not None and asked > box.last_output + TIMEOUT
+            silent = asked is not None and asked > box.last_output + self._timers.timeout
             if silent and box.unanswered_rounds >= _ROUNDS_BEFORE_FAILURE:
                 box.failure = "it has stopped forwarding"
-        elif not box.passes_probes and box.unanswered_rounds == _ROUNDS_BEFORE_NOTICE:
+                self._on_failure(switch, key)
+        elif not box.passes_probes and box.unanswered_rounds == rounds_before_notice:
             message = (
                 f'"{service}" on {node} passes no probes, so its failure would not be noticed. '
                 f"If it works, let it pass ARP, or UDP to {box_probes.GROUP}."
@@ -118,7 +134,7 @@ class MiddleboxMonitor:
             box.sent = messages.read_packets_sent(reply).get(port, box.sent)
         if now is None or box.sent is None or before is None or box.sent - before < _LEAST_INPUT:
             return
-        if now > box.last_input + TIMEOUT:
+        if now > box.last_input + _INPUT_PAUSE:
             box.input_since = now
         box.last_input = now
         if box.last_output >= box.input_since:

@@ -15,7 +15,6 @@ from dataclasses import dataclass, field
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
-from oktopus_ryu.controller.discovery.liveness import TIMEOUT
 from oktopus_ryu.controller.events import LinkDown
 from oktopus_ryu.controller.scheduler import Job, Signal
 from oktopus_ryu.controller.southbound.switches import Switches
@@ -31,6 +30,7 @@ CHECK_INTERVAL = 5.0
 CHECKS_PER_TICK = 4
 """Over all links. In a large network, each is checked less often."""
 
+_TRIAL_TIMEOUT = 1.9
 _MOST_AT_ONCE = 16
 _CONFIRMATIONS = 6
 _MOST_GUESSES = 10
@@ -156,7 +156,7 @@ class LinkMtus:
         near, far = (self._switches.by_node[node] for node in key[:2])
         if not (near.in_service and far.in_service):
             raise _Inconclusive
-        trial = _Trial(next(self._numbers), self._context.scheduler.after(TIMEOUT))
+        trial = _Trial(next(self._numbers), self._context.scheduler.after(_TRIAL_TIMEOUT))
         self._trials[key], port = trial, self._topology.wiring.link_ports[key]
         probe, now = Probe(near.dpid, port, trial.number), self._context.now
         small = self._codec.build(probe, now, bridged=True)

@@ -3,7 +3,7 @@
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.events import (
     EntryRejected,
-    PortChanged,
+    PortSilent,
     StaleEntriesCounted,
     SwitchConfigured,
     SwitchDown,
@@ -12,6 +12,7 @@ from oktopus_ryu.controller.events import (
 from oktopus_ryu.controller.scheduler import Job
 from oktopus_ryu.controller.southbound.audit import Audit, ConnectionLost, InUse
 from oktopus_ryu.controller.southbound.backoff import ATTEMPTS
+from oktopus_ryu.controller.southbound.port_states import PortStates
 from oktopus_ryu.controller.southbound.switches import MAX_REPLY_BYTES, Switch, Switches
 from oktopus_ryu.formats.text import counted
 from oktopus_ryu.framework import ofproto
@@ -50,30 +51,28 @@ class SwitchManager:
         self._faulty: list[tuple[Switch, int]] = []
         """The connections to close at the next tick."""
         self._short_of_meters: set[str] = set()
+        self._ports: dict[str, PortStates] = {}
+        """Of the connected switches."""
+        context.bus.subscribe(PortSilent, lambda event: self._ports[event.node].on_silent(event))
 
     def connect(self, switch: Switch) -> None:
         self.disconnect(switch)
-        switch.connected, switch.unsupported, switch.ports = True, None, {}
+        switch.connected, switch.unsupported = True, None
+        self._ports[switch.node] = PortStates(self._context, switch)
         switch.connections += 1
         switch.silent_ticks = switch.reply_bytes = 0
         self._context.scheduler.start(self._serve(switch, switch.connections))
 
     def disconnect(self, switch: Switch) -> None:
         if switch.connected:
+            del self._ports[switch.node]
             self._switches.on_disconnect(switch)
             self._context.bus.publish(SwitchDown(switch.node))
             message = f"switch {switch.node} has lost its control connection"
             self._context.log.record("warning", "switch_down", message)
 
     def on_port_status(self, switch: Switch, message: bytes) -> None:
-        port, up = messages.read_port_status(message)
-        if port > ofproto.OFPP_MAX or switch.ports.get(port) == up:
-            return
-        if up is None:
-            del switch.ports[port]
-        else:
-            switch.ports[port] = up
-        self._context.bus.publish(PortChanged(switch.node, port))
+        self._ports[switch.node].on_status(*messages.read_port_status(message))
 
     def drop_unresponsive(self) -> list[int]:
         """Called at every tick. Returns the dpids whose connections are to be closed."""
@@ -112,9 +111,7 @@ class SwitchManager:
         switch.desired.meters.features = meters.read_features(replies)
         audit.errors.clear()  # Meters are optional.
         for reply in (yield from audit.read(ofproto.OFPMP_PORT_DESC)):
-            ports = messages.read_ports(reply).items()
-            # A port status that came meanwhile is newer than this list.
-            switch.ports = {p: up for p, up in ports if p <= ofproto.OFPP_MAX} | switch.ports
+            self._ports[switch.node].on_list(messages.read_ports(reply))
         yield from self._try_tags(switch, audit)
         if audit.errors:
             switch.unsupported = (

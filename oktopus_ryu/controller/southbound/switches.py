@@ -34,7 +34,9 @@ class Switch:
     dpid: int
     desired: DesiredState = field(default_factory=DesiredState)
     ports: dict[int, bool] = field(default_factory=dict)
-    """Whether each port is up."""
+    """Whether each port counts as up."""
+    not_live_since: dict[int, float] = field(default_factory=dict)
+    """The ports that have a carrier but are not live, as when BFD has lost its peer."""
     connections: int = 0
     """How often it has connected, which tells one connection from the next."""
     connected: bool = False
@@ -59,6 +61,10 @@ class Switch:
     @property
     def in_service(self) -> bool:
         return self.in_service_since is not None
+
+    def describe_failure(self, port: int) -> str:
+        state = "not live" if port in self.not_live_since else "down"
+        return f"port {port} of {self.node} is {state}"
 
 
 class Switches:
@@ -135,11 +141,12 @@ class Switches:
             self.send(transaction, switch, _ORDERING_BARRIER + request)
         return self.commit(transaction)
 
-    def sync(self, switch: Switch) -> None:
-        """Send a lone barrier, whose reply moves the switch's `synced_until` on."""
+    def sync(self, *switches: Switch) -> BarrierTransaction:
+        """Send lone barriers, whose replies move each switch's `synced_until` on."""
         transaction = self.begin()
-        self.send(transaction, switch, b"")
-        self.commit(transaction)
+        for switch in switches:
+            self.send(transaction, switch, b"")
+        return self.commit(transaction)
 
     def begin(self) -> BarrierTransaction:
         return BarrierTransaction(next(self._xids), self._scheduler.now)

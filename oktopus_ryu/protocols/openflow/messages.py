@@ -79,6 +79,13 @@ class Header(NamedTuple):
     xid: int
 
 
+class PortState(NamedTuple):
+    up: bool
+    """It is enabled, and has a carrier."""
+    live: bool
+    """OFPPS_LIVE, by which fast-failover groups choose. Some switches never set it."""
+
+
 class PacketIn(NamedTuple):
     port: int
     frame: bytes
@@ -174,16 +181,15 @@ def read_packet_in(message: bytes) -> PacketIn:
     return PacketIn(packet_in.match.get("in_port", 0), packet_in.data, table)
 
 
-def read_port_status(message: bytes) -> tuple[int, bool | None]:
-    """The port and whether it is up; None if it is gone."""
+def read_port_status(message: bytes) -> tuple[int, PortState | None]:
+    """The port and its state; None if it is gone."""
     status = parse(message)
     deleted = status.reason == ofproto.OFPPR_DELETE
-    return status.desc.port_no, None if deleted else _is_up(status.desc)
+    return status.desc.port_no, None if deleted else _port_state(status.desc)
 
 
-def read_ports(reply: bytes) -> dict[int, bool]:
-    """Whether each port is up."""
-    return {port.port_no: _is_up(port) for port in parse(reply).body}
+def read_ports(reply: bytes) -> dict[int, PortState]:
+    return {port.port_no: _port_state(port) for port in parse(reply).body}
 
 
 def read_bytes_sent(reply: bytes) -> dict[int, int]:
@@ -205,8 +211,9 @@ def read_table_misses(reply: bytes, table: int) -> int | None:
     return None
 
 
-def _is_up(port: Any) -> bool:
-    return not (port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN)
+def _port_state(port: Any) -> PortState:
+    down = port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN
+    return PortState(not down, bool(port.state & ofproto.OFPPS_LIVE))
 
 
 def serialize(message: Any, xid: int) -> bytes:
