@@ -224,7 +224,7 @@ class Client:
         return self._call("GET", _session_path(address))
 
     def sessions(self, state: str | None = None, search: str = "") -> list[Json]:
-        """Every session in this state whose id contains `search`."""
+        """Every session in this state, or with such traffic, whose id contains `search`."""
         query = urlencode({"limit": _PAGE, "search": search} | ({"state": state} if state else {}))
         return self._all_pages(f"{_API}/sessions?{query}", "sessions")
 

@@ -119,7 +119,12 @@ def add(
 def list_sessions(
     state: Annotated[
         str | None,
-        typer.Option(metavar="active|degraded|installing|removing", help="Only this state."),
+        typer.Option(
+            "--state",
+            metavar="STATE",
+            help="Only active, degraded, installing or removing ones; or by their traffic, "
+            "idle, flowing, lossy or overrun ones.",
+        ),
     ] = None,
     search: Annotated[str, typer.Option(metavar="TEXT", help="Only ids with this.")] = "",
     api: ApiOpt = DEFAULT_API,

@@ -29,7 +29,17 @@ from oktopus_ryu.model.stages import Branch
 from oktopus_ryu.model.units import format_rate
 
 _MAX_ROWS = 20
-_HEADER = ("Session", "State", "Source", "Receivers", "Bandwidth", "Links", "Cost", "Chain")
+_HEADER = (
+    "Session",
+    "State",
+    "Traffic",
+    "Source",
+    "Receivers",
+    "Bandwidth",
+    "Links",
+    "Cost",
+    "Chain",
+)
 
 
 def id_of(session: Json) -> str:
@@ -46,7 +56,7 @@ def print_list(sessions: Sequence[Json], network: Network) -> None:
         rows += [(*own, _protected(session)), *((*row, "") for row in branches)]
         if links := unprotected_from_json(session):
             notes.append(unprotected_line(id_of(session), links, network))
-    lines = [*align_columns(rows, right=range(3, 7)), *(["", *notes] if notes else [])]
+    lines = [*align_columns(rows, right=range(4, 8)), *(["", *notes] if notes else [])]
     print_text("\n".join(lines) if sessions else "No sessions.")
 
 
@@ -79,6 +89,7 @@ def print_session(session: Json, network: Network) -> None:
     facts = {
         "Session": id_of(session),
         "State": ": ".join(filter(None, (_state(session), session["cause"]))),
+        "Traffic": _traffic(session),
         "Started by": timeout and f"a policy; ends after {timeout:g} s without a packet",
         "Source": _located(session["source"], session, network),
         "Pull": session.get("pull") and "joins the group towards the source",
@@ -111,6 +122,12 @@ def _protected(session: Json) -> str:
     if not session.get("protect"):
         return ""
     return protected_share(graph_from_json(session), unprotected_from_json(session))
+
+
+def _traffic(session: Json) -> str:
+    """Empty from a controller that does not watch it."""
+    traffic = session.get("traffic", {})
+    return " at ".join(filter(None, (traffic.get("state"), traffic.get("where"))))
 
 
 def _alert_facts(session: Json) -> dict[str, str]:
@@ -166,6 +183,7 @@ def _rows(session: Json, network: Network) -> list[tuple[str, ...]]:
     row = (
         id_of(session),
         _state(session),
+        _traffic(session),
         node_title(network, session["source"]),
         f"{sum(map(len, receivers)):,}",
         format_rate(session["bandwidth"]),
@@ -176,7 +194,9 @@ def _rows(session: Json, network: Network) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [row]
     for i, branch in enumerate(session.get("branches", ()), 1):
         figures = (f"{len(receivers[i]):,}", format_rate(stages[ends[i]].rate))
-        rows.append((f"  branch {i}", "", "", *figures, "", "", chain_text(*_steps(branch), ",")))
+        rows.append(
+            (f"  branch {i}", "", "", "", *figures, "", "", chain_text(*_steps(branch), ","))
+        )
     return rows
 
 

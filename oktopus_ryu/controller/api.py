@@ -10,8 +10,8 @@ from oktopus_ryu.controller.views import (
     HostView,
     InstanceView,
     RulesView,
-    SessionState,
     SessionView,
+    StateFilter,
     Status,
     TopologyView,
 )
@@ -100,7 +100,7 @@ class ControllerApi(Protocol):
     def session(self, session_id: str) -> SessionView: ...
 
     def sessions(
-        self, offset: int, limit: int, state: SessionState | None = None, search: str = ""
+        self, offset: int, limit: int, state: StateFilter | None = None, search: str = ""
     ) -> tuple[Sequence[SessionView], int]:
         """A page of the sessions whose id contains `search`, and how many match."""
 

@@ -12,6 +12,7 @@ class Metrics:
         self.dropped = self._counter("dropped_frames", "Frames dropped at the edge.", "cause")
         self.mended = self._counter("mended_entries", "Entries that an audit had to change.")
         self.traffic_alarms = self._counter("traffic_alarms", "Alarms about traffic.", "state")
+        self.poll_requests = self._counter("poll_requests", "Requests for sessions' counters.")
         self.polled_entries = self._counter("polled_entries", "Flow and port counters read.")
         self.solve_time = self._histogram("solve", "Time to find and verify one graph.")
         self.install_time = self._histogram("install", "Time from a graph to its last barrier.")

@@ -15,8 +15,8 @@ from oktopus_ryu.controller.views import (
     HostView,
     InstanceView,
     RulesView,
-    SessionState,
     SessionView,
+    StateFilter,
     Status,
     TopologyView,
 )
@@ -94,7 +94,7 @@ class ControllerService:
         return self._read(lambda core: snapshots.session(core, canonical(session_id)))
 
     def sessions(
-        self, offset: int, limit: int, state: SessionState | None = None, search: str = ""
+        self, offset: int, limit: int, state: StateFilter | None = None, search: str = ""
     ) -> tuple[Sequence[SessionView], int]:
         return self._read(lambda core: snapshots.sessions(core, offset, limit, state, search))
 

@@ -17,6 +17,7 @@ from oktopus_ryu.controller.views import (
     RulesView,
     SessionState,
     SessionView,
+    StateFilter,
     Status,
     SwitchState,
     TopologyView,
@@ -59,12 +60,13 @@ def session(core: Core, session_id: str) -> SessionView:
 
 
 def sessions(
-    core: Core, offset: int, limit: int, state: SessionState | None, search: str
+    core: Core, offset: int, limit: int, state: StateFilter | None, search: str
 ) -> tuple[Sequence[SessionView], int]:
+    traffic = core.monitor.traffic
     matching = [
         session_id
         for session_id, record in _all_records(core).items()
-        if search in session_id and state in (None, record.state)
+        if search in session_id and state in (None, record.state, traffic(session_id).state)
     ]
     return [session(core, session_id) for session_id in matching[offset:][:limit]], len(matching)
 

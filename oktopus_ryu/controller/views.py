@@ -15,6 +15,7 @@ SwitchState = Literal["connected", "disconnected", "missing", "unsupported"]
 LinkState = Literal["up", "down", "damped", "missing"]
 InstanceState = Literal["up", "down", "damped", "missing"]
 TrafficState = Literal["idle", "flowing", "lossy", "overrun"]
+StateFilter = Literal[SessionState, TrafficState]
 
 
 @dataclass(frozen=True)

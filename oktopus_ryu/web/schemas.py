@@ -27,7 +27,9 @@ class PageQuery(_Query):
 
 
 class SessionQuery(PageQuery):
-    state: views.SessionState | None = Field(None, description="Only sessions in this state.")
+    state: views.StateFilter | None = Field(
+        None, description="Only sessions in this state, or whose traffic is."
+    )
     search: str = Field("", description="Only sessions whose id contains this text.")
 
 

@@ -62,7 +62,7 @@ def test_a_plan_shows_who_gets_which_branch_at_what_rate(run):
 
 def test_a_running_session_shows_its_branches_and_its_alert(run):
     assert run("session add --sessions requests.yaml")[1:3] == [
-        f"{GROUP} active camera 5 8 Mbit/s 6 23,000,000 ids,fw @ 6 Mbit/s",
+        f"{GROUP} active idle camera 5 8 Mbit/s 6 23,000,000 ids,fw @ 6 Mbit/s",
         "branch 1 2 1 Mbit/s transcoder @ 1 Mbit/s",
     ]
     lines = run(f"session show {GROUP}")

@@ -55,7 +55,7 @@ def test_the_life_of_a_session_in_tables(run, rig):
     assert "c, e, b" in run("join 232.1.1.1 b").out
     assert "→ e" not in run("leave 232.1.1.1 e").out
     row = " ".join(run("list").out.splitlines()[1].split())
-    assert row == "232.1.1.1 active a 2 6 Mbit/s 2 12,000,000 fw,ids"
+    assert row == "232.1.1.1 active idle a 2 6 Mbit/s 2 12,000,000 fw,ids"
     assert run("remove 232.1.1.1").out == "232.1.1.1 removed.\n"
     assert not rig.tables()
 
@@ -186,3 +186,12 @@ def test_protect_is_set_shown_and_unset(run, rig):
     assert "rotected" not in run("change 232.1.1.1 --no-protect").out + run("list").out
     assert not spare()
     assert "1 of 2 links" in run("change 232.1.1.1 --protect").out
+
+
+def test_lost_packets_show_with_their_place(run, rig):
+    run(ADD)
+    rig.lose("a", rig.net.wiring.link_ports["a", "b", 0])
+    rig.stream(5, "232.1.1.1")
+    assert "Traffic lossy at link a->b" in " ".join(run("show 232.1.1.1").out.split())
+    assert "active lossy at link a->b a" in " ".join(run("list --state lossy").out.split())
+    assert run("list --state flowing").out == "No sessions.\n"

@@ -63,7 +63,7 @@ def test_the_life_of_an_ipv6_channel(run, site):
         "Destinations lobby (s2:2 VLAN 10), 10.0.0.3 (s3:3)",
         "MLD members s3:4",
     } <= set(run(f"session reoptimise {channel}"))
-    assert run("session list")[1].startswith(f"{channel} active camera 3 ")
+    assert run("session list")[1].startswith(f"{channel} active idle camera 3 ")
 
     rig.net.set_link("s1", "s3", False)
     rig.advance(1)
@@ -89,10 +89,10 @@ def test_a_policy_s_session_says_so_and_gives_way_to_a_file_s(run, site):
     site[1]["10.0.0.2"].report(TO_EXCLUDE, "239.1.1.1")
     site[1]["10.0.0.1"].send_udp("239.1.1.1")
     shown = run("session show 10.0.0.1,239.1.1.1")
-    assert shown[2].startswith("Started by a policy")
-    assert shown[3:5] == ["Source 10.0.0.1 (s2:1)", "IGMP members s3:2"]
+    assert shown[3].startswith("Started by a policy")
+    assert shown[4:6] == ["Source 10.0.0.1 (s2:1)", "IGMP members s3:2"]
     run(write(request("239.1.1.1", source="camera", source_ip="10.0.0.1", destinations=["s3:3"])))
-    assert run("session show 10.0.0.1,239.1.1.1")[2] == "Source camera (s2:1)"
+    assert run("session show 10.0.0.1,239.1.1.1")[3] == "Source camera (s2:1)"
 
 
 def test_a_file_names_what_only_the_controller_knows(run, site):

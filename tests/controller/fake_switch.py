@@ -261,7 +261,8 @@ class FakeSwitch:
         )
         if limited and len(self.session_flows()) >= self.flow_limit:
             return (5, 1)
-        self.flows[key] = Entry(cookie, data[48:end], data[end:])
+        packets = self.flows[key].packets if key in self.flows else 0
+        self.flows[key] = Entry(cookie, data[48:end], data[end:], packets)
         return None
 
     def _group_mod(self, data):

@@ -6,6 +6,7 @@ rig.net.trace("a", "232.1.1.1")             # {"c": [("fw",)]}
 rig.net.set_link("a", "b", False); rig.advance(1)
 """
 
+import itertools
 import threading
 from collections import deque
 from functools import partial
@@ -134,6 +135,21 @@ class Rig:
 
     def host_sends(self, node, frame, port=None):
         self.net.inject(node, port or self.net.wiring.host_ports[node], Packet.of(frame))
+
+    def stream(self, seconds, *addresses, source="a", each_tick=2):
+        """Let time pass while a host sends to these groups."""
+        for _ in range(round(seconds / TICK)):
+            with self._lock:
+                for address in addresses * each_tick:
+                    self.net.trace(source, address)
+                self.advance(TICK)
+
+    def lose(self, node, port, one_in=1):
+        """From now on, this port and no other loses some of the streams' packets."""
+        count = itertools.count()
+        self.net.carries = lambda n, p, packet: (
+            (n, p) != (node, port) or bool(packet.body) or next(count) % one_in > 0
+        )
 
     def events(self, kind):
         return [event.message for event in self.api.events(0, 10_000) if event.kind == kind]

@@ -39,6 +39,21 @@ def controller_stopped(lab):
 
 
 @contextmanager
+def small_mtu(lab, interface, mtu, on=None):
+    before = lab.run("ip", "-o", "link", "show", interface, on=on).split(" mtu ")[1].split()[0]
+    lab.run("ip", "link", "set", interface, "mtu", mtu, on=on)
+    yield
+    lab.run("ip", "link", "set", interface, "mtu", before, on=on)
+
+
+@contextmanager
+def link_mtu(lab, a, b, mtu):
+    near, far = (lab.blueprint.link_interface(key) for key in ((a, b, 0), (b, a, 0)))
+    with small_mtu(lab, near, mtu), small_mtu(lab, far, mtu):
+        yield
+
+
+@contextmanager
 def vnf_dead(lab, node, service):
     lab.kill_vnf((node, service))
     yield

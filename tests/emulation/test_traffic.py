@@ -1,6 +1,5 @@
 """Each session's `traffic`, from the counters of real switches."""
 
-import shutil
 import socket
 import threading
 import time
@@ -17,7 +16,7 @@ from tests.emulation import faults
 from tests.emulation.harness import running
 
 _IP_MTU_DISCOVER = 10
-BLOCKED, GREEDY, POLICED, MODEST, FULL, DEAF = (f"232.1.1.{n}" for n in range(2, 8))
+BLOCKED, GREEDY, POLICED, MODEST, FULL, DEAF, CHAINED = (f"232.1.1.{n}" for n in range(2, 9))
 
 
 @pytest.fixture(scope="module")
@@ -70,8 +69,6 @@ def sending(lab, address, rate, size=1250, source="a"):
 @contextmanager
 def video(lab, address):
     """ffmpeg at 1.8 Mbit/s, with a large key frame every 2 s."""
-    if not shutil.which("ffmpeg"):
-        pytest.skip("needs ffmpeg")
     command = (
         "ffmpeg -v error -nostdin -re -f lavfi -i testsrc2=size=480x270:rate=25 -c:v libx264 "
         "-preset ultrafast -g 50 -b:v 1700k -maxrate 1700k -bufsize 1700k -f mpegts"
@@ -115,6 +112,9 @@ def test_a_healthy_network_raises_no_alarm(lab):
         version = lab.client.session(group)["version"]
         with faults.link_silent(lab, "b", "c"):
             wait_for(lambda: lab.client.session(group)["version"] != version, "a repair")
+        with faults.switch_gone(lab, "e"):
+            wait_for(lambda: faults.switch_state(lab, "e") == "disconnected", "e to go")
+        lab.controller.wait_until_complete()
         lab.client.leave(group, "e")
         assert alarms(lab, since) == []
 
@@ -132,32 +132,32 @@ def test_each_fault_is_named_with_its_place(lab):
     lab.client.add(session("a", "b", "", POLICED, police=True))
     lab.client.add(session("a", "e", "", FULL))
     lab.client.add(session("a", "c", "", DEAF))
-    since = lab.client.events()[-1]["id"]
-    ends = [lab.blueprint.link_interface(key) for key in (("a", "e", 0), ("e", "a", 0))]
-    mtu = int(lab.run("ip", "-o", "link", "show", ends[0]).split(" mtu ")[1].split()[0])
-
-    def set_faults(link_mtu, host_state):
-        for end in ends:
-            lab.run("ip", "link", "set", end, "mtu", str(link_mtu))
-        lab.run("ip", "link", "set", lab.host_interface("c"), host_state, on="c")
-
+    lab.client.add(session("a", "b", "ids", CHAINED))
+    since, ids = lab.client.events()[-1]["id"], ("b", "ids")
+    rates = {MODEST: 3e6, FULL: 1e6, DEAF: 1e6, CHAINED: 1e6}
+    set_receiver = ("ip", "link", "set", lab.host_interface("c"))
     with ExitStack() as streams:
-        for address, rate in ((MODEST, 3e6), (FULL, 1e6), (DEAF, 1e6)):
+        for address, rate in rates.items():
             streams.enter_context(sending(lab, address, rate, 1472))
-        wait_until(lab, dict.fromkeys((MODEST, FULL, DEAF), "flowing"))
-        set_faults(1400, "down")
-        with sending(lab, GREEDY, 10e6), sending(lab, POLICED, 3e6):
+        wait_until(lab, dict.fromkeys(rates, "flowing"))
+        lab.run(*set_receiver, "down", on="c")
+        with (
+            faults.link_mtu(lab, "a", "e", 1400),
+            faults.small_mtu(lab, lab.host_interface(ids), 1400, on=ids),
+            sending(lab, GREEDY, 10e6),
+            sending(lab, POLICED, 3e6),
+        ):
             expected = {
                 GREEDY: "overrun at port 1 of a",
                 MODEST: "lossy at link a->d",
                 POLICED: "overrun at port 1 of a",
                 FULL: "lossy at link a->e",
                 DEAF: "lossy at port 1 of c",
+                CHAINED: 'lossy at "ids" on b',
             }
             wait_until(lab, expected)
-        set_faults(mtu, "up")
-        quiet = dict.fromkeys((GREEDY, POLICED), "idle")
-        wait_until(lab, dict.fromkeys((MODEST, FULL, DEAF), "flowing") | quiet)
+        lab.run(*set_receiver, "up", on="c")
+        wait_until(lab, dict.fromkeys(rates, "flowing") | dict.fromkeys((GREEDY, POLICED), "idle"))
     assert [text for text in alarms(lab, since) if POLICED in text] == [
         f"{POLICED} exceeds its 1 Mbit/s at port 1 of a; the excess is dropped"
     ]

@@ -317,3 +317,22 @@ def test_protection_is_asked_for_shown_and_given_up(page):
         page.click("#apply-change")
         wait_for(lambda: not page.all(".detour, .unprotected"), "the marks to go")
         assert not rig.api.session(GROUP).graph.detours
+
+
+def test_lost_packets_show_with_their_place(page, url, rig, http):
+    rig.api.add(session("a", "c", "fw"))
+    page.open(url + CHOSEN).wait_for("#sessions", "idle")
+    rig.lose("b", rig.net.wiring.link_ports["b", "c", 0])
+    rig.stream(5, GROUP)
+    page.wait_for("#sessions", "lossy at link b->c")
+    page.wait_for("#session-summary", "lossy at link b->c")
+    page.wait_for("#counts", "Lossy1")
+    wait_for(lambda: "b → c: loses packets" in page.all("#map g", "data-tip"), "the link's band")
+    assert 'oktopus_session_traffic{state="lossy"} 1.0' in http.get("/metrics").text
+
+    rig.lose(None, None)
+    rig.net.switches["c"].set_port(1, False)
+    rig.stream(5, GROUP)
+    page.wait_for("#map .tag", "lossy at port 1 of c")
+    page.find("#state").send_keys("flowing")
+    page.wait_for("#sessions", "No session matches")

@@ -129,7 +129,7 @@ class Judge:
         """A sender that overruns may well lose packets too, but that is the consequence."""
         if self._bucket.overrun:
             return Traffic("overrun", str(source))
-        if places := [span.name for span, balance in self._balances.items() if balance.lossy]:
+        if places := [span.name for span, balance in self._balances.items() if balance.alarm]:
             where = self.traffic.where  # It stays, while that place is one of them.
             return Traffic("lossy", where if where in places else places[0])
         return Traffic("flowing" if now < self._last_packet + IDLE_AFTER else "idle")

@@ -29,7 +29,10 @@ _LEAST_LOST = 3
 _PROOFS = 2
 """In a row, as a switch that stalls in the middle of a refresh can fake one."""
 _RISES = 5
-"""In a row. So many polls cover every phase of the refresh period."""
+"""In a row. So many polls go once round the phases of the refresh period."""
+_UNEVEN_RISES = 8
+"""For a stream whose rate varies, as the gap between late counters varies with it."""
+_LONGEST_RISE = 100
 _QUEUE = 0.25
 """Seconds of traffic that a queue may hold."""
 
@@ -46,20 +49,17 @@ class Counts(NamedTuple):
         return self.sent - self.received
 
 
-class Rise(NamedTuple):
-    """A run of polls at each of which the gap had grown."""
+class Step(NamedTuple):
+    """From one poll to the next."""
 
-    polls: int = 0
-    sent: int = 0
-    total: int = 0
-    steepest: int = 0
+    sent: int
+    growth: int
+    """Of the gap."""
 
-    @property
-    def is_loss(self) -> bool:
-        if self.polls < _RISES:
-            return False
-        queued = _QUEUE * self.sent / (self.polls * POLL_INTERVAL)
-        return self.total - self.steepest >= max(queued, _LEAST_LOST)
+
+class Alarm(NamedTuple):
+    onset: Counts
+    until: float
 
 
 class Balance(NamedTuple):
@@ -68,14 +68,11 @@ class Balance(NamedTuple):
     accepted: float = math.inf
     """The gap that is no news: its lowest upper bound, or in an alarm its peak, plus tolerance."""
     proofs: int = 0
-    rise: Rise = Rise()
-    lossy_until: float | None = None
+    rise: tuple[Step, ...] = ()
+    """The latest steps, as far back as the gap has grown at each."""
+    alarm: Alarm | None = None
     share: float = 0.0
     """Of what was sent since the last poll, how much seems to be missing. This proves nothing."""
-
-    @property
-    def lossy(self) -> bool:
-        return self.lossy_until is not None
 
 
 def weigh(
@@ -91,31 +88,50 @@ def weigh(
 
     `alike` is False for counters that are refreshed in different ways, whose gap drifts.
     """
-    sent, growth = now.sent - previous.sent, now.gap - previous.gap
-    if sent < 0 or now.received < previous.received:
+    step = Step(now.sent - previous.sent, now.gap - previous.gap)
+    if step.sent < 0 or now.received < previous.received:
         return Balance()  # An entry or a port has been made anew.
-    accepted = balance.accepted + TOLERANCE * sent
-    rise = _extend(balance.rise, sent, growth, now.time - previous.time) if alike else Rise()
-    if balance.lossy_until is not None:
-        if now.gap > accepted or (sent and rise.polls > 1):
-            return Balance(max(accepted, now.gap), 0, rise, now.time + HOLD)
-        if now.time < balance.lossy_until:
-            return Balance(accepted, 0, rise, balance.lossy_until)
-        return Balance()
+    tolerance = _tolerance(balance.alarm, now)
+    accepted = balance.accepted + tolerance * step.sent
+    rise = balance.rise
+    if step != (0, 0):
+        rising = alike and step.growth > tolerance * step.sent
+        in_time = now.time - previous.time < 1.5 * POLL_INTERVAL
+        rise = (*rise[-_LONGEST_RISE:], step) if rising and in_time else ()
+
+    if alarm := balance.alarm:
+        if now.gap > accepted or (step.sent and len(rise) > 2):
+            alarm = Alarm(alarm.onset, now.time + HOLD)
+        over = now.time >= alarm.until
+        return Balance() if over else Balance(max(accepted, now.gap), 0, rise, alarm)
 
     # A counter that has moved has been refreshed since the previous poll.
-    if earlier := previous if sent else settled:
+    if earlier := previous if step.sent else settled:
         accepted = min(accepted, now.sent - earlier.received)
     proven = settled is not None and settled.sent - now.received >= accepted + _LEAST_LOST
     proofs = balance.proofs + 1 if proven else 0
-    if may_alarm and (proofs >= _PROOFS or rise.is_loss):
-        return Balance(now.gap, 0, rise, now.time + HOLD)
-    return Balance(accepted, proofs, rise, None, growth / sent if sent else 0.0)
+    if may_alarm and (proofs >= _PROOFS or _is_loss(rise)):
+        return Balance(now.gap, 0, rise, Alarm(settled or previous, now.time + HOLD))
+    drift = 0.0 if alike else step.sent * POLL_INTERVAL / max(now.time - previous.time, LAG / 2)
+    missing = step.growth - drift
+    share = missing / step.sent if step.sent and missing >= _LEAST_LOST else 0.0
+    return Balance(accepted, proofs, rise, None, share)
 
 
-def _extend(rise: Rise, sent: int, growth: int, seconds: float) -> Rise:
-    if not sent and not growth:
-        return rise
-    if growth <= TOLERANCE * sent or seconds > 1.5 * POLL_INTERVAL:
-        return Rise()
-    return Rise(rise.polls + 1, rise.sent + sent, rise.total + growth, max(rise.steepest, growth))
+def _tolerance(alarm: Alarm | None, now: Counts) -> float:
+    """Less than a third of an alarm's loss does not keep it up, or mere jitter would."""
+    if alarm is None or now.sent == alarm.onset.sent:
+        return TOLERANCE
+    return max(TOLERANCE, (now.gap - alarm.onset.gap) / (now.sent - alarm.onset.sent) / 3)
+
+
+def _is_loss(rise: tuple[Step, ...]) -> bool:
+    """Steps count only as much as their lower quartile, so a few bursts cannot make up a rise."""
+    if len(rise) < _RISES:
+        return False
+    sent = [step.sent for step in rise]
+    if len(rise) < _UNEVEN_RISES and max(sent) > 2.5 * min(sent):  # A step may hold two refreshes.
+        return False
+    usual = sorted(step.growth for step in rise)[len(rise) // 4]
+    queued = _QUEUE * sum(sent) / (len(rise) * POLL_INTERVAL)
+    return usual * len(rise) >= max(queued, _LEAST_LOST)

@@ -143,6 +143,7 @@ class TrafficMonitor:
         self._conditions.read_heartbeats()
         chosen = self._choose(poll)
         yield from poll.run()
+        metrics.poll_requests.inc(poll.requests)
         metrics.polled_entries.inc(poll.entries)
         for watch, installed in chosen.items():
             if self._is_current(watch, installed):

@@ -6,7 +6,7 @@ may be sent in LAG, as a late counter makes a steady stream look like a burst.
 
 from typing import NamedTuple
 
-from oktopus_ryu.controller.monitoring.loss import HOLD, LAG
+from oktopus_ryu.controller.monitoring.loss import HOLD, LAG, POLL_INTERVAL
 from oktopus_ryu.rules.entries import Band
 
 
@@ -28,6 +28,7 @@ def pour(
     level = max(0.0, bucket.kilobits + 8 * octets / 1000 - band.rate * (end - start))
     if policed or level > depth:
         return Bucket(min(level, depth), end + HOLD)
-    if bucket.overrun_until is not None and end >= bucket.overrun_until:
+    drained = level < depth - band.rate * POLL_INTERVAL  # By more than a late counter can feign.
+    if bucket.overrun_until is not None and end >= bucket.overrun_until and drained:
         return Bucket()
     return Bucket(level, bucket.overrun_until)

@@ -11,6 +11,7 @@ function share(term, parts, good) {
 
 export function showHeader({ name, nodes, links, instances, hosts, health }) {
   const { active = 0, degraded = 0 } = health.sessions;
+  const { flowing, lossy, overrun } = health.traffic;
   document.title = `${name} · Oktopus`;
   document.body.classList.remove("stale");
   byId("lost").hidden = true;
@@ -22,6 +23,9 @@ export function showHeader({ name, nodes, links, instances, hosts, health }) {
     hosts.length > 0 && tile("Hosts", count(hosts.length)),
     tile("Active", count(active)),
     degraded > 0 && tile("Degraded", count(degraded), "short"),
+    flowing > 0 && tile("Flowing", count(flowing)),
+    lossy > 0 && tile("Lossy", count(lossy), "short"),
+    overrun > 0 && tile("Overrun", count(overrun), "short"),
   ]);
   const readiness = health.complete ? "ready" : "incomplete";
   update(byId("status"), [badge(health.ready ? readiness : "waiting for switches")]);

@@ -10,6 +10,7 @@ import { classAfter, endsOf, ratesDiffer, stagesOf } from "./stages.js";
 
 const INK = "#1b2433";
 const FAILED = "#b42318";
+const LOSSY = "#f9c9c4";
 const FAINT = "#d9dee7";
 
 export const loadStyle = ({ loadColours }, step) => ({
@@ -75,6 +76,16 @@ function hops({ session, layout, titles }, positions, radius, labels) {
   return [...byPair(ordered)].flatMap((crossings) => crossings.map(draw));
 }
 
+// A broad band under the link that loses the chosen session's packets.
+function lossyLink({ session, titles }, positions) {
+  const name = ({ from, to, parallel }) =>
+    `link ${from}->${to}${parallel ? ` (parallel link ${parallel})` : ""}`;
+  const hop = session?.links.find((each) => name(each) === session.traffic.where);
+  if (!hop) return [];
+  const tip = `${linkName(hop, titles)}: loses packets`;
+  return [cable(lane(hop, 0, 1, 0, positions), { colour: LOSSY, width: 22, tip })];
+}
+
 // How a node is drawn. Labels are placed in order of `rank`, and an `essential` one always shows.
 function networkAppearance(hosted, { layout }) {
   const text = hosted.filter(({ state }) => state === "up").map(({ service }) => service).join(" ");
@@ -101,6 +112,11 @@ function sessionAppearance(name, receivers, { session, layout, titles }) {
   const missed = receivers.length - served.length;
   const howMany = receivers.length > 1 ? `${missed} ` : "";
   if (missed) annotations.push({ text: `✕ ${howMany}not reached`, colour: FAILED });
+  const { state, where } = session.traffic;
+  const place = where?.match(/^(?<part>".*") on (?<node>.*)$|^port \d+ of (?<switch>.*)$/)?.groups;
+  if (name === (place?.node ?? place?.switch)) {
+    annotations.push({ text: `✕ ${state} at ${place.part ?? where}`, colour: FAILED });
+  }
   const receives = served.length > 0;
   const faint = !annotations.length && !session.links.some(({ to }) => to === name);
   const fill = receives ? branchColour(branches[0]) : undefined;
@@ -185,6 +201,7 @@ export function scene(data, { positions, spacing, frame }, marked) {
   };
   const size = ({ faint, crossed }) => (faint && !crossed ? 0.7 * radius : radius);
   return [
+    svg("g", {}, lossyLink(data, positions)),
     svg("g", {}, cables(data, positions, labels)),
     svg("g", {}, arrows),
     svg("g", {}, protection),

@@ -39,7 +39,7 @@ export function setUpList(choose, refresh) {
 }
 
 function row(session, { titles, session: chosen }) {
-  const { id } = session;
+  const { id, traffic } = session;
   const source = endpointTitle(session.source, titles);
   const receivers = plural(receiversOf(session).length, "receiver");
   const route = `${source === session.source_ip ? "" : `from ${source} `}to ${receivers}`;
@@ -52,7 +52,9 @@ function row(session, { titles, session: chosen }) {
     { value: id, "aria-current": id === chosen?.id },
     html("strong", {}, sessionId(id)),
     badge(session.alerted && session.state === "active" ? "under alert" : session.state),
-    html("span", { class: "hint line" }, route),
+    html("span", { class: "hint line beside" }, route),
+    badge(traffic.state),
+    traffic.where && html("span", { class: "hint line" }, `${traffic.state} at ${traffic.where}`),
     html("span", { class: "hint line" }, `${rate(session.bandwidth)} · ${chain}`),
   );
   return html("li", { "data-key": id }, button);

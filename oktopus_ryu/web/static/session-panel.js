@@ -41,11 +41,12 @@ export function setUpSession(choose, refresh) {
 }
 
 function summary(session, titles) {
-  const { source, lower_bound: bound, idle_timeout: timeout } = session;
+  const { source, traffic, lower_bound: bound, idle_timeout: timeout } = session;
   const place = whereabouts(source, session.endpoints[source], titles);
   return [
     facts([
       ["State", [badge(session.state), " ", session.alerted && badge("under alert")]],
+      ["Traffic", [badge(traffic.state), traffic.where && hint(` at ${traffic.where}`, "span")]],
       ["Started by", timeout && `a policy; ends after ${timeout} s idle`],
       ["Source", [wrapping(endpointTitle(source, titles)), place && hint(` ${place}`, "span")]],
       ["Sender", session.source_ip === source ? null : session.source_ip],

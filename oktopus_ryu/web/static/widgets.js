@@ -4,16 +4,17 @@ import { html, update } from "./dom.js";
 import { alphabetical } from "./format.js";
 
 const TONES = {
-  good: ["active", "up", "connected", "ready"],
-  warn: ["degraded", "removing", "damped", "disconnected", "incomplete", "under alert"],
-  bad: ["down", "missing", "unsupported", "offline"],
+  good: ["active", "up", "connected", "ready", "flowing"],
+  warn: ["degraded", "removing", "damped", "disconnected", "incomplete", "under alert", "overrun"],
+  bad: ["down", "missing", "unsupported", "offline", "lossy"],
 };
 const LONG_ID = 32;
 const SIGNS = { good: "✓", warn: "!", bad: "✕" };
 
 export function badge(state) {
   const tone = Object.keys(TONES).find((each) => TONES[each].includes(state)) ?? "";
-  return html("span", { class: `state ${tone}` }, `${SIGNS[tone] ?? "…"} ${state}`);
+  const sign = SIGNS[tone] ?? (state === "idle" ? "○" : "…");
+  return html("span", { class: `state ${tone}` }, `${sign} ${state}`);
 }
 
 export const hint = (text, tag = "p") => html(tag, { class: "hint" }, text);
