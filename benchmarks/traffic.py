@@ -12,8 +12,7 @@ import socket
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,6 +27,7 @@ from tests.emulation.harness import Lab
 from tests.emulation.hosts import metric
 
 SMALL, FULL = bytes(100), bytes(1400)
+FAST_STREAMS, FAST_RATE = 4, 50
 
 
 class Senders:
@@ -86,16 +86,31 @@ def alarms(lab: Lab) -> int:
     return sum(each["kind"] in ("traffic_lossy", "traffic_overrun") for each in events)
 
 
-@contextmanager
-def small_mtu_on_busiest_link(lab: Lab) -> Iterator[set[str]]:
-    """Gives the ids of the sessions that cross it."""
+def busiest_link(lab: Lab) -> tuple[frozenset[str], set[str]]:
+    """Its ends, and the ids of the flowing sessions that cross it."""
     ends = {
         each["id"]: {frozenset((hop["from"], hop["to"])) for hop in each["links"]}
         for each in lab.client.sessions("flowing")
     }
     ((link, _),) = Counter(pair for pairs in ends.values() for pair in pairs).most_common(1)
-    with faults.link_mtu(lab, *link, 1000):
-        yield {session_id for session_id, pairs in ends.items() if link in pairs}
+    return link, {session_id for session_id, pairs in ends.items() if link in pairs}
+
+
+def lose_on_busiest_link(lab: Lab, sessions: list[Session]) -> None:
+    """A few streams get more datagrams, some too large for it. One core cannot forward more."""
+    link, crossing = busiest_link(lab)
+    chosen = [each for each in sessions if each.id in crossing][:FAST_STREAMS]
+    ids = {each.id for each in chosen}
+    with faults.link_mtu(lab, *link, 1000), Senders(lab, chosen, FAST_RATE) as senders:
+        for one_in in (1, 2, 5):
+            time.sleep(2)
+            senders.full_one_in, start = one_in, time.monotonic()
+            times = times_until(lab, ids, "lossy", start)
+            others = {each["id"] for each in lab.client.sessions("lossy")} - ids
+            senders.full_one_in = 0
+            print(f"Lossy, with 1 in {one_in} too large:", spread(times, 1, "s"), end="; ")
+            print(len(others), "others are blamed", flush=True)
+            wait_until_flowing(lab, len(sessions))
 
 
 def notice(options: argparse.Namespace) -> None:
@@ -104,19 +119,11 @@ def notice(options: argparse.Namespace) -> None:
         slow = replace(slow, bandwidth=100_000, chain=(), resources={})
         install(lab, [*sessions, slow])
         ids, start = {each.id for each in sessions}, time.monotonic()
-        with Senders(lab, sessions, options.rate) as senders:
+        with Senders(lab, sessions, options.rate):
             print("Flowing:", spread(times_until(lab, ids, "flowing", start), 1, "s"))
             time.sleep(options.seconds)
             print(f"Alarms in {options.seconds:g} s of healthy traffic: {alarms(lab)}")
-            for one_in in (1, 2, 4):
-                with small_mtu_on_busiest_link(lab) as affected:
-                    senders.full_one_in, start = one_in, time.monotonic()
-                    times = times_until(lab, affected, "lossy", start)
-                    others = {each["id"] for each in lab.client.sessions("lossy")} - affected
-                    senders.full_one_in = 0
-                print(f"Lossy, 1 in {one_in} lost:", spread(times, 1, "s"), end="; ")
-                print(len(others), "others are blamed")
-                wait_until_flowing(lab, len(sessions))
+            lose_on_busiest_link(lab, sessions)
             start = time.monotonic()
             with Senders(lab, [slow], 10 * slow.bandwidth / (8 * len(FULL))) as greedy:
                 greedy.full_one_in = 1
@@ -170,7 +177,7 @@ def main() -> None:
     parser.add_argument("--tags", default="vlan", choices=["vlan", "nsh"])
     parser.add_argument("--runtime", default="ryu", choices=["ryu", "os-ken"])
     parser.add_argument("--streams", type=int, default=100, help="sessions that carry traffic")
-    parser.add_argument("--rate", type=float, default=10, help="datagrams a second in each")
+    parser.add_argument("--rate", type=float, default=2, help="datagrams a second in each")
     parser.add_argument("--sessions", type=int, default=4000, help="in all, for the cost")
     parser.add_argument("--seconds", type=float, default=20, help="of each measurement")
     options = parser.parse_intermixed_args()

@@ -2,6 +2,7 @@
 
 import random
 from bisect import bisect_right
+from dataclasses import dataclass
 from itertools import accumulate
 
 import pytest
@@ -22,12 +23,15 @@ PORT = Endpoint("b", 1)
 SPANS = [Span("link", ("a", "b", 0), ("a", 0), ("b", 0)), Span("port", PORT, ("b", 0), PORT)]
 
 
+@dataclass
 class Calm:
+    responsive: bool = True
+
     def steady_since(self, span):
         return -1.0
 
     def is_responsive(self, span):
-        return True
+        return self.responsive
 
 
 def steady(start, end, rate=PER_SECOND):
@@ -56,7 +60,7 @@ def refreshes(rng, end):
     return list(accumulate(steps, initial=first))
 
 
-def watch(rng, sent, end, lost=lambda time: False, together=False, interval=POLL_INTERVAL):
+def watch(rng, sent, end, lost=lambda time: False, together=False, interval=POLL_INTERVAL, **calm):
     """Each change of state with its time. The link passes 1.25 times the bandwidth, and queues."""
     arrived, free = [], 0.0
     for time in sent:
@@ -75,7 +79,7 @@ def watch(rng, sent, end, lost=lambda time: False, together=False, interval=POLL
         packets = {("a", 0): count(sent, near), ("b", 0): count(arrived, far)}
         packets[PORT] = bisect_right(arrived, now)
         reading = Reading(now, now + 0.03, packets, FRAME * packets["a", 0])
-        judge.take(reading, Endpoint("a", 1), ALLOWED, Calm())
+        judge.take(reading, Endpoint("a", 1), ALLOWED, Calm(**calm))
         if judge.traffic.state != changes[-1][1]:
             changes.append((now, judge.traffic.state))
         now += interval + rng.expovariate(200)
@@ -117,6 +121,11 @@ def test_loss_is_found_and_its_end_too(share, together, seconds):
 def test_changes_of_rate_that_widen_the_gap_five_times_running_are_no_loss(seed):
     rng = random.Random(seed)
     assert "lossy" not in dict(map(reversed, watch(rng, fitful(rng, 120), 130)))
+
+
+def test_a_part_that_has_fallen_silent_is_left_to_the_repair():
+    changes = watch(random.Random(1), steady(1, 20), 19, lambda time: time > 5, responsive=False)
+    assert [state for _, state in changes] == ["idle", "flowing"]
 
 
 def test_a_rare_lost_packet_is_tolerated():
