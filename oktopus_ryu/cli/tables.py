@@ -27,7 +27,7 @@ from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 _ASCII_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
 _GAP_LEGEND = (
     "Gap is the most by which a cost exceeds the least possible. "
-    "It includes detours round busy links, unless --set load_aware=false."
+    "It includes going round busy links, unless --set load_aware=false."
 )
 _MAX_ROWS = 20
 _MAX_ROUTE_LINES = 60

@@ -20,6 +20,7 @@ from oktopus_ryu.rules.entries import (
     Replicate,
 )
 from oktopus_ryu.rules.meters import MeterFeatures, policing_meter
+from oktopus_ryu.rules.protection import TunnelLabels
 from oktopus_ryu.rules.tags import find_tags
 from tests.builders import network, session
 from tests.controller.fake_switch import FakeSwitch, records
@@ -68,7 +69,15 @@ def test_thousands_of_receivers_on_one_switch_each_get_one_copy(tags, receivers)
     graph = DistributionGraph((Hop("a", "b", 0, 0),))
     served = [Receiver("b", port, vlan) for vlan, port in receivers]
     flows = compile_flows(
-        request, graph, LAST, Endpoint("a", 1), served, NET, Wiring.of(NET), find_tags(tags)
+        request,
+        graph,
+        LAST,
+        Endpoint("a", 1),
+        served,
+        NET,
+        Wiring.of(NET),
+        find_tags(tags),
+        TunnelLabels(),
     )
     assert copies(load([flows["b", 0]])) == Counter(receivers)
 
@@ -80,7 +89,9 @@ def test_the_last_class_of_the_last_version_has_a_tag_of_its_own(tags, last):
     request = session("b", "b", "fw " * MAX_SERVICES)
     graph = DistributionGraph((), tuple(Visit("b", "fw", k) for k in range(MAX_SERVICES)))
     ends = Endpoint("b", 1), [Receiver("b", 9)]
-    flows = compile_flows(request, graph, LAST, *ends, NET, Wiring.of(NET), find_tags(tags))
+    flows = compile_flows(
+        request, graph, LAST, *ends, NET, Wiring.of(NET), find_tags(tags), TunnelLabels()
+    )
     assert len(load(flows.values()).flows) == MAX_SERVICES + 1
     ((_, _, match),) = load([flows["b", MAX_SERVICES]]).flows
     assert dict(match).items() >= last.items()
