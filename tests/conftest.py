@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -21,3 +22,11 @@ def data():
     if not folder:
         pytest.skip("set OKTOPUS_TEST_DATA to the folder that holds workloads/, zoo/ and pace/")
     return Path(folder)
+
+
+@pytest.fixture
+def dead_address():
+    """HOST:PORT of a socket of the test's own, which refuses connections."""
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{bound.getsockname()[1]}"

@@ -4,7 +4,7 @@ Other threads only put work into its queue. It uses nothing but the standard lib
 which ryu-manager turns into green threads and os-ken leaves native.
 
 With a store that elects a master, each term begins with a new core, as a restart does. A standby's
-core is empty and never runs, and `Roles` keeps the switches from it.
+core never runs, and `Roles` keeps the switches from it.
 """
 
 import queue
@@ -71,6 +71,7 @@ class Runner:
         if store and store.epoch is not None:
             self._roles = Roles(lambda d: self.core.connect(d), lambda d: self.core.disconnect(d))
         self._takeover: Takeover | None = None
+        self._began = clock()
 
     def connected(self, connection: Connection) -> None:
         self._inbox.put(partial(self._connect, connection))
@@ -165,22 +166,27 @@ class Runner:
         store.adopt_replacement(self._replace_core)
         if not store.standby:
             assert self._roles
-            self._takeover = Takeover(self.core, self._roles, clock())
+            self._change_roles()
+            self.core.scheduler.now = clock()
+            self._takeover = Takeover(self.core, self._roles, self._began, clock())
             sessions = counted(len(self.core.session_table), "session")
             message = f"this controller is now master, in epoch {store.epoch}, with {sessions}"
             self.core.context.log.record("info", "master", message)
 
     def _step_down(self, error: NotMaster) -> None:
         self._replace_core(Contents())
+        self._change_roles()
         self._end_takeover()
         self._answers.clear()
         while self._started:
             self._started.pop().set_exception(NotMaster(error.standby, in_doubt=True))
 
     def _replace_core(self, stored: Contents) -> None:
+        self.core = self._make_core(stored)
+
+    def _change_roles(self) -> None:
         """The connections stay, as a switch can take 8 s to make a new one."""
         assert self._roles
-        self.core = self._make_core(stored)
         self._unsent.clear()
         for dpid in self._connections:
             self._roles.begin(dpid)

@@ -81,13 +81,13 @@ def test_a_running_controller_takes_a_copy_on_or_has_it_taken_back(oktopus, etcd
         assert store.contents == CONTENTS
 
 
-def test_mistakes_are_named_and_leave_the_file_alone(oktopus, etcd):
+def test_mistakes_are_named_and_leave_the_file_alone(oktopus, etcd, dead_address):
     write("s.db", CONTENTS)
     for line, status, cause in (
         (f"backup {etcd.url('misspelt')} s.db", 2, "holds no store"),
         (f"backup s.db {etcd.url('a')}", 2, "swapped"),
-        ("backup etcd://127.0.0.1:1/a s.db", 1, "127.0.0.1:1: connection refused"),
-        ("restore s.db etcd://127.0.0.1:1/a", 1, "127.0.0.1:1: connection refused"),
+        (f"backup etcd://{dead_address}/a s.db", 1, f"{dead_address}: connection refused"),
+        (f"restore s.db etcd://{dead_address}/a", 1, f"{dead_address}: connection refused"),
     ):
         result = oktopus(f"store {line}")
         assert result[0] == status and cause in result[2]

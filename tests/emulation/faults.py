@@ -70,7 +70,7 @@ def switch_mute(lab, node):
 
 
 @contextmanager
-def switch_gone(lab, node):
+def switch_gone(lab, node, **connection):
     """The bridge is deleted, but its neighbours' ports stay up. It returns with empty tables."""
     name = lab.blueprint.switches[node]
     columns = ("datapath_type", "other_config", "protocols", "fail_mode")
@@ -83,7 +83,7 @@ def switch_gone(lab, node):
     lab.vsctl("del-br", node)
     yield
     lab.run("ovs-vsctl", *words)
-    lab.connect_switches(node)
+    lab.connect_switches(node, **connection)
 
 
 @contextmanager

@@ -41,7 +41,7 @@ def restart(lab, store, runtime="ryu"):
     lab.controller.wait_until_complete()
 
 
-def inconsistency(lab, store):
+def inconsistency(lab, records):
     """How the switches, the ledger and the store differ from the sessions, if they do."""
     sessions, topology = lab.client.sessions(), lab.client.topology()
     rules = [switch for each in sessions for switch in lab.client.rules(each["address"])]
@@ -58,7 +58,7 @@ def inconsistency(lab, store):
     booked = sum(link["reserved"] for link in topology["links"])
     if booked != sum(each["bandwidth"] * len(each["links"]) for each in sessions):
         return "the ledger"
-    stored = {(s.session.address, s.version.serial, len(s.graph.hops)) for s in read_store(store)}
+    stored = {(s.session.address, s.version.serial, len(s.graph.hops)) for s in records}
     if stored != {(each["address"], each["version"], len(each["links"])) for each in sessions}:
         return "the store"
     return None
@@ -66,8 +66,8 @@ def inconsistency(lab, store):
 
 def wait_for_consistency(lab, store):
     with suppress(TimedOut):
-        wait_for(lambda: not inconsistency(lab, store), "agreement", 10)
-    assert inconsistency(lab, store) is None
+        wait_for(lambda: not inconsistency(lab, read_store(store)), "agreement", 10)
+    assert inconsistency(lab, read_store(store)) is None
 
 
 def test_a_kill_amid_installs_keeps_every_answered_session_and_every_packet(lab, store):

@@ -75,9 +75,9 @@ class Audit:
             if self._switch.changed_during_audit is self._changed:
                 self._switch.changed_during_audit = None
 
-    def read(self, part: int) -> Job[list[bytes]]:
+    def read(self, part: int, table: int | None = None) -> Job[list[bytes]]:
         """The switch's replies to a multipart request."""
-        transaction = self._switches.request_stats([self._switch], part)
+        transaction = self._switches.request_stats([self._switch], part, table=table)
         yield from self.wait(transaction)
         self.errors += transaction.errors
         return [reply for _, reply in transaction.replies]
@@ -124,7 +124,11 @@ class Audit:
     def _meters_by_flow(self) -> Job[dict[FlowKey, int]]:
         """Equal meters can be told apart only by the flows that use them."""
         found: dict[FlowKey, int] = {}
-        for reply in (yield from self.read(ofproto.OFPMP_FLOW)):
+        # Reading the session table twice would hold up a new master, and is seldom needed.
+        flows = self._switch.desired.flows.values()
+        policed = any(flow.meter and flow.key.table != CLASSIFIER_TABLE for flow in flows)
+        table = None if policed else CLASSIFIER_TABLE
+        for reply in (yield from self.read(ofproto.OFPMP_FLOW, table)):
             ours = (each for each in entries.read_flows(reply) if GraphVersion.of(each.cookie))
             found |= {each.key: i for each in ours if (i := each.meter_id)}
             yield from self.wait(None)

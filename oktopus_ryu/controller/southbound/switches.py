@@ -133,10 +133,11 @@ class Switches:
         part: int,
         cookie: int | None = None,
         in_port: int | None = None,
+        table: int | None = None,
     ) -> BarrierTransaction:
         """Send a multipart request. The replies show every change that was sent before it."""
         transaction = self.begin()
-        request = messages.multipart_request(transaction.xid, part, cookie, in_port)
+        request = messages.multipart_request(transaction.xid, part, cookie, in_port, table)
         for switch in switches:
             self.send(transaction, switch, _ORDERING_BARRIER + request)
         return self.commit(transaction)

@@ -37,7 +37,8 @@ class Store(Protocol):
     def adopt_replacement(self, start_over: Callable[[Contents], None]) -> None:
         """Go on from what another has written, after a restore or on becoming master.
 
-        `start_over` raises InputError if that does not fit this controller.
+        `start_over` raises InputError if that does not fit this controller. A standby may also call
+        it ahead of an election, and stays a standby.
         """
 
     def close(self) -> None: ...

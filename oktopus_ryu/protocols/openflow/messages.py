@@ -129,12 +129,18 @@ def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_C
 
 
 def multipart_request(
-    xid: int, part: int, cookie: int | None = None, in_port: int | None = None
+    xid: int,
+    part: int,
+    cookie: int | None = None,
+    in_port: int | None = None,
+    table: int | None = None,
 ) -> bytes:
-    """Ask for all of an OFPMP_ part; of the flows, only those with a cookie or port if given."""
+    """Ask for all of an OFPMP_ part; or only for the flows of a cookie, port or table."""
     only = {} if cookie is None else {"cookie": cookie, "cookie_mask": _WHOLE_COOKIE}
     if in_port is not None:
         only["match"] = _parser.OFPMatch(in_port=in_port)
+    if table is not None:
+        only["table_id"] = table
     return serialize(_MULTIPART_REQUESTS[part](DATAPATH, **only), xid)
 
 

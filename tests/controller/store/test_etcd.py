@@ -189,6 +189,22 @@ def test_a_large_change_is_whole_or_absent_wherever_the_master_dies(etcd, candid
     assert outcomes == [before] * 3 + [after] * 4
 
 
+@pytest.mark.parametrize("writes_again", [False, True])
+def test_what_a_standby_loads_ahead_is_used_only_if_the_master_has_written_no_more(
+    candidate, monkeypatch, writes_again
+):
+    monkeypatch.setattr(Cluster, "seconds_left", lambda *_: 0)
+    monkeypatch.setattr("oktopus_ryu.controller.store.etcd.store._PREPARED_FOR", 30)
+    old, new, loaded = elected(candidate("http://old")), candidate("http://new"), []
+    poll(new, lambda _: loaded, loaded.append)
+    assert new.standby.master == "http://old"
+    if writes_again:
+        old.commit(CONTENTS.as_changes())
+    old.close()
+    poll(new, lambda standby: standby is None, loaded.append)
+    assert loaded == [Contents(), *[CONTENTS] * writes_again]
+
+
 def test_a_controller_that_cannot_use_the_store_leaves_it_to_another(candidate):
     def refuse(contents):
         raise InputError("no such node.")
@@ -213,10 +229,12 @@ def test_a_newer_or_damaged_store_is_refused(etcd, address, key, value, cause):
         EtcdStore(address, "http://only")
 
 
-def test_members_that_are_down_are_passed_over_or_named(etcd, candidate):
-    elected(candidate("a", parse_etcd_address(etcd.url("some").replace("//", "//127.0.0.1:1,"))))
-    alone = candidate("b", parse_etcd_address("etcd://127.0.0.1:1/none"))
-    assert alone.standby.why == "etcd is unavailable (127.0.0.1:1: connection refused)."
+def test_members_that_are_down_are_passed_over_or_named(etcd, candidate, dead_address):
+    elected(
+        candidate("a", parse_etcd_address(etcd.url("some").replace("//", f"//{dead_address},")))
+    )
+    alone = candidate("b", parse_etcd_address(f"etcd://{dead_address}/none"))
+    assert alone.standby.why == f"etcd is unavailable ({dead_address}: connection refused)."
 
 
 def make_keys(folder):
@@ -304,9 +322,9 @@ def test_bad_settings_are_named(lines, cause):
     assert "secret" not in str(raised.value)
 
 
-def test_only_a_store_in_etcd_needs_the_client(monkeypatch):
+def test_only_a_store_in_etcd_needs_the_client(address, monkeypatch):
     script = "import sys, oktopus_ryu.controller.startup; sys.exit('etcd3gw' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
     monkeypatch.setitem(sys.modules, "etcd3gw", None)
     with pytest.raises(InputError, match="pip install etcd3gw"):
-        EtcdStore(parse_etcd_address("etcd://127.0.0.1:1/none"), "http://only")
+        EtcdStore(address, "http://only")

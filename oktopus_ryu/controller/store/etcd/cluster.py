@@ -26,6 +26,8 @@ Writes = Mapping[str, str | None]
 _PAGE = 500
 _LOGIN_TIMEOUT = 5.0
 """etcd hashes a password slowly on purpose."""
+_NOT_ETCD = (KeyError, ValueError, TypeError, AttributeError)
+"""What the client raises if another kind of server answers."""
 _NEEDS_LOGIN = re.compile("invalid auth token|user name is empty|revision (of|in) auth store")
 _DENIALS = {
     "authentication failed": "the user or the password is wrong",
@@ -63,7 +65,7 @@ class Cluster:
         self._address = address
         self._prefix = f"/oktopus/{address.name}/"
         self._timeout = timeout
-        self._failures = (etcd3gw.exceptions.Etcd3Exception, OSError, KeyError, ValueError)
+        self._failures = (etcd3gw.exceptions.Etcd3Exception, OSError, *_NOT_ETCD)
         self._lease = etcd3gw.Lease
         scheme = "https" if address.ca else "http"
         tls = {"ca_cert": address.ca, "cert_cert": address.cert, "cert_key": address.key}
@@ -76,7 +78,7 @@ class Cluster:
             member.session.trust_env = False  # Neither its proxies nor its CAs are meant for etcd.
 
     def get(self, key: str) -> Entry | None:
-        found = self._range({"key": self._key(key)}).get("kvs")
+        found = self._post("/kv/range", {"key": self._key(key)}).get("kvs")
         return _entry(found[0]) if found else None
 
     def get_all(self) -> dict[str, str]:
@@ -85,7 +87,7 @@ class Cluster:
         request: Json = {"key": self._key(""), "range_end": end, "limit": _PAGE}
         values = {}
         while True:
-            page = self._range(request)
+            page = self._post("/kv/range", request)
             for each in page.get("kvs", ()):
                 values[_decode(each["key"]).removeprefix(self._prefix)] = _entry(each).value
             if not page.get("more"):
@@ -110,7 +112,7 @@ class Cluster:
             for key, value in writes.items()
         ]
         request = {"compare": conditions, "success": operations}
-        return bool(self._call(lambda member: member.transaction(request)).get("succeeded"))
+        return self._call(lambda member: bool(member.transaction(request).get("succeeded")))
 
     def grant(self, seconds: int) -> int:
         return self._call(lambda member: member.lease(seconds).id)
@@ -118,6 +120,10 @@ class Cluster:
     def renew(self, lease: int) -> int:
         """The seconds that a lease now has left, or -1 if it has expired."""
         return int(self._call(lambda member: self._lease(lease, member).refresh()))
+
+    def seconds_left(self, lease: int) -> int:
+        """Rounded down. The client's own call fails at 0, which the gateway leaves out."""
+        return int(self._post("/kv/lease/timetolive", {"ID": lease}).get("TTL", 0))
 
     def revoke(self, lease: int) -> None:
         try:
@@ -133,8 +139,8 @@ class Cluster:
     def _key(self, key: str) -> str:
         return _encode(self._prefix + key)
 
-    def _range(self, request: Json) -> Json:
-        return dict(self._call(lambda each: each.post(each.get_url("/kv/range"), json=request)))
+    def _post(self, path: str, request: Json) -> Json:
+        return self._call(lambda each: dict(each.post(each.get_url(path), json=request)))
 
     def _call(self, call: "Callable[[Etcd3Client], T]") -> T:
         causes = []
@@ -206,7 +212,7 @@ def _brief(text: str) -> str:
     if re.search("refused|ECONNREFUSED", text):
         return "connection refused"
     if re.search("aborted|reset|SSL|HTTPS server", text):
-        return "the connection broke. Does it use TLS, and is --store-ca set to match?"
+        return "the connection broke. With TLS, check --store-ca and --store-cert"
     found = re.search(r"\[Errno -?\d+\] ([\w ]+)", text)
     return found[1].lower() if found else "it does not answer as etcd does"
 

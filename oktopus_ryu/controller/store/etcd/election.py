@@ -45,6 +45,8 @@ class Standing(NamedTuple):
     """Only if it is ours."""
     safe_until: float = 0.0
     """No other candidate can be elected before this."""
+    expiring: bool = False
+    """Another's lease is in its last second, so that master has probably died."""
     trouble: str | None = None
     """Why the latest round failed. The other fields are then those of an earlier one."""
 
@@ -117,7 +119,9 @@ class Election:
             self._by_force = False
             return Standing(held.value, held.revision, safe_until)
         self._release()
-        return Standing(held.value if held else None)
+        if held is None:
+            return Standing()
+        return Standing(held.value, expiring=cluster.seconds_left(held.lease) < 1)
 
     def _renew(self) -> float:
         asked = now()

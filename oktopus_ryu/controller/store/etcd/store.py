@@ -7,8 +7,8 @@ from oktopus_ryu.controller.api import NotMaster, Standby
 from oktopus_ryu.controller.etcd_address import EtcdAddress
 from oktopus_ryu.controller.event_log import log
 from oktopus_ryu.controller.store.etcd.cluster import Cluster, Denied, EtcdError
-from oktopus_ryu.controller.store.etcd.election import Election
-from oktopus_ryu.controller.store.etcd.layout import EPOCH, REFUSAL, Layout, reading
+from oktopus_ryu.controller.store.etcd.election import Election, now
+from oktopus_ryu.controller.store.etcd.layout import EPOCH, REFUSAL, Layout, only_contents, reading
 from oktopus_ryu.controller.store.etcd.term import Term, TermEnded, with_journal
 from oktopus_ryu.controller.store.records import Changes, Contents
 from oktopus_ryu.formats.text import printable
@@ -17,6 +17,8 @@ from oktopus_ryu.model.errors import InputError
 CALL_TIMEOUT = 2.0
 _ABSTAIN = 3.0
 """Seconds that a controller leaves to the others, if it cannot use what the store holds."""
+_PREPARED_FOR = 3.0
+"""Seconds for which a core that was built ahead may wait, as its timers run from then."""
 _GENERATIONS = 2**64
 """OpenFlow's generation ids wrap round."""
 _ELECTING = Standby(None, "A master is being elected.")
@@ -33,12 +35,13 @@ class EtcdStore:
         self._election: Election | None = None
         self._term: Term | None = None
         self._layout = Layout({}, address)
+        self._prepared: dict[str, str] | None = None
+        """The values from which a core was built ahead of the election."""
+        self._prepared_at = 0.0
         self._refusal: str | None = None
         self._logged: object = None
         try:
-            with reading(address):
-                values = with_journal(self._cluster.get_all())
-            self.contents = Layout(values, address).contents
+            self.contents = Layout(self._read(), address).contents
         except Denied:
             raise
         except EtcdError as error:  # It may only be starting later than we do.
@@ -77,6 +80,8 @@ class EtcdStore:
         elif standing.master not in (None, self._url):  # Its own is left from before a restart.
             master = printable(str(standing.master))
             self._stand_by(Standby(master, f"The master is {master}."), master)
+            if standing.expiring and now() > self._prepared_at + _PREPARED_FOR:
+                self._prepare(start_over)
         else:
             self.standby = Standby(None, self._refusal) if self._refusal else _ELECTING
 
@@ -85,14 +90,32 @@ class EtcdStore:
             self._election.close()
         self._cluster.close()
 
+    def _prepare(self, start_over: Callable[[Contents], None]) -> None:
+        """Use the wait for a dead master's lease, which is as long as taking up 1,000 sessions."""
+        self._prepared = None
+        with suppress(EtcdError, InputError):
+            values = self._read()
+            self._load(values, start_over)
+            self._prepared = only_contents(values)
+        self._prepared_at = now()
+
+    def _read(self) -> dict[str, str]:
+        with reading(self._address):
+            return with_journal(self._cluster.get_all())
+
+    def _load(self, values: dict[str, str], start_over: Callable[[Contents], None]) -> None:
+        self._layout = Layout(values, self._address)
+        start_over(self._layout.contents)
+
     def _take_over(self, term: Term, start_over: Callable[[Contents], None]) -> None:
         self.standby = Standby(None, "It has been elected, and is taking over.")
         try:
             with reading(self._address):
                 values = term.begin()
                 epoch = (int(values.get(EPOCH, 0)) + 1) % _GENERATIONS
-            self._layout = Layout(values, self._address)
-            start_over(self._layout.contents)
+            prepared, self._prepared = self._prepared, None
+            if prepared != only_contents(values) or now() > self._prepared_at + _PREPARED_FOR:
+                self._load(values, start_over)
         except InputError as error:
             term.write({REFUSAL: str(error)})
             self._end_term(_ABSTAIN)
