@@ -74,7 +74,7 @@ def take_over(
         flush=True,
     )
     if not pause:
-        lab.start_controller(master)
+        lab.launch(master)
     return seconds, due, lost
 
 

@@ -23,7 +23,7 @@ def running_pair(network, tags="vlan", runtimes=("ryu", "os-ken")):
         lab.new_client() as lab.client,
     ):
         for controller in lab.controllers:
-            lab.start_controller(controller)
+            lab.launch(controller)
         lab.start()
         for controller in lab.controllers:
             wait_for(controller.health, "a controller to start", 300)
@@ -48,7 +48,7 @@ class PairLab(Lab):
     def connect_switches(self, *nodes, ports=PORTS):
         super().connect_switches(*nodes, ports=ports)
 
-    def start_controller(self, controller, members=None):
+    def launch(self, controller, members=None):
         """Does not wait. It knows these members of etcd, or else all."""
         store = f"--store={self.etcd.url(STORE, members)}"
         controller.start(store, env={"OKTOPUS_RUNTIME": self.runtimes[controller]})

@@ -20,7 +20,10 @@ from tests.emulation import faults
 from tests.emulation.commands import OKTOPUS
 from tests.emulation.standby import PORTS, STORE, running_pair
 from tests.emulation.test_restarts import MESH, inconsistency
+from tests.emulation.test_workflows import needs_ryu
 from tests.etcd import encoded, paused
+
+pytestmark = needs_ryu
 
 GROUP, CHAIN = "232.1.1.1", "s1 s0"
 RECEIVERS = "c d"
@@ -39,7 +42,7 @@ def shared_lab():
 def lab(shared_lab):
     for controller in shared_lab.controllers:
         if controller.process is None:  # An earlier test has failed half way.
-            shared_lab.start_controller(controller)
+            shared_lab.launch(controller)
     shared_lab.settled()
     shared_lab.client.add(session("a", RECEIVERS, CHAIN))
     yield shared_lab
@@ -133,7 +136,7 @@ def test_each_controller_takes_over_from_one_killed_amid_changes(lab):
             assert lab.client.url == standby.url
             both = f"--api={master.url},{standby.url}"
             assert GROUP in lab.run(*OKTOPUS, "session", "list", both)
-            lab.start_controller(master)
+            lab.launch(master)
             for each in lab.client.sessions():
                 if each["id"] != GROUP:
                     lab.client.remove(each["id"])
@@ -190,7 +193,7 @@ def test_a_master_that_is_cut_off_from_etcd_gives_way_and_its_successor_repairs(
     other, cut_off = lab.settled()
     member = (lab.etcd.leader() + 1) % 3
     cut_off.kill()
-    lab.start_controller(cut_off, members=[member])
+    lab.launch(cut_off, members=[member])
     lab.settled()
     with paused(other.process):
         wait_for(lambda: cut_off.health().get("role") == "master", "the takeover")
