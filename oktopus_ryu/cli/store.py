@@ -23,7 +23,7 @@ def _etcd_option(metavar: str, meaning: str) -> Any:
 CaOpt = Annotated[str | None, _etcd_option("FILE", "Speak TLS, and trust this CA.")]
 CertOpt = Annotated[str | None, _etcd_option("FILE", "Show this certificate.")]
 KeyOpt = Annotated[str | None, _etcd_option("FILE", "Its private key.")]
-UserOpt = Annotated[str | None, _etcd_option("NAME", "Log in as this user.")]
+UserOpt = Annotated[str | None, _etcd_option("USER", "Log in as this user.")]
 PasswordOpt = Annotated[
     str | None, _etcd_option("FILE", f"Its password. Or set {PASSWORD_VARIABLE}.")
 ]

@@ -90,7 +90,7 @@ class Settings:
     store_cert: str | None = _security_file("Show etcd this certificate.")
     store_key: str | None = _security_file("Its private key.")
     store_user: str | None = _setting(
-        None, Flag("NAME", "Log in to etcd as this user.", "Security")
+        None, Flag("USER", "Log in to etcd as this user.", "Security")
     )
     store_password_file: str | None = _security_file(f"Its password. Or set {PASSWORD_VARIABLE}.")
     audit_interval: float = _setting(
