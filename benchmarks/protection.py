@@ -122,7 +122,9 @@ def failover(options: argparse.Namespace, fault: Fault, bfd_ms: int | None) -> N
         lab.wait_for_bfd()
         lab.start_controller()
         lab.connect(lab.controller)
-        install(lab, sessions[FEW:])
+        logged, rate = len(lab.controller.log), install(lab, sessions[FEW:])
+        alarms = lab.controller.log[logged:].count(" is down")
+        print(f"  Installed at {rate:.0f} sessions a second, with {alarms} false alarms")
         cuts = [still_crossed(lab, cut) or choose_cut(lab, cut[0], rng) for cut in cuts]
         print(f"  Ratio of the medians: {measure_gaps(lab, fault, cuts) / few:.2f}")
 

@@ -125,8 +125,9 @@ def iperf(mininet, group, source, receivers):
 def test_ping_and_iperf_need_no_set_up_at_the_prompt(machine):
     (machine.home / "services.yaml").write_text("s1: [fw]\n")
     command = ("emulate", *TREE, "--services", "services.yaml", "--keep")
-    with machine.terminal(*OKTOPUS, *command) as mininet:
+    with machine.terminal(*OKTOPUS, *command, "--bfd=0.9s") as mininet:
         assert "239.0.0.0/8, ff15::/16 needs no request" in mininet.expect("mininet> ")
+        assert mininet.enter("sh ovs-appctl bfd/show").count("TX Interval: Approx 900ms") == 4
         assert " 0% dropped (12/12" in mininet.enter("pingall")
         assert " 0% packet loss" in mininet.enter("h1 ping -c1 fd00::4")
         assert "s1_fw" in mininet.enter("nodes")

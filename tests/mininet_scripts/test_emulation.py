@@ -1,6 +1,10 @@
 """`oktopus emulate` refuses bad input before it starts anything."""
 
+from unittest.mock import Mock
+
 import pytest
+
+from mininet_scripts import emulation
 
 
 @pytest.mark.parametrize(
@@ -32,3 +36,14 @@ def test_bad_vnf_settings_are_found_before_anything_starts(oktopus, tmp_path):
     status, _, errors = oktopus("emulate", "net.yaml", "--write-custom", "net.py")
     assert status == 2 and 'node "a"' in errors and "rulez" in errors
     assert not (tmp_path / "net.py").exists()
+
+
+def test_the_detect_time_is_passed_to_the_controller(oktopus, monkeypatch):
+    testbed = Mock()
+
+    def start_only_the_controller(network, sessions, options):
+        return emulation._start_local_controller(testbed, options)
+
+    monkeypatch.setattr(emulation, "run_emulation", start_only_the_controller)
+    assert oktopus("emulate", "ring", "--detect-time", "500ms")[0] == 0
+    assert "--detect-time=500ms" in testbed.local_controller.call_args.args

@@ -1,5 +1,7 @@
 """What the base class gives every VNF."""
 
+import pytest
+
 from tests.vnf_stubs.frames import Bench, udp
 from vnf_stubs import Vnf, heartbeat
 from vnf_stubs.flagged_streams import FlaggedStreams
@@ -28,3 +30,12 @@ def test_streams_that_do_not_fit_a_heartbeat_go_in_the_next():
         frame = heartbeat.encode(heartbeat.Heartbeat("ids", {}, (), flagged.take()))
         named += heartbeat.decode(frame).flagged
     assert named == streams
+
+
+@pytest.mark.parametrize("attach", ["tagged", "proxy", "tap"])
+def test_a_request_sets_the_heartbeat_interval_within_limits_and_goes_no_further(attach):
+    bench = Bench(attach=attach)
+    for asked, taken in ((100, 0.1), (0, heartbeat.SHORTEST_INTERVAL), (9000, heartbeat.INTERVAL)):
+        assert bench.feed(heartbeat.encode_request(asked).ljust(60, b"\0")) == []
+        assert bench.processor.heartbeat_interval == taken
+    assert not any(bench.counters.values())
