@@ -169,7 +169,7 @@ class Soak:
                 for event in events
                 if event["level"] != "info"
                 and not any(
-                    event.get("address") in each.sessions_hit
+                    event["session"] in each.sessions_hit
                     or any(name in event["message"] for name in each.failed_parts)
                     for each in recent
                 )
