@@ -257,3 +257,13 @@ def test_many_changes_are_summed_up_in_the_log_but_all_reach_other_apps():
     assert (len(named), summary) == (100, "30 more sessions became lossy, 30 at link b->c")
     assert {e.session for e in told if e.kind == "traffic_lossy"} == {None, *groups}
     assert rig.api.status().traffic == {"idle": 0, "flowing": 0, "lossy": 130, "overrun": 0}
+
+
+def test_a_stream_on_its_detour_is_flowing_and_is_still_watched_behind_it():
+    rig = flowing("", protect=True, max_hops=2)
+    rig.net.set_link("a", "b", False)
+    rig.stream(8, GROUP)
+    assert (traffic(rig), alarms(rig)) == (FLOWING, [])
+    lose_on(rig, "b", "c")
+    rig.stream(5, GROUP)
+    assert traffic(rig) == ("lossy", "link b->c")
