@@ -4,7 +4,7 @@
 
 DATA holds workloads/AttMpls. The parts are down (links lose their carrier), silent (they drop all
 frames, with BFD) and detect (--detect-time on a small network). A gap is the longest pause at any
-receiver of a stream with a packet every 2 ms.
+receiver of a stream with a packet every 2 ms. --bfd-at-scale takes two more minutes.
 """
 
 import argparse
@@ -118,6 +118,8 @@ def failover(options: argparse.Namespace, fault: Fault, bfd_ms: int | None) -> N
         rng = random.Random(1)
         cuts = [choose_cut(lab, sessions[i % FEW], rng) for i in range(options.cuts)]
         few = measure_gaps(lab, fault, cuts)
+        if bfd_ms and not options.bfd_at_scale:
+            return
 
         lab.wait_for_bfd()
         lab.start_controller()
@@ -195,6 +197,9 @@ def main() -> None:
     parser = command_line(__doc__, PARTS)
     parser.add_argument("--cuts", type=int, default=20)
     parser.add_argument("--sessions", type=int, default=1000)
+    parser.add_argument(
+        "--bfd-at-scale", action="store_true", help="repeat the silent cuts with many sessions"
+    )
     options = parser.parse_intermixed_args()
     if options.cuts < 1 or options.sessions < FEW or not set(options.parts) <= set(PARTS):
         parser.error(f"give at least 1 cut and {FEW} sessions, and parts from {', '.join(PARTS)}")
