@@ -67,6 +67,8 @@ class Runner:
         """The callers whose jobs the core has, and who have no answer yet."""
         self._answers: list[tuple[Future[Any], object, Exception | None]] = []
         self._stopped = False
+        self._store_check_due = 0.0
+        """When to look whether the store has been replaced, unless a commit comes first."""
         self._roles: Roles | None = None
         if store and store.epoch is not None:
             self._roles = Roles(lambda d: self.core.connect(d), lambda d: self.core.disconnect(d))
@@ -225,10 +227,11 @@ class Runner:
         effects = self.core.take_effects()
         if self._store:
             self._store.commit(effects.changes)
-            former = self.core
-            self._store.adopt_replacement(self._start_over)
-            if self.core is not former:
-                return
+            if any(effects.changes) or clock() >= self._store_check_due:
+                former, self._store_check_due = self.core, clock() + TICK
+                self._store.adopt_replacement(self._start_over)
+                if self.core is not former:
+                    return
         for dpid in effects.disconnect:
             self._drop(dpid)
         self._send(effects.messages)

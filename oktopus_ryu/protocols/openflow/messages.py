@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from oktopus_ryu.framework import load, ofproto
 from oktopus_ryu.protocols.errors import Dropped, parsing
+from oktopus_ryu.protocols.openflow.oxm import decode_match
 from oktopus_ryu.rules.entries import FIXED
 
 _parser = load("ofproto.ofproto_v1_3_parser")
@@ -19,6 +20,8 @@ DATAPATH = load("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
 """Stands in for a connection, of which the framework's classes need only the version."""
 
 HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
+_PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
+_PACKET_IN_PADDING = 2
 _ERROR = struct.Struct(ofproto.OFP_ERROR_MSG_PACK_STR)
 _PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
 
@@ -182,9 +185,14 @@ def read_error(message: bytes) -> str:
 
 
 def read_packet_in(message: bytes) -> PacketIn:
-    packet_in = parse(message)
-    table = packet_in.table_id if packet_in.cookie == FIXED.cookie else None
-    return PacketIn(packet_in.match.get("in_port", 0), packet_in.data, table)
+    """Probes and heartbeats make this the commonest message, so it is read without `parse`."""
+    with parsing():
+        *_, table, cookie = _PACKET_IN.unpack_from(message, HEADER.size)
+        match, end = decode_match(message, HEADER.size + _PACKET_IN.size)
+    port, frame = dict(match).get("in_port"), message[end + _PACKET_IN_PADDING :]
+    return PacketIn(
+        port if isinstance(port, int) else 0, frame, table if cookie == FIXED.cookie else None
+    )
 
 
 def read_port_status(message: bytes) -> tuple[int, PortState | None]:
