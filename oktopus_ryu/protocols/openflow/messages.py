@@ -8,6 +8,7 @@ import struct
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from types import FrameType
 from typing import Any, NamedTuple
 
 from oktopus_ryu.framework import load, ofproto
@@ -253,11 +254,15 @@ def parse(message: bytes, datapath: Any = DATAPATH) -> Any:
 
 @contextmanager
 def _step_limit(steps: int) -> Iterator[None]:
-    """Raise Dropped in the code within, once it has made this many calls and returns."""
+    """Raise Dropped in the framework's parsers, once they have made this many calls and returns.
+
+    The garbage collector may run other code meanwhile. An exception there would be swallowed, and
+    would end the counting.
+    """
     counter, former = itertools.count(), sys.getprofile()
 
-    def count(*_: object) -> None:
-        if next(counter) > steps:
+    def count(frame: FrameType, *_: object) -> None:
+        if frame.f_globals.get("__package__") == _parser.__package__ and next(counter) > steps:
             raise Dropped("malformed")
 
     sys.setprofile(count)
