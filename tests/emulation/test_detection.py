@@ -13,6 +13,7 @@ from tests.emulation.harness import running
 from vnf_stubs import heartbeat
 
 GROUP = "232.1.1.1"
+IGMP_QUERIES = "01:00:5e:00:00:01"
 THREE_PATHS = network("a-z a-b b-z a-c c-z", {"z": "fw"})
 BFD_MS = 300
 """Slow enough that a busy test machine raises no false alarm."""
@@ -50,7 +51,7 @@ def test_bfd_carries_a_session_over_a_silent_link_and_the_controller_moves_it(bf
             probes.wait_for("z")
             on_detour = len(probes.sent)
             lab.controller.process.send_signal(signal.SIGCONT)
-            wait_for(lambda: lab.client.session(GROUP)["version"] == 2, "the new graph")
+            wait_for(lambda: lab.client.session(GROUP)["version"] != answer["version"], "a move")
             probes.wait_until_sent(240)  # Until the old one has gone.
             moved = lab.client.session(GROUP)
     assert probes.missing("z") and max(probes.missing("z")) < on_detour
@@ -82,7 +83,7 @@ def test_turning_bfd_on_disturbs_nothing():
                 while True:
                     destinations.add(host.recv(6).hex(":"))
         probes.assert_delivered()
-        assert destinations == {"01:00:5e:01:01:01"}
+        assert destinations - {IGMP_QUERIES} == {"01:00:5e:01:01:01"}
         assert [e["message"] for e in lab.client.events(since) if e["level"] != "info"] == []
         assert lab.client.session(GROUP)["version"] == 1
 

@@ -120,6 +120,8 @@ def test_vlan_tags_cross_a_snooping_bridge_and_an_mtu_of_1500_but_no_unlisted_br
         for group in (GROUP, "ff3e::1"):
             added = lab.client.add(session("a", "c", address=group))
             assert (len(added["links"]), added["warnings"]) == (2, [])
+            with lab.probes(group, "a", "c") as probes:
+                probes.wait_for("c")  # The bridge snoops until it hears a router advertisement.
             lab.send(group, "a", "c", size=FULL).assert_delivered()
 
         wait_for(lambda: "a bridge joins port 9 of a and port 9 of c" in lab.controller.log, "it")
