@@ -1,25 +1,31 @@
-"""Every algorithm beside NetworkX's steiner_tree: cost and speed.
+"""Every algorithm beside the steiner_tree of NetworkX and of rustworkx: cost and speed.
 
-    .venv/bin/python benchmarks/solvers.py DATA [--only cost pace speed]
+    .venv/bin/python benchmarks/solvers.py DATA [--only cost pace speed idle] [--seed N]
 
 Times are CPU time per request, and cover layers, solving, verifying, the ledger and explaining
-refusals. NetworkX (Mehlhorn's method) gets the same terminals with no chain and no capacities, and
-its graph is built beforehand.
+refusals. NetworkX (Mehlhorn's method) and rustworkx get the same terminals with no chain and no
+capacities, and their graphs are built beforehand. `speed` fills each network with the given
+requests. `idle` draws new ones, and releases each session as soon as it is admitted.
 """
 
 import csv
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from statistics import mean
 
 import networkx as nx
+import rustworkx as rx
 from workloads import expected, heading, load, parser_for, row, timed, warm_planner
 
+from oktopus_ryu.evaluation.generator import Parameters, generate
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.registry import algorithm_names
 
 TURN = 100
@@ -37,6 +43,34 @@ def steiner_trees(network: Network, sessions: Sequence[Session]) -> tuple[float,
     ]
     milliseconds = 1000 * (time.process_time() - start) / len(sessions)
     return sum(tree.size("weight") for tree in trees), milliseconds
+
+
+def rustworkx_trees(network: Network, sessions: Sequence[Session]) -> tuple[float, float]:
+    """The same for rustworkx. Its terminals are turned into numbers beforehand too."""
+    graph, ids = rx.PyGraph(multigraph=False), network.node_ids
+    graph.add_nodes_from(ids)
+    graph.add_edges_from([(ids[e.source], ids[e.target], float(e.cost)) for e in network.links])
+    terminals = [[ids[name] for name in (each.source, *each.destinations)] for each in sessions]
+    weight, seconds = 0.0, 0.0
+    for each in terminals:
+        start = time.process_time()
+        tree = rx.steiner_tree(graph, each, float)
+        seconds += time.process_time() - start
+        weight += sum(tree.edges())
+    return weight, 1000 * seconds / len(sessions)
+
+
+def idle_admissions(planner: Planner, sessions: Sequence[Session]) -> tuple[int, float]:
+    """How many answers are proved optimal, and the milliseconds that `admit` took for one."""
+    proved, seconds = 0, 0.0
+    for session in sessions:
+        start = time.process_time()
+        outcome = planner.admit(session)
+        seconds += time.process_time() - start
+        if isinstance(outcome, Admitted):
+            proved += outcome.gap == 0
+            planner.ledger.release(session.id)
+    return proved, 1000 * seconds / len(sessions)
 
 
 def cost(data: Path) -> None:
@@ -68,6 +102,7 @@ def pace(data: Path) -> None:
             if bound := plan.admitted[0].lower_bound:
                 bounds.append(bound.value / session.bandwidth / optimum)
         found["NetworkX"] = steiner_trees(network, [session])
+        found["rustworkx"] = rustworkx_trees(network, [session])
         for solver, (weight, milliseconds) in found.items():
             results.setdefault(solver, []).append((weight / optimum - 1, milliseconds))
 
@@ -91,8 +126,28 @@ def speed(data: Path) -> None:
         row(name, f"{mean(ours):.2f}", f"{mean(theirs):.2f}", f"{mean(ours) / mean(theirs):.2f}")
 
 
+def idle(data: Path, seed: int) -> None:
+    heading(
+        "2,000 requests, idle", "`oktopus-plus`, ms", "rustworkx, ms", "Ratio", "Proved optimal"
+    )
+    for name in expected(data):
+        workload = generate(load(data, name, 10)[0], 2000, Parameters(), seed)
+        network, sessions = workload.network, workload.sessions
+        planner, proved, ours, theirs = warm_planner(network), 0, [], []
+        for start in range(0, len(sessions), TURN):
+            turn = sessions[start : start + TURN]
+            count, milliseconds = idle_admissions(planner, turn)
+            proved += count
+            ours.append(milliseconds)
+            theirs.append(rustworkx_trees(network, turn)[1])
+        ratio, share = mean(ours) / mean(theirs), proved / len(sessions)
+        row(name, f"{mean(ours):.3f}", f"{mean(theirs):.3f}", f"{ratio:.2f}", f"{share:.2%}")
+
+
 if __name__ == "__main__":
-    parts = {"cost": cost, "pace": pace, "speed": speed}
-    options = parser_for(__doc__, parts).parse_args()
+    parser = parser_for(__doc__, ["cost", "pace", "speed", "idle"])
+    parser.add_argument("--seed", type=int, default=1, help="of the requests that `idle` draws")
+    options = parser.parse_args()
+    parts = {"cost": cost, "pace": pace, "speed": speed, "idle": partial(idle, seed=options.seed)}
     for part in options.only:
         parts[part](options.data)
