@@ -1,6 +1,6 @@
 """How many of 4,000 requests each policy admits, and how much bandwidth.
 
-    .venv/bin/python benchmarks/admissions.py DATA [--only POLICY ...] [--network NAME ...]
+    .venv/bin/python benchmarks/admissions.py [DATA] [--only POLICY ...] [--network NAME ...]
                                                    [--lifetime ARRIVALS] [--seed N]
 
 A cell holds the sessions admitted, their share of the known upper bound, their bandwidth, and the

@@ -1,9 +1,8 @@
 """The controller's memory over many add-and-remove cycles, against fake switches.
 
-.venv/bin/python benchmarks/churn.py DATA [--cycles 20000]
+.venv/bin/python benchmarks/churn.py [DATA] [--cycles 20000]
 """
 
-import argparse
 import gc
 import os
 import sys
@@ -15,8 +14,8 @@ from tempfile import TemporaryDirectory
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # The tests' fake switches serve here too.
 
-from oktopus_ryu.formats.networks.loading import load_network
-from oktopus_ryu.formats.requests.session_files import load_sessions
+from workloads import load, parser_for
+
 from tests.controller.rig import Rig
 
 LIVE = 50
@@ -29,13 +28,10 @@ def resident_megabytes() -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
+    parser = parser_for(__doc__)
     parser.add_argument("--cycles", type=int, default=20_000)
     options = parser.parse_args()
-    folder = options.data / "workloads" / "AttMpls"
-    network = load_network(str(folder / "topology.graphml"), folder / "4000/nodes_services.csv")
-    sessions = load_sessions(folder / "4000/sessions.csv", network)
+    network, sessions = load(options.data, "AttMpls", 4000)
 
     with TemporaryDirectory() as scratch:
         rig, live = Rig(network, store=Path(scratch, "store")), deque[str]()

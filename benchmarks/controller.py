@@ -1,8 +1,8 @@
 """The controller's timings on real Open vSwitch. Needs root.
 
-    sudo .venv/bin/python benchmarks/controller.py DATA [--tags nsh] [--runtime os-ken] [PART ...]
+    sudo .venv/bin/python benchmarks/controller.py [DATA] [--tags nsh] [--only PART ...]
 
-DATA holds workloads/AttMpls and workloads/Colt. The parts are failures, load and alarms. The
+It runs on AttMpls and Colt. The parts are failures, load and alarms. The
 controller keeps a store throughout, so each answer includes a commit to the disk.
 """
 
@@ -21,10 +21,10 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # The emulation tests' lab serves here too.
 
+import workloads
+
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.waiting import wait_for
-from oktopus_ryu.formats.networks.loading import load_network
-from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.session import Session, with_groups
 from tests.emulation import faults
 from tests.emulation.harness import Lab, running
@@ -36,9 +36,8 @@ CLIENTS = 8
 def workload(
     options: argparse.Namespace, name: str, size: int, bfd_ms: int | None = None
 ) -> Iterator[tuple[Lab, list[Session]]]:
-    folder = options.data / "workloads" / name
-    network = load_network(str(folder / "topology.graphml"), folder / f"{size}/nodes_services.csv")
-    sessions = with_groups(load_sessions(folder / f"{size}/sessions.csv", network))
+    network, requests = workloads.load(options.data, name, size)
+    sessions = with_groups(requests)
     env = {"OKTOPUS_RUNTIME": options.runtime}
     with (
         TemporaryDirectory(dir="/var/tmp") as scratch,
@@ -183,18 +182,16 @@ PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
 
 
 def command_line(description: str, parts: Collection[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description.splitlines()[0])
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser = workloads.parser_for(description, parts)
     parser.add_argument("--tags", default="vlan", choices=["vlan", "nsh"])
     parser.add_argument("--runtime", default="ryu", choices=["ryu", "os-ken"])
     return parser
 
 
 def main() -> None:
-    options = command_line(__doc__, PARTS).parse_intermixed_args()
+    options = command_line(__doc__, PARTS).parse_args()
     require_emulation()
-    for part in options.parts:
+    for part in options.only:
         PARTS[part](options)
 
 

@@ -1,12 +1,11 @@
 """How long `oktopus emulate` takes, and what it delivers. Needs root.
 
-    sudo .venv/bin/python benchmarks/emulation.py DATA [NAME ...] [--tags nsh]
+    sudo .venv/bin/python benchmarks/emulation.py [DATA] [--only NAME ...] [--tags nsh]
 
-A name is `demo`, or a folder of DATA/workloads, which is run with its 10 requests. The phases are
+A name is `demo`, or one of the networks of DATA, which is run with its 10 requests. The phases are
 timed by when the command announces them.
 """
 
-import argparse
 import json
 import os
 import subprocess
@@ -14,6 +13,8 @@ import sys
 import time
 from itertools import pairwise
 from pathlib import Path
+
+from workloads import files, parser_for
 
 COLUMNS = (
     *("Network", "Switches", "Tags", "Receivers", "Worst delivery", "Duplicates", "Strays"),
@@ -24,25 +25,21 @@ PHASE_STARTS = ("Waiting for the controller", "Sending with iperf", "{")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
-    parser.add_argument("names", nargs="*", default=["demo", "AttMpls", "Colt"])
+    parser = parser_for(__doc__)
+    parser.add_argument("--only", nargs="+", metavar="NAME", default=["demo", "AttMpls", "Colt"])
     parser.add_argument("--tags", choices=("vlan", "nsh"), default="vlan")
     arguments = parser.parse_args()
     print_row(COLUMNS)
     print_row(("---",) * len(COLUMNS))
-    for name in arguments.names:
+    for name in arguments.only:
         print_row(measure(name, [*command(arguments.data, name), f"--tags={arguments.tags}"]))
 
 
 def command(data: Path, name: str) -> list[str]:
     if name == "demo":
         return ["demo"]
-    folder = data / "workloads" / name
-    return [
-        *("emulate", f"{folder}/topology.graphml"),
-        *(f"--services={folder}/10/nodes_services.csv", f"--sessions={folder}/10/sessions.csv"),
-    ]
+    topology, services, sessions = files(data, name, 10)
+    return ["emulate", str(topology), f"--services={services}", f"--sessions={sessions}"]
 
 
 def measure(name: str, arguments: list[str]) -> tuple[object, ...]:

@@ -1,8 +1,8 @@
 """What a failure costs a protected stream, and how soon it is noticed. Needs root.
 
-    sudo .venv/bin/python benchmarks/protection.py DATA [--cuts 20] [--sessions 1000] [PART ...]
+    sudo .venv/bin/python benchmarks/protection.py [DATA] [--cuts 20] [--only PART ...]
 
-DATA holds workloads/AttMpls. The parts are down (links lose their carrier), silent (they drop all
+It runs on AttMpls. The parts are down (links lose their carrier), silent (they drop all
 frames, with BFD) and detect (--detect-time on a small network). A gap is the longest pause at any
 receiver of a stream with a packet every 2 ms. --bfd-at-scale takes two more minutes.
 """
@@ -200,11 +200,11 @@ def main() -> None:
     parser.add_argument(
         "--bfd-at-scale", action="store_true", help="repeat the silent cuts with many sessions"
     )
-    options = parser.parse_intermixed_args()
-    if options.cuts < 1 or options.sessions < FEW or not set(options.parts) <= set(PARTS):
-        parser.error(f"give at least 1 cut and {FEW} sessions, and parts from {', '.join(PARTS)}")
+    options = parser.parse_args()
+    if options.cuts < 1 or options.sessions < FEW:
+        parser.error(f"give at least 1 cut and {FEW} sessions")
     require_emulation({"nftables"})
-    for part in options.parts:
+    for part in options.only:
         start = time.monotonic()
         PARTS[part](options)
         print(f"  Took {time.monotonic() - start:.0f} s", flush=True)

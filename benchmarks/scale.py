@@ -1,6 +1,6 @@
 """How time and memory grow with the network, the requests, and the switches to discover.
 
-    .venv/bin/python benchmarks/scale.py DATA [--only size length discovery]
+    .venv/bin/python benchmarks/scale.py [DATA] [--only size length discovery]
 
 Requests come from the thesis's generator, so a quarter of the nodes receive each session. Times
 are CPU time. Each row runs in a process of its own, whose peak memory it shows.
@@ -15,7 +15,7 @@ from pathlib import Path
 from statistics import mean
 
 from stub_switches import discovery_seconds
-from workloads import heading, load, parser_for, row, timed, warm_planner
+from workloads import has, heading, load, parser_for, row, timed, warm_planner
 
 from oktopus_ryu.evaluation.generator import Parameters, generate, with_capacity
 from oktopus_ryu.formats.networks.loading import load_network
@@ -80,7 +80,7 @@ def in_own_process(measure: Callable[..., None], *arguments: object) -> None:
 
 def size(data: Path) -> None:
     heading("Network", "Nodes", "Arcs", "ms per request", "µs per arc", "Above its bound", "MB")
-    for name in ("Colt", "Kdl"):
+    for name in ("Colt", "Kdl") if has(data, "zoo") else ():
         in_own_process(size_row, load_network(data / "zoo" / f"{name}.gml"))
     for nodes in (150, 600, 1250, 2500, 5000):
         in_own_process(size_row, synthetic(nodes))

@@ -1,6 +1,6 @@
 """Every algorithm beside the steiner_tree of NetworkX and of rustworkx: cost and speed.
 
-    .venv/bin/python benchmarks/solvers.py DATA [--only cost pace speed idle] [--seed N]
+    .venv/bin/python benchmarks/solvers.py [DATA] [--only cost pace speed idle] [--seed N]
 
 Times are CPU time per request, and cover layers, solving, verifying, the ledger and explaining
 refusals. NetworkX (Mehlhorn's method) and rustworkx get the same terminals with no chain and no
@@ -17,7 +17,7 @@ from statistics import mean
 
 import networkx as nx
 import rustworkx as rx
-from workloads import expected, heading, load, parser_for, row, timed, warm_planner
+from workloads import expected, has, heading, load, parser_for, row, timed, warm_planner
 
 from oktopus_ryu.evaluation.generator import Parameters, generate
 from oktopus_ryu.formats.networks.loading import load_network
@@ -88,6 +88,8 @@ def cost(data: Path) -> None:
 
 
 def pace(data: Path) -> None:
+    if not has(data, "pace"):
+        return
     with (data / "pace" / "optima.csv").open() as file:
         optima = {line["instance"]: float(line["optimum"]) for line in csv.DictReader(file)}
     results: dict[str, list[tuple[float, float]]] = {}

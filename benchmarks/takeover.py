@@ -1,12 +1,11 @@
 """How long a standby takes to replace a master that is killed, and what that loses. Needs root.
 
-    sudo .venv/bin/python benchmarks/takeover.py DATA [--sessions 1000] [--kills 10] [--pause]
+    sudo .venv/bin/python benchmarks/takeover.py [DATA] [--sessions 1000] [--kills 10] [--pause]
 
-DATA holds workloads/AttMpls. Two controllers and three members of etcd run beside the switches.
+Two controllers and three members of etcd run beside the switches of AttMpls.
 The time runs from the signal until a new session, requested just after it, is active.
 """
 
-import argparse
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -16,9 +15,9 @@ from statistics import median
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # The emulation tests' lab serves here too.
 
+from workloads import load, parser_for
+
 from mininet_scripts.requirements import require_emulation
-from oktopus_ryu.formats.networks.loading import load_network
-from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.session import Session, with_groups
 from tests.emulation.standby import PairLab, running_pair
 from tests.etcd import paused
@@ -79,17 +78,15 @@ def take_over(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
+    parser = parser_for(__doc__)
     parser.add_argument("--sessions", type=int, default=1000, help="from 10 to 3999")
     parser.add_argument("--kills", type=int, default=10)
     parser.add_argument("--pause", action="store_true", help="send SIGSTOP, not SIGKILL")
     parser.add_argument("--tags", default="vlan", choices=["vlan", "nsh"])
     options = parser.parse_args()
     require_emulation()
-    folder = options.data / "workloads" / "AttMpls"
-    network = load_network(str(folder / "topology.graphml"), folder / "4000/nodes_services.csv")
-    request, *sessions = with_groups(load_sessions(folder / "4000/sessions.csv", network))
+    network, requests = load(options.data, "AttMpls", 4000)
+    request, *sessions = with_groups(requests)
     with running_pair(network, options.tags) as lab:
         install(lab, sessions[: options.sessions])
         runs = [

@@ -1,8 +1,8 @@
 """How soon faults show in sessions' `traffic`, and what the polling costs. Needs root.
 
-    sudo .venv/bin/python benchmarks/traffic.py DATA [--tags nsh] [--runtime os-ken] [PART ...]
+    sudo .venv/bin/python benchmarks/traffic.py [DATA] [--tags nsh] [--only PART ...]
 
-DATA holds workloads/AttMpls. The parts are notice and cost. Both run on real Open vSwitch.
+The parts are notice and cost. Both run on AttMpls, in real Open vSwitch.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller import install, repair_busiest_link, spread, workload
+from workloads import parser_for
 
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.traffic.traffic_counter import PORT
@@ -171,18 +172,16 @@ def cost(options: argparse.Namespace) -> None:
 
 def main() -> None:
     parts = {"notice": notice, "cost": cost}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser = parser_for(__doc__, parts)
     parser.add_argument("--tags", default="vlan", choices=["vlan", "nsh"])
     parser.add_argument("--runtime", default="ryu", choices=["ryu", "os-ken"])
     parser.add_argument("--streams", type=int, default=100, help="sessions that carry traffic")
     parser.add_argument("--rate", type=float, default=2, help="datagrams a second in each")
     parser.add_argument("--sessions", type=int, default=4000, help="in all, for the cost")
     parser.add_argument("--seconds", type=float, default=20, help="of each measurement")
-    options = parser.parse_intermixed_args()
+    options = parser.parse_args()
     require_emulation()
-    for part in options.parts:
+    for part in options.only:
         parts[part](options)
 
 
