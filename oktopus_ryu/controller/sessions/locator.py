@@ -79,7 +79,8 @@ class Locator:
         return name_of(self._topology.network, self._topology.wiring, endpoint)
 
     def addresses_among(self, names: Iterable[str]) -> set[str]:
-        return {name for name in names if is_address(self._topology.network, name)}
+        network = self._topology.network
+        return {name for name in names if is_address(network, name)}
 
     def may_be_at(self, address: str, endpoint: Endpoint | None) -> bool:
         """False only for an address that is known to be somewhere else."""
@@ -92,9 +93,14 @@ class Locator:
             if isinstance(endpoint, Endpoint) and endpoint.node in self._topology.network.node_ids:
                 self._hosts.restore(address, endpoint)
 
+    def missing(self, names: Iterable[str]) -> set[str]:
+        """Those that are addresses of hosts which are neither in the network file nor learnt."""
+        listed, find = self._topology.network.hosts_by_ip, self._hosts.find_address
+        return {a for a in self.addresses_among(names) if a not in listed and not find(a)}
+
     def search(self, names: Iterable[str]) -> Job[str | None]:
         """Probe for the hosts that these names give by address. Returns one that is not found."""
-        missing = self.addresses_among(names) - self._topology.network.hosts_by_ip.keys()
+        missing = self.missing(names)
         for poll in range(_SEARCH_ROUNDS * _POLLS_PER_ROUND):
             missing = {address for address in missing if not self._hosts.find_address(address)}
             if not missing:

@@ -79,21 +79,20 @@ class SessionManager:
             raise NotFound(f"there is no session {session_id}.")
         return self._table[session_id]
 
+    def check(self, session: Session) -> None:
+        """Raise what `add` would raise now for a request that is at fault, and change nothing."""
+        names = (session.source, *session.all_destinations)
+        if self._is_new(session) and not self._locator.missing(names):
+            self._locate(session, None)
+
     def add(self, session: Session) -> Job[bool]:
         """Returns False if the identical session is there already.
 
         A user's session takes the place of those that a policy has started for its packets.
         """
         session_id, existing = session.id, self._table.get(session.id)
-        if existing and (session.idle_timeout or not existing.session.idle_timeout):
-            if _canonical(existing.session) != _canonical(session):
-                raise Conflict(f"{session_id} is taken by a different session. Remove it first.")
+        if not self._is_new(session):
             return False
-        if not is_group(session.address):
-            raise InputError(
-                f'address "{session.address}" is not an IPv4 multicast group, nor an IPv6 one. '
-                f"Use one from {GROUP_RANGES}."
-            )
         request = yield from self._resolve(session)
         source, served = request.source, request.receivers
         assert source
@@ -242,17 +241,37 @@ class SessionManager:
             raise Unavailable(f"{session_id} cannot be changed now: {record.frozen_because}")
         return record
 
+    def _is_new(self, session: Session) -> bool:
+        existing = self._table.get(session.id)
+        if existing and (session.idle_timeout or not existing.session.idle_timeout):
+            if _canonical(existing.session) != _canonical(session):
+                raise Conflict(f"{session.id} is taken by a different session. Remove it first.")
+            return False
+        if not is_group(session.address):
+            raise InputError(
+                f'address "{session.address}" is not an IPv4 multicast group, nor an IPv6 one. '
+                f"Use one from {GROUP_RANGES}."
+            )
+        return True
+
     def _resolve(
         self, session: Session, before: ResolvedRequest | None = None
     ) -> Job[ResolvedRequest]:
         """Find the endpoints that are new since the request before, and check the session."""
-        names, known = (
-            (session.source, *session.all_destinations),
-            before.locations if before else {},
-        )
+        names = (session.source, *session.all_destinations)
+        known = before.locations if before else {}
         if missing := (yield from self._locator.search(n for n in names if n not in known)):
             message = f"no host with the address {missing} has been heard, and none answers."
             raise self._refuse(Refused(session, "unknown_host", message))
+        request = self._locate(session, before)
+        to_police = session.police and not (before and before.session.police)
+        if to_police and (cause := self._installer.why_cannot_police(request)):
+            raise self._refuse(Refused(session, "no_meter", cause))
+        return request
+
+    def _locate(self, session: Session, before: ResolvedRequest | None) -> ResolvedRequest:
+        names = (session.source, *session.all_destinations)
+        known = before.locations if before else {}
         try:
             locations = {name: known.get(name) or self._locator.locate(name) for name in names}
         except InputError as error:
@@ -265,9 +284,6 @@ class SessionManager:
         if request.source:
             on_nodes = between_nodes(session, request.source, request.listed.values())
             on_nodes.check(self._topology.network)
-        to_police = session.police and not (before and before.session.police)
-        if to_police and (cause := self._installer.why_cannot_police(request)):
-            raise self._refuse(Refused(session, "no_meter", cause))
         return request
 
     def _on_removal_confirmed(self, event: RemovalConfirmed) -> None:
