@@ -72,6 +72,9 @@ def add(
     on_alert: OnAlertOpt = None,
     hold: HoldOpt = None,
     protect: Annotated[bool, typer.Option("--protect", help="Give each link a detour.")] = False,
+    pinned: Annotated[
+        bool, typer.Option("--pinned", help="Never move it to make room for another.")
+    ] = False,
 ) -> None:
     """Request one session, or those of a file. A refusal is a result, not an error.
 
@@ -100,6 +103,7 @@ def add(
             "pull": pull or None,
             "police": police or None,
             "protect": protect or None,
+            "pinned": pinned or None,
             "branches": branches,
             "on_alert": on_alert,
             "hold": hold,
@@ -183,6 +187,9 @@ def change(
     pull: Annotated[bool | None, typer.Option(help="Join the group towards the source.")] = None,
     police: Annotated[bool | None, typer.Option(help="Drop what exceeds the bandwidth.")] = None,
     protect: Annotated[bool | None, typer.Option(help="Give each link a detour.")] = None,
+    pinned: Annotated[
+        bool | None, typer.Option(help="Never move it to make room for another.")
+    ] = None,
     unset: Annotated[
         list[str] | None,
         typer.Option(metavar="FIELDS", help="Restore these defaults, such as chain,max_delay."),
@@ -215,6 +222,7 @@ def change(
         "pull": pull,
         "police": police,
         "protect": protect,
+        "pinned": pinned,
     }
     given = {key: value for key, value in options.items() if value is not None}
     if not given and not unset:

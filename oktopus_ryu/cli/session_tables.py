@@ -98,6 +98,7 @@ def print_session(session: Json, network: Network) -> None:
         "Not reached": titles("unserved"),
         "Bandwidth": format_rate(session["bandwidth"]),
         "Police": session.get("police") and "drops what exceeds the bandwidth",
+        "Pinned": session.get("pinned") and "is never moved to make room",
         "Protected": session.get("protect") and f"{_protected(session)} links",
         "Unprotected": links_text(unprotected_from_json(session), network),
         "Chain": chain_text(*_chain_in_use(session)),

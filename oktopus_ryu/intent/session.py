@@ -39,6 +39,7 @@ class Session:
     `res` says what one pass through a service takes, such as {"fw": {"cpu": 10}}; whatever it
     does not name reads as 0. `t_class` is a label for the script's own use. `value` is what the
     session is worth to priced and batch admission. With `protect`, each link gets a detour.
+    A `pinned` session is never moved to make room for another.
     """
 
     __slots__ = (
@@ -54,6 +55,7 @@ class Session:
         "bw",
         "dsts",
         "igmp",
+        "pinned",
         "police",
         "protect",
         "pull",
@@ -80,6 +82,7 @@ class Session:
         pull: bool = False,
         police: bool = False,
         protect: bool = False,
+        pinned: bool = False,
     ) -> None:
         if isinstance(t_class, Mapping):
             raise InputError(f"{addr}: the fifth argument is t_class. Give resources as res=.")
@@ -94,6 +97,7 @@ class Session:
         self.pull = pull
         self.police = police
         self.protect = protect
+        self.pinned = pinned
         self.res: dict[str, dict[str, float]] = defaultdict(partial(defaultdict, float))
         for service, needs in (res or {}).items():
             if not isinstance(needs, Mapping):
@@ -247,6 +251,7 @@ def session_from_model(request: model.Session) -> Session:
         pull=request.pull,
         police=request.police,
         protect=request.protect,
+        pinned=request.pinned,
     )
     for name, limit in (("delay", request.max_delay), ("hops", request.max_hops)):
         if limit is not None:

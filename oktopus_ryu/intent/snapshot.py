@@ -204,6 +204,7 @@ def _request(
         pull=bool(session.pull),
         police=bool(session.police),
         protect=bool(session.protect),
+        pinned=bool(session.pinned),
         rates=rates,
         branches=tuple(branch(*each) for each in session.branches),
         on_alert=session._on_alert and _on_alert(*session._on_alert),

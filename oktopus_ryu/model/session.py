@@ -72,6 +72,8 @@ class Session:
     """Whether the source's switch drops what exceeds the bandwidth."""
     protect: bool = False
     """Whether its links get detours, which the switches take by themselves."""
+    pinned: bool = False
+    """Whether it keeps its graph when others need room, and when a cheaper one comes free."""
 
     @property
     def channel(self) -> Channel:

@@ -66,6 +66,7 @@ def encode_session(stored: StoredSession) -> str:
             "pull": session.pull,
             "police": session.police,
             "protect": session.protect,
+            "pinned": session.pinned,
             "idle_timeout": session.idle_timeout,
             "rates": session.rates,
             "branches": [astuple(branch) for branch in session.branches],
@@ -110,6 +111,7 @@ def decode_session(text: str) -> StoredSession:
         OnAlert(alert[0], tuple(alert[1]), alert[2], tuple(alert[3])) if alert else None,
         row.get("police", False),
         row.get("protect", False),
+        row.get("pinned", False),
     )
     graph = DistributionGraph(
         tuple(Hop(*hop) for hop in row["hops"]),

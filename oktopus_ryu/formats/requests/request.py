@@ -199,6 +199,9 @@ class SessionRequest(InputModel):
     protect: Annotated[
         bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
     ] = Field(default=False, description="Whether links get detours that are installed ahead.")
+    pinned: Annotated[
+        bool, PlainValidator(fields.flag_field), WithJsonSchema({"type": "boolean"})
+    ] = Field(default=False, description="Whether it keeps its route unless a part of that fails.")
     branches: tuple[BranchRequest, ...] = Field(default=(), max_length=MAX_SERVICES)
     on_alert: OnAlertRequest | None = None
 
@@ -292,6 +295,7 @@ def session_to_json(session: Session) -> dict[str, Any]:
         "pull": session.pull or None,
         "police": session.police or None,
         "protect": session.protect or None,
+        "pinned": session.pinned or None,
         "branches": [
             {"chain": _chain_to_json(b.chain, b.rates), "destinations": list(b.destinations)}
             for b in session.branches

@@ -46,12 +46,13 @@ _COLUMNS = ColumnSpec(
         "pull": "",
         "police": "",
         "protect": "",
+        "pinned": "",
     },
     required=("address", "source", "destinations", "bandwidth"),
     alternatives={"destinations": "igmp"},
     numeric=("bandwidth", "max_delay", "value"),
     ignored="t_class",
-    exact=("source_ip", "pull", "police", "protect"),
+    exact=("source_ip", "pull", "police", "protect", "pinned"),
     nested=("branches", "on_alert", "rates"),
 )
 _LIKE_A_GROUP = re.compile(r"2(2[4-9]|3\d)\.[\d.]+|ff[0-9a-f]{2}:[\w:]*", re.IGNORECASE)
