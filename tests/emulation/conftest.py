@@ -28,6 +28,14 @@ def tags(request):
 
 
 @pytest.fixture
+def lab(shared_lab):
+    """The file's own `shared_lab`, with everything up and no session."""
+    shared_lab.controller.wait_until_complete()
+    yield shared_lab
+    shared_lab.reset()
+
+
+@pytest.fixture
 def machine(tmp_path):
     with closing(Machine(tmp_path)) as made:
         yield made

@@ -24,7 +24,7 @@ both_versions = pytest.mark.parametrize("version", [4, 6])
 
 
 @pytest.fixture(scope="module")
-def shared():
+def shared_lab():
     network = stock("linear,2")
     hosts = [Host(f"{lan}{n}", port) for port, lan in enumerate(LANS, 11) for n in (1, 2, 3)]
     s1, s2 = network.nodes
@@ -41,12 +41,6 @@ def shared():
         use_linux_bridge(lab, QUERIER, f"{QUERYING} mcast_igmp_version 3 mcast_mld_version 2")
         use_linux_bridge(lab, FEED, QUERYING, uplink="mcast_router 0 mcast_flood off")
         yield lab
-
-
-@pytest.fixture
-def lab(shared):
-    yield shared
-    shared.reset()
 
 
 def bridge_of(lab, lan):

@@ -26,13 +26,6 @@ def shared_lab(tags):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    shared_lab.controller.wait_until_complete()
-    yield shared_lab
-    shared_lab.reset()
-
-
 def chains_in_turn(probes, node):
     """The trails of the probes in the order of sending, after checking that each came once."""
     arrivals = sorted(probes.arrivals[node])

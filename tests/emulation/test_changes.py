@@ -19,13 +19,6 @@ def shared_lab(tags):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    shared_lab.controller.wait_until_complete()
-    yield shared_lab
-    shared_lab.reset()
-
-
 def wait_for_state(lab, state):
     wait_for(lambda: lab.client.session(GROUP)["state"] == state, f"the session to be {state}")
 

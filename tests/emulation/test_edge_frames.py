@@ -30,17 +30,11 @@ RECEIVERS = "beside near plain far bare"
 
 
 @pytest.fixture(scope="module")
-def shared(tags):
+def shared_lab(tags):
     network = stock("tree,2,2", "239.9.0.0/16", "ff15:9::/32")
     nodes = [replace(node, hosts=HOSTS[node.name]) for node in network.nodes]
     with running(network.replace(nodes=nodes), tags, "--unicast") as lab:
         yield lab
-
-
-@pytest.fixture
-def lab(shared):
-    yield shared
-    shared.reset()
 
 
 @pytest.mark.parametrize(("group", "chain"), [("239.1.1.1", ""), ("ff15::1", "fw")])

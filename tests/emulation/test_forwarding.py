@@ -29,12 +29,6 @@ def shared_lab(tags):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    shared_lab.reset()
-
-
 def carry(lab, source, receivers, chain, **options):
     """Request a session and send probes, watching also the VNFs that are not in its chain."""
     assert lab.client.add(session(source, receivers, chain))["state"] == "active"

@@ -18,16 +18,10 @@ FULL = 1472
 
 
 @pytest.fixture(scope="module")
-def line():
+def shared_lab():
     cables = " ".join(map("-".join, pairwise("abcdefghij")))
     with running(network(cables, {"a": "near", "j": "far"}), "nsh") as lab:
         yield lab
-
-
-@pytest.fixture
-def lab(line):
-    yield line
-    line.reset()
 
 
 def link(lab, a, b):

@@ -16,7 +16,7 @@ EARLY = {"239.7.7.7": "h2", "ff15::7": "h3", "239.7.7.8": "h4"}
 
 
 @pytest.fixture(scope="module")
-def shared():
+def shared_lab():
     """Some hosts have joined, and ceased to say so, before the controller starts."""
     with running(stock("linear,6"), controller=False) as lab:
         sysctl(lab, "h4", ipv4_rp_filter=1)
@@ -37,12 +37,6 @@ def shared():
         yield lab
         for each in early:
             each.close()
-
-
-@pytest.fixture
-def lab(shared):
-    yield shared
-    shared.reset()
 
 
 def set_source(sock, option, group, source):

@@ -71,13 +71,6 @@ def shared_lab(tags, tmp_path_factory):
             yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    shared_lab.controller.wait_until_complete()
-    yield shared_lab
-    shared_lab.reset()
-
-
 def instances(lab, session_id=GROUP):
     return {(each["node"], each["service"]) for each in lab.client.session(session_id)["services"]}
 

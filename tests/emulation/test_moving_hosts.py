@@ -13,16 +13,10 @@ from tests.emulation.hosts import member, start_without_file
 
 
 @pytest.fixture(scope="module")
-def shared():
+def shared_lab():
     with running(load_network(None, topo="linear,4"), controller=False) as lab:
         start_without_file(lab, "--auto=239.9.0.0/16")
         yield lab
-
-
-@pytest.fixture
-def lab(shared):
-    yield shared
-    shared.reset()
 
 
 def plug(lab, interface, switch, port):

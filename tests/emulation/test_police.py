@@ -22,19 +22,13 @@ def arguments(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def shared(arguments):
+def shared_lab(arguments):
     with running(RING, "vlan", *arguments, controller=False) as lab:
         lab.connect_switches(*RING.node_ids)  # This empties their tables.
         lab.ofctl("add-meter", "a", THEIRS.format(1))
         lab.controller.start(*arguments)
         lab.controller.wait_until_complete()
         yield lab
-
-
-@pytest.fixture
-def lab(shared):
-    yield shared
-    shared.reset()
 
 
 def meters(lab, node="a"):

@@ -21,13 +21,6 @@ def shared_lab(tags):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    shared_lab.controller.wait_until_complete()
-    yield shared_lab
-    shared_lab.reset()
-
-
 def set_live(lab, link, live):
     """Take a cable down or up, and wait until the switches have seen it."""
     a, b, index = link["from"], link["to"], link.get("parallel", 0)

@@ -30,12 +30,6 @@ def shared_lab(tags, store):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    shared_lab.reset()
-
-
 def restart(lab, store, runtime="ryu"):
     lab.controller.start(f"--store={store}", env={"OKTOPUS_RUNTIME": runtime})
     lab.controller.wait_until_complete()

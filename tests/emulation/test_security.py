@@ -29,12 +29,6 @@ def shared_lab(tags):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    shared_lab.reset()
-
-
 def capture(lab, interface, wanted):
     """The next frame on one of the switches' interfaces that passes a test."""
     with lab.sandbox.call(lambda: socket.socket(socket.AF_PACKET, socket.SOCK_RAW)) as sock:

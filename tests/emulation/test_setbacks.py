@@ -21,13 +21,6 @@ def shared_lab(request):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    shared_lab.controller.wait_until_complete()
-    yield shared_lab
-    shared_lab.reset()
-
-
 def nodes(lab, group=GROUP):
     return "".join(sorted(link["to"] for link in lab.client.session(group)["links"]))
 

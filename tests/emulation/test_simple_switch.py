@@ -23,7 +23,7 @@ pytestmark = needs_ryu
 
 
 @pytest.fixture(scope="module")
-def shared(tags):
+def shared_lab(tags):
     with running(stock("tree,2,2", "239.9.0.0/16"), tags, controller=False) as lab:
         controller, config = lab.controller, lab.sandbox.folder / "oktopus.conf"
         config.write_text(
@@ -36,12 +36,6 @@ def shared(tags):
         )
         lab.connect(controller)
         yield lab
-
-
-@pytest.fixture
-def lab(shared):
-    yield shared
-    shared.reset()
 
 
 def test_it_carries_ping_and_its_entries_outlast_an_audit(lab):

@@ -21,20 +21,19 @@ both_versions = pytest.mark.parametrize("version", [4, 6])
 
 
 @pytest.fixture(scope="module", params=TOPOLOGIES)
-def shared(request, tags):
-    with running(stock(request.param, "239.9.0.0/16", "ff15:9::/32"), tags, "--unicast") as lab:
-        yield lab, TOPOLOGIES[request.param].split()
+def topology(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def shared_lab(topology, tags):
+    with running(stock(topology, "239.9.0.0/16", "ff15:9::/32"), tags, "--unicast") as lab:
+        yield lab
 
 
 @pytest.fixture
-def lab(shared):
-    yield shared[0]
-    shared[0].reset()
-
-
-@pytest.fixture
-def hosts(shared):
-    return shared[1]
+def hosts(topology):
+    return TOPOLOGIES[topology].split()
 
 
 @both_versions

@@ -17,15 +17,9 @@ EXPERIMENTAL = b"\x88\xb6"
 
 
 @pytest.fixture(scope="module")
-def shared():
+def shared_lab():
     with running(stock("torus,3,3"), "vlan", "--unicast") as lab:
         yield lab
-
-
-@pytest.fixture
-def lab(shared):
-    yield shared
-    shared.reset()
 
 
 def bytes_on_links(lab):

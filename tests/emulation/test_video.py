@@ -39,13 +39,6 @@ def shared_lab(tags):
         yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    shared_lab.controller.wait_until_complete()
-    yield shared_lab
-    shared_lab.reset()
-
-
 def admit(lab, chain="firewall", group=GROUP, **more):
     request = session("camera", "wall", chain, group, 2_000_000, branches=BRANCHES, **more)
     assert lab.client.add(request)["state"] == "active"

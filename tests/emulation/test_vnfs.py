@@ -32,12 +32,6 @@ def shared_lab(tags, tmp_path_factory):
             yield lab
 
 
-@pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    shared_lab.reset()
-
-
 def admit(lab, chain, address=GROUP):
     assert lab.client.add(session("a", "b", chain, address))["state"] == "active"
     # For some milliseconds after a barrier, Open vSwitch still follows its cache of the old rules.
