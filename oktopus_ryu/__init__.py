@@ -7,6 +7,8 @@ which lives in this package too, starts without NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+__version__ = "0.1.0"
+
 __all__ = [
     "Algorithm", "App", "DistributionGraph", "Gb", "Hop", "InputError", "Kb", "Link", "Mb", "Node",
     "Objective", "OktopusError", "Problem", "Result", "Route", "Routing", "Service", "Session",
