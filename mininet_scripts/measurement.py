@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mininet_scripts.controllers.base import Controller
 from mininet_scripts.reports.receivers import receiver_counts
+from mininet_scripts.reports.report import crash_text
 from mininet_scripts.reports.results import EmulationResults, SessionResult
 from mininet_scripts.testbed import Testbed
 from mininet_scripts.traffic.traffic_counter import Recording, Stream, TrafficCounter
@@ -38,6 +39,10 @@ def measure_sessions(
     ]
     admitted = [result for result in results if result.admitted]
     last_event = controller.last_event()
+    for result in admitted:
+        # A later request may have moved it to make room.
+        if not (answer := controller.client.session(result.session.id))["unserved"]:
+            result.answer = answer
     if admitted:
         _send_streams(testbed, controller, admitted, progress, video, pictures)
     warnings = [
@@ -45,11 +50,10 @@ def measure_sessions(
         for event in controller.client.events(last_event)
         if event["level"] != "info"
     ]
-    crashes = [
-        printable(f'The VNF "{service}" on {node} crashed: {crash}')
-        for (node, service), vnf in testbed.vnfs.items()
-        if (crash := vnf.crash())
-    ]
+    errors = {key: error for key, vnf in testbed.vnfs.items() if (error := vnf.crash())}
+    for result in admitted:
+        result.crashes = {key: errors[key] for key in sorted(result.instances) if key in errors}
+    crashes = [crash_text(testbed.network, key, error) for key, error in errors.items()]
     health = controller.client.health()
     return EmulationResults(
         runtime=health["runtime"],
@@ -81,7 +85,6 @@ def _send_streams(
         groups[result.session.address].append(result.session)
     loads = [_offered_load(testbed, each, groups[each.session.address], video) for each in admitted]
     results = {load.stream.channel: result for load, result in zip(loads, admitted, strict=True)}
-    first_versions = {channel: each.answer["version"] for channel, each in results.items()}
     turns = pack_into_turns(loads)
     with TrafficCounter(testbed, [load.stream for load in loads]) as counter:
         for number, turn in enumerate(turns, 1):
@@ -105,14 +108,11 @@ def _send_streams(
     for result, load in zip(admitted, loads, strict=True):
         # A repair may have moved the session to other instances, and an alert may have done so for
         # a while. Frames there are not strays.
-        result.answer = controller.client.session(result.session.id)
-        serving = {visit.instance for visit in result.graph.visits}
+        result.later_answer = controller.client.session(result.session.id)
+        serving = result.instances
         boxes = sorted(key for key in serving if testbed.network.instance(key).attach != "tagged")
         result.boxes = {key: load.stream.served[key] for key in boxes}
-        if (
-            result.session.on_alert
-            and result.answer["version"] != first_versions[load.stream.channel]
-        ):
+        if result.session.on_alert and result.later_answer["version"] != result.answer["version"]:
             serving |= {key for key in load.stream.served if key[1] in result.session.all_services}
         members = _members_by_other_joins(result.session, groups[result.session.address])
         result.strays = {

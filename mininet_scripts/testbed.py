@@ -21,7 +21,7 @@ from mininet_scripts.controllers.external_controller import ExternalController
 from mininet_scripts.controllers.local_controller import ANY_PORT, LocalController
 from mininet_scripts.network.blueprint import HOST_INTERFACE, Blueprint
 from mininet_scripts.network.openvswitch import OpenVSwitch
-from mininet_scripts.network.vnf_processes import ForkServer, VnfProcess, check_settings
+from mininet_scripts.network.vnf_processes import ForkServer, VnfProcess, check_settings, vnf_title
 from mininet_scripts.sandbox.namespaces import Argument, Sandbox
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.controller.socket_address import SocketAddress
@@ -151,7 +151,10 @@ class Testbed:
         """Start these instances' VNFs, and wait until they listen."""
         for key in keys:
             self.vnfs[key] = self._forkserver.start(
-                self.host_name(key), self.hosts[key], self.blueprint.vnf_arguments(key)
+                self.host_name(key),
+                self.hosts[key],
+                self.blueprint.vnf_arguments(key),
+                vnf_title(self.network, key),
             )
         for key in keys:
             wait_for(self.vnfs[key].listens, f'the VNF {self.host_name(key)} to print "ready"')

@@ -7,6 +7,7 @@ from mininet_scripts.sandbox.relay import Relay
 from mininet_scripts.waiting import TimedOut, wait_for
 from oktopus_ryu.client import Client, Unreachable
 from oktopus_ryu.controller.socket_address import SocketAddress
+from oktopus_ryu.formats.text import some
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
@@ -77,11 +78,14 @@ class Controller:
             return f"It does not answer at {self.url}."
         topology = self.client.topology()
         missing = [*topology["mismatches"]]
-        for kind, parts in (
-            ("switches", topology["nodes"]),
-            ("links", topology["links"]),
-            ("VNFs", self.client.services()),
+        for kind, parts, name in (
+            ("switches", topology["nodes"], "{name}"),
+            ("links", topology["links"], "{from} → {to}"),
+            ("VNFs", self.client.services(), "{service} on {node}"),
         ):
-            if absent := sum(part["state"] not in ("up", "connected") for part in parts):
-                missing.insert(0, f"{absent} of {len(parts)} {kind} are not up.")
+            absent = [name.format_map(p) for p in parts if p["state"] not in ("up", "connected")]
+            if absent:
+                missing.insert(
+                    0, f"{len(absent)} of {len(parts)} {kind} are not up: {some(absent)}."
+                )
         return "\n".join(missing[:_MAX_PROBLEMS_LISTED])

@@ -10,8 +10,12 @@ from pathlib import Path
 
 from mininet_scripts.sandbox.namespaces import Sandbox
 from oktopus_ryu.formats.networks.vnf_settings import setting_faults
+from oktopus_ryu.formats.route import node_title
+from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.errors import InputError, OktopusError
-from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.network import InstanceKey, Network
+
+_NO_MESSAGE = "it printed no error, and may have been killed"
 
 
 def check_settings(network: Network) -> None:
@@ -20,9 +24,15 @@ def check_settings(network: Network) -> None:
         raise InputError(*faults)
 
 
+def vnf_title(network: Network, key: InstanceKey) -> str:
+    node, service = key
+    return f'The VNF "{printable(service)}" on {node_title(network, node)}'
+
+
 class VnfProcess:
-    def __init__(self, pidfd: int, log: Path) -> None:
+    def __init__(self, pidfd: int, log: Path, title: str) -> None:
         self.log = log
+        self._title = title
         self._pidfd = pidfd
         self._exit = select.poll()
         self._exit.register(pidfd, select.POLLIN)
@@ -35,11 +45,12 @@ class VnfProcess:
     def listens(self) -> bool:
         """Whether it has printed "ready". Raises OktopusError if it has ended."""
         if self._exit.poll(0):
-            raise OktopusError(f"A VNF has stopped: {self.log.read_text(errors='replace')}")
+            output = self.log.read_text(errors="replace").strip() or _NO_MESSAGE
+            raise OktopusError(f"{self._title} has stopped: {output}")
         return b"ready" in self.log.read_bytes().splitlines()
 
     def crash(self) -> str | None:
-        """If it has ended: the end of its traceback, or else its last words."""
+        """If it has ended: the end of its traceback, or else the last line that it printed."""
         if not self._exit.poll(0):
             return None
         output = self.log.read_text(errors="replace")
@@ -48,7 +59,7 @@ class VnfProcess:
         last_line = output.strip().rpartition("\n")[2]
         if found and frames:
             return f"{last_line} ({frames[-1]})"
-        return "it ended without a word" if last_line == "ready" else last_line
+        return _NO_MESSAGE if last_line in ("", "ready") else last_line
 
     def send_signal(self, number: signal.Signals) -> None:
         signal.pidfd_send_signal(self._pidfd, number)
@@ -68,7 +79,8 @@ class ForkServer:
         self._pidfds: list[int] = []
         self._helper = sandbox.start_helper("network.forkserver")
 
-    def start(self, name: str, host: int, arguments: list[str]) -> VnfProcess:
+    def start(self, name: str, host: int, arguments: list[str], title: str) -> VnfProcess:
+        """`name` is its host's in Mininet, and `title` is what an error calls it."""
         log = self._folder / f"{name}.vnf.log"
         log.write_bytes(b"")
         request = {"name": name, "host": host, "log": str(log), "arguments": arguments}
@@ -78,7 +90,7 @@ class ForkServer:
         except (OSError, ValueError):
             raise OktopusError(f"Cannot start the VNFs: {self._helper.last_log_line()}") from None
         self._pidfds.append(pidfd)
-        return VnfProcess(pidfd, log)
+        return VnfProcess(pidfd, log, title)
 
     def close(self) -> None:
         for pidfd in self._pidfds:

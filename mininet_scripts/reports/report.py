@@ -7,11 +7,12 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from mininet_scripts.network.blueprint import Blueprint
+from mininet_scripts.network.vnf_processes import vnf_title
 from mininet_scripts.reports.results import MIN_DELIVERY_RATIO, EmulationResults, SessionResult
 from oktopus_ryu.formats.route import ROUTE_LEGEND, chain_text, node_title, route_lines
-from oktopus_ryu.formats.text import printable
+from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.endpoints import node_of
-from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.network import InstanceKey, Network
 from oktopus_ryu.model.units import format_rate
 
 
@@ -27,13 +28,19 @@ def print_results(results: EmulationResults, network: Network) -> None:
             for line in _remarks(session, network):
                 console.print(f"  {line}", soft_wrap=True)
         for host, count in session.strays.items():
-            console.print(f"  {count:,} strays at {host}", style="red")
+            console.print(f"  {host} got {counted(count, 'stray frame')}.", style="red")
     console.print()
     if results.receivers:
         console.print(ROUTE_LEGEND, soft_wrap=True)
+    said = {crash_text(network, *each) for s in results.sessions for each in s.crashes.items()}
     for notice in results.notices:
-        console.print(f"note: {notice}", soft_wrap=True)
+        if notice not in said:
+            console.print(f"note: {notice}", soft_wrap=True)
     console.print(_verdict(results), style="green" if results.passed else "red", soft_wrap=True)
+
+
+def crash_text(network: Network, key: InstanceKey, error: str) -> str:
+    return f"{vnf_title(network, key)} crashed: {printable(error)}"
 
 
 def format_mininet_names(blueprint: Blueprint) -> str:
@@ -92,6 +99,13 @@ def _table(result: SessionResult, network: Network) -> Table:
 
 
 def _remarks(result: SessionResult, network: Network) -> Iterator[str]:
+    for key, error in result.crashes.items():
+        yield crash_text(network, key, error)
+    if cause := result.degraded_by:
+        yield printable(f"In the end no route reached every receiver: {cause}")
+    elif set(result.last_graph.arcs) != set(result.graph.arcs):
+        yield "The controller has since moved the session to this route:"
+        yield from route_lines(result.last_session, result.last_graph, network)
     for (node, service), frames in result.boxes.items():
         box = f"{network.instance((node, service)).attach} {printable(service)}"
         yield f"The {box} on {node_title(network, node)} got {frames:,} frames."

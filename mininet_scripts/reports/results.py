@@ -51,7 +51,9 @@ class SessionResult:
     """As requested, which may be only a label. `session.address` is always a multicast group."""
     session: Session
     answer: Mapping[str, Any]
-    """The controller's REST answer about the session."""
+    """The controller's REST answer about the session, from before the streams were sent."""
+    later_answer: Mapping[str, Any] | None = None
+    """Its answer after them. A failure or an alert may have changed the route."""
     turn: int | None = None
     """The turn in which its stream was sent, from 1; see traffic/turns.py."""
     rate: int | None = None
@@ -61,6 +63,8 @@ class SessionResult:
     """How many frames reached hosts that should not get them, by host name."""
     boxes: Mapping[InstanceKey, int] = field(default_factory=dict)
     """How many frames reached each proxy and tap on its route."""
+    crashes: Mapping[InstanceKey, str] = field(default_factory=dict)
+    """The error of each VNF on its route that has crashed."""
 
     @property
     def title(self) -> str:
@@ -73,7 +77,34 @@ class SessionResult:
 
     @property
     def graph(self) -> DistributionGraph:
+        """The route on which its stream began."""
         return graph_from_json(self.answer)
+
+    @property
+    def last_graph(self) -> DistributionGraph:
+        """The last route that reached every receiver."""
+        return graph_from_json(self._last_whole_answer)
+
+    @property
+    def last_session(self) -> Session:
+        """With the chain that `last_graph` is for."""
+        return self.session.under_alert() if self._last_whole_answer["alerted"] else self.session
+
+    @property
+    def instances(self) -> set[InstanceKey]:
+        """Those that were on its route at the beginning or at the end."""
+        answers = (self.answer, self.later_answer or self.answer)
+        return {visit.instance for each in answers for visit in graph_from_json(each).visits}
+
+    @property
+    def degraded_by(self) -> str | None:
+        """Why the controller could not serve every receiver at the end, if it could not."""
+        later = self.later_answer
+        return (later["cause"] or later["state"]) if later and later["unserved"] else None
+
+    @property
+    def _last_whole_answer(self) -> Mapping[str, Any]:
+        return self.answer if self.degraded_by else self.later_answer or self.answer
 
     def to_json(self) -> dict[str, Any]:
         head = {
@@ -90,13 +121,18 @@ class SessionResult:
             "bandwidth": self.session.bandwidth,
             "rate": self.rate,
             "strays": self.strays,
-            "links": self.answer["links"],
-            "services": self.answer["services"],
+            "links": self._last_whole_answer["links"],
+            "services": self._last_whole_answer["services"],
             "receivers": [asdict(receiver) for receiver in self.receivers],
             "boxes": [
                 {"node": node, "service": service, "frames": frames}
                 for (node, service), frames in self.boxes.items()
             ],
+            "crashes": [
+                {"node": node, "service": service, "error": error}
+                for (node, service), error in self.crashes.items()
+            ],
+            "degraded_by": self.degraded_by,
         }
 
 

@@ -7,14 +7,19 @@ import sys
 import pytest
 
 from mininet_scripts import measurement
+from mininet_scripts.reports.report import print_results
 from mininet_scripts.traffic import iperf, turns
+from mininet_scripts.waiting import wait_for
 from oktopus_ryu.cli.main import main
+from oktopus_ryu.model.errors import OktopusError
+from tests.builders import network, session
 from tests.emulation.commands import TRIANGLE
+from tests.emulation.harness import running
 
 
-def assert_delivered(session, destinations):
-    assert [each["node"] for each in session["receivers"]] == destinations
-    for each in session["receivers"]:
+def assert_delivered(result, destinations):
+    assert [each["node"] for each in result["receivers"]] == destinations
+    for each in result["receivers"]:
         assert each["sent"] >= each["received"] >= 0.99 * each["sent"] > 0
         assert each["duplicates"] == 0
 
@@ -63,9 +68,9 @@ def test_attmpls_is_delivered(machine, data):
     report = json.loads(done.stdout)
     assert done.returncode == 0, report["notices"]
     assert len(report["sessions"]) == 10 and report["strays"] == 0
-    for session in report["sessions"]:
-        assert len(session["receivers"]) >= 5
-        assert_delivered(session, [each["node"] for each in session["receivers"]])
+    for result in report["sessions"]:
+        assert len(result["receivers"]) >= 5
+        assert_delivered(result, [each["node"] for each in result["receivers"]])
     assert any(f"in {report['turns']} turns" in notice for notice in report["notices"])
 
 
@@ -101,9 +106,9 @@ def test_duplicates_fail_a_run(emulate_with_fault):
 
 def test_strays_fail_a_run(emulate_with_fault):
     report = json.loads(emulate_with_fault("s2", "1,goto_table:1", "--json"))
-    [session] = report["sessions"]
-    assert_delivered(session, ["s3"])
-    assert report["strays"] == session["strays"]["h2"] >= session["receivers"][0]["sent"]
+    [result] = report["sessions"]
+    assert_delivered(result, ["s3"])
+    assert report["strays"] == result["strays"]["h2"] >= result["receivers"][0]["sent"]
 
 
 def test_a_skipped_service_fails_a_run(emulate_with_fault):
@@ -125,6 +130,44 @@ def test_a_vnf_that_crashes_is_reported_with_its_error(machine):
     (machine.home / "bad.yaml").write_text(TRIANGLE.replace("services: [fw]", services))
     done = machine.oktopus("emulate", "bad.yaml", "--json", OKTOPUS_VNF_PLUGINS=str(machine.home))
     assert done.returncode == 1
-    (crash,) = [notice for notice in json.loads(done.stdout)["notices"] if "crashed" in notice]
+    report = json.loads(done.stdout)
+    (crash,) = [notice for notice in report["notices"] if "crashed" in notice]
     assert "AttributeError" in crash
     assert 'bad.py", line 3' in crash
+    [result] = report["sessions"]
+    assert [(each["node"], each["service"]) for each in result["crashes"]] == [("s2", "fw")]
+    assert len(result["links"]) == 2
+
+
+def test_the_report_keeps_the_route_of_a_vnf_that_dies_and_shows_its_repair(monkeypatch, capsys):
+    """fw has a second instance, and nat has none."""
+    net = network("a-b b-c c-d", {"b": "fw nat", "d": "fw"})
+    repaired, lost = session("a", "c", "fw", "232.1.1.1"), session("a", "c", "nat", "232.1.1.2")
+
+    def noticed():
+        first, second = lab.client.session(repaired.id), lab.client.session(lost.id)
+        return len(first["links"]) == 4 and first["state"] == "active" and not second["links"]
+
+    def send_turn(*arguments):
+        for service in ("fw", "nat"):
+            lab.vnfs["b", service].kill()
+        wait_for(noticed, "the controller to miss both VNFs")
+        turns.send_turn(*arguments)
+
+    monkeypatch.setattr(measurement, "send_turn", send_turn)
+    monkeypatch.setattr(iperf, "SECONDS", 0.5)
+    with running(net) as lab:
+        results = measurement.measure_sessions(lab, lab.controller, [repaired, lost], print)
+        with pytest.raises(OktopusError, match='The VNF "nat" on b has stopped'):
+            lab.vnfs["b", "nat"].listens()
+    print_results(results, net)
+
+    _, first, second, _ = capsys.readouterr().out.split("\n\n")
+    assert "  a → b [fw] → c*\n" in first and 'The VNF "fw" on b crashed' in first
+    assert first.endswith("this route:\n  a → b → c → d [fw] → c*") and "nat" not in first
+    assert "  a → b [nat] → c*\n" in second and 'The VNF "nat" on b crashed' in second
+    assert "no route reached every receiver" in second
+    assert not results.passed and not results.strays
+    first, second = results.to_json()["sessions"]
+    assert (len(first["links"]), first["degraded_by"]) == (4, None)
+    assert len(second["links"]) == 2 and '"nat"' in second["degraded_by"]
