@@ -17,7 +17,7 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.stages import Branch
-from oktopus_ryu.solver.algorithm import Algorithm
+from oktopus_ryu.solver.algorithm import Route
 from oktopus_ryu.solver.algorithms import opt
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Objective
@@ -164,11 +164,7 @@ def run(seed, count, algorithm, objective, **settings):
 def no_first_graphs(monkeypatch):
     """A good heuristic would leave the model of `opt` little to find, and so hide its faults."""
 
-    class Helpless(Algorithm):
-        def solve(self, problem):
-            return None
-
-    monkeypatch.setattr(opt, "OktopusPlus", Helpless)
+    monkeypatch.setattr(opt, "OktopusPlus", lambda network, load_aware: None)
 
 
 # In the last two cases, repairing the lightest tree does not give the best one.
@@ -182,6 +178,18 @@ def test_opt_finds_the_best_graph(objective, no_first_graphs):
         assert found == best, seed
         for each in plan.admitted:
             assert (each.lower_bound.value, each.gap) == (pytest.approx(best[1]), 0), seed
+
+
+def test_opt_branches_from_a_poor_graph_to_the_best(monkeypatch):
+    class Misled(opt.OktopusPlus):
+        def solve(self, problem):
+            route = super().solve(replace(problem, link_cost=1 / (1 + problem.link_cost) ** 4))
+            return route and Route(route.graph)
+
+    monkeypatch.setattr(opt, "OktopusPlus", Misled)
+    for seed in SINGLE:
+        _, found, best = run(seed, 1, "opt", Objective.ROUTING_COST)
+        assert found == best, seed
 
 
 @pytest.mark.parametrize("objective", Objective)

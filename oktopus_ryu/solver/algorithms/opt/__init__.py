@@ -1,7 +1,8 @@
 """`opt`: the exact algorithm, a mixed-integer program solved by HiGHS.
 
-`single` solves one request and `joint` a batch. Both work through the `goals` in order, on a
-`flow_model` of each session's `arc_set`, which `reduction` shrinks first. `program` wraps HiGHS.
+`single` solves one request and `joint` a batch. What `oktopus-plus` does not prove, `branching`
+mostly does. For the rest, both work through the `goals` in order, on a `flow_model` of each
+session's `arc_set`, which `reduction` shrinks first. `program` wraps HiGHS.
 """
 
 import time
@@ -18,7 +19,7 @@ from oktopus_ryu.solver.algorithms.opt.joint import solve_jointly
 from oktopus_ryu.solver.algorithms.opt.single import SingleSolver
 from oktopus_ryu.solver.algorithms.partial_tree import AdjacencyLists
 from oktopus_ryu.solver.algorithms.plus import OktopusPlus
-from oktopus_ryu.solver.algorithms.setting_checks import check_number
+from oktopus_ryu.solver.algorithms.setting_checks import check_flag, check_number
 from oktopus_ryu.solver.problem import Objective, Problem
 
 __all__ = ["Opt"]
@@ -28,20 +29,26 @@ class Opt(Algorithm):
     """Finds the optimum or, after `time_limit` seconds, the best so far and its proven gap.
 
     The limit holds for each request, or for a whole batch. The problem is NP-hard, so the time
-    that a proof takes may grow exponentially.
+    that a proof takes may grow exponentially. With `model_only`, HiGHS gets no help from
+    `oktopus-plus`. That is far slower, and serves as an independent check of it.
     """
 
     objectives: ClassVar[frozenset[Objective]] = frozenset(Objective)
     supports_stages = True
 
-    def __init__(self, network: Network, time_limit: float = 60.0) -> None:
+    def __init__(
+        self, network: Network, time_limit: float = 60.0, model_only: bool = False
+    ) -> None:
         super().__init__(network)
         check_number("time_limit", time_limit, above=0)
+        check_flag("model_only", model_only)
         self._time_limit = time_limit
-        self._single = SingleSolver(AdjacencyLists(network), OktopusPlus(network))
+        heuristic = None if model_only else OktopusPlus(network, load_aware=False)
+        self._single = SingleSolver(AdjacencyLists(network), heuristic)
 
     def warm_up(self) -> None:
-        self._single.heuristic.warm_up()
+        if self._single.heuristic:
+            self._single.heuristic.warm_up()
 
     def solve(self, problem: Problem) -> Route | None:
         incumbent = self._single.solve(problem, time.monotonic() + self._time_limit)

@@ -36,7 +36,7 @@ def solve_jointly(
         return single.solve(problem, _halfway_to(deadline)).choice[0]
 
     def by_heuristic(problem: Problem) -> DistributionGraph | None:
-        route = single.heuristic.solve(problem)
+        route = single.heuristic.solve(problem) if single.heuristic else None
         return route.graph if route else None
 
     incumbent = Incumbent(problems, (LOST_VALUE, *GOALS[problems[0].objective]))

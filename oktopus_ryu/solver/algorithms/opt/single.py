@@ -8,12 +8,12 @@ import numpy as np
 
 from oktopus_ryu.solver.algorithm import Algorithm
 from oktopus_ryu.solver.algorithms.opt.arc_set import ArcSet
+from oktopus_ryu.solver.algorithms.opt.branching import BranchAndBound
 from oktopus_ryu.solver.algorithms.opt.flow_model import MAX_FLOWS, SessionModel
 from oktopus_ryu.solver.algorithms.opt.goals import (
     COST,
     DELAY,
     GOALS,
-    PEAK_LOAD,
     TOLERANCE,
     Incumbent,
 )
@@ -27,9 +27,12 @@ _MAX_FLOWS_TO_REDUCE = 10 * MAX_FLOWS
 
 
 class SingleSolver:
-    """A heuristic gives a first graph, so that there is an answer whenever the time runs out."""
+    """Starts from a heuristic's graph and bound, so there is an answer whenever time runs out.
 
-    def __init__(self, adjacency: AdjacencyLists, heuristic: Algorithm) -> None:
+    Without a heuristic the model does all the work, with no help from the code of `oktopus-plus`.
+    """
+
+    def __init__(self, adjacency: AdjacencyLists, heuristic: Algorithm | None) -> None:
         self.adjacency = adjacency
         self.heuristic = heuristic
 
@@ -37,11 +40,16 @@ class SingleSolver:
         """The first goal's lower bound comes back infinite if it is proven that no graph fits."""
         goal = GOALS[problem.objective][0]
         incumbent = Incumbent([problem], GOALS[problem.objective])
-        # On a network that looks idle, the heuristic weighs cost alone.
-        idle = replace(problem, link_used=np.zeros_like(problem.link_used))
-        if route := self.heuristic.solve(problem if goal is PEAK_LOAD else idle):
+        if problem.surcharge is not None:
+            problem = replace(problem, surcharge=None)
+        if self.heuristic and (route := self.heuristic.solve(problem)):
             incumbent.offer([route.graph])
-        if time.monotonic() >= deadline:
+            if goal is COST:
+                # That bound leaves out what instances cost, which only makes it lower.
+                incumbent.raise_bound(COST, route.lower_bound.value if route.lower_bound else 0.0)
+                if not incumbent.optimal:
+                    BranchAndBound(incumbent).run(deadline)
+        if incumbent.optimal or time.monotonic() >= deadline:
             return incumbent
 
         arc_set = ArcSet(self.adjacency, problem)
@@ -50,10 +58,10 @@ class SingleSolver:
         useful = arc_set.useful()
         if not arc_set.connects(useful):
             incumbent.raise_bound(goal, math.inf)
-        elif goal is COST:
-            useful &= _reduce(arc_set, useful, incumbent)
-        else:
+        elif goal is not COST:
             self._try_path_bound(arc_set, incumbent, deadline)
+        elif self.heuristic:
+            useful &= _reduce(arc_set, useful, incumbent)
         if not incumbent.is_proved(goal):
             _solve_model(arc_set, useful, incumbent, deadline)
         return incumbent

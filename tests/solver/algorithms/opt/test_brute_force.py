@@ -11,6 +11,7 @@ from oktopus_ryu.model.ledger import Ledger, Terms
 from oktopus_ryu.model.outcome import Admitted
 from oktopus_ryu.model.session import Avoid
 from oktopus_ryu.solver.algorithms import opt
+from oktopus_ryu.solver.algorithms.opt import branching
 from oktopus_ryu.solver.algorithms.spt import Spt
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Objective
@@ -139,17 +140,21 @@ def check_batch(seed, objective):
     return len(plan.admitted)
 
 
-@pytest.fixture(autouse=True)
-def poor_first_graphs(monkeypatch):
-    """A good heuristic would leave the model little to find, and so hide its faults."""
-    monkeypatch.setattr(opt, "OktopusPlus", Spt)
+@pytest.fixture(params=["branching", "reduced model", "model"])
+def poor_first_graphs(request, monkeypatch):
+    """Each step would leave the next one little to find, and so hide its faults."""
+    heuristic = (lambda network: None) if request.param == "model" else Spt
+    monkeypatch.setattr(opt, "OktopusPlus", lambda network, load_aware: heuristic(network))
+    if request.param != "branching":
+        monkeypatch.setattr(branching, "_MOST_SUBPROBLEMS", 0)
 
 
 @pytest.mark.parametrize("objective", Objective)
-def test_one_request_gets_the_best_of_all_graphs(objective):
+def test_one_request_gets_the_best_of_all_graphs(objective, poor_first_graphs):
     assert 20 < sum(check_single(seed, objective) for seed in range(60)) < 60
 
 
 @pytest.mark.parametrize("objective", Objective)
-def test_a_batch_gets_the_best_of_all_plans(objective):
+@pytest.mark.parametrize("poor_first_graphs", ["reduced model"], indirect=True)
+def test_a_batch_gets_the_best_of_all_plans(objective, poor_first_graphs):
     assert {check_batch(seed, objective) for seed in range(30)} >= {1, 2, 3}

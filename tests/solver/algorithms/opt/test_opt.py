@@ -1,11 +1,13 @@
+import random
 from dataclasses import replace
 
 import pytest
 
 from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.network import Link, Network, Node
 from oktopus_ryu.model.session import Avoid
 from oktopus_ryu.solver.algorithms import opt
-from oktopus_ryu.solver.algorithms.opt import single
+from oktopus_ryu.solver.algorithms.opt import branching, single
 from oktopus_ryu.solver.algorithms.spt import Spt
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Objective, Problem
@@ -27,8 +29,9 @@ def routes(plan):
 
 @pytest.fixture
 def triangle(monkeypatch):
-    """The first graph costs 2.5 and the best 2."""
-    monkeypatch.setattr(opt, "OktopusPlus", Spt)
+    """The first graph costs 2.5 and the best 2, which is left to the model."""
+    monkeypatch.setattr(opt, "OktopusPlus", lambda network, load_aware: Spt(network))
+    monkeypatch.setattr(branching, "_MOST_SUBPROBLEMS", 0)
     return with_links(network("a-x a-y x-y"), "a-y", cost=1.5), session("a", "x y")
 
 
@@ -37,6 +40,45 @@ def test_a_proven_answer_meets_its_bound(triangle):
     outcome = Planner(Ledger(net), "opt").admit(request)
     assert outcome.routing_cost == outcome.lower_bound.value == 2 * MBIT
     assert (outcome.lower_bound.of, outcome.gap) == ("routing cost", 0)
+
+
+def test_what_oktopus_plus_proves_needs_no_more_work(monkeypatch):
+    for step in ("BranchAndBound", "ArcSet"):
+        monkeypatch.delattr(single, step)
+    outcome = Planner(Ledger(network("a-x a-y x-y")), "opt").admit(session("a", "x y"))
+    assert (outcome.routing_cost, outcome.lower_bound.value, outcome.gap) == (2 * MBIT, 2 * MBIT, 0)
+
+
+def test_the_model_alone_takes_nothing_from_oktopus_plus(monkeypatch):
+    monkeypatch.delattr(opt, "OktopusPlus")
+    for step in ("BranchAndBound", "Reduction"):
+        monkeypatch.delattr(single, step)
+    planner = Planner(Ledger(network("a-x a-y x-y")), "opt", {"model_only": True})
+    outcome = planner.admit(session("a", "x y"))
+    assert (outcome.routing_cost, outcome.gap) == (2 * MBIT, 0)
+
+
+def set_cover(seed, costs):
+    """Each destination hangs from three of some relays. Dual ascent is weak on such networks."""
+    rng = random.Random(seed)
+    relays, ends = [f"r{i}" for i in range(9)], [f"d{i}" for i in range(14)]
+    links = [Link("a", relay, cost=rng.choice(costs)) for relay in relays]
+    links += [Link(relay, end) for end in ends for relay in rng.sample(relays, 3)]
+    return Network(map(Node, ["a", *relays, *ends]), links), session("a", " ".join(ends))
+
+
+@pytest.mark.parametrize("costs", [(4, 5, 6), (0.7, 0.8, 1.05)])
+@pytest.mark.parametrize("subproblems", [2, 2000])
+def test_branching_agrees_with_the_model_however_soon_it_stops(monkeypatch, costs, subproblems):
+    cases = [set_cover(seed, costs) for seed in range(12)]
+    optima = [Planner(Ledger(n), "opt", {"model_only": True}).admit(r) for n, r in cases]
+    monkeypatch.setattr(opt, "OktopusPlus", lambda network, load_aware: Spt(network))
+    monkeypatch.setattr(single, "_MAX_FLOWS_TO_REDUCE", 0)
+    monkeypatch.setattr(branching, "_MOST_SUBPROBLEMS", subproblems)
+    outcomes = [Planner(Ledger(net), "opt").admit(request) for net, request in cases]
+    for ours, exact in zip(outcomes, optima, strict=True):
+        assert 0 < ours.lower_bound.value - 1e-3 < exact.routing_cost < ours.routing_cost + 1e-3
+    assert all(each.gap == 0 for each in outcomes) == (subproblems > 2)
 
 
 def test_with_no_time_the_first_graph_comes_with_no_claim(triangle):

@@ -19,8 +19,8 @@ def streams(*rates):
     return [session("a", "b", address=str(i), bandwidth=r * MBIT) for i, r in enumerate(rates)]
 
 
-def batch(net, requests, algorithm="oktopus-plus"):
-    return Planner(Ledger(net), algorithm).plan(requests, batch=True)
+def batch(net, requests, algorithm="oktopus-plus", **settings):
+    return Planner(Ledger(net), algorithm, settings).plan(requests, batch=True)
 
 
 def test_a_batch_leaves_out_one_session_for_two_and_says_so():
@@ -71,6 +71,6 @@ def test_the_optimum_lies_between_the_answer_and_the_bound(seed):
     requests = [random_session(rng, net, str(i), value=rng.choice([1, 1.5, 3])) for i in range(5)]
     plan = batch(net, requests)
     in_order = Planner(Ledger(net)).plan(requests).admitted_value
-    optimum = batch(net, requests, "opt").admitted_value
+    optimum = batch(net, requests, "opt", model_only=True).admitted_value
     assert in_order <= plan.admitted_value <= optimum <= plan.upper_bound.value + 1e-9
     assert all(getattr(each, "code", "") != "invalid_graph" for each in plan.outcomes)

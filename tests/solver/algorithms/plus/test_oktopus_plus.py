@@ -16,6 +16,9 @@ from tests.builders import network, random_network, random_session, session
 from tests.solver.cases import MBIT, crossed, with_instances, with_links, worst_delay
 from tests.solver.crowded import crowded_case
 
+MODEL_ONLY = {"model_only": True}
+"""Otherwise `opt` takes on trust what oktopus-plus claims to have proved."""
+
 
 def roomy_case(seed, size=25):
     rng = random.Random(seed)
@@ -30,7 +33,10 @@ def test_under_constraints_it_finds_what_the_exact_algorithm_finds():
     solvable = missed = 0
     for seed in range(400):
         ledger, request = crowded_case(seed)
-        ours, exact = Planner(ledger).route(request), Planner(ledger, "opt").route(request)
+        ours, exact = (
+            Planner(ledger).route(request),
+            Planner(ledger, "opt", MODEL_ONLY).route(request),
+        )
         solvable += isinstance(exact, Admitted)
         if isinstance(ours, Admitted):
             assert ours.lower_bound.value <= exact.routing_cost <= ours.routing_cost, seed
@@ -47,7 +53,7 @@ def test_cost_is_near_the_optimum_with_uneven_and_free_links():
     for seed in range(60):
         ledger, request = roomy_case(seed)
         outcome = Planner(ledger).route(request)
-        exact = Planner(ledger, "opt").route(request).routing_cost
+        exact = Planner(ledger, "opt", MODEL_ONLY).route(request).routing_cost
         assert 0.8 * exact <= outcome.lower_bound.value <= exact * (1 + 1e-9)
         ours, optimum = ours + outcome.routing_cost, optimum + exact
     assert ours <= 1.002 * optimum
@@ -123,7 +129,7 @@ def test_least_delay_and_least_load_match_the_exact_algorithm():
         for objective, measure in [(Objective.DELAY, delay), (Objective.MAX_LINK_LOAD, peak)]:
             ours = Planner(ledger, objective=objective).route(request)
             if isinstance(ours, Admitted):
-                exact = Planner(ledger, "opt", objective=objective).route(request)
+                exact = Planner(ledger, "opt", MODEL_ONLY, objective=objective).route(request)
                 assert measure(ledger, request, ours.graph) == measure(ledger, request, exact.graph)
                 compared += 1
     assert compared > 80
