@@ -22,7 +22,7 @@ from oktopus_ryu.formats.parsing.input_file import InputFile, Location
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NAME, MAX_NODES
 from oktopus_ryu.formats.parsing.names import parse_name, parse_node
 from oktopus_ryu.formats.parsing.quantities import parse_capacity, parse_delay, parse_number
-from oktopus_ryu.formats.text import counted, shown
+from oktopus_ryu.formats.text import counted, printable, shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import DEFAULT_CAPACITY, DEFAULT_DELAY, Link, Network, Node
 from oktopus_ryu.model.units import format_rate
@@ -51,6 +51,7 @@ ATTRIBUTE_NAMES = {
     for name, others in (*NODE_ATTRIBUTES.items(), *EDGE_ATTRIBUTES.items())
     for each in (name, *others.split())
 }
+_GENERIC_NAMES = ("topology", "topo", "network", "net", "graph", "map", "data", "input", "stdin")
 
 
 class AttributedNode(NamedTuple):
@@ -76,6 +77,8 @@ class AttributedGraph:
     edges: list[AttributedEdge] = field(default_factory=list)
     ignore_direction: bool = False
     """Whether a directed edge with no reverse is read as a link that runs both ways."""
+    attributes: dict[str, object] = field(default_factory=dict)
+    """Those of the graph itself, by their names in lower case."""
 
     def add_node(self, node: AttributedNode) -> None:
         if len(self.nodes) == MAX_NODES:
@@ -90,6 +93,11 @@ class AttributedGraph:
         self.edges.append(edge._replace(attributes=_recognised(edge.attributes, EDGE_ATTRIBUTES)))
 
     def network(self, name: str) -> Network:
+        """`name` is the file's. It tells copies apart, so it counts unless it says nothing."""
+        if name.lower() in _GENERIC_NAMES:
+            own = (self.attributes.get(key) for key in ("name", "label", "network"))
+            names = (each.strip() for each in own if isinstance(each, str))
+            name = printable(next(filter(None, names), name))[:MAX_NAME]
         instances = InstanceCollector(self.file)
         nodes = self._nodes(instances)
         reader = _LinkReader(self.file, Network(nodes))

@@ -31,7 +31,8 @@ def read_gml(file: InputFile) -> AttributedGraph:
     if len(graphs) != 1:
         file.abort((), f'a GML file holds one "graph [ ... ]", but this has {len(graphs)}.')
     graph = AttributedGraph(file, ignore_direction=_attributes(top).get("creator") == "yFiles")
-    directed = _attributes(graphs[0]).get("directed") == "1"
+    graph.attributes.update(_attributes(graphs[0]))
+    directed = graph.attributes.get("directed") == "1"
     for line, key, value in graphs[0]:
         if key not in ("node", "edge") or not isinstance(value, list):
             continue

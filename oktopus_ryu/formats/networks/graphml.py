@@ -121,6 +121,9 @@ class _Reader:
             case "data", "node" | "edge" if text:
                 key = element.attributes.get("key", "")
                 parent.data[self._key_names.get(key, key)] = text
+            case "data", "graph" if len(self._open) == 2:
+                key = element.attributes.get("key", "")
+                self._graph.attributes[self._key_names.get(key, key)] = text
             case "NodeLabel" | "EdgeLabel", _ if text:
                 if owner := self._innermost("node", "edge"):
                     owner.data.setdefault("label", text)

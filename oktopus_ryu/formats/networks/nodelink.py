@@ -25,6 +25,8 @@ def is_node_link(document: object) -> TypeGuard[dict[str, Any]]:
 
 def read_node_link(file: InputFile, document: dict[str, Any]) -> AttributedGraph:
     graph = AttributedGraph(file)
+    if isinstance(own := document.get("graph"), dict):
+        graph.attributes.update(own)
     directed = False
     with file.collect_faults(("directed",), "directed"):
         directed = parse_flag(document.get("directed", False))
