@@ -18,15 +18,14 @@ PATH=$PATH:/usr/sbin:/sbin
 # Emulation tests mostly wait, so two files run at once. Those of one file share their network.
 export PYTEST_ADDOPTS="--numprocesses=2 --dist=loadfile ${PYTEST_ADDOPTS:-}"
 
-# A Debian package, then the commands of which any one shows that it is not needed.
+# A Debian package, then the command that shows that it is not needed.
 EMULATION_TOOLS=(
     "mininet mnexec" "openvswitch-switch ovs-vswitchd" "iperf iperf" "ethtool ethtool"
     "iproute2 ip" "procps sysctl" "iputils-ping ping"
 )
 VIDEO_TOOLS=("ffmpeg ffmpeg" "nftables nft")
 TEST_TOOLS=(
-    "tshark tshark" "chromium chromium chromium-browser" "chromium-driver chromedriver"
-    "curl curl" "openssl openssl" "shellcheck shellcheck" "busybox busybox"
+    "tshark tshark" "curl curl" "openssl openssl" "shellcheck shellcheck" "busybox busybox"
 )
 
 # Standard output belongs to the command, which may print JSON.
@@ -74,13 +73,10 @@ apt_install() {
 }
 
 need_tools() {
-    local entry package commands command missing=()
+    local entry package command missing=()
     for entry in "$@"; do
-        read -r package commands <<< "$entry"
-        for command in $commands; do
-            if has "$command"; then continue 2; fi
-        done
-        missing+=("$package")
+        read -r package command <<< "$entry"
+        has "$command" || missing+=("$package")
     done
     ((${#missing[@]} == 0)) || apt_install "${missing[@]}"
 }
@@ -93,6 +89,21 @@ need_etcd() {
         if [ -d /run/systemd/system ]; then systemctl stop etcd; else invoke-rc.d etcd stop; fi
         if command -v systemctl; then systemctl disable etcd; else update-rc.d etcd disable; fi
     ' > /dev/null || say "could not turn off the etcd service, which Oktopus does not need."
+}
+
+has_browser() { "$venv/bin/python" -P "$root/tests/web/find_browser.py"; }
+
+# Ubuntu has Chromium only as a snap, which a container cannot run. The other tests go on without.
+need_browser() {
+    ! has_browser || return 0
+    if has apt-get && ! grep -qsE '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then
+        apt_install chromium chromium-driver
+    elif has snap; then
+        say "installing the snap: chromium"
+        (as_root "for snap" snap install chromium >&2) || true
+    fi
+    has_browser || say "found no working Chromium with its driver, so the dashboard's tests" \
+        "will be skipped, or will fail if CI is set."
 }
 
 is_new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null; }
@@ -222,6 +233,7 @@ case ${1:-} in
         need_tools "${EMULATION_TOOLS[@]}" "${VIDEO_TOOLS[@]}" "${TEST_TOOLS[@]}"
         need_etcd
         need_packages ryu,etcd,dev
+        need_browser
         compile_solver
         run_checks "${@:2}"
         ;;

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 NOBODY = 65534
 REAL = "bash cat chmod cksum cp dirname find flock grep ls mkdir realpath rm sed sh tee touch"
 EMULATION = "mnexec ovs-vswitchd iperf ethtool ip sysctl ping"
-TESTING = "etcd ffmpeg nft tshark chromium chromedriver curl openssl shellcheck busybox"
+TESTING = "etcd ffmpeg nft tshark curl openssl shellcheck busybox"
 
 # Any tool: notes its call, and fails if that holds the word in $FAIL.
 FAKE = r"""#!/bin/sh
@@ -37,6 +37,8 @@ class FakeMachine:
             shutil.copytree(ROOT / name, self.checkout / name)
         for name in ("run.sh", "pyproject.toml", "setup.py"):
             shutil.copy(ROOT / name, self.checkout)
+        script = self.checkout / "run.sh"
+        script.write_text(script.read_text().replace("/etc/os-release", str(home / "os-release")))
         for name in ("emulation", "model"):
             (self.checkout / "tests" / name).mkdir(parents=True)
         for tool in REAL.split():
@@ -166,6 +168,25 @@ def test_ffmpeg_and_nftables_are_installed_where_they_are_needed(machine, comman
         f"Debian packages: ffmpeg{'' if has_nft else ' nftables'}"
         in machine.run(*command.split()).stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("system", "tools", "installs"),
+    [
+        ("ID=debian", "snap", [" apt chromium chromium-driver"]),
+        ("ID=ubuntu\nID_LIKE=debian", "snap", [" snap install chromium"]),
+        ('ID=pop\nID_LIKE="ubuntu debian"', "", []),
+    ],
+)
+def test_chromium_comes_from_where_the_system_has_it(machine, system, tools, installs):
+    (machine.home / "os-release").write_text(system)
+    machine.provide(f"{EMULATION} {TESTING} {tools}")
+    result = machine.run("test", FAIL="find_browser")
+    for call, ending in zip(machine.calls("chromium"), installs, strict=True):
+        assert call.endswith(ending)
+    assert result.returncode == 0 and "no working Chromium" in result.stderr
+
+    assert "Chromium" not in machine.run("test").stderr and not machine.calls("chromium")
 
 
 def test_only_the_emulation_tests_run_under_sudo(machine):

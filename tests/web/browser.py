@@ -1,7 +1,6 @@
 """The dashboard in headless Chromium."""
 
 import os
-import shutil
 from contextlib import contextmanager
 
 import pytest
@@ -10,6 +9,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
 from mininet_scripts.waiting import wait_for
+from tests.web.find_browser import find_browser
 
 _FLAGS = (
     "--headless",
@@ -28,15 +28,15 @@ _FLAGS = (
 @contextmanager
 def chromium():
     """Skips where the browser is missing, except in CI."""
-    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (browser and driver):
+    if not (browser := find_browser()):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver")
     options = webdriver.ChromeOptions()
-    options.binary_location = browser
+    if browser.binary:
+        options.binary_location = browser.binary
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     for flag in (*_FLAGS, *(["--no-sandbox"] if os.geteuid() == 0 else [])):
         options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+    with webdriver.Chrome(options, webdriver.ChromeService(browser.driver)) as session:
         yield Page(session)
 
 
