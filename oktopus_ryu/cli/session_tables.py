@@ -7,6 +7,7 @@ from oktopus_ryu.cli.tables import (
     align_columns,
     format_number,
     links_text,
+    lower_bound_text,
     print_text,
     unprotected_line,
 )
@@ -24,6 +25,7 @@ from oktopus_ryu.formats.route import (
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.addresses import ip_version
 from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.stages import Branch
 from oktopus_ryu.model.units import format_rate
@@ -107,7 +109,7 @@ def print_session(session: Json, network: Network) -> None:
         "Delay limit": "max_delay" in session and f"{session['max_delay']:g} ms",
         "Hop limit": str(session.get("max_hops", "")),
         "Routing cost": format_number(session["routing_cost"]),
-        "Lower bound": bound and f"{format_number(bound['value'])} ({bound['of']})",
+        "Lower bound": bound and lower_bound_text(Bound(**bound)),
     }
     warnings = [("Warning", printable(each)) for each in session.get("warnings", ())]
     table = align_columns([(term, value) for term, value in facts.items() if value] + warnings)

@@ -17,7 +17,7 @@ from oktopus_ryu.formats.route import (
 )
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.network import Host, Instance, LinkKey, Network
-from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
+from oktopus_ryu.model.outcome import Admitted, Bound, Outcome, Plan, Refused
 from oktopus_ryu.model.policy import Policy
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.units import format_rate
@@ -26,8 +26,8 @@ from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 
 _ASCII_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
 _GAP_LEGEND = (
-    "Gap is the most by which a cost exceeds the least possible. "
-    "It includes going round busy links, unless --set load_aware=false."
+    "Gap: the route costs at most this much more than the cheapest. "
+    "It may be avoiding busy links; --set load_aware=false turns that off."
 )
 _MAX_ROWS = 20
 _MAX_ROUTE_LINES = 60
@@ -231,9 +231,9 @@ def _protection_summary(plan: Plan, protected: Sequence[Admitted]) -> list[tuple
     return [
         ("Protection cost", cost),
         (
-            "Extra entries",
-            f"{len(detours):,} for the sessions and {shared:,} that they share, "
-            f"on top of {plain:,}",
+            "Extra flow entries",
+            f"{len(detours):,} for single sessions and {shared:,} shared, "
+            f"on top of {plain:,} without protection",
         ),
         ("Fully protected", f"{whole:,} of {counted(len(protected), 'session')}"),
     ]
@@ -245,15 +245,14 @@ def _summary(plan: Plan, protected: Sequence[Admitted]) -> list[tuple[str, str]]
         ("Admitted", f"{len(plan.admitted):,} of {counted(len(plan.outcomes), 'session')}"),
         ("Bandwidth", f"{format_rate(plan.admitted_bandwidth)} of {asked}"),
     ]
-    if any(outcome.session.value != 1 for outcome in plan.outcomes):
+    if valued := any(outcome.session.value != 1 for outcome in plan.outcomes):
         offered = sum(outcome.session.value for outcome in plan.outcomes)
         rows.append(("Value", f"{format_number(plan.admitted_value)} of {format_number(offered)}"))
     if plan.upper_bound:
-        rows.append(
-            ("Upper bound", f"{format_number(plan.upper_bound.value)} ({plan.upper_bound.of})")
-        )
+        meaning = f"no plan could admit more {'value' if valued else 'sessions'}"
+        rows.append(("Upper bound", f"{format_number(plan.upper_bound.value)} ({meaning})"))
     if plan.gap is not None:
-        rows.append(("Proven gap", f"{plan.gap:.2%}"))
+        rows.append(("Proven gap", f"{plan.gap:.2%} (no plan could be better by more)"))
     return [
         *rows,
         (
@@ -264,6 +263,13 @@ def _summary(plan: Plan, protected: Sequence[Admitted]) -> list[tuple[str, str]]
         ("Busiest link", f"{plan.max_link_load:.2%} full"),
         ("Solved", f"by {plan.algorithm} in {plan.solve_seconds:.3f} s"),
     ]
+
+
+def lower_bound_text(bound: Bound) -> str:
+    if bound.of.removeprefix("the ").startswith("routing cost"):
+        keeps = " that keeps the installed branches" if "installed" in bound.of else ""
+        return f"{format_number(bound.value)} (no route{keeps} could cost less)"
+    return f"{format_number(bound.value)} (no route could do better on the {bound.of})"
 
 
 def format_number(value: float) -> str:

@@ -13,7 +13,7 @@ from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.stages import Rates
 from oktopus_ryu.model.units import format_rate
 
-ROUTE_LEGEND = "[service] is passed on the node before it; * marks a destination."
+ROUTE_LEGEND = "[service] runs on the node before it; * marks a destination."
 
 
 def route_lines(

@@ -63,7 +63,8 @@ def test_a_batch_weighs_values_and_reports_its_bound(oktopus):
     line = "plan n.yaml --sessions s.csv --batch --algorithm opt"
     summary = json.loads(oktopus(f"{line} --json")[1])["summary"]
     assert summary["admitted_value"] == 5 <= summary["upper_bound"]["value"]
-    assert "Value 5 of 6 Upper bound" in " ".join(oktopus(line)[1].split())
+    words = " ".join(oktopus(line)[1].split())
+    assert "Value 5 of 6 Upper bound 5 (no plan could admit more value)" in words
 
 
 def test_a_picture_is_written(oktopus):
@@ -123,7 +124,7 @@ def test_a_detour_shows_in_the_gap_and_is_explained(oktopus):
     _, out, _ = oktopus("plan n.yaml --sessions s.csv")
     assert "100.0%" in out
     assert "load_aware=false" in out
-    assert "Gap is" not in oktopus("plan n.yaml --sessions s.csv --set load_aware=false")[1]
+    assert "Gap:" not in oktopus("plan n.yaml --sessions s.csv --set load_aware=false")[1]
 
 
 def test_the_forecast_defaults_to_the_number_of_requests(oktopus):

@@ -43,7 +43,7 @@ def test_a_plan_says_what_protection_costs_and_what_it_leaves_out(oktopus, write
         "232.1.1.3 b 1 3 Mbit/s 1 3,000,000",
         "232.1.1.1 unprotected: c → d",
         "Protection cost 9,000,000 for spare bandwidth, 112.5% of the routing cost",
-        "Extra entries 2 for the sessions and 1 that they share, on top of 7",
+        "Extra flow entries 2 for single sessions and 1 shared, on top of 7 without protection",
         "Fully protected 1 of 2 sessions",
     } <= set(lines)
     assert not any(line.startswith("without") for line in lines)
@@ -69,7 +69,7 @@ def test_the_extra_entries_are_those_that_rules_prints(oktopus):
         return sum(len(each["flows"]) for each in switches["switches"])
 
     lines = lines_of(oktopus("plan six-services --algorithm spt --protect"))
-    (words,) = (line.split() for line in lines if line.startswith("Extra entries"))
+    (words,) = (line.split() for line in lines if line.startswith("Extra flow entries"))
     own, shared, _ = (int(word) for word in words if word.isdigit())
     assert flows("--protect") - flows("") == own + shared > 0
 

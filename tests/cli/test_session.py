@@ -161,6 +161,10 @@ def test_a_removal_that_a_switch_has_yet_to_confirm_is_not_called_done(run, rig)
     assert "232.1.1.1" in run("list --state removing").out
 
 
+def test_the_lower_bound_is_said_in_plain_words(run):
+    assert "(no route could cost less)" in run(ADD).out
+
+
 def test_police_is_set_shown_and_unset(run, rig):
     def policers():
         return [meter[1:] for meter in rig.net.switches["a"].meters.values() if meter[0] & 1]
