@@ -3,7 +3,7 @@
 On each page, in order and in one new folder: a block with title="NAME" is saved as that file, a
 python block is run, and so is each `$ oktopus` line of a console block. What a console block shows
 after a command must be in its output. Blocks marked sh need root, a controller or minutes; the
-emulation tests cover those.
+emulation tests take those from the pages with `examples`.
 """
 
 import re
@@ -22,9 +22,26 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^( *)```(\w+)(?: title="([^"]+)")?\n(.*?)^\1```', re.MULTILINE | re.DOTALL)
 
 
-def blocks(page):
-    for indent, language, title, body in BLOCK.findall(page.read_text()):
+def blocks(page, heading=None):
+    """The language, title and text of each block; or of those between a heading and the next."""
+    text = page.read_text()
+    if heading:
+        text = re.split(r"(?m)^##+ ", re.split(f"(?m)^#+ {re.escape(heading)}\n", text)[1])[0]
+    for indent, language, title, body in BLOCK.findall(text):
         yield language, title, re.sub(f"(?m)^{indent}", "", body)
+
+
+def save_files(name, folder):
+    """Save the files that a page gives."""
+    for _, title, body in blocks(ROOT / "docs" / name):
+        if title:
+            (folder / title).write_text(body)
+
+
+def examples(name, heading):
+    """The blocks under a page's heading that are not files, with continued lines joined."""
+    found = blocks(ROOT / "docs" / name, heading)
+    return [body.replace("\\\n", "").strip() for _, title, body in found if not title]
 
 
 def has_examples(page):

@@ -5,8 +5,10 @@ import os
 import pty
 import re
 import select
+import shlex
 import subprocess
 import sys
+import termios
 from contextlib import closing, contextmanager, suppress
 
 from mininet_scripts.sandbox.namespaces import Sandbox
@@ -74,10 +76,31 @@ class Machine(Sandbox):
         with closing(Terminal(self, command)) as terminal:
             yield terminal
 
+    def shell(self, script):
+        """A terminal on which lines from the manual are typed, with this checkout's programs."""
+        # After an exception, mn would delete files in the /tmp that we share with the real machine.
+        (self.home / "careful.py").write_text("def cleanup():\n    pass\n")
+        for typed, meant in (
+            ("sudo mn ", "mn --custom careful.py "),
+            ("sudo ", ""),
+            ("./run.sh ", "oktopus "),
+            (".venv/bin/", ""),
+        ):
+            script = script.replace(typed, meant)
+        programs = shlex.quote(os.path.dirname(sys.executable))
+        return self.terminal("bash", "-ec", f"set -o pipefail; PATH={programs}:$PATH; {script}")
+
+    def run_shell(self, script):
+        """Type lines that must succeed, and return what they print."""
+        with self.shell(script) as terminal:
+            assert terminal.wait() == 0, terminal.screen
+            return terminal.screen
+
 
 class Terminal:
     def __init__(self, machine, command):
         self.descriptor, far_end = pty.openpty()
+        termios.tcsetwinsize(far_end, (24, 200))  # A line that scrolled would have no whole echo.
         self.process = machine.popen(
             *("setsid", "--ctty", *command),
             **dict.fromkeys(("stdin", "stdout", "stderr"), far_end),
@@ -108,9 +131,35 @@ class Terminal:
         self.expect(re.escape(line[:20]))  # Its echo, which comes after any earlier prompt.
         return self.expect("mininet> ")
 
+    def follow(self, transcript):
+        """Type each `mininet> ` line from the manual, and wait for the output shown after it."""
+        for step in transcript.split("mininet> ")[1:]:
+            line, *shown = step.splitlines()
+            start = self._seen
+            self.enter(line)
+            if listener := re.match(r"(\w+) iperf -s .*-B (\S+)", line):
+                self.enter_until(f"{listener[1]} ip maddress", listener[2])
+            for text in shown:
+                if line.startswith("sh "):  # What it reads may not have been written yet.
+                    self.enter_until(line, text)
+                else:
+                    wait_for(lambda t=text, at=start: t in self._read()[at:], text, 90)
+
+    def enter_until(self, line, text):
+        wait_for(lambda: text in self.enter(line), f"{text} from `{line}`")
+
+    def leave(self):
+        self.type("exit\n")
+        assert self.wait() == 0
+
     def wait(self):
         """The exit status."""
-        wait_for(lambda: self._read() and self.process.poll() is not None, "the end", 90)
+
+        def ended():
+            self._read()  # A full terminal would block the process.
+            return self.process.poll() is not None
+
+        wait_for(ended, "the end", 90)
         assert "Traceback" not in self._read()
         return self.process.returncode
 

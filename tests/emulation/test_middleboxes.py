@@ -3,7 +3,6 @@
 import re
 import socket
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import pytest
 
@@ -17,11 +16,11 @@ from tests.builders import session
 from tests.emulation import faults
 from tests.emulation.harness import running
 from tests.emulation.test_chain_changes import assert_moved_through, send_signature
+from tests.test_docs import save_files
 from vnf_stubs import probe
 from vnf_stubs.catalog import PLUGIN_FOLDER
 
 GROUP, GROUP6 = "232.1.1.1", "ff15::1"
-PAGE = Path(__file__).parents[2] / "docs" / "services.md"
 NETWORK = """
 nodes:
   a: {}
@@ -62,8 +61,7 @@ ETH_P_ALL = 3
 def shared_lab(tags, tmp_path_factory):
     folder = tmp_path_factory.mktemp("boxes")
     (folder / "boxes.yaml").write_text(NETWORK)
-    [script] = re.findall(r'```sh title="wire.sh"\n(.*?)```', PAGE.read_text(), re.DOTALL)
-    (folder / "wire.sh").write_text(script)
+    save_files("services.md", folder)
     (folder / "wire.sh").chmod(0o755)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(PLUGIN_FOLDER, str(folder))

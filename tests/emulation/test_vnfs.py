@@ -1,8 +1,7 @@
-"""The VNFs behind real switches, set up by the files that docs/vnfs.md shows."""
+"""The VNFs behind real switches, and the plugin of docs/services.md."""
 
 import re
 import socket
-from pathlib import Path
 
 import pytest
 
@@ -10,25 +9,42 @@ from mininet_scripts.traffic.multicast import family_of, join
 from mininet_scripts.traffic.traffic_counter import PORT
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.formats.networks.loading import load_network
-from oktopus_ryu.model.network import Instance, Network
 from tests.builders import session
 from tests.emulation.harness import running
+from tests.test_docs import save_files
 from vnf_stubs.catalog import PLUGIN_FOLDER
 
 GROUP, GROUP6 = "232.1.1.1", "ff15::1"
-PAGE = Path(__file__).parents[2] / "docs" / "vnfs.md"
+NETWORK = """
+nodes:
+  a: {services: [vt, nat]}
+  b:
+    services:
+      firewall:
+        settings:
+          rules:
+            - {action: drop, destination: 232.9.0.0/16}
+            - {action: drop, destination: "ff15:9::/32"}
+            - {action: accept, protocol: udp, destination_port: 5000-5010}
+          default: drop
+      ids:
+        settings:
+          signatures: [{name: marker, text: "do not forward"}, {name: sled, hex: "90 90 90 90"}]
+      monitor: {settings: {alert_above_mbps: 5}}
+      transcoder: {settings: {bits: 2}}
+      limit: {settings: {plugin: "limit:SizeLimit", max_bytes: 2000}}
+links: [[a, b]]
+"""
 
 
 @pytest.fixture(scope="module")
 def shared_lab(tags, tmp_path_factory):
     folder = tmp_path_factory.mktemp("vnfs")
-    for name, text in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', PAGE.read_text(), re.DOTALL):
-        (folder / name).write_text(text)
-    guarded, sampled = (load_network(str(folder / f"{n}.yaml")) for n in ("guarded", "sampled"))
-    instances = [*guarded.instances, *sampled.instances, Instance("a", "vt"), Instance("a", "nat")]
+    save_files("services.md", folder)
+    (folder / "vnfs.yaml").write_text(NETWORK)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(PLUGIN_FOLDER, str(folder))
-        with running(Network(guarded.nodes, guarded.links, instances), tags) as lab:
+        with running(load_network(str(folder / "vnfs.yaml")), tags) as lab:
             yield lab
 
 
@@ -135,10 +151,9 @@ def test_iperf_reads_a_transcoded_stream(lab):
     assert lost == 0 and 30 <= total <= 32
 
 
-def test_the_documented_plugin_runs(lab):
-    admit(lab, "sampler")
-    with lab.probes(GROUP, "a", "b", count=20) as probes:
-        probes.wait_until_sent()
-    assert sorted(probes.numbers("b")) == [3, 7, 11, 15, 19]
-    assert probes.trails("b") == {("sampler",)}
-    wait_for_counters(lab, "sampler", seen=20, dropped=15)
+def test_the_documented_plugin_drops_what_exceeds_its_setting(lab):
+    admit(lab, "limit")
+    lab.send(GROUP, "a", "b", size=1900).assert_delivered("limit")
+    blocked = lab.send(GROUP, "a", "b", size=3000, patience=0)
+    wait_for_counters(lab, "limit", too_large=20, dropped=20)
+    assert blocked.arrivals["b"] == []

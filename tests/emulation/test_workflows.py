@@ -12,6 +12,7 @@ import pytest
 from mininet_scripts.network.openvswitch import OpenVSwitch
 from mininet_scripts.waiting import wait_for
 from tests.emulation.commands import OKTOPUS, TRIANGLE
+from tests.test_docs import examples
 
 RYU_MANAGER = Path(sys.executable).with_name("ryu-manager")
 SESSION = "/api/v1/sessions/232.1.1.1"
@@ -19,14 +20,14 @@ SESSION = "/api/v1/sessions/232.1.1.1"
 needs_ryu = pytest.mark.skipif(not find_spec("ryu"), reason="ryu-manager needs the extra `ryu`")
 
 
-def ryu_manager(machine, *arguments):
-    (machine.home / "oktopus.conf").write_text("[oktopus]\nnetwork = ring\n")
-    return machine.terminal(RYU_MANAGER, "--config-file", "oktopus.conf", *arguments)
+def ryu_manager(machine, more_arguments):
+    (script,) = examples("emulation.md", "Two terminals")
+    return machine.shell(f"{script} {more_arguments}")
 
 
 def iperf_by_hand(mininet):
     mininet.enter("h3 iperf -s -u -B 232.1.1.1 > received.txt &")
-    wait_for(lambda: "232.1.1.1" in mininet.enter("h3 ip maddress"), "iperf to join")
+    mininet.enter_until("h3 ip maddress", "232.1.1.1")
     mininet.enter("h1 iperf -c 232.1.1.1 -u -b 1M -t 1")
     counts = re.compile(r"(\d+)/ *(\d+) \(")
     lost, total = wait_for(lambda: counts.findall(mininet.enter("sh cat received.txt")), "iperf")[0]
@@ -35,27 +36,22 @@ def iperf_by_hand(mininet):
 
 @needs_ryu
 @pytest.mark.parametrize(
-    "arguments",
-    ["oktopus_ryu.app", "--observe-links oktopus_ryu.app ryu.topology.switches ryu.app.ofctl_rest"],
+    "arguments", ["", "ryu.topology.switches ryu.app.ofctl_rest --observe-links"]
 )
 def test_ryu_manager_and_mn(machine, arguments):
     OpenVSwitch(machine)
-    assert machine.oktopus("emulate", "ring", "--write-custom", "net.py").returncode == 0
-    # After an exception, mn would delete files in the /tmp that we share with the real machine.
-    (machine.home / "careful.py").write_text("def cleanup():\n    pass\n")
-    mn = ("mn", "--custom", "net.py,careful.py", "--topo", "oktopus", "--controller", "remote")
+    mn, add = examples("emulation.md", "With mn")
 
-    with ryu_manager(machine, *arguments.split()) as ryu:
+    with ryu_manager(machine, arguments) as ryu:
         ryu.expect("running on ryu")
-        with machine.terminal(*mn) as mininet:
+        with machine.shell(mn) as mininet:
             mininet.expect("mininet> ")
             wait_for(lambda: machine.get_json("/healthz").get("complete"), "discovery")
-            assert machine.oktopus("session", "add", "--sessions", "ring").returncode == 0
+            machine.run_shell(add)
             iperf_by_hand(mininet)
             if "ofctl_rest" in arguments:
                 assert sorted(machine.get_json("/stats/switches")) == [1, 2, 3, 4]
-            mininet.type("exit\n")
-            assert mininet.wait() == 0
+            mininet.leave()
         assert "eth" not in machine.run("ip", "link")
         assert "vnf_stubs" not in machine.run("sh", "-c", "cat /proc/[0-9]*/cmdline || true")
         ryu.type("\x03")
@@ -70,7 +66,7 @@ def test_ryu_manager_and_emulate(machine):
     absent = emulate("ring")
     assert absent.returncode == 1 and "--api" in absent.stderr
 
-    with ryu_manager(machine, "--observe-links", "oktopus_ryu.app") as ryu:
+    with ryu_manager(machine, "--observe-links") as ryu:
         ryu.expect("running on ryu")
         for done, status, words in (
             (emulate("triangle.yaml"), 2, "has another network"),
@@ -85,14 +81,12 @@ def test_ryu_manager_and_emulate(machine):
         assert [each["received"] == each["sent"] > 0 for each in receivers] == [True, True]
         assert machine.get_json("/api/v1/sessions")["sessions"] == []
 
-        command = (*OKTOPUS, "emulate", "ring", "--controller", "127.0.0.1:6653", "--keep")
-        with machine.terminal(*command) as mininet:
+        with machine.shell(*examples("emulation.md", "With emulate")) as mininet:
             mininet.expect("mininet> ")
             iperf_by_hand(mininet)
             second = emulate("ring")
             assert second.returncode == 1 and "already has switches" in second.stderr
-            mininet.type("exit\n")
-            assert mininet.wait() == 0
+            mininet.leave()
         ryu.type("\x03")
         assert ryu.wait() == 0
 
@@ -114,7 +108,8 @@ def test_keep_opens_a_prompt_that_shows_a_repair(machine):
         return {(hop["from"], hop["to"]) for hop in machine.get_json(SESSION)["links"]}
 
     before = machine.state()
-    with machine.terminal(*OKTOPUS, "emulate", "ring", "--keep") as mininet:
+    command, transcript = examples("emulation.md", "The prompt")
+    with machine.shell(command) as mininet:
         assert (
             "s2: switch s2, host h2 (10.0.0.2, fd00::2), VNF hosts s2_firewall"
             in mininet.expect("mininet> ")
@@ -122,14 +117,8 @@ def test_keep_opens_a_prompt_that_shows_a_repair(machine):
         assert "<html" in machine.get("/")
         assert ("s1", "s2") in route()
 
-        mininet.type("link s1 s2 down\n")
-        mininet.expect("controller: 232.1.1.1 is rerouted, on 3 links")
+        mininet.follow(transcript)
         assert ("s1", "s2") not in route()
-
-        mininet.enter("link s1 s2 up")
-        mininet.type("link s2 s2_firewall down\n")
-        mininet.expect('controller: "firewall" on s2 is down')
-        assert "232.1.1.1" in mininet.enter("sh ovs-ofctl -O OpenFlow13 dump-flows s1")
 
         mininet.type("h1 sh -c 'echo $((6 * 7)); exec sleep 1000'\n")
         mininet.expect("42")
@@ -148,8 +137,7 @@ def test_keep_opens_a_prompt_that_shows_a_repair(machine):
             assert second.wait() == 143
             assert termios.tcgetattr(second.descriptor)[3] & termios.ECHO
 
-        mininet.type("exit\n")
-        assert mininet.wait() == 0
+        mininet.leave()
     assert machine.state() == before
 
 
