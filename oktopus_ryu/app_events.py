@@ -5,8 +5,10 @@
     @set_ev_cls(app_events.EventSessionUpdate)
     def session_handler(self, ev): ...
 
-Sessions go in and come out as the REST API's JSON. An app that observes one of these events has
-`oktopus_ryu.app` loaded for it.
+Each request does what its REST route does, and sessions go in and come out as that API's JSON.
+`send_request` returns the reply once the switches have confirmed the change. After `send_event`,
+the reply comes as an event. An app that observes one of these events has `oktopus_ryu.app` loaded
+for it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -47,6 +49,8 @@ class EventRequest(_EventRequestBase):
 
 
 class EventSessionAddRequest(EventRequest):
+    """`session` is the body of a POST."""
+
     def __init__(self, session: Mapping[str, Any]) -> None:
         super().__init__()
         self.session = session

@@ -76,6 +76,8 @@ class FrameProcessor:
         return datagram.split(data) if datagram else (frame,)
 
     def counters(self) -> dict[str, int]:
+        """Whole datagrams and their bytes with the IP header; those that the VNF dropped; frames
+        with no valid IP packet or a conflicting fragment; datagrams that never became whole."""
         return {
             "packets": self._packets,
             "bytes": self._bytes,

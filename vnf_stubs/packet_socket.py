@@ -154,6 +154,7 @@ class PacketSocket:
             self._unsent += 1
 
     def counters(self) -> dict[str, int]:
+        """Frames lost because the receive queue was full, or the interface took no more."""
         # Reading the kernel's statistics resets them.
         _, overruns = struct.unpack("II", self._socket.getsockopt(_SOL_PACKET, _STATISTICS, 8))
         self._overruns += overruns

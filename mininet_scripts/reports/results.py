@@ -18,6 +18,7 @@ class ReceivedVideo:
     width: int
     height: int
     rate: int
+    """In bit/s."""
     picture: str | None
     """The file in which one picture was saved."""
 
@@ -107,6 +108,7 @@ class SessionResult:
         return self.answer if self.degraded_by else self.later_answer or self.answer
 
     def to_json(self) -> dict[str, Any]:
+        """`group` is the address that was used. `links` and `services` are as in `plan --json`."""
         head = {
             "id": self.session.id,
             "address": self.address,
@@ -138,15 +140,20 @@ class SessionResult:
 
 @dataclass(frozen=True)
 class EmulationResults:
+    """With `passed`, `strays` and `turns`, these are the top-level fields of `emulate --json`."""
+
     runtime: str
+    """ryu or os-ken."""
     tags: str
     algorithm: str
     datapath: str
+    """kernel or userspace."""
     switches: Mapping[str, str]
     hosts: Mapping[str, str]
     """The names in Mininet of each node's switch, and of each endpoint's host."""
     sessions: Sequence[SessionResult]
     notices: Sequence[str]
+    """What was not applied or was slowed, VNFs that crashed, and the controller's warnings."""
 
     @property
     def receivers(self) -> list[ReceiverCounts]:

@@ -23,7 +23,8 @@ PROTOCOLS = {4: igmp, 6: mld}
 _DEFAULT_IPV4 = ("203.0.113.254", igmp.UNSPECIFIED)
 """Without an address in the hosts' subnet, each query goes out twice. A snooping switch takes only
 the first for a router's (RFC 4541, 2.1.1), and a host that filters by reverse path hears only the
-second. The first is from a range for documentation, and loses elections to any private address."""
+second. The first is from a range for documentation, and loses elections to any private address.
+A Linux bridge that hears the second stops its own queries, however low its address."""
 _FIRST_RESPONSE_TIME = 1.0
 """The first query wants quick answers, as hosts may have joined before they could be heard."""
 _MAX_SOURCES_PER_QUERY = 64
