@@ -88,7 +88,7 @@ def time_alert(testbed: Testbed, stream: Stream) -> float:
         counter.listen(stream, "c")
         sending.start()
         try:
-            time.sleep(0.1 + random.uniform(0, heartbeat.INTERVAL))  # At any phase of it.
+            time.sleep(0.1 + random.uniform(0, heartbeat.INTERVAL))  # Anywhere between heartbeats.
             start = time.time()
             sender.sendto(b"cat /etc/passwd", (stream.address, PORT + 1))
             end = wait_for(first_scrubbed, "the other chain")

@@ -14,7 +14,7 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
-from workloads import files, parser_for
+from workloads import files, heading, parser_for, row
 
 COLUMNS = (
     *("Network", "Switches", "Tags", "Receivers", "Worst delivery", "Duplicates", "Strays"),
@@ -29,10 +29,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", default=["demo", "AttMpls", "Colt"])
     parser.add_argument("--tags", choices=("vlan", "nsh"), default="vlan")
     arguments = parser.parse_args()
-    print_row(COLUMNS)
-    print_row(("---",) * len(COLUMNS))
+    heading(*COLUMNS)
     for name in arguments.only:
-        print_row(measure(name, [*command(arguments.data, name), f"--tags={arguments.tags}"]))
+        row(*measure(name, [*command(arguments.data, name), f"--tags={arguments.tags}"]))
 
 
 def command(data: Path, name: str) -> list[str]:
@@ -69,10 +68,6 @@ def measure(name: str, arguments: list[str]) -> tuple[object, ...]:
         *(f"{end - start:.0f}" for start, end in pairwise(times)),
         *(f"{times[-1] - times[0]:.0f}", f"{load:.1f}"),
     )
-
-
-def print_row(cells: tuple[object, ...]) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":

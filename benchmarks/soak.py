@@ -183,7 +183,7 @@ def threads_and_memory(lab: Lab) -> tuple[int, float]:
 
 
 def report_packets(soak: Soak) -> None:
-    """Counts at the watched streams' own destinations. Those who join count only for faults."""
+    """Counts at the watched streams' own destinations. Joiners count only for bad packets."""
     lost: Counter[tuple[str, bool]] = Counter()
     expected = duplicates = off_chain = 0
     for i, (stream, request) in enumerate(zip(soak.streams, WATCHED, strict=True)):

@@ -98,7 +98,7 @@ def busiest_link(lab: Lab) -> tuple[frozenset[str], set[str]]:
 
 
 def lose_on_busiest_link(lab: Lab, sessions: list[Session]) -> None:
-    """A few streams get more datagrams, some too large for it. One core cannot forward more."""
+    """Give a few streams more datagrams, some too large for the link. More would fill a core."""
     link, crossing = busiest_link(lab)
     chosen = [each for each in sessions if each.id in crossing][:FAST_STREAMS]
     ids = {each.id for each in chosen}

@@ -22,6 +22,7 @@ from mininet_scripts.network.blueprint import HOST_INTERFACE
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.sandbox.sockets import enlarge_buffers
 from mininet_scripts.testbed import Testbed
+from mininet_scripts.traffic.multicast import join
 from mininet_scripts.traffic.traffic_counter import PORT
 from oktopus_ryu.model.network import Instance, Link, Network, Node
 from oktopus_ryu.model.session import Session
@@ -94,8 +95,7 @@ def measure(testbed: Testbed, service: str | None, rate: int, seconds: float) ->
     with testbed.open_socket("b", socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         enlarge_buffers(receiver)
         receiver.bind((GROUP, PORT))
-        membership = socket.inet_aton(GROUP) + bytes(4)
-        receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        join(receiver, GROUP)
         receiver.setblocking(False)
         sent, cpu = frames_sent(testbed), cpu_seconds(testbed, service)
         sender = testbed.sandbox.popen(

@@ -10,7 +10,7 @@ _MAX_WAITING = 512
 class FlaggedStreams:
     def __init__(self) -> None:
         self.urgent = False
-        """Whether one waits that the last heartbeat did not name, so the next should go early."""
+        """Whether the next heartbeat should go early, as the last left out a waiting stream."""
         self._waiting: dict[tuple[str, str], None] = {}
         self._last_named: list[tuple[str, str]] = []
 

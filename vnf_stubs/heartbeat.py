@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 ETHERTYPE = 0x88B5
 INTERVAL = 0.4
-"""Seconds between heartbeats, unless the controller asks for fewer."""
+"""Seconds between heartbeats, unless the controller asks for a shorter interval."""
 SHORTEST_INTERVAL = 0.02
-"""For a heartbeat that goes early, with a new alert. The switch's meter passes that many."""
+"""A heartbeat with a new alert goes early, but no sooner than the switch's meter allows."""
 MAX_COUNTERS = 32
 MAX_ALERTS = 4
 MAX_FLAGGED = 8
@@ -89,7 +89,7 @@ def encode_request(interval_ms: int) -> bytes:
 
 
 def decode_request(frame: bytes | memoryview) -> float | None:
-    """The seconds that a request asks for, within what a VNF does. None for any other frame."""
+    """The interval that a request asks for, clamped, in seconds. None for any other frame."""
     if frame[: len(_REQUEST)] != _REQUEST or len(frame) < len(_REQUEST) + 2:
         return None
     asked = int.from_bytes(frame[len(_REQUEST) :][:2]) / 1000

@@ -37,7 +37,7 @@ class Ids(Vnf):
         return clean or self._passes_matches
 
     def _report(self, name: str, packet: Packet) -> None:
-        """Only the text is held down. Every match renews the session's alert."""
+        """Every match renews the session's alert, but its text is logged only now and then."""
         self._suspicious = True
         self.counters[f"matches_{name}"] += 1
         now, key = monotonic(), (name, packet.destination)

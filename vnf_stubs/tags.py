@@ -31,8 +31,11 @@ def read_plain(frame: memoryview) -> tuple[int, int, int]:
 
 
 def read_proxied(frame: memoryview) -> tuple[int, int, int]:
-    """A host gains nothing by using the controller's address: the switch delivers no such frame
-    that comes back from a proxy."""
+    """As `read_plain`, but raises LivenessProbe for a frame from the controller's MAC address.
+
+    A host cannot bypass the VNF by forging that address: when such a frame comes back from a
+    proxy, the switch sends it only to the controller.
+    """
     if frame[6:12] == _CONTROLLER_MAC:
         raise LivenessProbe
     return read_plain(frame)

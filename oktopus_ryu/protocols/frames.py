@@ -35,7 +35,7 @@ class Frame(NamedTuple):
     """The one behind the outer tag."""
     payload: bytes
     data: bytes
-    """All of it."""
+    """The whole frame."""
 
 
 class IpPacket(NamedTuple):
@@ -48,7 +48,7 @@ class IpPacket(NamedTuple):
     """False for a fragment."""
 
     def checksum_is_right(self) -> bool:
-        """That of UDP or ICMPv6, which covers the addresses too."""
+        """Checks a UDP or ICMPv6 checksum, which covers the addresses too."""
         if ":" in self.source:
             header = _ipv6.ipv6(nxt=self.protocol, src=self.source, dst=self.destination)
         else:
@@ -61,7 +61,7 @@ class IpPacket(NamedTuple):
 
 
 def read_ethertype(frame: bytes) -> int:
-    """The first one, which may be that of a tag."""
+    """The outermost EtherType, which may be that of a tag."""
     return int.from_bytes(frame[ETHERNET_HEADER_SIZE - 2 : ETHERNET_HEADER_SIZE])
 
 

@@ -24,7 +24,7 @@ _lldp = load("lib.packet.lldp")
 
 MAX_AGE = 10.0
 SMALLEST_SIZE = 128
-"""Of a padded probe's payload. Any other is shorter."""
+"""The smallest payload of a padded probe. Every probe without padding is shorter."""
 
 _OUI = bytes.fromhex("024f4b")
 """A locally administered organisation id."""
@@ -40,7 +40,7 @@ class Probe(NamedTuple):
     dpid: int
     port: int
     trial: int = 0
-    """Not 0 if it measures the MTU. That is all that such a probe is believed for."""
+    """Not 0 in a probe of the MTU. Such a probe never counts as proof of a link."""
 
 
 class ProbeCodec:

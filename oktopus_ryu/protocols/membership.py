@@ -58,7 +58,7 @@ def older_report(group: str, version: int, leave: bool) -> Report:
 
 
 def is_leave(record: Record) -> bool:
-    """Whether an older version would say a record as a leave, and not as a report."""
+    """Whether an older version would send this record as a leave, and not as a report."""
     stops = (RecordType.CHANGE_TO_INCLUDE_MODE, RecordType.BLOCK_OLD_SOURCES)
     return record.type in stops and (record.type != stops[0] or not record.sources)
 

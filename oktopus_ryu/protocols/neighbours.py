@@ -23,13 +23,17 @@ CONTROLLER_LINK_LOCAL = "fe80::ffff:ffff:ffff:fffe"
 """So high that any other MLD querier wins the election."""
 
 _SOLICITED_NODE = IPv6Address("ff02::1:ff00:0")
-_SOLICITATIONS = (_icmpv6.ND_ROUTER_SOLICIT, _icmpv6.ND_ROUTER_ADVERT, _icmpv6.ND_NEIGHBOR_SOLICIT)
+_FROM_OWN_ADDRESS = (
+    _icmpv6.ND_ROUTER_SOLICIT,
+    _icmpv6.ND_ROUTER_ADVERT,
+    _icmpv6.ND_NEIGHBOR_SOLICIT,
+)
 _TARGET = slice(8, 24)
 """Of a Neighbour Advertisement."""
 
 
 def announced_address(frame: Frame, packet: IpPacket | None) -> str | None:
-    """None for any other frame, whose source may be far behind a router."""
+    """The sender's address in ARP or Neighbour Discovery. Other frames may have been routed."""
     with parsing():
         if frame.ethertype == ether_types.ETH_TYPE_ARP:
             message, _, _ = _arp.arp.parser(frame.payload)
@@ -37,7 +41,7 @@ def announced_address(frame: Frame, packet: IpPacket | None) -> str | None:
         if packet and packet.protocol == in_proto.IPPROTO_ICMPV6:
             if packet.payload[0] == _icmpv6.ND_NEIGHBOR_ADVERT:
                 return str(IPv6Address(packet.payload[_TARGET]))
-            if packet.payload[0] in _SOLICITATIONS:
+            if packet.payload[0] in _FROM_OWN_ADDRESS:
                 return packet.source
     return None
 

@@ -93,7 +93,7 @@ class SwitchPorts:
 
 
 def classifier_flows(ports: SwitchPorts) -> list[Flow]:
-    """Also the entries of table 1 that show the controller what no session takes from a host."""
+    """Table 0's entries, and those of table 1 that send hosts' new streams to the controller."""
 
     def control(port: int, match: Match) -> Flow:
         return ports.punt(CLASSIFIER_TABLE, _CONTROL_PRIORITY, port, match, control=True)

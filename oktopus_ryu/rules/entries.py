@@ -191,9 +191,9 @@ class GraphVersion(NamedTuple):
 
 
 FIXED = GraphVersion(0, 0)
-"""Stands in the cookies of the entries that belong to no session."""
+"""The version in the cookies of entries that belong to no session."""
 DROPPING = GraphVersion(0, 1)
-"""Stands in the cookies of the entries that drop and count a stream which no session takes."""
+"""The version in the cookies of entries that drop and count a stream without a session."""
 
 
 def versions_for(channel: Channel) -> range:

@@ -32,7 +32,7 @@ _MAY_HIDE_A_SESSION: list[Match] = [
     (*IPV4, ("ip_dst", Masked(0xE << 28, 0xF << 28))),
     (*IPV6, ("ipv6_dst", Masked(0xFF << 120, 0xFF << 120))),
 ]
-"""Multicast can come to light here, when a priority tag has been removed from two."""
+"""A frame with two tags can turn out to be multicast here, once its priority tag is removed."""
 _GROUP_BIT = 1 << 40
 _BROADCAST_OR_MULTICAST: Match = (("eth_dst", Masked(_GROUP_BIT, _GROUP_BIT)),)
 _ADDRESS_ANNOUNCEMENTS: list[Match] = [

@@ -31,12 +31,12 @@ TS_PACKET_BYTES = 188
 _TS_SYNC_BYTE = b"\x47"
 _DATAGRAM_BYTES = 7 * TS_PACKET_BYTES
 _PAYLOAD_SHARE = 0.92
-"""Of a frame on the wire, under IPv6 and NSH."""
+"""The share of a frame that is payload, with the largest headers: IPv6 and NSH."""
 _TS_OVERHEAD = 50_000
 """In bit/s: the tables, and the padding of each picture."""
 _MAX_STREAMS = 16
 _PIPE_BYTES = (2**20, 2**23)
-"""The most that anyone may ask for, and then what root may."""
+"""The pipe sizes to try: the largest that any user may set, and a larger one for root."""
 
 
 def output_options(group: str, port: int, rate: int, source: str | None = None) -> list[str]:

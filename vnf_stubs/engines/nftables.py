@@ -33,12 +33,12 @@ class NftablesEngine:
         try:
             index, *_ = [socket.if_nametoindex(port) for port in ports]
         except OSError:
-            raise EngineError(f"{' or '.join(ports)} is no interface. See `ip link`.") from None
+            raise EngineError(f"cannot find {' or '.join(ports)} in `ip link`.") from None
         name = f"oktopus{index}"
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda received, _: sys.exit(128 + received))
         try:
-            _remove(name)  # A process that was killed has left them.
+            _remove(name)  # A killed process leaves its bridge and its table behind.
             # The rules come first, so that no packet crosses the bridge unfiltered.
             _run("nft", "-f", "-", text=self.ruleset(name, index))
             _run("ip", "-batch", "-", text="\n".join(_bridge_commands(name, ports)))

@@ -19,8 +19,8 @@ _UNHEARD_FOR = 0.9
 _SEARCH_INTERVAL = 1.9
 """Between such probes from a port without a link."""
 _REMINDER_INTERVAL = 20.0
-_LASTING = 5.0
-"""Seconds for which a refusal must stand before it is reported, and then outlasts its cause."""
+_REFUSAL_TIME = 5.0
+"""Seconds that a refusal must last to be reported. It stays listed this long after it ends."""
 
 
 class Bridges:
@@ -37,7 +37,7 @@ class Bridges:
         context.bus.subscribe(NetworkShrank, self._on_network_shrank)
 
     def needs_probe(self, port: SwitchPort) -> bool:
-        """Whether the probe that this port is sending should have a twin that passes bridges."""
+        """Whether this port should now also send a probe that passes bridges."""
         now = self._context.now
         if port in self._topology.link_at:
             return not self._is_direct(port)
@@ -57,7 +57,7 @@ class Bridges:
 
     def may_link(self, near: SwitchPort, far: SwitchPort) -> bool:
         """Whether two ports that only a bridge joins are to be taken for a new cable's ends."""
-        if not (reason := self._objection(near, far)):
+        if not (reason := self._why_not_a_link(near, far)):
             return True
         ends = " and ".join(map(_name, sorted((near, far))))
         message = f"a bridge joins {ends}, and is not used as a link: {reason}"
@@ -66,9 +66,9 @@ class Bridges:
         return False
 
     def refusals(self) -> list[str]:
-        recent = self._context.now - _LASTING
+        recent = self._context.now - _REFUSAL_TIME
         self._refusals = {m: times for m, times in self._refusals.items() if times[1] > recent}
-        return [m for m, (first, last) in self._refusals.items() if last - first > _LASTING]
+        return [m for m, (first, last) in self._refusals.items() if last - first > _REFUSAL_TIME]
 
     def _on_network_shrank(self, event: NetworkShrank) -> None:
         for times in (self._heard_directly, self._next_search, self._next_reminder):
@@ -77,7 +77,7 @@ class Bridges:
     def _is_direct(self, port: SwitchPort) -> bool:
         return self._context.now < self._heard_directly.get(port, 0.0) + self._unheard_for
 
-    def _objection(self, near: SwitchPort, far: SwitchPort) -> str | None:
+    def _why_not_a_link(self, near: SwitchPort, far: SwitchPort) -> str | None:
         topology, ends = self._topology, sorted((near, far))
         for end in ends:
             key = topology.link_at.get(end)
@@ -97,7 +97,7 @@ class Bridges:
         )
 
     def _has_hosts(self, port: SwitchPort) -> bool:
-        """A bridge has link-local addresses of its own."""
+        """Link-local addresses do not count, as a bridge has such addresses of its own."""
         heard = (not ip_address(each).is_link_local for each in self._hosts.addresses_on(*port))
         return self._topology.wiring.host_ports.get(port[0]) == port[1] or any(heard)
 

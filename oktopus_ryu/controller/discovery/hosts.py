@@ -40,7 +40,7 @@ _CONFLICT_REMINDER = 60.0
 class Sighting:
     endpoint: Endpoint
     mac: int | None
-    """None for an address that only the store has told of."""
+    """None for an address that was restored from the store and has not been heard since."""
     time: float
 
 
@@ -78,7 +78,7 @@ class HostTable:
         self._macs = _Sightings[tuple[int, int]](MAX_HOSTS)
         """By VLAN and MAC address."""
         self._addresses = _Sightings[str](MAX_ADDRESSES)
-        """An address outlasts its port, so that its sessions wait there until it shows again."""
+        """Kept when their port goes down, so that their sessions stay until the host is found."""
         self._being_checked: set[str] = set()
         self._next_conflict_warning = 0.0
         context.bus.subscribe(EndpointDown, self._on_endpoint_down)
@@ -173,6 +173,7 @@ class HostTable:
         for vlan, mac in list(self._macs.on_port[endpoint[:2]]):
             self._macs.remove((vlan, mac))
             self._context.bus.publish(HostLost(vlan, mac))
-        if endpoint.port in self._roles.ports(endpoint.node).links:  # They were never there.
+        # On a port that turns out to be a link, the addresses were those of hosts elsewhere.
+        if endpoint.port in self._roles.ports(endpoint.node).links:
             for address in list(self._addresses.on_port[endpoint[:2]]):
                 self._addresses.remove(address)

@@ -38,7 +38,7 @@ class InstanceMonitor:
         for key, port in topology.wiring.service_ports():
             self._ports[key[0]].setdefault(key, []).append(port)
         self._beating = {each.key for each in topology.listed.instances if each.heartbeat}
-        """Those that must send heartbeats, and the proxies and taps that have been heard to."""
+        """Those that must send heartbeats, and the proxies and taps that have sent one."""
         context.bus.subscribe(SwitchUp, self._on_switch_up)
         context.bus.subscribe(PortChanged, self._on_port_changed)
 
@@ -104,7 +104,7 @@ class InstanceMonitor:
             self._assess(switch, instance)
 
     def _assess(self, switch: Switch, instance: InstanceKey) -> None:
-        """By all but heartbeats."""
+        """Judge an instance by its ports and, if it sends no heartbeats, by its probes."""
         if failure := self._port_failure(switch, instance):
             self._topology.report_instance(instance, failure)
         elif instance not in self._beating:

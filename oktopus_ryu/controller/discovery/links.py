@@ -161,7 +161,7 @@ class LinkDiscovery:
         return [link for link in crossed if link in self._topology.links]
 
     def _check_timeout(self, key: LinkKey) -> bool:
-        """Fail the directions that have been silent for too long. Returns if one is suspect."""
+        """Fail the directions that have been silent for too long. True if one is suspect."""
         suspect = False
         for link in self._tested_directions(key):
             liveness = self._topology.links[link]

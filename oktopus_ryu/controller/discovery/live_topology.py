@@ -64,7 +64,7 @@ class LiveTopology:
         context.bus.subscribe(SwitchDown, lambda event: self._set_node(event.node, False))
 
     def restore(self, stored: Contents) -> None:
-        """After a restart, take what worked to be working until it shows otherwise."""
+        """After a restart, presume that stored links and instances work until they fail."""
         for dpid in stored.cabling.unlisted:
             self.switch(dpid)
         for cable in stored.cabling.cables:
@@ -117,14 +117,14 @@ class LiveTopology:
         return [self.links[link] for link in (key, reverse(key)) if link in self.links]
 
     def report_link(self, key: LinkKey, failure: str | None = None) -> None:
-        """Take in a sign that a link works, or else why it does not."""
+        """Record that a link works or, with `failure`, why it does not."""
         if liveness := self.links.get(key):
             up = self._report(liveness, failure, "link", f"link {link_name(key)}")
             if up is not None:
                 self._context.bus.publish(LinkUp(key) if up else LinkDown(key))
 
     def report_instance(self, key: InstanceKey, failure: str | None = None) -> None:
-        """Take in a sign that an instance works, or else why it does not."""
+        """Record that an instance works or, with `failure`, why it does not."""
         up = self._report(self.instances[key], failure, "service", f'"{key[1]}" on {key[0]}')
         if up is not None:
             self._context.bus.publish(InstanceUp(key) if up else InstanceDown(key))
@@ -170,7 +170,7 @@ class LiveTopology:
         self._context.bus.publish(CablingChanged())
 
     def may_be_link(self, node: str, port: int) -> bool:
-        """The ports that a file gives to hosts and services never are, so they cannot invent one.
+        """False for the file's ports for hosts and services, so that those cannot fake a link.
 
         On a switch that the file lacks, port 1 is only guessed to be the hosts'.
         """
@@ -201,7 +201,7 @@ class LiveTopology:
         return any(each.working and each.observed for each in self.both_directions(key))
 
     def _switches_see_failure(self, key: LinkKey) -> bool:
-        """A switch fails over when a port is not live. Without BFD, a silent link's ports are."""
+        """A switch fails over when a port is not live. Without BFD, a silent link stays live."""
         ports = ((end[0], self.wiring.link_ports[end]) for end in (key, reverse(key)))
         return any(self._switches.by_node[node].ports.get(port) is False for node, port in ports)
 

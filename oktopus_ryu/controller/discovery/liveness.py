@@ -15,10 +15,10 @@ _SILENT_ROUNDS = 4
 
 
 class Timers(NamedTuple):
-    """What the detect time comes to, in seconds."""
+    """The timers that follow from the detect time, in seconds."""
 
     probe_interval: float
-    """Whole ticks of the core."""
+    """A multiple of the core's tick."""
     timeout: float
     """Without a probe or a heartbeat for this long, a part has failed."""
 

@@ -30,7 +30,7 @@ _OUTPUT_INTERVAL = 0.5
 _INPUT_PAUSE = 1.9
 """Seconds without input, after which a stream counts as new."""
 _LEAST_INPUT = 3
-"""Packets in a round. Fewer may be another app's broadcasts."""
+"""Packets that must go into a box in a round. Fewer may be another app's broadcasts."""
 _STALL_TIMEOUT = 3.0
 _START_TIMEOUT = 10.0
 """For a box's first output, as a transcoder reads some seconds of a new stream first."""

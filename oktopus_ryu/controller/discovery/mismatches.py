@@ -32,7 +32,7 @@ class Mismatches:
         context.bus.subscribe(SwitchConfigured, lambda _: self._postpone_report())
 
     def find(self) -> list[str]:
-        """What hangs on a switch that is not in service is left out, as nothing is known of it."""
+        """Leaves out the links and instances of switches that are not in service."""
         return [
             *_of_switches(self._topology, self._switches),
             *_of_links(self._topology, self._switches),
@@ -67,9 +67,8 @@ def _of_switches(topology: LiveTopology, switches: Switches) -> Iterator[str]:
             yield f"switch {node} (dpid {switch.dpid}) is not in the file; defaults apply."
         elif switch.in_service:
             ports = {each.port for each in topology.wiring.hosts.values() if each.node == node}
-            ports |= (
-                {topology.wiring.host_ports[node]} if node in topology.wiring.host_ports else set()
-            )
+            if node in topology.wiring.host_ports:
+                ports.add(topology.wiring.host_ports[node])
             for port in sorted(ports - switch.ports.keys()):
                 yield f"switch {node} has no port {port}, where its hosts should be."
 

@@ -1,8 +1,8 @@
 """Measures the MTU of each link, and names those that cannot carry a full frame with its tag.
 
 A trial sends probes of some sizes and then a small one, whose arrival ends it. Now and then each
-link gets a trial of its MTU and of one byte more; only a surprise starts a binary search. A change
-or a fault counts once several trials in a row bear it out, so congestion raises no alarm.
+link gets a trial of its MTU and of one byte more; only another result starts a binary search. A
+change or a fault counts once several trials in a row confirm it, so congestion raises no alarm.
 
 With VLAN tags the probes have one too, since most ports allow for it beyond their MTU.
 """
@@ -76,7 +76,7 @@ class LinkMtus:
         context.bus.subscribe(LinkDown, self._on_link_down)
 
     def warnings_on(self, graph: DistributionGraph) -> tuple[str, ...]:
-        """Of its links, and of those where only a detour's label would not fit."""
+        """The warnings for a graph's links, and for detours where the label would not fit."""
         links = dict.fromkeys(hop.link for hop in graph.hops) if self.warnings else {}
         found = [self.warnings[link] for link in links if link in self.warnings]
         on_detours = {
@@ -89,7 +89,7 @@ class LinkMtus:
         return tuple(found)
 
     def watch(self, key: LinkKey) -> None:
-        """The link is up. If that is news, it is measured first."""
+        """Keep measuring a link that is up. One that has just come up goes first."""
         if key not in self._due:
             self._due[key] = 0.0
             self._due.move_to_end(key, last=False)
@@ -128,7 +128,7 @@ class LinkMtus:
 
     def _measure(self, key: LinkKey) -> Job[int]:
         known = self.of.get(key)
-        guess, borne_out = self._usual if known is None else known, 0
+        guess, confirmed = self._usual if known is None else known, 0
         for _ in range(_MOST_GUESSES):
             larger = {max(guess + 1, SMALLEST_SIZE), self._needed, known or 0}
             sizes = [guess, *(size for size in larger if size > guess)]
@@ -137,8 +137,8 @@ class LinkMtus:
             if guess != known or guess not in passed:
                 yield self._context.scheduler.after(_REORDERING)
             if (largest := max(passed, default=0)) != guess:
-                guess, borne_out = (yield from self._search(key, largest)), 0
-            elif (borne_out := borne_out + 1) == _CONFIRMATIONS or expected:
+                guess, confirmed = (yield from self._search(key, largest)), 0
+            elif (confirmed := confirmed + 1) == _CONFIRMATIONS or expected:
                 return guess
         raise _Inconclusive
 

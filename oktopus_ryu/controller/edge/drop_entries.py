@@ -26,7 +26,7 @@ from oktopus_ryu.rules.entries import (
 )
 
 MAX_ENTRIES = 100
-"""Per port. One more drops whatever else the port sends that no session takes."""
+"""Per port. Beyond that, one catch-all entry drops the port's other streams without a session."""
 
 _LIFETIME = 10.0
 _POLL_INTERVAL = 1.0

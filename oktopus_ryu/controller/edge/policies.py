@@ -31,7 +31,7 @@ from oktopus_ryu.protocols.openflow.entries import read_flows
 from oktopus_ryu.rules.entries import channel_match, vlan_match
 
 MAX_SESSIONS = 100
-"""That one port may start."""
+"""How many sessions one port may start."""
 
 _MAX_HELD_FRAMES = 100
 _CACHE_LAG = 0.5
@@ -45,7 +45,7 @@ class _Start:
     frames: list[bytes] | None = field(default_factory=list)
     """Held back until the session is installed, and None from then on."""
     activated: bool = False
-    """From then on it is among the sessions that its port has started."""
+    """Once True, the session is counted in `_started_on`."""
 
 
 class Policies:
@@ -110,14 +110,14 @@ class Policies:
         scheduler = self._context.scheduler
 
         def added(_: object, error: Exception | None) -> None:
-            """The session's members are served by a job that is now ahead of this one."""
+            """Queued behind the job that serves the session's members, so that they get it all."""
             scheduler.start(self._release_frames(channel, error), session.id)
 
         scheduler.start(self._sessions.add(session), session.id, done=added)
         return None
 
     def _release_frames(self, channel: Channel, error: Exception | None) -> Job[None]:
-        yield from ()
+        yield from ()  # A job must be a generator, though this one never waits.
         start, record = self._starting[channel], self._table.get(str(channel))
         endpoint, frames, start.frames = start.endpoint, start.frames or [], None
         if record and record.installed.served and record.installed.source == endpoint:

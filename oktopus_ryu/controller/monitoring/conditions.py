@@ -1,4 +1,4 @@
-"""Knows when missing packets have a cause that is told elsewhere: a failure, or a VNF's rules."""
+"""Knows when missing packets have a cause that is no alarm: a known failure, or a VNF's rules."""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ class VnfCounts(NamedTuple):
 
     packets: int
     refused: int
-    """Dropped by its rules, or as no whole datagram."""
+    """Dropped by its rules, as malformed, or for missing fragments."""
     overloaded: int
 
     @classmethod
@@ -39,7 +39,7 @@ class VnfCounts(NamedTuple):
 
 
 def explains_loss(before: VnfCounts | None, now: VnfCounts | None) -> bool:
-    """Whether packets that a VNF did not return between two heartbeats may be no accident."""
+    """Whether a VNF may have dropped packets on purpose between two heartbeats."""
     if before is None or now is None or now.packets < before.packets:  # Or it has restarted.
         return True
     return now.refused > before.refused and now.overloaded == before.overloaded

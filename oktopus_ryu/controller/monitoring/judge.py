@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from oktopus_ryu.controller.monitoring.loss import LAG, TOLERANCE, Balance, Counts, weigh
-from oktopus_ryu.controller.monitoring.overrun import Bucket, pour
+from oktopus_ryu.controller.monitoring.loss import LAG, TOLERANCE, Balance, Counts, update_balance
+from oktopus_ryu.controller.monitoring.overrun import Bucket, update_bucket
 from oktopus_ryu.controller.monitoring.spans import Point, Span
 from oktopus_ryu.controller.views import Traffic
 from oktopus_ryu.model.wiring import Endpoint
@@ -35,7 +35,7 @@ class Conditions(Protocol):
         """The last time at which loss there had a known cause."""
 
     def is_responsive(self, span: Span) -> bool:
-        """False for a part that may be about to be found dead, which is a repair's business."""
+        """False for a part that has gone quiet. If it is dead, a repair follows, not an alarm."""
 
 
 class Judge:
@@ -60,7 +60,7 @@ class Judge:
         self._readings, self._bucket, self._last_packet = [], Bucket(), -math.inf
         self.traffic, self.suspicion = Traffic("idle"), 0.0
 
-    def is_news(self, reading: Reading) -> bool:
+    def may_be_flowing(self, reading: Reading) -> bool:
         """Whether packets flow, or may have begun to. If not, spans need not be followed."""
         if self.traffic.state != "idle":
             return True
@@ -70,7 +70,7 @@ class Judge:
     def take(
         self, reading: Reading, source: Endpoint, allowed: Band, conditions: Conditions
     ) -> None:
-        """Take in a reading, which brings `traffic` and `suspicion` up to date."""
+        """Bring `traffic` and `suspicion` up to date with a reading."""
         if self._readings:
             previous, ingress = self._readings[-1], (source.node, 0)
             if reading.packets == previous.packets:  # Idle sessions then take half the memory.
@@ -102,7 +102,7 @@ class Judge:
         octets, policed = _growth(previous.octets, reading.octets), reading.policed
         dropped = _growth(previous.policed, policed) > 0
         times = previous.asked, reading.asked
-        self._bucket = pour(self._bucket, allowed, octets, *times, policed=dropped)
+        self._bucket = update_bucket(self._bucket, allowed, octets, *times, policed=dropped)
         if policed is None or policed != previous.policed:
             self._last_policed = reading.asked
 
@@ -113,13 +113,13 @@ class Judge:
         before, self._balances = self._balances, {}
         for span, added in self._added.items():
             since = max(added, conditions.steady_since(span))
-            if span.upstream == ingress:  # It counts what its meter then drops.
+            if span.upstream == ingress:  # The ingress also counts what its meter drops.
                 since = max(since, self._last_policed)
             now, last = _counts(reading, span, since), _counts(previous, span, since)
             if now and last:
                 balance = before.get(span)
                 settled = _counts(old_enough[-1], span, since) if balance and old_enough else None
-                self._balances[span] = weigh(
+                self._balances[span] = update_balance(
                     *(balance or _FRESH, now, last, settled),
                     may_alarm=conditions.is_responsive(span),
                     alike=span.kind != "port",
@@ -130,7 +130,7 @@ class Judge:
         if self._bucket.overrun:
             return Traffic("overrun", str(source))
         if places := [span.name for span, balance in self._balances.items() if balance.alarm]:
-            where = self.traffic.where  # It stays, while that place is one of them.
+            where = self.traffic.where  # Keep naming the same place while it loses packets.
             return Traffic("lossy", where if where in places else places[0])
         return Traffic("flowing" if now < self._last_packet + IDLE_AFTER else "idle")
 

@@ -27,9 +27,9 @@ TOLERANCE = 0.005
 
 _LEAST_LOST = 3
 _PROOFS = 2
-"""In a row, as a switch that stalls in the middle of a refresh can fake one."""
+"""Proofs in a row that raise an alarm. A switch that stalls during a refresh can fake one."""
 _RISES = 5
-"""In a row. So many polls go once round the phases of the refresh period."""
+"""Rises in a row that raise an alarm. This many polls meet every phase of the refresh period."""
 _UNEVEN_RISES = 8
 """For a stream whose rate varies, as the gap between late counters varies with it."""
 _LONGEST_RISE = 100
@@ -66,7 +66,7 @@ class Balance(NamedTuple):
     """What the polls so far say about one pair of counters."""
 
     accepted: float = math.inf
-    """The gap that is no news: its lowest upper bound, or in an alarm its peak, plus tolerance."""
+    """The largest harmless gap: its lowest upper bound, or in an alarm its peak, plus tolerance."""
     proofs: int = 0
     rise: tuple[Step, ...] = ()
     """The latest steps, as far back as the gap has grown at each."""
@@ -75,7 +75,7 @@ class Balance(NamedTuple):
     """Of what was sent since the last poll, how much seems to be missing. This proves nothing."""
 
 
-def weigh(
+def update_balance(
     balance: Balance,
     now: Counts,
     previous: Counts,
@@ -84,7 +84,7 @@ def weigh(
     may_alarm: bool = True,
     alike: bool = True,
 ) -> Balance:
-    """Take in a poll. `settled` is the latest one that is LAG older, if there is any.
+    """The balance after a poll. `settled` is the latest one that is LAG older, if there is any.
 
     `alike` is False for counters that are refreshed in different ways, whose gap drifts.
     """
@@ -119,7 +119,7 @@ def weigh(
 
 
 def _tolerance(alarm: Alarm | None, now: Counts) -> float:
-    """Less than a third of an alarm's loss does not keep it up, or mere jitter would."""
+    """An alarm goes on only above a third of its loss rate, or jitter would prolong it."""
     if alarm is None or now.sent == alarm.onset.sent:
         return TOLERANCE
     return max(TOLERANCE, (now.gap - alarm.onset.gap) / (now.sent - alarm.onset.sent) / 3)

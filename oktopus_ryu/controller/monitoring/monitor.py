@@ -49,7 +49,7 @@ class _Watch:
         """When its entries last changed."""
         self.judge = Judge()
         self.followed: Installation | None = None
-        """The one whose spans the judge has. None while the session is idle."""
+        """The installation whose counters are being compared. None while the session is idle."""
 
 
 class TrafficMonitor:
@@ -100,7 +100,7 @@ class TrafficMonitor:
             self._unfollow(watch)
 
     def _on_installed(self, event: GraphInstalled) -> None:
-        """At once, as a branch that goes and comes back between two polls has missed packets."""
+        """Handled at once: a branch that goes and returns between two polls would seem lossy."""
         watch = self._watches.get(event.id)
         if watch is None:
             return
@@ -191,7 +191,7 @@ class TrafficMonitor:
         record, judge = watch.record, watch.judge
         installed, before = record.installed, judge.traffic
         assert installed.source
-        if not judge.is_news(reading):
+        if not judge.may_be_flowing(reading):
             self._unfollow(watch)
         elif self._is_changing(installed):
             return
@@ -209,4 +209,4 @@ class TrafficMonitor:
 
     def _report(self, watch: _Watch, before: Traffic) -> None:
         if watch.judge.traffic != before:
-            self._reports.tell(watch.record.session, before, watch.judge.traffic)
+            self._reports.report_change(watch.record.session, before, watch.judge.traffic)

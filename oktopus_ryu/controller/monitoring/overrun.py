@@ -20,15 +20,15 @@ class Bucket(NamedTuple):
         return self.overrun_until is not None
 
 
-def pour(
+def update_bucket(
     bucket: Bucket, band: Band, octets: int, start: float, end: float, *, policed: bool = False
 ) -> Bucket:
-    """Take in what was counted between two times. `policed` says that the meter dropped some."""
+    """Add what was counted between two times. `policed` says that the meter dropped some."""
     depth = band.burst + band.rate * LAG
     level = max(0.0, bucket.kilobits + 8 * octets / 1000 - band.rate * (end - start))
     if policed or level > depth:
         return Bucket(min(level, depth), end + HOLD)
-    drained = level < depth - band.rate * POLL_INTERVAL  # By more than a late counter can feign.
+    drained = level < depth - band.rate * POLL_INTERVAL  # By more than a late counter explains.
     if bucket.overrun_until is not None and end >= bucket.overrun_until and drained:
         return Bucket()
     return Bucket(level, bucket.overrun_until)

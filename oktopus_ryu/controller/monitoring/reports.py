@@ -25,7 +25,7 @@ class Reports:
             for sort, delay in _SUMMARY_DELAY.items()
         }
 
-    def tell(self, session: Session, before: Traffic, after: Traffic) -> None:
+    def report_change(self, session: Session, before: Traffic, after: Traffic) -> None:
         """Other Ryu apps get every change, also one that the log only sums up."""
         sort = "recovery" if before.state in _ALARMS else "routine"
         if after.state in _ALARMS:

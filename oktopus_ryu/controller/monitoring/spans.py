@@ -21,7 +21,7 @@ class Span(NamedTuple):
 
     @property
     def name(self) -> str:
-        """As the events about that part have it."""
+        """The part's name, as in the events about it."""
         match self.kind, self.part:
             case "link", (source, str(target), index):
                 return f"link {link_name((source, target, index))}"
@@ -33,7 +33,7 @@ class Span(NamedTuple):
 def spans_of(session: Session, installed: Installation, network: Network) -> list[Span]:
     """A box is left out unless it passes packets on one for one, or says how many it drops.
 
-    A port's counter includes other traffic, which can hide loss there but never feign it.
+    A port's counter includes other traffic, which can hide loss there but never fake it.
     """
     entry = {vertex: vertex for vertex in installed.flows}
     if not entry:

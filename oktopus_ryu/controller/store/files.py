@@ -57,7 +57,7 @@ class LockedFile:
                 raise
             os.close(self.descriptor)  # It was replaced between the opening and the locking.
         self.stamp = stamp(self.descriptor)
-        """As its holder left it."""
+        """As of our own last write, to notice writes by others."""
         self._database: sqlite3.Connection | None = None
 
     @classmethod
@@ -111,7 +111,7 @@ class TwinFiles:
         self._current = LockedFile(path, os.O_CREAT)
         self._twin: LockedFile | None = None
         self._lacking: Sequence[Statement] | None = None
-        """What the twin has yet to get. None if it must be written anew."""
+        """The statements by which the twin is behind. None if it must be written anew."""
 
     @property
     def replaced(self) -> bool:
@@ -140,11 +140,11 @@ class TwinFiles:
             self._drop_twin()
             self._twin = twin = LockedFile.holding(database, self._twin_path, like=self._path)
         self._lacking = None
-        if self.replaced:  # What was put there must not be lost.
+        if self.replaced:  # Someone has put another file in its place, which must not be lost.
             return
         if not _exchange(self._twin_path, self._path):
             self._twin_path.replace(self._path)
-        elif stamp(self._twin_path) != self._current.stamp:  # It was put there just now.
+        elif stamp(self._twin_path) != self._current.stamp:  # Replaced since the check above.
             _exchange(self._twin_path, self._path)
             return
         self._current, self._twin, self._lacking = twin, self._current, statements

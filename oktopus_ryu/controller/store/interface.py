@@ -32,7 +32,7 @@ class Store(Protocol):
         """
 
     def confirm(self, generations: Iterable[int]) -> None:
-        """Prove that this controller is master now, and raise the epoch to beat these."""
+        """Prove that this controller is master now, and raise the epoch above these ids."""
 
     def adopt_replacement(self, start_over: Callable[[Contents], None]) -> None:
         """Go on from what another has written, after a restore or on becoming master.

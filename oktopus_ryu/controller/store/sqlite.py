@@ -80,7 +80,7 @@ class Store:
                 self._files.write(database, statements)
 
     def confirm(self, generations: Iterable[int]) -> None:
-        """The lock is proof enough."""
+        """Holding the file's lock already proves that this controller is master."""
 
     def adopt_replacement(self, start_over: Callable[[Contents], None]) -> None:
         """If a copy is being restored, or has been put in the file's place, go on from that.
@@ -175,7 +175,7 @@ def read_copy(path: Path) -> tuple[Loaded, Contents]:
     """As `read`, for a file that is to replace a store. An empty one is a copy that failed."""
     loaded, contents = read(path)
     if not _pragma(loaded.database, "user_version"):
-        raise InputError(f"{path} is empty, so it is no copy of a store.")
+        raise InputError(f"{path} is empty, so it is not a copy of a store.")
     return loaded, contents
 
 
@@ -188,7 +188,7 @@ def holding(contents: Contents) -> sqlite3.Connection:
 
 
 def with_tables(database: sqlite3.Connection) -> sqlite3.Connection:
-    """Gives them to a store that has never been written. Any other keeps its schema version."""
+    """Create the tables in a store that was never written. Any other keeps its schema version."""
     if not _pragma(database, "user_version"):
         _migrate(database)
     return database
@@ -221,7 +221,7 @@ def _pragma(database: sqlite3.Connection, name: str) -> int:
 
 
 def _migrate(database: sqlite3.Connection) -> bool:
-    """Returns whether it had to."""
+    """Bring a database up to the newest schema. Returns whether that changed it."""
     versions = range(_pragma(database, "user_version"), len(MIGRATIONS))
     for version in versions:
         database.executescript(

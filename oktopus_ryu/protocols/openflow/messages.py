@@ -24,7 +24,6 @@ HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
 _PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
 _PACKET_IN_PADDING = 2
 _ERROR = struct.Struct(ofproto.OFP_ERROR_MSG_PACK_STR)
-_PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
 
 XIDS = range(0x4F4B0001, 0x4F4C0000)
 """Our transaction ids, by which our replies are told from those of other apps."""

@@ -103,7 +103,7 @@ def test_etcd_itself_fences_a_master_that_still_trusts_its_lease(
     etcd, address, candidate, monkeypatch, act
 ):
     old = elected(candidate("http://old"))
-    believed = old._election.standing._replace(safe_until=float("inf"))
+    believed = old._election.state._replace(safe_until=float("inf"))
     monkeypatch.setattr(old._election, "check_in", lambda: believed)
     expire_lease(etcd, address)
     with pytest.raises(NotMaster, match="lease in etcd has expired"):

@@ -53,7 +53,7 @@ class Denied(EtcdError, InputError):
 class Entry(NamedTuple):
     value: str
     revision: int
-    """That of the write which gave it this value."""
+    """The revision at which the value was written."""
     lease: int
 
 

@@ -31,7 +31,7 @@ def read(address: EtcdAddress) -> Contents:
 def replace(address: EtcdAddress, contents: Contents) -> bool:
     """Returns whether a controller has taken the contents on. If one cannot, they are taken back.
 
-    This is a term like any other, so the master is fenced, and the next one starts from the copy.
+    The restore makes itself master, which fences the old one. The next starts from the copy.
     """
     wanted = Layout({}, address).encode(contents.as_changes())
     with closing(Cluster(address, CALL_TIMEOUT)) as cluster:
@@ -58,8 +58,8 @@ def _overwrite(
     """Returns the values from before."""
     with closing(Election(address, _CANDIDATE, by_force=True)) as election:
         _wait(lambda: election.check_in().term, 2 * PATIENCE)
-        if (number := election.standing.term) is None:
-            raise OktopusError(election.standing.trouble or f"{address}: etcd is too slow.")
+        if (number := election.state.term) is None:
+            raise OktopusError(election.state.trouble or f"{address}: etcd is too slow.")
         term = Term(cluster, election, number)
         try:
             with layout.reading(address):

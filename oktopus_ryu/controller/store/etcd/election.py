@@ -37,12 +37,12 @@ def now() -> float:
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
-class Standing(NamedTuple):
+class ElectionState(NamedTuple):
     """What the latest round of the election has shown."""
 
     master: str | None = None
     term: int | None = None
-    """Only if it is ours."""
+    """None unless this candidate is master."""
     safe_until: float = 0.0
     """No other candidate can be elected before this."""
     expiring: bool = False
@@ -53,8 +53,8 @@ class Standing(NamedTuple):
 
 class Election:
     def __init__(self, address: EtcdAddress, candidate: str, by_force: bool = False) -> None:
-        """Stand at once. `by_force` deposes the present master."""
-        self.standing = Standing()
+        """Enter the election at once. `by_force` deposes the present master."""
+        self.state = ElectionState()
         self._cluster = Cluster(address, _CALL_TIMEOUT)
         self._candidate = candidate
         self._by_force = by_force
@@ -65,13 +65,13 @@ class Election:
         self._closing = self._closed = False
         _native_threading().Thread(target=self._run, name="election", daemon=True).start()
 
-    def check_in(self) -> Standing:
-        """Also shows that the owner has not hung."""
+    def check_in(self) -> ElectionState:
+        """The latest state. The call also tells the election's thread that its owner is alive."""
         self._owner_seen = now()
-        standing = self.standing
-        if standing.term is not None and standing.term == self._resigned:
-            return Standing(trouble=standing.trouble)
-        return standing
+        state = self.state
+        if state.term is not None and state.term == self._resigned:
+            return ElectionState(trouble=state.trouble)
+        return state
 
     def resign(self, term: int, abstain: float = 0.0) -> None:
         """Give up a term as soon as etcd can be told, and stand again after `abstain` seconds."""
@@ -88,17 +88,17 @@ class Election:
         with closing(self._cluster):
             while not self._closing:
                 try:
-                    self.standing = self._round()
+                    self.state = self._round()
                 except EtcdError as error:
-                    self.standing = self.standing._replace(trouble=str(error))
-                leading = self.standing.term and not self.standing.trouble
+                    self.state = self.state._replace(trouble=str(error))
+                leading = self.state.term and not self.state.trouble
                 time.sleep(_RENEW_EVERY if leading else _LOOK_EVERY)
             with suppress(EtcdError):
                 self._release()
         self._closed = True
 
-    def _round(self) -> Standing:
-        cluster, term = self._cluster, self.standing.term
+    def _round(self) -> ElectionState:
+        cluster, term = self._cluster, self.state.term
         stalled = now() > self._owner_seen + _MAX_STALL
         if stalled or (term is not None and term == self._resigned):
             self._release()
@@ -117,11 +117,11 @@ class Election:
             held = cluster.get(MASTER)
         if held and held.lease == self._lease != 0:
             self._by_force = False
-            return Standing(held.value, held.revision, safe_until)
+            return ElectionState(held.value, held.revision, safe_until)
         self._release()
         if held is None:
-            return Standing()
-        return Standing(held.value, expiring=cluster.seconds_left(held.lease) < 1)
+            return ElectionState()
+        return ElectionState(held.value, expiring=cluster.seconds_left(held.lease) < 1)
 
     def _renew(self) -> float:
         asked = now()

@@ -70,17 +70,17 @@ class EtcdStore:
         self._election = election = self._election or Election(self._address, self._url)
         if self._term:
             return
-        standing = election.check_in()
-        if standing.term is not None:
-            self._term = Term(self._cluster, election, standing.term)
+        state = election.check_in()
+        if state.term is not None:
+            self._term = Term(self._cluster, election, state.term)
             with suppress(NotMaster), self._as_master() as term:
                 self._take_over(term, start_over)
-        elif standing.trouble:
-            self._stand_by(Standby(None, standing.trouble), "trouble")
-        elif standing.master not in (None, self._url):  # Its own is left from before a restart.
-            master = printable(str(standing.master))
+        elif state.trouble:
+            self._stand_by(Standby(None, state.trouble), "trouble")
+        elif state.master not in (None, self._url):  # Our own URL is from before a restart.
+            master = printable(str(state.master))
             self._stand_by(Standby(master, f"The master is {master}."), master)
-            if standing.expiring and now() > self._prepared_at + _PREPARED_FOR:
+            if state.expiring and now() > self._prepared_at + _PREPARED_FOR:
                 self._prepare(start_over)
         else:
             self.standby = Standby(None, self._refusal) if self._refusal else _ELECTING
@@ -91,7 +91,7 @@ class EtcdStore:
         self._cluster.close()
 
     def _prepare(self, start_over: Callable[[Contents], None]) -> None:
-        """Use the wait for a dead master's lease, which is as long as taking up 1,000 sessions."""
+        """Load the sessions while a dead master's lease runs out, to take over sooner."""
         self._prepared = None
         with suppress(EtcdError, InputError):
             values = self._read()
@@ -144,9 +144,9 @@ class EtcdStore:
         self._election.resign(self._term.number, abstain)
         self._term = None
 
-    def _stand_by(self, standby: Standby, news: str) -> None:
-        """Log only when `news` changes, as the causes of one outage come and go."""
+    def _stand_by(self, standby: Standby, topic: str) -> None:
+        """Log only when `topic` changes, as the causes of one outage come and go."""
         self.standby = standby
-        if news != self._logged:
-            self._logged = news
+        if topic != self._logged:
+            self._logged = topic
             (log.info if standby.master else log.warning)("standing by. %s", standby.why)

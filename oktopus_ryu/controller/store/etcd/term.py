@@ -44,8 +44,8 @@ class Term:
 
     def begin(self) -> dict[str, str]:
         """Finish or discard what the last master left in the journal, and return every value."""
-        self._insist(self._begin_serial)
-        values = self._insist(self._cluster.get_all)
+        self._retry(self._begin_serial)
+        values = self._retry(self._cluster.get_all)
         self._apply(_journal(values))
         leftovers = {key: None for key in values if key.startswith(_JOURNAL)}
         for batch in _batches(leftovers):
@@ -62,17 +62,17 @@ class Term:
             self._transact(batches[0])
 
     def prove(self) -> None:
-        """Ask etcd itself, and rely on no clock."""
-        self._insist(self._check_master)
+        """Raise TermEnded unless etcd itself confirms the term. This relies on no clock."""
+        self._retry(self._check_master)
 
     def wait_until_safe(self) -> None:
         """Return only while the lease is known to hold."""
         deadline = now() + PATIENCE
-        while (standing := self._election.check_in()).term == self.number:
-            if now() < standing.safe_until:
+        while (state := self._election.check_in()).term == self.number:
+            if now() < state.safe_until:
                 return
             if now() > deadline:
-                raise TermEnded(standing.trouble or "etcd is too slow to renew its lease.")
+                raise TermEnded(state.trouble or "etcd is too slow to renew its lease.")
             time.sleep(POLL)
         _deposed()
 
@@ -94,7 +94,7 @@ class Term:
                 if stored is None or stored.value != serial:
                     raise TermEnded("its keys in etcd were changed from outside.")
 
-        self._insist(attempt)
+        self._retry(attempt)
 
     def _begin_serial(self) -> None:
         """Keys that were copied from another cluster may hold any serial."""
@@ -107,7 +107,7 @@ class Term:
         if held is None or held.revision != self.number:
             _deposed()
 
-    def _insist(self, call: Callable[[], T]) -> T:
+    def _retry(self, call: Callable[[], T]) -> T:
         deadline = now() + PATIENCE
         while True:
             self._election.check_in()
