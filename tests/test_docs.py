@@ -114,7 +114,7 @@ def test_commands_that_cannot_run_here_use_flags_that_exist():
 
 def test_the_walk_from_rest_to_a_flow_entry_names_real_functions():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    steps = re.findall(r"^\| \d+ \| `([\w.]+)` in `([\w/]+)\.py`", page, re.MULTILINE)
+    steps = re.findall(r"^\d+\. `([\w.]+)` in `([\w/]+)\.py`", page, re.MULTILINE)
     assert len(steps) > 10
     for name, path in steps:
         assert callable(resolve_name(f"oktopus_ryu.{path.replace('/', '.')}:{name}"))
