@@ -2,17 +2,19 @@
 
 import json
 import ssl
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from http.client import HTTPException
 from pathlib import Path
 from selectors import EVENT_READ, DefaultSelector
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urlencode, urlsplit
 
+from oktopus_ryu.client_connection import connection_to, explain
+from oktopus_ryu.formats import session_lists
 from oktopus_ryu.model.errors import InputError, OktopusError
 
 if TYPE_CHECKING:
@@ -23,6 +25,9 @@ Json = dict[str, Any]
 _API = "/api/v1"
 _PAGE = 200
 _RATE_RETRIES = 5
+_SESSIONS_PER_TIMEOUT = 50
+"""A list may take the timeout once for so many sessions, as an exact solver needs 2 s for each."""
+_NO_LISTS = 'key "sessions" is unknown'
 _ELECTION_WAIT = 15.0
 """Seconds for which a call waits for a master, while only standbys answer."""
 _PROBE_TIMEOUT = 2.0
@@ -62,7 +67,7 @@ class _Controller:
     def __init__(self, url: str, ca_file: str | Path | None, headers: Mapping[str, str]) -> None:
         scheme = "https" if ca_file else "http"
         self.url = (url if "://" in url else f"{scheme}://{url}").rstrip("/")
-        self.connection = _connection(self.url, ca_file)
+        self.connection = connection_to(self.url, ca_file)
         self._prefix = urlsplit(self.url).path
         self._headers = headers
 
@@ -79,7 +84,7 @@ class _Controller:
         is_replaced: Callable[[], bool] | None = None,
     ) -> Json:
         """Gives up waiting for the answer once `is_replaced` says so."""
-        payload = None if body is None else json.dumps(body).encode()
+        payload = None if body is None else session_lists.encode(body)
         status, content = self._send(method, path, payload, timeout, is_replaced)
         for _ in range(_RATE_RETRIES):
             if status != HTTPStatus.TOO_MANY_REQUESTS:
@@ -97,8 +102,7 @@ class _Controller:
         ):
             raise Unreachable(f"{self.url} answered with status {status}, but not as Oktopus does.")
         if status >= 300:
-            at_fault = status < 500 and status != HTTPStatus.TOO_MANY_REQUESTS
-            raise (_BadRequest if at_fault else ApiError)(status, answer)
+            raise _error(status, answer)
         return answer
 
     def _send(
@@ -125,7 +129,7 @@ class _Controller:
             if reused and isinstance(error, ConnectionError | ssl.SSLEOFError):
                 # The server closed an idle connection.
                 return self._send(method, path, payload, timeout, is_replaced)
-            raise Unreachable(f"no answer from {self.url}: {_explain(error)}") from error
+            raise Unreachable(f"no answer from {self.url}: {explain(error)}") from error
 
     def _wait_for_answer(self, deadline: float, is_replaced: Callable[[], bool]) -> None:
         with DefaultSelector() as selector:
@@ -179,16 +183,43 @@ class Client:
 
     def add(self, session: "Session | Mapping[str, Any]") -> Json:
         """Request a session. A refusal is a result, with `admitted` false and a `reason`."""
-        if not isinstance(session, Mapping):
-            from oktopus_ryu.formats.requests.request import session_to_json
-
-            session = session_to_json(session)
         try:
-            return self._call("POST", f"{_API}/sessions", dict(session))
+            return self._call("POST", f"{_API}/sessions", _as_json(session))
         except ApiError as error:
             if error.refusal is None:
                 raise
             return error.refusal
+
+    def add_all(
+        self,
+        sessions: "Iterable[Session | Mapping[str, Any]]",
+        on_result: Callable[[Json], object] = lambda result: None,
+    ) -> list[Json]:
+        """Request many sessions, 1,000 in a call. Gives what `add` would for each, in order.
+
+        A request at fault raises ApiError, and none of its call is added. So does a session that
+        the switches fail to take, but after the rest of its call. `on_result` gets each result as
+        it comes, and so tells what was added before an error.
+        """
+        sessions = list(sessions)
+        requests, results = [_as_json(each) for each in sessions], []
+        for part in session_lists.split(requests):
+            try:
+                answers = self._add_list(requests[part.start : part.stop])
+            except ApiError as error:
+                places = [i if isinstance(sessions[i], Mapping) else None for i in part]
+                problem = session_lists.renumbered(error.problem, places)
+                raise type(error)(error.status, problem) from None
+            problems = []
+            for answer in answers or (self.add(requests[i]) for i in part):
+                if "problem" in answer:
+                    problems.append(answer["problem"])
+                else:
+                    results.append(answer)
+                    on_result(answer)
+            if problems:
+                raise _error(problems[0]["status"], problems[0])
+        return results
 
     def remove(self, address: str) -> Json | None:
         """Gives the session if it is still `removing`, as some switch has yet to confirm."""
@@ -256,6 +287,18 @@ class Client:
         self._master = None  # A standby answers this too, so it would not show a change of master.
         return self._call("GET", "/healthz")
 
+    def _add_list(self, requests: list[Json]) -> list[Json] | None:
+        """None from an older controller, which takes only single sessions."""
+        timeout = self._timeout * max(1, len(requests) / _SESSIONS_PER_TIMEOUT)
+        try:
+            answer = self._call("POST", f"{_API}/sessions", {"sessions": requests}, timeout=timeout)
+        except ApiError as error:
+            faults = error.problem.get("faults", ())
+            if error.problem["code"] == "too_large" or any(f.startswith(_NO_LISTS) for f in faults):
+                return None
+            raise
+        return list(answer["sessions"])
+
     def _all_pages(self, path: str | None, key: str) -> list[Json]:
         items = []
         while path:
@@ -270,17 +313,19 @@ class Client:
         path: str,
         body: Json | None = None,
         if_gone: Callable[[], Json] | None = None,
+        timeout: float | None = None,
     ) -> Json:
         """`if_gone` answers a repeated DELETE that the former master turns out to have made."""
+        timeout = timeout or self._timeout
         if len(self._controllers) == 1:
-            return self._controllers[0].call(method, path, body, self._timeout)
+            return self._controllers[0].call(method, path, body, timeout)
         deadline, repeated = None, False
         while True:
             controller = self._master or self._find_master(deadline or self._election_deadline())
             self.url, sent = controller.url, monotonic()
             is_replaced = partial(self._has_master_but, controller)
             try:
-                return controller.call(method, path, body, self._timeout, is_replaced)
+                return controller.call(method, path, body, timeout, is_replaced)
             except (Unreachable, ApiError) as error:
                 code = error.problem["code"] if isinstance(error, ApiError) else None
                 if repeated and if_gone and code == "not_found":
@@ -289,7 +334,7 @@ class Client:
                     raise
                 was_master, self._master = self._master is not None, None
                 deadline = deadline or self._election_deadline()
-                if not was_master or monotonic() > min(deadline, sent + self._timeout):
+                if not was_master or monotonic() > min(deadline, sent + timeout):
                     raise
             repeated = True
             self._controllers.sort(key=lambda each: each is controller)  # It is asked last.
@@ -326,6 +371,19 @@ class Client:
         return False
 
 
+def _error(status: int, problem: Json) -> ApiError:
+    at_fault = status < 500 and status != HTTPStatus.TOO_MANY_REQUESTS
+    return (_BadRequest if at_fault else ApiError)(status, problem)
+
+
+def _as_json(session: "Session | Mapping[str, Any]") -> Json:
+    if isinstance(session, Mapping):
+        return dict(session)
+    from oktopus_ryu.formats.requests.request import session_to_json
+
+    return session_to_json(session)
+
+
 def _session_path(*parts: str) -> str:
     return _path("sessions", *parts)
 
@@ -335,38 +393,3 @@ def _path(*parts: str) -> str:
         raise InputError("an address or a node's name cannot be empty.")
     quoted = (quote(part, safe="", errors="replace") for part in parts)
     return "/".join([_API, *quoted])
-
-
-def _connection(url: str, ca_file: str | Path | None) -> HTTPConnection:
-    try:
-        parts = urlsplit(url)
-        if parts.hostname and parts.scheme == "https":
-            context = _tls_context(ca_file)
-            return HTTPSConnection(parts.hostname, parts.port or 443, context=context)
-        if parts.hostname and parts.scheme == "http":
-            if ca_file:
-                raise InputError(f"a CA file is given, but {url} does not use https.")
-            return HTTPConnection(parts.hostname, parts.port or 80)
-    except InputError:
-        raise
-    except (ValueError, HTTPException):
-        pass
-    raise InputError(f'"{url}" is not a controller\'s address. Give HOST:PORT or an http(s) URL.')
-
-
-def _tls_context(ca_file: str | Path | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise InputError(f"{ca_file}: cannot read certificates ({error.strerror}).") from error
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted ({error.verify_message}). Is the CA file right?"
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}). Does the controller serve HTTPS?"
-    if isinstance(error, TimeoutError):
-        return "it took too long. A change may still have been made."
-    cause = getattr(error, "strerror", None) or "the connection broke"
-    return f"{cause}. Is a controller running there?"

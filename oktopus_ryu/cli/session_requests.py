@@ -4,7 +4,7 @@ import sys
 from collections.abc import Container, Iterable, Sequence
 
 from rich.console import Console
-from rich.progress import track
+from rich.progress import Progress
 
 from oktopus_ryu.cli.options import notice
 from oktopus_ryu.cli.session_tables import id_of
@@ -127,13 +127,20 @@ def add_all(client: Client, requests: Sequence[Session]) -> list[Json]:
     # Repeating a request changes nothing, so this finds any conflict before a session is added.
     # A session that a policy has started is no conflict: it gives way.
     present = {id_of(each) for each in client.sessions() if not each.get("idle_timeout")}
-    repeated = {each.id: client.add(each) for each in requests if each.id in present}
-    answers = []
-    console, hidden = Console(stderr=True), not sys.stderr.isatty()
-    try:
-        for request in track(requests, "Adding", console=console, transient=True, disable=hidden):
-            answers.append(repeated.get(request.id) or client.add(request))
-    except (OktopusError, KeyboardInterrupt):
-        notice(f"stopped after {len(answers):,} of {len(requests):,}. Run this again to go on.")
-        raise
-    return answers
+    repeats = [each for each in requests if each.id in present]
+    answers: dict[str, Json] = {id_of(each): each for each in client.add_all(repeats)}
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("Adding", total=len(requests), completed=len(answers))
+
+        def note(answer: Json) -> None:
+            answers[id_of(answer)] = answer
+            bar.advance(task)
+
+        try:
+            client.add_all((each for each in requests if each.id not in present), note)
+        except (OktopusError, KeyboardInterrupt):
+            notice(f"stopped after {len(answers):,} of {len(requests):,}. Run this again to go on.")
+            raise
+    return [answers[each.id] for each in requests]

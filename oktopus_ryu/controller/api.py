@@ -83,6 +83,12 @@ class ControllerApi(Protocol):
     def add(self, session: Session) -> tuple[SessionView, bool]:
         """Install a session. The flag is False if the identical one was there already."""
 
+    def add_all(self, sessions: Sequence[Session]) -> Sequence[SessionView | OktopusError]:
+        """For each session, what `add` would give or raise, once the last is done.
+
+        If any is at fault or in conflict, this raises instead, and none is added.
+        """
+
     def remove(self, session_id: str) -> SessionView | None:
         """Gives the session if it is still `removing`, as some switch has yet to confirm."""
 

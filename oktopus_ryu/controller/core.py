@@ -29,6 +29,7 @@ from oktopus_ryu.controller.monitoring.monitor import TrafficMonitor
 from oktopus_ryu.controller.packet_in import PacketInDispatcher
 from oktopus_ryu.controller.scheduler import Job, Priority, T
 from oktopus_ryu.controller.sessions.alerts import Alerts
+from oktopus_ryu.controller.sessions.bulk import BulkAdder
 from oktopus_ryu.controller.sessions.forgetting import Forgetting
 from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import SessionTable
@@ -119,6 +120,7 @@ class Core:
         self.sessions = SessionManager(
             context, table, topology, paths, installer, repair, self.reconciler, locator
         )
+        self.bulk = BulkAdder(self.scheduler, self.sessions, locator)
         self.alerts = Alerts(context, table, self.sessions)
         self.forgetting = Forgetting(
             *(context, table, topology, switches, self.sessions),

@@ -28,6 +28,9 @@ from oktopus_ryu.formats.text import counted
 
 _SLICE = 0.005
 """Seconds of work after which output is sent and other threads get their turn."""
+_BULK_DELAY = 0.05
+"""Seconds for which output may gather while only bulk jobs run. A commit to the store and a write
+to each switch cost as much for one session as for fifty."""
 _STANDBY_POLL = 0.05
 _MAX_UNSENT = 64 * 2**20
 """Bytes that may wait for a switch to read them, before its connection is closed."""
@@ -154,10 +157,19 @@ class Runner:
         self._read_inbox()
         if self._takeover and self._takeover.is_over(clock()):
             self._end_takeover()
-        deadline = clock() + _SLICE
-        while self.core.step(now := clock()) and now < deadline:
-            pass
+        flush_due = clock() + _BULK_DELAY
+        while self._run_slice() and clock() < flush_due:
+            self._read_inbox()
         self._flush()
+
+    def _run_slice(self) -> bool:
+        """Returns whether all of it was bulk work, and there is more to do."""
+        deadline, only_bulk = clock() + _SLICE, True
+        while self.core.step(now := clock()):
+            only_bulk &= self.core.scheduler.last_priority is Priority.BULK
+            if now >= deadline:
+                return only_bulk
+        return False
 
     def _stand_by(self, store: Store) -> None:
         with suppress(queue.Empty):

@@ -38,7 +38,9 @@ Done = Callable[[Any, Exception | None], None]
 class Priority(IntEnum):
     URGENT = 0
     ORDINARY = 1
-    BACKGROUND = 2
+    BULK = 2
+    """For the sessions of a list. Their output may be held back, so that more goes at once."""
+    BACKGROUND = 3
 
 
 @dataclass(eq=False)
@@ -54,6 +56,8 @@ class Scheduler:
         self.now = now
         self.on_failure: Callable[[Exception], None] = _log_bug
         """Gets the exception of a job that nobody waits for."""
+        self.last_priority: Priority | None = None
+        """Of the job that took the last step."""
         self._queues: dict[Hashable, deque[_Task]] = {}
         self._ready: list[OrderedDict[_Task, None]] = [OrderedDict() for _ in Priority]
         self._timers: list[tuple[float, int, Signal]] = []
@@ -116,6 +120,7 @@ class Scheduler:
         if not self.busy:
             return
         task, _ = next(filter(None, self._ready)).popitem(last=False)
+        self.last_priority = task.priority
         try:
             signal = next(task.job)
         except StopIteration as stop:

@@ -6,10 +6,10 @@ from typing import Protocol
 from prometheus_client import CollectorRegistry
 
 from oktopus_ryu.controller import snapshots
-from oktopus_ryu.controller.api import NotMaster
+from oktopus_ryu.controller.api import NotFound, NotMaster
 from oktopus_ryu.controller.core import Core
-from oktopus_ryu.controller.scheduler import Job, T
-from oktopus_ryu.controller.sessions import forgetting
+from oktopus_ryu.controller.scheduler import Job, Priority, T
+from oktopus_ryu.controller.sessions import bulk, forgetting
 from oktopus_ryu.controller.views import (
     Event,
     HostView,
@@ -22,6 +22,7 @@ from oktopus_ryu.controller.views import (
 )
 from oktopus_ryu.model.addresses import canonical
 from oktopus_ryu.model.endpoints import resolve_name
+from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
 
@@ -62,6 +63,24 @@ class ControllerService:
 
     def add(self, session: Session) -> tuple[SessionView, bool]:
         return self._change(session.id, lambda _: self._core.sessions.add(session))
+
+    def add_all(self, sessions: Sequence[Session]) -> Sequence[SessionView | OktopusError]:
+        def add_and_read(core: Core) -> Job[list[SessionView | OktopusError]]:
+            errors = yield from core.bulk.add_all(sessions)
+            results: list[SessionView | OktopusError] = []
+            for session, error in zip(sessions, errors, strict=True):
+                try:  # Only now, as a later session may have moved this one.
+                    results.append(error or snapshots.session(core, session.id))
+                except NotFound:
+                    results.append(NotFound(f"{session.id} was added, and has been removed since."))
+                yield None
+            return results
+
+        def job() -> Job[list[SessionView | OktopusError]]:
+            core = self._core
+            return (yield from core.scheduler.call(add_and_read(core), None, Priority.BULK))
+
+        return self._run(job(), bulk.JOB_KEY)
 
     def remove(self, session_id: str) -> SessionView | None:
         key = canonical(session_id)

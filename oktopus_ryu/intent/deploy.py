@@ -9,9 +9,10 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from http import HTTPStatus
 from typing import Any
 
-from oktopus_ryu.client import Client, Json
+from oktopus_ryu.client import ApiError, Client, Json
 from oktopus_ryu.formats.plan import graph_from_json
 from oktopus_ryu.intent.snapshot import Snapshot
 from oktopus_ryu.intent.solution import Solution
@@ -156,19 +157,20 @@ def _add_all_or_none(client: Client, sessions: Sequence[Session]) -> list[Json]:
     present = {each.get("id", each["address"]) for each in client.sessions()}
     answers: list[Json] = []
     try:
-        for session in sessions:
-            answers.append(client.add(session))
+        client.add_all(sessions, answers.append)
     except OktopusError as error:
-        admitted = (
-            s.id for s, answer in zip(sessions, answers, strict=False) if answer["admitted"]
-        )
+        admitted = (each.get("id") or each["address"] for each in answers if each["admitted"])
         added = [key for key in admitted if key not in present]
         with suppress(OktopusError):
             while added:
                 client.remove(added[-1])
                 added.pop()
         left = f"These sessions are still installed: {', '.join(added)}."
-        error.add_note(left if added else "The sessions added before this one were removed again.")
+        error.add_note(
+            left if added else "The sessions that this call had added were removed again."
+        )
+        if not isinstance(error, ApiError) or error.status == HTTPStatus.SERVICE_UNAVAILABLE:
+            error.add_note("Sessions that got no answer may have been added. Deploy again to see.")
         raise
     return answers
 

@@ -27,6 +27,8 @@ class Diff:
     removed: list[FlowKey] = field(default_factory=list)
     dead_groups: list[int] = field(default_factory=list)
     dead_meters: list[int] = field(default_factory=list)
+    only_adds: bool = False
+    """Whether it adds flows and groups, and touches no meter and nothing that was there."""
 
 
 class DesiredState:
@@ -61,6 +63,7 @@ class DesiredState:
             if key in self.flows:
                 replaced.append(self.flows.pop(key))
                 diff.removed.append(key)
+        diff.only_adds = not (replaced or diff.new_meters or diff.changed_meters)
         for flow in replaced:
             if flow.meter and (meter_id := self.meters.release(flow.meter)):
                 diff.dead_meters.append(meter_id)

@@ -21,7 +21,7 @@ import h11
 
 from oktopus_ryu.controller.peers import Listener, Peer
 from oktopus_ryu.controller.socket_address import SocketAddress
-from oktopus_ryu.web.middleware import MAX_BODY
+from oktopus_ryu.web.middleware import MAX_BODY, READ_BODY
 from oktopus_ryu.web.responses import problem_response
 
 _log = logging.getLogger(__name__)
@@ -69,6 +69,8 @@ class _HttpConnection:
         self._fixed_environ = fixed_environ
         self._http = h11.Connection(h11.SERVER, _MAX_HEAD)
         self._taken_over = False
+        self._reading = False
+        """Still true after a read has failed, which is the peer's doing."""
 
     def serve(self, app: WSGIApplication) -> None:
         peer, http = self._peer, self._http
@@ -77,6 +79,7 @@ class _HttpConnection:
                 environ = self._read(request)
                 peer.allow(_IDLE_TIMEOUT)
                 self._answer(app, environ)
+                del environ[READ_BODY]  # It refers to the environment, and so would keep the body.
                 if not (http.our_state is http.their_state is h11.DONE):
                     break
                 peer.allow(_IDLE_TIMEOUT)
@@ -100,12 +103,14 @@ class _HttpConnection:
 
     def _next_event(self) -> object:
         self._peer.pace()
+        self._reading = True
         while (event := self._http.next_event()) is h11.NEED_DATA:
             if self._http.they_are_waiting_for_100_continue:
                 go_on = h11.InformationalResponse(status_code=100, headers=[], reason="Continue")
                 self._peer.sendall(self._http.send(go_on))
             self._http.receive_data(self._peer.recv())
             self._peer.pace(0.1)
+        self._reading = False
         return event
 
     def _read(self, request: h11.Request) -> WSGIEnvironment:
@@ -130,11 +135,17 @@ class _HttpConnection:
                 key = f"HTTP_{key}"
             environ[key] = f"{environ[key]},{value}" if key in environ else value
         body = bytearray()
-        if int(environ.get("CONTENT_LENGTH", 0)) <= MAX_BODY:
-            while len(body) <= MAX_BODY and isinstance(event := self._next_event(), h11.Data):
-                body += event.data
-            environ["CONTENT_LENGTH"] = str(len(body))
-        return environ | {"wsgi.input": BytesIO(body)}
+
+        def read_body(limit: int) -> None:
+            if int(environ.get("CONTENT_LENGTH", 0)) <= limit:
+                while len(body) <= limit and isinstance(event := self._next_event(), h11.Data):
+                    body.extend(event.data)
+                environ["CONTENT_LENGTH"] = str(len(body))
+            environ["wsgi.input"] = BytesIO(body)
+
+        read_body(MAX_BODY)
+        environ[READ_BODY] = read_body
+        return environ
 
     def _answer(self, app: WSGIApplication, environ: WSGIEnvironment) -> None:
         try:
@@ -142,6 +153,8 @@ class _HttpConnection:
         except Exception:
             if self._taken_over:
                 return
+            if self._reading:
+                raise
             _log.exception("a request from %s failed", self._peer.address)
             failure = problem_response(500, "internal", "the controller's log has the cause.")
             response, body = _call(failure, environ)

@@ -10,6 +10,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Response
 
+from oktopus_ryu.formats.session_lists import MAX_LIST_BYTES
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.web.responses import problem_response
 
@@ -21,6 +22,11 @@ BURST = 10_000
 AUTHORISED = "oktopus.authorised"
 """The key in the WSGI environment that tells a public path whether its caller is trusted."""
 
+READ_BODY = "oktopus.read_body"
+"""The key of the listener's function that reads a body beyond MAX_BODY, up to a limit. So only a
+caller who has passed the other checks can make the controller hold that much."""
+
+_LISTS = ("POST", "/api/v1/sessions")
 _MAX_CLIENTS = 4096
 
 
@@ -143,6 +149,14 @@ def _check_body_size(environ: WSGIEnvironment) -> Response | None:
     size = environ.get("CONTENT_LENGTH") or "0"
     if not size.isdecimal():
         return problem_response(400, "bad_request", "the length of the body cannot be told.")
-    if int(size) <= MAX_BODY:
-        return None
-    return problem_response(413, "too_large", f"the body may have at most {MAX_BODY:,} bytes.")
+    takes_lists = (environ["REQUEST_METHOD"], environ["PATH_INFO"]) == _LISTS
+    limit = MAX_LIST_BYTES if takes_lists else MAX_BODY
+    if MAX_BODY < int(size) <= limit and READ_BODY in environ:
+        environ[READ_BODY](limit)
+        size = environ["CONTENT_LENGTH"]
+    return too_large_response() if int(size) > limit else None
+
+
+def too_large_response() -> Response:
+    detail = f"the body may have at most {MAX_BODY:,} bytes, and a list {MAX_LIST_BYTES:,}."
+    return problem_response(413, "too_large", detail)

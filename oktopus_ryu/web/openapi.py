@@ -45,6 +45,7 @@ def openapi_document() -> Json:
             operation
         )
     used = [model for each in OPERATIONS for model in (each.body, each.result) if model]
+    used += [model for each in OPERATIONS for model in each.list_form or ()]
     used.append(ProblemSchema)
     _, schemas = models_json_schema(
         [(model, "validation") for model in used],
@@ -78,18 +79,22 @@ def _operation_object(operation: Operation) -> Json:
     }
     if operation.body:
         entry["requestBody"] = {"required": True, **_content(operation.body)}
+    if operation.body and operation.result and operation.list_form:
+        body, result = operation.list_form
+        entry["requestBody"] |= _content(operation.body, body)
+        entry["responses"]["200"] |= _content(operation.result, result)
     return entry
 
 
 def _response(status: int, meaning: str, result: type[BaseModel] | None) -> Json:
     if status >= 400:
-        return {"description": meaning, **_content(ProblemSchema, PROBLEM_JSON)}
+        return {"description": meaning, **_content(ProblemSchema, media_type=PROBLEM_JSON)}
     return {"description": meaning, **(_content(result) if result and status != 204 else {})}
 
 
-def _content(model: type[BaseModel], media_type: str = "application/json") -> Json:
-    reference = _REFERENCE.format(model=published_name(model.__name__))
-    return {"content": {media_type: {"schema": {"$ref": reference}}}}
+def _content(*models: type[BaseModel], media_type: str = "application/json") -> Json:
+    each = [{"$ref": _REFERENCE.format(model=published_name(model.__name__))} for model in models]
+    return {"content": {media_type: {"schema": {"anyOf": each} if each[1:] else each[0]}}}
 
 
 def _path_parameters(path: str) -> list[Json]:

@@ -18,6 +18,8 @@ from oktopus_ryu.formats.requests.request import SessionRequest, parse_session
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.web import schemas
+from oktopus_ryu.web.bulk import add_sessions, is_list
+from oktopus_ryu.web.middleware import MAX_BODY, too_large_response
 from oktopus_ryu.web.responses import json_response
 from oktopus_ryu.web.serializers import instance_document, session_document, topology_document
 
@@ -37,6 +39,8 @@ class Operation:
     result: type[BaseModel] | None = None
     query: type[BaseModel] | None = None
     body: type[BaseModel] | None = None
+    list_form: tuple[type[BaseModel], type[BaseModel]] | None = None
+    """A second form of the body, and its result, which comes with status 200."""
 
 
 def list_sessions(api: ControllerApi) -> Response:
@@ -48,7 +52,12 @@ def list_sessions(api: ControllerApi) -> Response:
 
 
 def add_session(api: ControllerApi) -> Response:
-    view, created = api.add(parse_session(_body(), api.network))
+    body = _body()
+    if is_list(body):
+        return add_sessions(api, body)
+    if (request.content_length or 0) > MAX_BODY:
+        return too_large_response()
+    view, created = api.add(parse_session(body, api.network))
     response = json_response(session_document(view), 201 if created else 200)
     response.headers["Location"] = f"{PREFIX}/sessions/{quote(view.session.id, safe=',:')}"
     return response
@@ -184,16 +193,18 @@ OPERATIONS = (
         "POST",
         "/sessions",
         add_session,
-        "Admit and install a session",
+        "Admit and install a session, or a list of them",
         {
-            200: "The identical session was there already.",
+            200: "The identical session was there already. For a list: the result of each.",
             201: "The session is installed.",
-            409: "The request does not fit, or a different session has the address.",
+            409: "The request does not fit, or a different session has the address. "
+            "Of a list, none was added.",
             415: "The body is not sent as JSON.",
-            422: "The request is at fault.",
+            422: "The request is at fault. Of a list, none was added.",
         },
         schemas.SessionSchema,
         body=SessionRequest,
+        list_form=(schemas.SessionListRequest, schemas.SessionResults),
     ),
     Operation("GET", _SESSION, get_session, "Read a session", _FOUND, schemas.SessionSchema),
     Operation(

@@ -10,6 +10,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from oktopus_ryu.controller import views
+from oktopus_ryu.formats.requests.request import SessionRequest
+from oktopus_ryu.formats.session_lists import MAX_SESSIONS
 from oktopus_ryu.model.network import Attachment
 
 MAX_PAGE = 1000
@@ -247,3 +249,27 @@ class ProblemSchema(_Response):
     reason: ReasonSchema | None = Field(
         None, description="Of a refusal: why the request does not fit."
     )
+
+
+class SessionListRequest(BaseModel):
+    """Many requests, which are decided in their order."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    sessions: list[SessionRequest] = Field(max_length=MAX_SESSIONS)
+
+
+class RefusalSchema(_Response):
+    """A session of a list that was not added."""
+
+    id: str
+    address: str
+    admitted: Literal[False]
+    reason: ReasonSchema
+    problem: ProblemSchema | None = Field(
+        None, description="If it failed, as when a switch was lost: its answer as a single request."
+    )
+
+
+class SessionResults(_Response):
+    sessions: list[SessionSchema | RefusalSchema] = Field(description="In the list's order.")

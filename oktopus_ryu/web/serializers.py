@@ -10,7 +10,7 @@ from oktopus_ryu.formats.plan import (
     stages_to_json,
 )
 from oktopus_ryu.formats.requests.request import session_to_json
-from oktopus_ryu.model.outcome import Admitted
+from oktopus_ryu.model.outcome import Admitted, Refused
 
 
 def session_document(view: SessionView) -> dict[str, Any]:
@@ -40,6 +40,10 @@ def session_document(view: SessionView) -> dict[str, Any]:
             name: each and endpoint_to_json(each) for name, each in view.endpoints.items()
         },
     }
+
+
+def refusal_document(refusal: Refused) -> dict[str, Any]:
+    return {"id": refusal.session.id, **outcome_to_json(refusal)}
 
 
 def topology_document(view: TopologyView) -> dict[str, Any]:

@@ -12,23 +12,17 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import PathConverter
 
 from oktopus_ryu.controller.api import (
-    Conflict,
     ControllerApi,
-    InstallFailed,
-    NotFound,
     NotMaster,
-    RequestRefused,
     Unavailable,
 )
-from oktopus_ryu.formats.plan import outcome_to_json
 from oktopus_ryu.formats.text import printable
-from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
 from oktopus_ryu.web.metrics import exposition
 from oktopus_ryu.web.middleware import AUTHORISED, AccessControl
 from oktopus_ryu.web.openapi import openapi_document
-from oktopus_ryu.web.responses import json_response, problem_response
+from oktopus_ryu.web.responses import PROBLEM_JSON, json_response, problem_of, problem_response
 from oktopus_ryu.web.rest import OPERATIONS, PREFIX
 
 _log = logging.getLogger(__name__)
@@ -36,13 +30,6 @@ _log = logging.getLogger(__name__)
 _PUBLIC_PATHS = ("/", "/healthz", "/readyz")
 _STATIC = "/static/"
 _OWN_PREFIXES = ("/api/", "/dashboard/", "/metrics")
-
-_PROBLEMS = {
-    NotFound: (404, "not_found"),
-    Conflict: (409, "conflict"),
-    InstallFailed: (502, "install_failed"),
-    Unavailable: (503, "unavailable"),
-}
 
 _SECURITY_HEADERS = {
     "Content-Security-Policy": (
@@ -141,18 +128,11 @@ def _with_headers(response: Response) -> Response:
 
 
 def _as_problem(error: Exception) -> Response:
-    if isinstance(error, RequestRefused):
-        refusal = {"id": error.refusal.session.id, **outcome_to_json(error.refusal)}
-        return problem_response(409, "refused", str(error), **refusal)
-    if isinstance(error, NotMaster):
-        response = problem_response(503, "standby", str(error), master=error.standby.master)
-        response.headers["Retry-After"] = "1"
+    if problem := problem_of(error):
+        response = json_response(problem, problem["status"], PROBLEM_JSON)
+        if isinstance(error, NotMaster):
+            response.headers["Retry-After"] = "1"
         return response
-    for kind, (status, code) in _PROBLEMS.items():
-        if isinstance(error, kind):
-            return problem_response(status, code, str(error))
-    if isinstance(error, InputError):
-        return problem_response(422, "invalid", str(error), faults=error.faults)
     if isinstance(error, HTTPException):
         return _http_problem(error)
     _log.error("%s %s failed", request.method, printable(request.path), exc_info=error)

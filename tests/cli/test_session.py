@@ -5,6 +5,7 @@ import pytest
 
 from oktopus_ryu.cli.main import main
 from oktopus_ryu.controller.api import Unavailable
+from oktopus_ryu.formats import session_lists
 from tests.builders import network, session
 from tests.controller.rig import Rig
 from tests.web.serving import TOKEN, app_of, request, serving, square
@@ -114,13 +115,14 @@ def test_a_conflict_or_a_fault_anywhere_in_a_file_adds_nothing(run, rig, file, l
     assert rig.tables() == before
 
 
-def test_a_file_that_is_cut_short_says_how_far_it_got(run, rig, file):
-    def add_once(request, add=rig.api.add):
+def test_a_file_that_is_cut_short_says_how_far_it_got(run, rig, file, monkeypatch):
+    def add_once(requests, add_all=rig.api.add_all):
         if rig.tables():
             raise Unavailable("the controller is stopping.")
-        return add(request)
+        return add_all(requests)
 
-    rig.api.add = add_once
+    rig.api.add_all = add_once
+    monkeypatch.setattr(session_lists, "SESSIONS_PER_CALL", 1)
     output = run(f"add --sessions {file(request(), request('232.1.1.2'))}", status=1)
     assert "stopped after 1 of 2" in output.err
 

@@ -14,6 +14,7 @@ import pytest
 from mininet_scripts.waiting import wait_for
 from oktopus_ryu.model.network import Network
 from tests.builders import network, session
+from tests.emulation import faults
 from tests.emulation.harness import running
 
 GROUP, OTHER = "232.1.1.1", "232.1.1.2"
@@ -140,3 +141,17 @@ def test_stopping_a_vnf_stops_delivery(lab):
     lab.start_vnfs(("e", "nat"))
     wait_for(lambda: lab.client.session(GROUP)["state"] == "active", "the repair")
     lab.send(GROUP, "a", "a c").assert_delivered("fw nat")
+
+
+def test_the_sessions_of_a_list_forward_as_soon_as_it_is_answered(lab):
+    shapes = [("a", "d e", "fw transcoder"), ("e", "a c", "ids"), ("d", "a b e", "nat fw")]
+    sessions = [session(*shapes[i % 3], f"232.2.0.{i}", 1000) for i in range(60)]
+    sessions[1] = replace(sessions[0], address=OTHER, bandwidth=2 * NARROW)
+    results = lab.client.add_all(sessions)
+    assert [each["id"] for each in results] == [each.id for each in sessions]
+    assert [i for i, each in enumerate(results) if each.get("state") != "active"] == [1]
+    for each in (sessions[-1], sessions[-2], sessions[2]):
+        probes = lab.send(each.address, each.source, each.destinations)
+        probes.assert_delivered(" ".join(each.chain))
+    entries = sum(len(faults.session_flows(lab, node)) for node in "abcde")
+    assert entries == sum(node["table_used"] for node in lab.client.topology()["nodes"])

@@ -266,17 +266,24 @@ def openapi(document):
                 required = body.get("required", False)
                 items |= _fields(f"body {media_type}", content["schema"], True, required)
             for status, response in operation["responses"].items():
-                for answer in _answers(response):
+                for answer in _answers(response, for_each_body=_has_forms(body)):
                     items.setdefault(answer, {"values": []})["values"].append(int(status))
             yield f"{method.upper()} {path}", items
     for name, schema in schemas.items():
         yield f"schema {name}", _fields("", schema, name in inputs, required=None)
 
 
-def _answers(response):
+def _has_forms(body):
+    return any("anyOf" in content["schema"] for content in body.get("content", {}).values())
+
+
+def _answers(response, for_each_body):
+    """Where a body has several forms, each has its own answer, which the others never get."""
     return [
-        f"answer {media_type} {' or '.join(_alternatives(content['schema']))}"
+        f"answer {media_type} {name}"
         for media_type, content in response.get("content", {}).items()
+        for kinds in [_alternatives(content["schema"])]
+        for name in (kinds if for_each_body else [" or ".join(kinds)])
     ] or ["answer"]
 
 

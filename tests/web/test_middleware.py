@@ -1,10 +1,12 @@
 import json
+import socket
 from http.client import HTTPConnection
 
 import pytest
 from flask import Response
 from werkzeug.test import Client
 
+from oktopus_ryu.formats.session_lists import MAX_LIST_BYTES
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.web import middleware
 from oktopus_ryu.web.server import create_app
@@ -118,18 +120,49 @@ def test_another_page_may_link_to_the_dashboard_but_not_frame_it(http):
 
 
 @pytest.mark.parametrize("chunked", [False, True])
-@pytest.mark.parametrize(("excess", "status"), [(0, 201), (1, 413)])
-def test_the_body_has_a_limit(rig, chunked, excess, status):
-    body = json.dumps(request()).encode().ljust(middleware.MAX_BODY + excess)
+@pytest.mark.parametrize(
+    ("content", "size", "status"),
+    [
+        (request(), middleware.MAX_BODY, 201),
+        (request(), middleware.MAX_BODY + 1, 413),
+        ({"sessions": [request()]}, MAX_LIST_BYTES, 200),
+        ({"sessions": [request()]}, MAX_LIST_BYTES + 1, 413),
+    ],
+)
+def test_the_body_has_a_limit(rig, chunked, content, size, status):
+    body = json.dumps(content).encode().rjust(size)
     with serving(app_of(rig)) as url:
         connection = HTTPConnection(url.removeprefix("http://"))
         headers = {"Content-Type": "application/json"}
-        if excess and not chunked:
-            # The refusal must not wait for the body.
-            headers["Content-Length"], body = len(body), b""
         connection.request("POST", SESSIONS, [body] if chunked else body, headers)
         assert connection.getresponse().status == status
         connection.close()
+
+
+@pytest.mark.parametrize(
+    ("path", "size", "token", "status"),
+    [
+        (SESSIONS, MAX_LIST_BYTES + 1, None, 413),
+        (f"{SESSIONS}/232.1.1.1/alert", middleware.MAX_BODY + 1, None, 413),
+        (SESSIONS, middleware.MAX_BODY + 1, "a-token", 401),
+    ],
+)
+def test_a_large_body_is_refused_unread(rig, path, size, token, status):
+    with serving(app_of(rig, token)) as url:
+        connection = HTTPConnection(url.removeprefix("http://"))
+        connection.request("POST", path, b"", {"Content-Length": size})
+        assert connection.getresponse().status == status
+        connection.close()
+
+
+def test_a_large_body_that_is_cut_short_is_the_client_s_fault(rig, caplog):
+    with serving(app_of(rig)) as url:
+        connection = HTTPConnection(url.removeprefix("http://"))
+        connection.request("POST", SESSIONS, b"{", {"Content-Length": MAX_LIST_BYTES})
+        connection.sock.shutdown(socket.SHUT_WR)
+        assert connection.getresponse().status == 400
+        connection.close()
+    assert "ERROR" not in caplog.text
 
 
 @pytest.mark.parametrize("length", ["-1", "many"])

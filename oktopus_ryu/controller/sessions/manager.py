@@ -244,7 +244,7 @@ class SessionManager:
     def _is_new(self, session: Session) -> bool:
         existing = self._table.get(session.id)
         if existing and (session.idle_timeout or not existing.session.idle_timeout):
-            if _canonical(existing.session) != _canonical(session):
+            if not is_same_request(existing.session, session):
                 raise Conflict(f"{session.id} is taken by a different session. Remove it first.")
             return False
         if not is_group(session.address):
@@ -301,6 +301,11 @@ class SessionManager:
         self._context.metrics.refusals.labels(refusal.code).inc()
         self._log.record("info", "refused", str(error), refusal.session.id)
         return error
+
+
+def is_same_request(first: Session, second: Session) -> bool:
+    """The order of the destinations does not matter."""
+    return _canonical(first) == _canonical(second)
 
 
 def _canonical(session: Session) -> Session:

@@ -53,7 +53,9 @@ class Switch:
     reply_bytes: int = 0
     """How much it has replied since it last finished a transaction."""
     transactions: dict[int, BarrierTransaction] = field(default_factory=dict)
-    """Those that wait for its barrier reply, by xid."""
+    """Those that wait for its barrier reply, by xid, in the order of their barriers."""
+    owed_barrier: int | None = None
+    """The xid of the last transaction, if its barrier has yet to be queued."""
     changed_during_audit: set[Entry] | None = None
     """The entries written since a running audit asked for its tables."""
     backoff: MendBackoff = field(default_factory=MendBackoff)
@@ -85,6 +87,9 @@ class Switches:
 
     def take_outbox(self) -> dict[int, bytearray]:
         """The bytes that wait to be sent, by dpid."""
+        for dpid in self._outbox:
+            if switch := self.by_dpid.get(dpid):
+                self._queue(switch, b"")
         outbox, self._outbox = self._outbox, {}
         return outbox
 
@@ -121,10 +126,12 @@ class Switches:
             if (switch := self.by_node.get(node)) is None:
                 continue
             diff = switch.desired.update(flows, keys)
-            if switch.writable:
-                self.send_diff(transaction, switch, diff)
-            else:
+            if not switch.writable:
                 transaction.lost.append(node)
+            elif diff.only_adds:
+                self._send_additions(transaction, switch, diff)
+            else:
+                self.send_diff(transaction, switch, diff)
         return self.commit(transaction)
 
     def request_stats(
@@ -160,35 +167,15 @@ class Switches:
             transaction.lost.append(switch.node)
 
     def send_diff(self, transaction: BarrierTransaction, switch: Switch, diff: Diff) -> None:
-        """Groups and meters go before the flows that use them, and unused ones after."""
-        xid, group_ids = transaction.xid, switch.desired.group_ids
-        batch = [entries.write_group(xid, *group) for group in diff.new_groups.items()]
-        batch += [meters.write_meter(xid, *meter) for meter in diff.new_meters.items()]
-        batch += [meters.write_meter(xid, *m, exists=True) for m in diff.changed_meters.items()]
-        if batch:
-            batch.append(_ORDERING_BARRIER)
-        meter_id = switch.desired.meters.id_of
-        batch += [entries.add_flow(xid, f, group_ids, meter_id(f.meter)) for f in diff.written]
-        for table, priority, match in diff.removed:
-            batch.append(entries.delete_flow(xid, table, priority, encode_match(match)))
-        if diff.dead_groups or diff.dead_meters:
-            batch.append(_ORDERING_BARRIER)
-            batch += [entries.delete_group(xid, group) for group in diff.dead_groups]
-            batch += [meters.delete_meter(xid, meter) for meter in diff.dead_meters]
-        self.send(transaction, switch, b"".join(batch))
-        if (changed := switch.changed_during_audit) is not None:
-            changed.update(diff.removed, (flow.key for flow in diff.written))
-            changed.update(("group", i) for i in (*diff.new_groups, *diff.dead_groups))
-            meter_ids = (*diff.new_meters, *diff.changed_meters, *diff.dead_meters)
-            changed.update(("meter", i) for i in meter_ids)
+        self.send(transaction, switch, self._encode(transaction.xid, switch, diff))
 
     def commit(self, transaction: BarrierTransaction) -> BarrierTransaction:
         """Send the barriers. A job yields the transaction to wait for their replies."""
-        barrier = messages.barrier_request(transaction.xid)
         for node in transaction.pending:
             switch = self.by_node[node]
-            switch.transactions[transaction.xid] = transaction
-            self._queue(switch, barrier)
+            if switch.owed_barrier != transaction.xid:
+                switch.transactions[transaction.xid] = transaction
+                self._queue(switch, messages.barrier_request(transaction.xid))
         if not transaction.pending:
             transaction.fire()
         return transaction
@@ -206,21 +193,21 @@ class Switches:
             self.send_diff(transaction, switch, switch.desired.give_up_meter_id(taken))
             self._queue(switch, messages.barrier_request(header.xid))
             transaction.superseded_barriers[switch.node] += 1
+            switch.transactions[header.xid] = switch.transactions.pop(header.xid)
         elif header.type == ofproto.OFPT_ERROR:
             transaction.errors.append(f"switch {switch.node}: {messages.read_error(message)}")
             transaction.rejected_by.add(switch.node)
         elif header.type == ofproto.OFPT_MULTIPART_REPLY:
             transaction.replies.append((switch.node, message))
         elif header.type == ofproto.OFPT_BARRIER_REPLY:
-            if transaction.superseded_barriers[switch.node]:
+            if transaction.superseded_barriers.get(switch.node):
                 transaction.superseded_barriers[switch.node] -= 1
-                return
-            switch.synced_until, switch.reply_bytes = transaction.started, 0
-            switch.transactions.pop(header.xid).finish_on(switch.node)
+            else:
+                self._confirm_up_to(switch, transaction)
 
     def on_disconnect(self, switch: Switch) -> None:
         switch.connected = switch.writable = False
-        switch.in_service_since = None
+        switch.in_service_since = switch.owed_barrier = None
         switch.backoff = MendBackoff()
         self._outbox.pop(switch.dpid, None)
         transactions, switch.transactions = switch.transactions, {}
@@ -228,6 +215,49 @@ class Switches:
             transaction.lost.append(switch.node)
             transaction.finish_on(switch.node)
 
+    def _send_additions(self, transaction: BarrierTransaction, switch: Switch, diff: Diff) -> None:
+        """New entries may be applied in any order, so a run of them shares one barrier."""
+        transaction.pending[switch.node] = None
+        switch.transactions[transaction.xid] = transaction
+        switch.owed_barrier = None
+        self._queue(switch, self._encode(transaction.xid, switch, diff))
+        switch.owed_barrier = transaction.xid
+
+    def _encode(self, xid: int, switch: Switch, diff: Diff) -> bytes:
+        """Groups and meters go before the flows that use them, and unused ones after."""
+        group_ids = switch.desired.group_ids
+        batch = [entries.write_group(xid, *group) for group in diff.new_groups.items()]
+        batch += [meters.write_meter(xid, *meter) for meter in diff.new_meters.items()]
+        batch += [meters.write_meter(xid, *m, exists=True) for m in diff.changed_meters.items()]
+        if batch:
+            batch.append(_ORDERING_BARRIER)
+        meter_id = switch.desired.meters.id_of
+        batch += [entries.add_flow(xid, f, group_ids, meter_id(f.meter)) for f in diff.written]
+        for table, priority, match in diff.removed:
+            batch.append(entries.delete_flow(xid, table, priority, encode_match(match)))
+        if diff.dead_groups or diff.dead_meters:
+            batch.append(_ORDERING_BARRIER)
+            batch += [entries.delete_group(xid, group) for group in diff.dead_groups]
+            batch += [meters.delete_meter(xid, meter) for meter in diff.dead_meters]
+        if (changed := switch.changed_during_audit) is not None:
+            changed.update(diff.removed, (flow.key for flow in diff.written))
+            changed.update(("group", i) for i in (*diff.new_groups, *diff.dead_groups))
+            meter_ids = (*diff.new_meters, *diff.changed_meters, *diff.dead_meters)
+            changed.update(("meter", i) for i in meter_ids)
+        return b"".join(batch)
+
+    def _confirm_up_to(self, switch: Switch, last: BarrierTransaction) -> None:
+        """A barrier's reply also confirms the transactions that were sent before it."""
+        switch.synced_until, switch.reply_bytes = last.started, 0
+        for transaction in list(switch.transactions.values()):
+            switch.transactions.pop(transaction.xid).finish_on(switch.node)
+            if transaction is last:
+                return
+
     def _queue(self, switch: Switch, message: bytes) -> None:
         if switch.connected:
-            self._outbox.setdefault(switch.dpid, bytearray()).extend(message)
+            outbox = self._outbox.setdefault(switch.dpid, bytearray())
+            if switch.owed_barrier is not None:
+                outbox += messages.barrier_request(switch.owed_barrier)
+                switch.owed_barrier = None
+            outbox += message
