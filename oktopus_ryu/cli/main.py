@@ -16,6 +16,7 @@ from oktopus_ryu.cli.forget import forget
 from oktopus_ryu.cli.generate import generate
 from oktopus_ryu.cli.help import GroupWithPlainHelp
 from oktopus_ryu.cli.hosts import hosts
+from oktopus_ryu.cli.place import place
 from oktopus_ryu.cli.plan import plan
 from oktopus_ryu.cli.rules import rules
 from oktopus_ryu.cli.session import session
@@ -29,6 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(plan)
+app.command()(place)
 app.command()(check)
 app.command()(demo)
 app.command(cls=EmulateCommand)(emulate)

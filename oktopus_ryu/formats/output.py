@@ -27,6 +27,19 @@ def write_file(path: Path, content: str | bytes) -> None:
             temporary.unlink()
 
 
+def check_writable(path: Path) -> None:
+    """Raise now what `write_file` would raise after a long job. Leaves nothing behind."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: cannot be written: it is a folder or a device.")
+        folder = next(each for each in path.absolute().parents if os.path.lexists(each))
+        trial = folder / f".{path.name}.{os.getpid()}{UNFINISHED}"
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
 def csv_text(rows: Sequence[Mapping[str, object]]) -> str:
     """The first row's keys are the header. No cell can run as a formula in a spreadsheet."""
     text = io.StringIO()

@@ -2,6 +2,7 @@
 
 | Module | Role |
 | --- | --- |
+| `placement` | Chooses the nodes for service instances, by planning the requests on each choice |
 | `planner` | The entry point: takes a request through an algorithm, the verifier and the ledger |
 | `admission` | Priced admission, and the explanation of a refusal |
 | `registry` | Algorithms by name |

@@ -27,7 +27,7 @@ from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network, Node
 from oktopus_ryu.model.wiring import Wiring
 
-__all__ = ["load_network", "network_to_json"]
+__all__ = ["add_services", "load_network", "network_to_json"]
 
 _MAX_NOTICES = 10
 _GRAPH_READERS = {
@@ -45,6 +45,7 @@ def load_network(
     warn: Warn = ignore,
     topo: str | None = None,
     custom: str | None = None,
+    more_services: bool = False,
 ) -> Network:
     """Read a file, a bundled example, a topohub network or a Mininet Topo.
 
@@ -52,7 +53,7 @@ def load_network(
     In place of `spec`, `topo` and `custom` name a Mininet topology, as mn's flags do.
     A services file adds instances and policies, and replaces those that the network has too.
     For a network with no instances, `place_services` is the share of nodes that get each
-    auxiliary service.
+    auxiliary service. With `more_services` still to come, none is reported as absent.
     """
     if topo is not None or custom is not None:
         if spec is not None:
@@ -79,13 +80,20 @@ def load_network(
     network_file, own_policies = file, network.policies
     if services is not None:
         file = InputFile.read(Path(services), warn)
-        network = with_services_file(network, file)
-        _check_wiring(file, network)
+        network = add_services(network, file)
     if place_services is not None:
         if network.instances:
             file.abort((), "there are services here already, so none can be placed.")
         network = placement.place_services(network, place_services, Random(seed))
-    _warn_of_absent_services(network_file if own_policies else file, network)
+    if not more_services:
+        _warn_of_absent_services(network_file if own_policies else file, network)
+    return network
+
+
+def add_services(network: Network, file: InputFile) -> Network:
+    """The network with a services file's instances and policies, whose ports must be free."""
+    network = with_services_file(network, file)
+    _check_wiring(file, network)
     return network
 
 

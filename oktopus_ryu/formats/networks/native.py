@@ -171,7 +171,7 @@ def network_to_json(network: Network) -> dict[str, Any]:
             nodes[node.name]["hosts"] = hosts_to_json(node.hosts)
     for instance in network.instances:
         services = nodes[instance.node].setdefault("services", {})
-        services[instance.service] = _instance_to_json(instance)
+        services[instance.service] = instance_to_json(instance)
     document = {"name": network.name, "nodes": nodes, "links": list(_links_to_json(network.links))}
     if network.policies:
         document["policies"] = [policy_to_json(policy) for policy in network.policies]
@@ -187,7 +187,7 @@ def _non_default_fields(part: Node | Instance, *skipped: str) -> dict[str, Any]:
     }
 
 
-def _instance_to_json(instance: Instance) -> dict[str, Any]:
+def instance_to_json(instance: Instance) -> dict[str, Any]:
     maps = {"resources": dict(instance.resources), "settings": dict(instance.settings)}
     defaults = instance_defaults(instance.attach, instance.engine)
     given = _non_default_fields(instance, "node", "service", *maps, *defaults)

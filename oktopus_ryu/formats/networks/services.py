@@ -47,10 +47,12 @@ _COLUMNS = ColumnSpec(
         "return_port": "",
         "rewrites_source": "",
         "engine": "",
+        "remove": "",
     },
     required=("node", "services"),
     numeric=("capacity", "cpu", "memory"),
     ignored="lat lon latitude longitude",
+    exact=("remove",),
 )
 
 
@@ -83,6 +85,7 @@ class _InstanceInput(InputModel):
     return_port: Annotated[int | None, PlainValidator(lambda value: parse_port(value))] = None
     rewrites_source: Annotated[bool | None, PlainValidator(parse_flag)] = None
     engine: Annotated[str, PlainValidator(_one_of(*ENGINES))] = "python"
+    remove: Annotated[bool, PlainValidator(parse_flag)] = False
 
     @property
     def attachment(self) -> Attachment:
@@ -109,6 +112,8 @@ class InstanceCollector:
 
     def __init__(self, file: InputFile) -> None:
         self.by_key: dict[InstanceKey, Instance] = {}
+        self.removed: set[InstanceKey] = set()
+        """Those marked `remove`, by which a services file takes away one of the network's own."""
         self._file = file
 
     def add_all(self, node: str, services: object, location: Location) -> None:
@@ -131,10 +136,12 @@ class InstanceCollector:
         entry = _InstanceInput.read(attributes, self._file, location)
         with self._file.collect_faults(location, "service"):
             name = parse_name(service)
-            if (node, name) in self.by_key:
+            if (node, name) in self.by_key or (node, name) in self.removed:
                 self._file.add_fault(
                     location, f"node {shown(node)} has service {shown(name)} twice."
                 )
+            elif entry and entry.remove:
+                self.removed.add((node, name))
             elif entry:
                 self.by_key[node, name] = self._instance(node, name, entry, location)
         if len(self.by_key) > MAX_ENTRIES:
@@ -188,7 +195,8 @@ def with_services_file(network: Network, file: InputFile) -> Network:
     else:
         file.abort((), "services are read from CSV, YAML or JSON.")
     file.raise_faults()
-    merged = {each.key: each for each in network.instances} | instances.by_key
+    kept = {each.key: each for each in network.instances if each.key not in instances.removed}
+    merged = kept | instances.by_key
     return network.replace(
         # By node, whatever their order in the file.
         instances=sorted(merged.values(), key=lambda each: network.node_ids[each.node]),
