@@ -11,10 +11,15 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from oktopus_ryu.model.network import Floats, InstanceKey, LinkKey, Network
+import numpy as np
+
+from oktopus_ryu.model.network import Floats, InstanceKey, Ints, LinkKey, Network
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.stages import MAX_SERVICES
 
 Vertex = tuple[str, int]
+
+_CLASSES = range(MAX_SERVICES + 1)
 
 
 class Hop(NamedTuple):
@@ -115,6 +120,24 @@ class DistributionGraph:
     def arcs(self) -> tuple[Arc, ...]:
         return self.hops + self.visits
 
+    def hop_ids(self, network: Network) -> "HopIds":
+        """Raises KeyError for a link that the network lacks.
+
+        The verifier, the cost and the ledger all ask, so the answer is kept.
+        """
+        ids: HopIds | None = vars(self).get("_hop_ids")
+        if ids is None or ids.numbering is not network.link_source:
+            known = network.link_ids
+            links = [known[source, target, index] for source, target, _, index in self.hops]
+            classes = [
+                hop.packet_class if hop.packet_class in _CLASSES else -1 for hop in self.hops
+            ]
+            ids = HopIds(
+                np.array(links, np.int64), np.array(classes, np.int64), network.link_source
+            )
+            vars(self)["_hop_ids"] = ids
+        return ids
+
     def vertices(self, session: Session) -> list[Vertex]:
         """Every vertex, the root first. A session with no destination has none."""
         if not session.all_destinations:
@@ -192,9 +215,37 @@ class DistributionGraph:
         return self.only(lambda arc: arc.head not in entering)
 
 
+class HopIds(NamedTuple):
+    """A graph's hops as numbers, which are only to be read."""
+
+    links: Ints
+    classes: Ints
+    """-1 for what can be no class."""
+    numbering: Ints
+    """The network's `link_source`. It says whose ids these are, and keeps no old network alive."""
+
+
+class HopTable:
+    """Makes graphs from numbers: `class * links + link` for each hop.
+
+    Its graphs share their hops, which spares memory, and need no look-up to know their `hop_ids`.
+    """
+
+    def __init__(self, network: Network, classes: int) -> None:
+        self._numbering = network.link_source
+        hops = (Hop(a, b, k, index) for k in range(classes) for a, b, index in network.link_ids)
+        self._hops = np.fromiter(hops, object)
+
+    def graph(self, hops: Ints, visits: tuple[AnyVisit, ...]) -> DistributionGraph:
+        graph = DistributionGraph(tuple(self._hops[hops].tolist()), visits)
+        classes, links = np.divmod(hops, len(self._numbering))
+        vars(graph)["_hop_ids"] = HopIds(links, classes, self._numbering)
+        return graph
+
+
 def cost_per_bit(graph: DistributionGraph, network: Network, link_cost: Floats) -> float:
     """The sum of the links' costs over every crossing."""
-    return float(link_cost[[network.link_ids[hop.link] for hop in graph.hops]].sum())
+    return float(sum(link_cost[graph.hop_ids(network).links].tolist()))
 
 
 def arc_rates(session: Session, arcs: Iterable[Arc]) -> list[int]:
@@ -209,7 +260,7 @@ def routing_cost(
     """The sum, over every crossing of a link, of its cost times the rate of that stage."""
     if session.is_plain:
         return session.bandwidth * cost_per_bit(graph, network, link_cost)
-    costs = link_cost[[network.link_ids[hop.link] for hop in graph.hops]]
+    costs = link_cost[graph.hop_ids(network).links]
     return float(costs @ arc_rates(session, graph.hops))
 
 

@@ -173,6 +173,8 @@ class Ledger:
 
     def rivals(self, session: Session) -> list[Reservation]:
         """The admitted sessions that this one must be link-disjoint from, by either's wish."""
+        if not session.avoid.sessions and not self._avoided_by:
+            return []
         ids = {*session.avoid.sessions, *self._avoided_by.get(session.id, ())}
         ids.discard(session.id)
         present = [self.reservations[each] for each in sorted(ids) if each in self.reservations]
@@ -204,18 +206,13 @@ class Ledger:
     ) -> Reservation:
         """Without `vertices`, every vertex and detour of the graph takes an entry."""
         network = self.network
-        links = _ints([network.link_ids[a, b, parallel] for a, b, _, parallel in graph.hops])
-        instances = _ints([network.instance_ids[visit.instance] for visit in graph.visits])
+        links = graph.hop_ids(network).links
+        instances = _ints([network.instance_ids[visit[:2]] for visit in graph.visits])
         if vertices is None and session.all_destinations:
-            others = (session.source, *(detour.hop.target for detour in graph.detours))
-            root_and_merge_points = [network.node_ids[node] for node in others]
-            nodes = np.concatenate(
-                [
-                    root_and_merge_points,
-                    network.link_target[links],
-                    network.instance_node[instances],
-                ]
-            )
+            others = [session.source] + [detour.hop.target for detour in graph.detours]
+            root_and_merge_points = _ints([network.node_ids[node] for node in others])
+            heads = network.link_target[links], network.instance_node[instances]
+            nodes = np.concatenate((root_and_merge_points, *heads))
         else:
             nodes = _ints([network.node_ids[node] for node, _ in vertices or ()])
         reservation = Reservation(session, graph, terms, links, instances, nodes)
@@ -234,19 +231,23 @@ class Ledger:
         np.add.at(self.link_used, reservation.links, sign * on_links)
         np.add.at(self.instance_used, reservation.instances, sign * on_instances)
         np.add.at(self.table_used, reservation.nodes, float(sign))
+        if session.resources or reservation.terms.instance_usage:
+            self._book_resources(reservation, sign)
+        for i, growth in self.spare.book(self.network, session, reservation.graph, sign):
+            self.link_used[i] += growth
+        if self.proxies:
+            self._book_proxies(reservation, sign)
+
+    def _book_resources(self, reservation: Reservation, sign: int) -> None:
         for instance_id, visit in zip(
             reservation.instances.tolist(), reservation.graph.visits, strict=True
         ):
-            needs = reservation.terms.resources(session, instance_id, visit.service)
+            needs = reservation.terms.resources(reservation.session, instance_id, visit.service)
             for resource, amount in needs.items():
                 key = (instance_id, resource)
                 total = self.resources_used.pop(key, Fraction()) + sign * exact(amount)
                 if total:
                     self.resources_used[key] = total
-        for i, growth in self.spare.book(self.network, session, reservation.graph, sign):
-            self.link_used[i] += growth
-        if self.proxies:
-            self._book_proxies(reservation, sign)
 
     def _book_proxies(self, reservation: Reservation, sign: int) -> None:
         session = reservation.session

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 from typing import Any
 
 from oktopus_ryu.model.addresses import Channel, ip_version, is_group, is_host_address
-from oktopus_ryu.model.endpoints import find_endpoint, node_of
+from oktopus_ryu.model.endpoints import node_of
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.stages import MAX_SERVICES, Branch, Rates, StageTree
@@ -87,7 +87,7 @@ class Session:
     @property
     def is_plain(self) -> bool:
         """Whether it is one chain at one rate, which every algorithm can take."""
-        return not self.branches and all(rate in (None, self.bandwidth) for rate in self.rates)
+        return not self.branches and not (self.rates and set(self.rates) - {None, self.bandwidth})
 
     @property
     def tree(self) -> StageTree:
@@ -96,6 +96,8 @@ class Session:
     @property
     def all_destinations(self) -> tuple[str, ...]:
         """Its own, and then those of each branch."""
+        if not self.branches:
+            return self.destinations
         return sum((branch.destinations for branch in self.branches), self.destinations)
 
     @property
@@ -113,7 +115,7 @@ class Session:
     @property
     def destinations_by_branch(self) -> list[tuple[str, ...]]:
         """Branches are numbered from 1. Number 0 is the common chain alone."""
-        return [self.destinations, *(branch.destinations for branch in self.branches)]
+        return [self.destinations] + [branch.destinations for branch in self.branches]
 
     def with_destinations(self, by_branch: Sequence[Iterable[str]], **changes: Any) -> "Session":
         """A copy with other `destinations_by_branch`, each name once in a branch."""
@@ -136,12 +138,15 @@ class Session:
 
     def check(self, network: Network) -> None:
         """Raise InputError unless the session makes sense on this network."""
-        faults, ends = [], set()
-        for i, name in enumerate((self.source, *self.all_destinations)):
-            try:
-                ends.add(name if name in network.node_ids else find_endpoint(network, name).node)
-            except InputError as error:
-                faults.append(f"{'destination' if i else 'source'} {error}")
+        faults, names = [], (self.source, *self.all_destinations)
+        ends = set(names)
+        all_differ = len(ends) == len(names)
+        if not network.node_ids.keys() >= ends:
+            for i, name in enumerate(names):
+                try:
+                    ends.add(node_of(network, name))
+                except InputError as error:
+                    faults.append(f"{'destination' if i else 'source'} {error}")
         for node in self.avoid.nodes:
             if node not in network.node_ids:
                 faults.append(f'avoided node "{node}" is not a node of the network.')
@@ -153,9 +158,9 @@ class Session:
         faults += [
             f'"{node}" is avoided, but the session starts or ends there.'
             for node in self.avoid.nodes
-            if node in ends
+            if node in ends and node in network.node_ids
         ]
-        if any(len(set(names)) < len(names) for names in self.destinations_by_branch):
+        if not all_differ and any(len(set(own)) < len(own) for own in self.destinations_by_branch):
             faults.append("a destination is listed twice.")
         if not 0 < self.bandwidth < math.inf:
             faults.append(f"bandwidth must be above zero and finite, not {self.bandwidth}.")

@@ -10,4 +10,5 @@
 | `algorithms` | The built-in algorithms |
 | `algorithm` | The interface that they implement |
 | `problem`, `stage_rates` | Their input: one request, and the capacity that is left for it |
+| `compiling` | How the inner loops of all these are compiled |
 """

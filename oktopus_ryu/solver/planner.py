@@ -18,7 +18,7 @@ from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.protection import with_detours
 from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, algorithm_names, find_algorithm
-from oktopus_ryu.solver.verifier import InvalidGraph, verify
+from oktopus_ryu.solver.verifier import InvalidGraph, verify, warm_up_verifier
 
 ADMISSIONS = ("greedy", "priced")
 
@@ -49,6 +49,7 @@ class Planner:
         """Compile or load everything that a request, a join or a refusal can need."""
         for algorithm in dict.fromkeys([self.algorithm, self._extender]):
             algorithm.warm_up()
+        warm_up_verifier()
 
     def admit(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
         """Decide on a new request, and reserve its graph if it is admitted."""

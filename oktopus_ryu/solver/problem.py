@@ -20,9 +20,11 @@ from oktopus_ryu.model.graph import DistributionGraph, arc_rates
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
 from oktopus_ryu.model.network import Floats, Instance, Ints, Network
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.solver.compiling import kernel
 from oktopus_ryu.solver.stage_rates import StageRates
 
 _NOTHING = DistributionGraph()
+_ONE_ENTRY = np.ones(1)
 
 
 class Objective(Enum):
@@ -76,27 +78,27 @@ class Problem:
         network, classes = ledger.network, len(session.tree.stages)
         usage = terms.link_usage
         if usage is None:
-            usage = np.full(len(network.links), float(session.bandwidth))
+            usage = np.empty(len(network.links))
+            usage.fill(session.bandwidth)
         rates = None if session.is_plain else StageRates.of(ledger, session, terms)
-        least_usage = rates.link_usage.min(axis=0) if rates else usage
-        least_rate = float(rates.rate.min() if rates else session.bandwidth)
+        least_usage = rates.link_usage.min(axis=0) if rates else usage.astype(float, copy=False)
+        least_rate = np.array([rates.rate.min() if rates else session.bandwidth], float)
 
         node_up = ledger.availability.node_up
         if terms.barred_nodes:
             node_up = node_up.copy()
             node_up[list(terms.barred_nodes)] = False
-        table_room = _room(network.table_size - ledger.table_used, 1.0, classes) * node_up
+        table_room = _room(network.table_size, ledger.table_used, _ONE_ENTRY, node_up, classes)
         for node in session.avoid.nodes:
             table_room[network.node_ids[node]] = 0
 
-        link_room = (
-            _room(network.link_capacity - ledger.link_used, least_usage, classes)
-            * ledger.availability.link_up
-        )
-        link_room[avoided_links(ledger, session)] = 0
+        link_up, instance_up = ledger.availability.link_up, ledger.availability.instance_up
+        link_room = _room(network.link_capacity, ledger.link_used, least_usage, link_up, classes)
+        if avoided := avoided_links(ledger, session):
+            link_room[avoided] = 0
 
-        free = network.instance_capacity - ledger.instance_used
-        instance_room = _room(free, least_rate, classes) * ledger.availability.instance_up
+        capacity = network.instance_capacity
+        instance_room = _room(capacity, ledger.instance_used, least_rate, instance_up, classes)
         if session.resources or terms.instance_usage:
             _limit_by_resources(instance_room, ledger, session, terms)
         if ledger.proxies:
@@ -127,7 +129,7 @@ class Problem:
 
 def link_traffic(problem: Problem, graph: DistributionGraph) -> Floats:
     """The bit/s that a graph takes on each link."""
-    links = np.array([problem.network.link_ids[hop.link] for hop in graph.hops], dtype=np.int64)
+    links = graph.hop_ids(problem.network).links
     usage = problem.link_usage[links]
     if problem.rates:
         usage = problem.rates.link_usage[[hop.packet_class for hop in graph.hops], links]
@@ -137,7 +139,7 @@ def link_traffic(problem: Problem, graph: DistributionGraph) -> Floats:
 def fits(problem: Problem, graph: DistributionGraph) -> bool:
     """Whether a graph that serves the session is within the problem's room and rates."""
     network, rates = problem.network, problem.rates
-    links = [network.link_ids[hop.link] for hop in graph.hops]
+    links = graph.hop_ids(network).links.tolist()
     instances = [network.instance_ids[visit.instance] for visit in graph.visits]
     nodes = [network.node_ids[node] for node, _ in graph.vertices(problem.session)]
     if rates:
@@ -183,10 +185,23 @@ def avoided_links(ledger: Ledger, session: Session) -> list[int]:
     return [i for pair in pairs for i in ledger.network.links_between.get(frozenset(pair), ())]
 
 
-def _room(free: Floats, each: Floats | float, most: int) -> Ints:
-    times = np.floor(free / np.maximum(each, 1e-9))
-    room: Ints = np.minimum(np.maximum(times, 0), most).astype(np.int64)
+def _room(capacity: Floats, used: Floats, each: Floats, up: NDArray[np.bool_], most: int) -> Ints:
+    """`each` is what one use takes: an amount for each part, or one for all."""
+    if not len(capacity) == len(used) == len(up) or len(each) not in (1, len(up)):
+        raise ValueError("the ledger, its availability and the terms are not of one network")
+    room = np.empty(len(capacity), np.int64)
+    _count_uses(capacity, used, each, up, most, room)
     return room
+
+
+@kernel
+def _count_uses(
+    capacity: Floats, used: Floats, each: Floats, up: NDArray[np.bool_], most: int, room: Ints
+) -> None:
+    for i in range(len(room)):
+        free, amount = capacity[i] - used[i], max(each[min(i, len(each) - 1)], 1e-9)
+        times = most if free >= most * amount else int(max(free / amount, 0.0))
+        room[i] = times * up[i]
 
 
 def _limit_by_resources(room: Ints, ledger: Ledger, session: Session, terms: Terms) -> None:

@@ -6,17 +6,29 @@ Problem that they are given, so a mistake there cannot hide itself here.
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from typing import NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
-from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates
+from oktopus_ryu.model.graph import DistributionGraph, HopIds, arc_rates
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms, exact
-from oktopus_ryu.model.network import Floats, InstanceKey, Ints, link_name
+from oktopus_ryu.model.network import Floats, Ints, LinkKey, Network, Node, link_name
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.spare import CableKey, cable_of
+from oktopus_ryu.solver.compiling import kernel
 
 _DELAY_TOLERANCE = 1e-9
+_NONE = -1
+_ONE_ENTRY = np.ones(1)
+
+_SOUND, _TWICE, _CUT_OFF, _IDLE, _UNSERVED = range(5)
+_TREE_FAULTS = {
+    _TWICE: "node {node} receives class {packet_class} twice",
+    _CUT_OFF: "part of the graph is cut off from the source",
+    _IDLE: "class {packet_class} ends at node {node} for no receiver",
+    _UNSERVED: "destination {node} is not served",
+}
 
 
 class InvalidGraph(Exception):
@@ -39,76 +51,164 @@ def verify(
         if graph.hops or graph.visits or graph.detours:
             raise InvalidGraph("a session with no destination has a graph")
         return
-    links = _find_links(ledger, graph)
-    vertices = _check_tree(ledger, session, graph)
-    _check_limits(ledger, session, graph, links, vertices)
-    working = _check_links(ledger, session, graph, links, terms, installed)
+    hops, visits = _find_links(ledger, graph), _find_instances(ledger, session, graph)
+    nodes = _check_tree(ledger.network, session, hops, visits.arcs)
+    _check_limits(ledger, session, graph, hops.links)
+    added = _check_links(ledger, session, graph, hops.links, terms, installed)
     if graph.detours:
-        _check_detours(ledger, session, graph, dict(zip(links, working, strict=True)), installed)
-    _check_instances(ledger, session, graph, terms)
-    _check_attachments(ledger, session, graph)
-    _check_nodes(ledger, session, graph, vertices, installed)
+        _check_detours(ledger, session, graph, added, installed)
+    _check_instances(ledger, session, graph, visits.instances, terms)
+    _check_attachments(ledger, session, graph, visits.instances)
+    _check_nodes(ledger, session, graph, nodes, installed)
 
 
-def _find_links(ledger: Ledger, graph: DistributionGraph) -> list[int]:
-    ids = ledger.network.link_ids
+def warm_up_verifier() -> None:
+    """Compile or load its kernels."""
+    verify(Ledger(Network([Node("a")])), Session("warm-up", "a", ("a",), 1), DistributionGraph())
+
+
+class _Visits(NamedTuple):
+    instances: list[int]
+    arcs: list[int]
+    """The tail and then the head of each. Node n in class k is vertex `k * nodes + n`."""
+
+
+def _find_links(ledger: Ledger, graph: DistributionGraph) -> HopIds:
     try:
-        return [ids[source, target, parallel] for source, target, _, parallel in graph.hops]
+        return graph.hop_ids(ledger.network)
     except KeyError as missing:
         raise InvalidGraph(f"there is no link {link_name(missing.args[0])}") from None
 
 
-def _check_tree(ledger: Ledger, session: Session, graph: DistributionGraph) -> list[Vertex]:
-    """Return the vertices, each after its parent."""
-    leaving: dict[Vertex, list[Vertex]] = {}
-    for source, target, packet_class, _ in graph.hops:
-        leaving.setdefault((source, packet_class), []).append((target, packet_class))
-    stages, ends = session.tree
+def _find_instances(ledger: Ledger, session: Session, graph: DistributionGraph) -> _Visits:
+    network, stages, instances = ledger.network, session.tree.stages, []
+    size, arcs = len(network.nodes), list[int]()
     for visit in graph.visits:
         (node, following), service, packet_class = visit.head, visit.service, visit.packet_class
         if not 0 < following < len(stages) or stages[following][:2] != (packet_class, service):
             raise InvalidGraph(f'"{service}" does not come next for class {packet_class}')
-        if (node, service) not in ledger.network.instance_ids:
+        if (i := network.instance_ids.get((node, service))) is None:
             raise InvalidGraph(f'node {node} does not host "{service}"')
-        leaving.setdefault((node, packet_class), []).append((node, following))
+        instances.append(i)
+        n = network.node_ids[node]
+        arcs += packet_class * size + n, following * size + n
+    return _Visits(instances, arcs)
 
-    forwarding = set(leaving)
-    order = [(session.source, 0)]
-    for vertex in order:
-        order += leaving.pop(vertex, ())
-    reached = set(order)
-    if len(reached) < len(order):
-        node, packet_class = Counter(order).most_common(1)[0][0]
-        raise InvalidGraph(f"node {node} receives class {packet_class} twice")
+
+def _check_tree(network: Network, session: Session, hops: HopIds, visits: list[int]) -> Ints:
+    """Returns the node of each vertex."""
+    (stages, ends), ids, size = session.tree, network.node_ids, len(network.nodes)
     branches = zip(session.destinations_by_branch, ends, strict=True)
-    wanted = {(node, end) for nodes, end in branches for node in nodes}
-    if idle := reached - forwarding - wanted:
-        node, packet_class = min(idle)
-        raise InvalidGraph(f"class {packet_class} ends at node {node} for no receiver")
-    if leaving:
-        raise InvalidGraph("part of the graph is cut off from the source")
-    if unserved := wanted - reached:
-        raise InvalidGraph(f"destination {min(unserved)[0]} is not served")
-    return order
+    try:
+        root = ids[session.source]
+        wanted = [end * size + ids[node] for nodes, end in branches for node in nodes]
+    except KeyError as missing:
+        raise InvalidGraph(f"there is no node {missing.args[0]}") from None
+    vertices = np.empty(len(hops.links) + len(visits) // 2 + 1, np.int64)
+    parent = np.empty(len(stages) * size, np.int64)
+    cables = network.link_source, network.link_target
+    fault, vertex = _link_up(
+        *cables, size, root, hops.links, hops.classes, np.array(visits, np.int64), vertices, parent
+    )
+    if not fault:
+        marks = np.zeros(len(parent), np.int64)
+        fault, vertex = _walk_up(vertices, parent, np.array(wanted, np.int64), marks)
+    if fault:
+        packet_class, node = divmod(vertex, size)
+        words = _TREE_FAULTS[fault]
+        raise InvalidGraph(words.format(node=network.nodes[node].name, packet_class=packet_class))
+    return vertices % size
 
 
-def _check_limits(
-    ledger: Ledger,
-    session: Session,
-    graph: DistributionGraph,
-    links: list[int],
-    vertices: list[Vertex],
-) -> None:
+@kernel
+def _link_up(
+    link_source: Ints,
+    link_target: Ints,
+    size: int,
+    root: int,
+    links: Ints,
+    classes: Ints,
+    visits: Ints,
+    vertices: Ints,
+    parent: Ints,
+) -> tuple[int, int]:
+    """List the vertices, and give each its only parent. Returns a fault and its vertex."""
+    for vertex in range(len(parent)):
+        parent[vertex] = _NONE
+    vertices[0] = parent[root] = root
+    for i in range(len(vertices) - 1):
+        if i < len(links):
+            tail = classes[i] * size + link_source[links[i]]
+            head = classes[i] * size + link_target[links[i]]
+        else:
+            tail, head = visits[2 * (i - len(links))], visits[2 * (i - len(links)) + 1]
+        if not 0 <= head < len(parent):
+            return _CUT_OFF, root
+        if parent[head] != _NONE:
+            return _TWICE, head
+        vertices[i + 1], parent[head] = head, tail
+    return _SOUND, root
+
+
+@kernel
+def _walk_up(vertices: Ints, parent: Ints, wanted: Ints, walk: Ints) -> tuple[int, int]:
+    """Find a vertex that does not hang from the root, an idle leaf, or a missing destination."""
+    # Walk i goes up from vertex i, and must end where an earlier walk has been. The root is walk 0.
+    walk[vertices[0]] = _NONE
+    for i in range(1, len(vertices)):
+        vertex = vertices[i]
+        while not walk[vertex] and parent[vertex] != _NONE:
+            walk[vertex] = i
+            vertex = parent[vertex]
+        if walk[vertex] == i or not walk[vertex]:
+            return _CUT_OFF, vertex
+    # From here on, a vertex keeps its number only if it neither forwards nor is wanted.
+    for i in range(1, len(vertices)):
+        walk[parent[vertices[i]]] = 0
+    for i in range(len(wanted)):
+        walk[wanted[i]] = 0
+    for i in range(len(vertices)):
+        if walk[vertices[i]]:
+            return _IDLE, vertices[i]
+    for i in range(len(wanted)):
+        if parent[wanted[i]] == _NONE:
+            return _UNSERVED, wanted[i]
+    return _SOUND, vertices[0]
+
+
+@kernel
+def _first_faults(
+    ids: Ints, amounts: Floats, used: Floats, capacity: Floats, up: NDArray[np.bool_], added: Floats
+) -> tuple[int, int]:
+    """Sum the amounts into `added`: one for each id, or one for all.
+
+    Returns the first part that is down and the first that would be over capacity, or _NONE.
+    """
+    for i in range(len(ids)):
+        added[ids[i]] += amounts[min(i, len(amounts) - 1)]
+    down = overfull = _NONE
+    for i in range(len(ids) - 1, -1, -1):
+        if not up[ids[i]]:
+            down = ids[i]
+        if used[ids[i]] + added[ids[i]] > capacity[ids[i]]:
+            overfull = ids[i]
+    return down, overfull
+
+
+def _check_limits(ledger: Ledger, session: Session, graph: DistributionGraph, links: Ints) -> None:
     if session.max_delay is None and session.max_hops is None:
         return
     entering = {visit.head: (visit.tail, 0.0, 0) for visit in graph.visits}
-    for hop, i in zip(graph.hops, links, strict=True):
+    for hop, i in zip(graph.hops, links.tolist(), strict=True):
         entering[hop.head] = (hop.tail, ledger.network.links[i].delay, 1)
-    distance = {vertices[0]: (0.0, 0)}
-    for vertex in vertices[1:]:
-        tail, delay, hops = entering[vertex]
-        distance[vertex] = (distance[tail][0] + delay, distance[tail][1] + hops)
+    distance = {(session.source, 0): (0.0, 0)}
     for node, end in session.terminals:
+        path = [(node, end)]
+        while path[-1] not in distance:
+            path.append(entering[path[-1]][0])
+        for vertex in reversed(path[:-1]):
+            tail, delay, hops = entering[vertex]
+            distance[vertex] = (distance[tail][0] + delay, distance[tail][1] + hops)
         delay, hops = distance[node, end]
         if session.max_delay is not None and delay > session.max_delay + _DELAY_TOLERANCE:
             raise InvalidGraph(f"destination {node} is {delay:g} ms away, over the limit")
@@ -120,35 +220,35 @@ def _check_links(
     ledger: Ledger,
     session: Session,
     graph: DistributionGraph,
-    links: list[int],
+    links: Ints,
     terms: Terms,
     installed: DistributionGraph | None,
 ) -> Floats:
-    """Returns the load that each of the links would then have."""
+    """Returns the bit/s that the graph adds to each link of the network."""
     network = ledger.network
 
-    def reject(faulty: Sequence[int] | Ints, fault: str) -> None:
-        if len(faulty):
-            raise InvalidGraph(f"link {link_name(network.links[faulty[0]].key)} {fault}")
+    def reject(link: LinkKey, fault: str) -> NoReturn:
+        raise InvalidGraph(f"link {link_name(link)} {fault}")
 
     if banned := _banned_pairs(ledger, session):
-        avoided = [i for i in links if frozenset(network.links[i].key[:2]) in banned]
-        reject(avoided, "is to be avoided")
+        for hop in graph.hops:
+            if frozenset((hop.source, hop.target)) in banned:
+                reject(hop.link, "is to be avoided")
 
-    ids = np.array(links, dtype=np.int64)
-    each: Floats = np.full(len(ids), float(session.bandwidth))
-    if not session.is_plain:
-        each = np.array(arc_rates(session, graph.hops), dtype=float)
+    rates = [session.bandwidth] if session.is_plain else arc_rates(session, graph.hops)
+    each, added = np.array(rates, float), np.zeros(len(network.links))
     if terms.link_usage is not None:
-        each = np.ceil(terms.link_usage[ids] * (each / session.bandwidth))
-    total: Floats = ledger.link_used[ids] + np.bincount(ids, each)[ids]
-    down = ~ledger.availability.link_up[ids]
-    if installed and installed.detours:
-        detoured = {detour.hop for detour in installed.detours}
-        down &= np.array([hop not in detoured for hop in graph.hops], dtype=np.bool_)
-    reject(ids[down], "is down")
-    reject(ids[total > network.link_capacity[ids]], "would be over capacity")
-    return total
+        each = np.ceil(terms.link_usage[links] * (each / session.bandwidth))
+    up = ledger.availability.link_up
+    down, overfull = _first_faults(links, each, ledger.link_used, network.link_capacity, up, added)
+    if down != _NONE:
+        detoured = {detour.hop for detour in installed.detours} if installed else set()
+        for hop, i in zip(graph.hops, links.tolist(), strict=True):
+            if not up[i] and hop not in detoured:
+                reject(hop.link, "is down")
+    if overfull != _NONE:
+        reject(network.links[overfull].key, "would be over capacity")
+    return added
 
 
 def _banned_pairs(ledger: Ledger, session: Session) -> set[frozenset[str]]:
@@ -162,12 +262,12 @@ def _check_detours(
     ledger: Ledger,
     session: Session,
     graph: DistributionGraph,
-    loads: dict[int, float],
+    added: Floats,
     installed: DistributionGraph | None,
 ) -> None:
     """Each leads round its link, and whichever cable fails, every link can carry what it gets.
 
-    `loads` has the links that the graph itself crosses, with their load beside the ledger's.
+    `added` is what the graph itself takes of each link.
     """
     network, banned = ledger.network, _banned_pairs(ledger, session)
     unprotected, kept = set(graph.hops), set(installed.detours if installed else ())
@@ -192,27 +292,26 @@ def _check_detours(
             diverted[i, cable_of(hop.link)] += session.tree.stages[hop.packet_class].rate
     for (i, failure), rate in diverted.items():
         others = ledger.spare.loads.get(i, Counter())
-        working = loads.get(i, ledger.link_used[i]) - max(others.values(), default=0)
+        working = ledger.link_used[i] + added[i] - max(others.values(), default=0)
         if working + others[failure] + rate > network.link_capacity[i]:
             full = link_name(network.links[i].key)
             raise InvalidGraph(f"link {full} would be over capacity if {link_name(failure)} failed")
 
 
 def _check_instances(
-    ledger: Ledger, session: Session, graph: DistributionGraph, terms: Terms
+    ledger: Ledger, session: Session, graph: DistributionGraph, instances: list[int], terms: Terms
 ) -> None:
-    network = ledger.network
-    entering: dict[InstanceKey, list[int]] = {}
-    for visit, rate in zip(graph.visits, arc_rates(session, graph.visits), strict=True):
-        entering.setdefault(visit.instance, []).append(rate)
-    for (node, service), rates in entering.items():
-        i = network.instance_ids[node, service]
-        instance = network.instances[i]
+    entering: dict[int, list[int]] = {}
+    for i, rate in zip(instances, arc_rates(session, graph.visits), strict=True):
+        entering.setdefault(i, []).append(rate)
+    for i, rates in entering.items():
+        instance = ledger.network.instances[i]
+        node, service = instance.node, instance.service
         if not ledger.availability.instance_up[i]:
             raise InvalidGraph(f'"{service}" on node {node} is down')
         if i in terms.barred_instances:
             raise InvalidGraph(f'"{service}" on node {node} is barred for this session')
-        if ledger.instance_used[i] + sum(rates) > instance.capacity:
+        if ledger.instance_used.item(i) + sum(rates) > instance.capacity:
             raise InvalidGraph(f'"{service}" on node {node} would be over capacity')
         for resource, amount in terms.resources(session, i, service).items():
             limit = instance.resources.get(resource, math.inf)
@@ -221,10 +320,11 @@ def _check_instances(
                 raise InvalidGraph(f'"{service}" on node {node} would run out of {resource}')
 
 
-def _check_attachments(ledger: Ledger, session: Session, graph: DistributionGraph) -> None:
+def _check_attachments(
+    ledger: Ledger, session: Session, graph: DistributionGraph, instances: list[int]
+) -> None:
     network, stages, visited = ledger.network, session.tree.stages, set()
-    for visit in graph.visits:
-        i = network.instance_ids[visit.instance]
+    for visit, i in zip(graph.visits, instances, strict=True):
         instance = network.instances[i]
         if instance.attach == "tagged":
             continue
@@ -246,20 +346,25 @@ def _check_nodes(
     ledger: Ledger,
     session: Session,
     graph: DistributionGraph,
-    vertices: list[Vertex],
+    nodes: Ints,
     installed: DistributionGraph | None,
 ) -> None:
-    network = ledger.network
-    names = [node for node, _ in vertices] + [detour.hop.target for detour in graph.detours]
-    if avoided := set(session.avoid.nodes).intersection(names):
-        raise InvalidGraph(f"node {min(avoided)} is to be avoided")
-    ids = np.array([network.node_ids[node] for node in names])
-    overflowing = ledger.table_used[ids] + np.bincount(ids)[ids] > network.table_size[ids]
-    if overflowing.any():
-        raise InvalidGraph(f"the table of node {names[overflowing.argmax()]} would overflow")
-    if down := {network.nodes[i].name for i in ids[~ledger.availability.node_up[ids]]}:
+    network, up = ledger.network, ledger.availability.node_up
+    if graph.detours:
+        nodes = np.append(nodes, [network.node_ids[each.hop.target] for each in graph.detours])
+    entries = np.zeros(len(network.nodes))
+    down, full = _first_faults(
+        nodes, _ONE_ENTRY, ledger.table_used, network.table_size, up, entries
+    )
+    for node in session.avoid.nodes:
+        if node in network.node_ids and entries[network.node_ids[node]]:
+            raise InvalidGraph(f"node {node} is to be avoided")
+    if full != _NONE:
+        raise InvalidGraph(f"the table of node {network.nodes[full].name} would overflow")
+    if down != _NONE:
+        names = {network.nodes[i].name for i in nodes[~up[nodes]]}
         if installed is not None:
             changed = set(graph.arcs) ^ set(installed.arcs)
-            down &= {node for arc in changed for node, _ in (arc.tail, arc.head)}
-        if down:
-            raise InvalidGraph(f"node {min(down)} is out of reach")
+            names &= {node for arc in changed for node, _ in (arc.tail, arc.head)}
+        if names:
+            raise InvalidGraph(f"node {min(names)} is out of reach")

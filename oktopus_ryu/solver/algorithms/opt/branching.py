@@ -15,12 +15,11 @@ from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.opt.goals import COST, TOLERANCE, Incumbent
 from oktopus_ryu.solver.algorithms.plus.arrays import NONE, Mask, new_stats
 from oktopus_ryu.solver.algorithms.plus.construction import grow
-from oktopus_ryu.solver.algorithms.plus.dual_ascent import dual_ascent, useless_arcs
-from oktopus_ryu.solver.algorithms.plus.feasibility import tree_weight
+from oktopus_ryu.solver.algorithms.plus.dual_ascent import dual_ascent, without_useless_arcs
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.local_search import improve
 from oktopus_ryu.solver.algorithms.plus.multistart import round_up, weight_step
-from oktopus_ryu.solver.algorithms.plus.trees import measure
+from oktopus_ryu.solver.algorithms.plus.trees import measure, tree_weight
 from oktopus_ryu.solver.problem import Problem
 
 _MOST_SUBPROBLEMS = 2000
@@ -84,7 +83,7 @@ class BranchAndBound:
         if dual.bound > self._cutoff:
             return []
         parent.bound = max(parent.bound, dual.bound)
-        weight = np.where(useless_arcs(task, dual, self._cutoff), np.inf, parent.weight)
+        weight = without_useless_arcs(task, parent.weight, dual, self._cutoff)
         if (tree := grow(graph, constraints, weight + _GUIDANCE * dual.reduced)) is None:
             return []
         improve(graph, constraints, weight, tree, keep_feasible=False)

@@ -69,7 +69,7 @@ class TreeStats(NamedTuple):
     arrival: Floats
     """Delay and hops from the root to each vertex."""
     height: Floats
-    """Delay and hops from each vertex to its farthest descendant."""
+    """Delay and hops from each vertex to its farthest descendant, if there is a limit."""
     uses: Ints
     """How many arcs use each link, instance and table."""
     traffic: Floats
@@ -79,11 +79,11 @@ class TreeStats(NamedTuple):
 def new_stats(constraints: Constraints) -> TreeStats:
     size = len(constraints.is_terminal)
     return TreeStats(
-        np.empty(size, dtype=np.int64),
+        blank(size),
         np.zeros((2, size)),
         np.zeros((2, size)),
-        np.empty_like(constraints.room),
-        np.empty_like(constraints.free),
+        blank(len(constraints.room)),
+        np.empty(len(constraints.free)),
     )
 
 
@@ -93,6 +93,11 @@ def overused(constraints: Constraints, stats: TreeStats) -> Mask:
     if len(constraints.free):
         over |= stats.traffic > constraints.free
     return over
+
+
+def blank(size: int) -> Ints:
+    """An array for a kernel to fill."""
+    return np.empty(size, np.int64)
 
 
 def nones(size: int) -> Ints:

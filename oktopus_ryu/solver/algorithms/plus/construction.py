@@ -14,10 +14,10 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     NONE,
     Constraints,
     CsrGraph,
-    nones,
+    blank,
 )
-from oktopus_ryu.solver.algorithms.plus.compiling import helper, kernel
 from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+from oktopus_ryu.solver.compiling import helper, kernel
 
 
 def grow(
@@ -28,8 +28,8 @@ def grow(
     With `within_room` it tries to keep within the room, and may therefore miss a tree that exists.
     """
     size = len(constraints.is_terminal)
-    tree, spare = nones(size), constraints.room.copy()
-    scratch = np.full(size, np.inf), nones(size), new_heap(size), constraints.free.copy()
+    tree, spare = blank(size), constraints.room.copy()
+    scratch = np.empty(size), blank(size), new_heap(size), constraints.free.copy()
     return tree if _grow(graph, constraints, weight, within_room, tree, spare, *scratch) else None
 
 
@@ -49,7 +49,9 @@ def _grow(
     # One Dijkstra search serves all terminals: `distance` is from the tree as it now stands,
     # and a vertex that joins the tree goes back into the heap at distance zero.
     root, is_terminal, missing = constraints.root, constraints.is_terminal, 0
-    for vertex in range(len(is_terminal)):
+    for vertex in range(len(tree)):
+        tree[vertex], distance[vertex] = NONE, np.inf
+    for vertex in range(len(tree)):
         if is_terminal[vertex] and vertex != root:
             missing += 1
             # A terminal is sure to need a table entry, so that is set aside now.

@@ -12,8 +12,8 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     Mask,
     nones,
 )
-from oktopus_ryu.solver.algorithms.plus.compiling import kernel
 from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+from oktopus_ryu.solver.compiling import helper, kernel
 
 
 def shortest_paths(
@@ -56,10 +56,23 @@ def _dijkstra(
     via: Ints,
     heap: Heap,
 ) -> None:
-    first, arcs, far = adjacency
     for vertex in range(len(distance)):
         if distance[vertex] < np.inf:
             push(heap, vertex, distance[vertex])
+    settle(adjacency, weight, bottleneck, distance, via, heap)
+
+
+@helper
+def settle(
+    adjacency: CsrAdjacency,
+    weight: Floats,
+    bottleneck: bool,
+    distance: Floats,
+    via: Ints,
+    heap: Heap,
+) -> None:
+    """Search from the vertices in the heap. Another is entered only below its `distance`."""
+    first, arcs, far = adjacency
     while heap.items[0]:
         vertex = pop(heap)
         here = distance[vertex]

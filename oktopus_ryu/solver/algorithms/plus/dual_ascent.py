@@ -15,17 +15,19 @@ from typing import NamedTuple
 import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.plus.arrays import NONE, CsrGraph, Mask, nones
-from oktopus_ryu.solver.algorithms.plus.compiling import helper, kernel
-from oktopus_ryu.solver.algorithms.plus.distances import shortest_paths
+from oktopus_ryu.solver.algorithms.plus.arrays import NONE, CsrAdjacency, CsrGraph, Mask, blank
+from oktopus_ryu.solver.algorithms.plus.distances import settle, shortest_paths
 from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
+from oktopus_ryu.solver.compiling import helper, kernel
 
 _CUT_SIZE_SLACK = 1.25
 """A component is raised until its cut is this many times the size of the smallest other cut."""
 
 _SCANS_PER_ARC = 150
 """Ends the ascent early on large graphs, so that its time is linear. The bound stays true."""
+
+_NO_BIAS = np.zeros(0)
 
 
 class DualSolution(NamedTuple):
@@ -48,10 +50,13 @@ def dual_ascent(task: SteinerTask, weight: Floats, bias: Floats | None = None) -
     graph, constraints = task.graph, task.constraints
     size = len(constraints.is_terminal)
     reduced, active = weight.copy(), constraints.is_terminal.copy()
-    scratch = _Component(nones(size), nones(size), nones(len(weight))), new_heap(size)
-    bias = np.ones(size) if bias is None else bias
+    # The lists have a spare place, into which `_expand` writes what it then does not count.
+    component = _Component(np.zeros(size, np.int64), blank(size + 1), blank(len(weight) + 1))
+    bias = _NO_BIAS if bias is None else bias
     scans = _SCANS_PER_ARC * len(weight) + 1
-    bound, finished = _dual_ascent(graph, constraints.root, active, reduced, bias, scans, *scratch)
+    bound, finished = _dual_ascent(
+        graph, constraints.root, active, reduced, bias, scans, component, new_heap(size)
+    )
     if not finished:
         # Raise all sets that lie beyond some distance from the root, in one go.
         distance, _ = shortest_paths(task.layers.forward, reduced, constraints.root)
@@ -63,13 +68,48 @@ def dual_ascent(task: SteinerTask, weight: Floats, bias: Floats | None = None) -
     return DualSolution(bound, reduced)
 
 
-def useless_arcs(task: SteinerTask, dual: DualSolution, most: float) -> Mask:
-    """The arcs that are in no tree that weighs at most `most`."""
-    graph, layers = task.graph, task.layers
-    before, _ = shortest_paths(layers.forward, dual.reduced, task.constraints.root)
-    after, _ = shortest_paths(layers.backward, dual.reduced, task.constraints.is_terminal)
-    useless: Mask = before[graph.tail] + dual.reduced + after[graph.head] > most - dual.bound
-    return useless
+def without_useless_arcs(
+    task: SteinerTask, weight: Floats, dual: DualSolution, cutoff: float
+) -> Floats:
+    """The weights, made infinite for the arcs that are in no tree lighter than the cutoff."""
+    forward, backward, left = task.layers.forward, task.layers.backward, weight.copy()
+    root, is_terminal = task.constraints.root, task.constraints.is_terminal
+    size, slack = len(is_terminal), cutoff - dual.bound
+    scratch = np.empty(size), np.empty(size), blank(size), new_heap(size)
+    _rule_out(forward, backward, root, is_terminal, dual.reduced, slack, left, *scratch)
+    return left
+
+
+@kernel
+def _rule_out(
+    forward: CsrAdjacency,
+    backward: CsrAdjacency,
+    root: int,
+    is_terminal: Mask,
+    reduced: Floats,
+    slack: float,
+    weight: Floats,
+    before: Floats,
+    after: Floats,
+    via: Ints,
+    heap: Heap,
+) -> None:
+    # Each arc of a tree is on a path from the root to a terminal, whose reduced weight must be
+    # below the slack. Distances start at what is left of that, so neither search goes further.
+    for vertex in range(len(before)):
+        before[vertex] = slack
+    before[root] = 0.0
+    push(heap, root, 0.0)
+    settle(forward, reduced, False, before, via, heap)
+    for vertex in range(len(after)):
+        after[vertex] = slack - before[vertex]
+        if is_terminal[vertex]:
+            after[vertex] = 0.0
+            push(heap, vertex, 0.0)
+    settle(backward, reduced, False, after, via, heap)
+    for arc in range(len(weight)):
+        through = before[backward.far[arc]] + reduced[arc] + after[forward.far[arc]]
+        weight[arc] = weight[arc] if through < slack else np.inf
 
 
 @kernel
@@ -86,7 +126,7 @@ def _dual_ascent(
     # A destination is active until the root, or another active one, reaches it at no weight.
     for vertex in range(len(active)):
         if active[vertex] and vertex != root:
-            push(heap, vertex, bias[vertex])
+            push(heap, vertex, bias[vertex] if len(bias) else 1.0)
     active[root] = True
     bound, iteration = 0.0, 0
     while heap.items[0] and scans > 0:
@@ -104,7 +144,7 @@ def _dual_ascent(
                 break
             if cut_size == 0:
                 return np.inf, True
-            priority = cut_size * bias[destination]
+            priority = cut_size * (bias[destination] if len(bias) else 1.0)
             if scans <= 0 or (heap.items[0] and priority > _CUT_SIZE_SLACK * heap.keys[1]):
                 push(heap, destination, priority)
                 break
@@ -135,21 +175,20 @@ def _expand(
         done += 1
         if active[vertex] and vertex != destination:
             return NONE, scanned
+        # Whether an arc counts is too hard for the processor to guess, so there is no `if` here.
         for arc in range(graph.first_in[vertex], graph.first_in[vertex + 1]):
-            tail = graph.tail[arc]
+            tail, left = graph.tail[arc], reduced[arc]
+            outside = mark[tail] != iteration
+            joins = outside & (left == 0.0)
+            mark[tail] = max(mark[tail], joins * iteration)
+            members[found], cut[cut_size] = tail, arc
+            found += joins
+            cut_size += outside & (left > 0.0) & (left < np.inf)
             scanned += 1
-            if reduced[arc] == np.inf or mark[tail] == iteration:
-                continue
-            if reduced[arc] == 0.0:
-                mark[tail], members[found] = iteration, tail
-                found += 1
-            else:
-                cut[cut_size] = arc
-                cut_size += 1
     kept = 0
     for i in range(cut_size):
-        cut[kept] = cut[i]
-        kept += mark[graph.tail[cut[i]]] != iteration
+        arc = cut[kept] = cut[i]
+        kept += mark[graph.tail[arc]] != iteration
     return kept, scanned
 
 
@@ -163,9 +202,9 @@ def _raise_dual(
     for i in range(cut_size):
         step = min(step, reduced[cut[i]])
     for i in range(cut_size):
-        reduced[cut[i]] -= step
-        tail = graph.tail[cut[i]]
-        if reduced[cut[i]] == 0.0 and mark[tail] != iteration:
-            mark[tail], members[found] = iteration, tail
-            found += 1
+        tail, left = graph.tail[cut[i]], reduced[cut[i]] - step
+        joins = (left == 0.0) & (mark[tail] != iteration)
+        mark[tail] = max(mark[tail], joins * iteration)
+        reduced[cut[i]], members[found] = left, tail
+        found += joins
     return step, found

@@ -23,7 +23,7 @@ from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, NONE, new_sta
 from oktopus_ryu.solver.algorithms.plus.construction import grow
 from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
-from oktopus_ryu.solver.algorithms.plus.trees import measure, reroute_late
+from oktopus_ryu.solver.algorithms.plus.trees import measure, reroute_late, tree_weight
 
 Ban = tuple[int, int]
 """A range of arcs: one arc, or all arcs into one vertex."""
@@ -185,10 +185,6 @@ class FeasibilitySearch:
             heads = graph.head[arcs[constraints.table[arcs] == part]]
             bans = [(int(graph.first_in[v]), int(graph.first_in[v + 1])) for v in heads]
         return bans[: constraints.room[part] + 1]
-
-
-def tree_weight(tree: Ints, weight: Floats) -> float:
-    return float(weight[tree[tree != NONE]].sum())
 
 
 def any_feasible_tree(task: SteinerTask, tries: int | None = None) -> Ints | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.plus.compiling import helper
+from oktopus_ryu.solver.compiling import helper
 
 
 class Heap(NamedTuple):
@@ -18,9 +18,7 @@ class Heap(NamedTuple):
 
 
 def new_heap(size: int) -> Heap:
-    return Heap(
-        np.zeros(size + 1, dtype=np.int64), np.empty(size + 1), np.zeros(size, dtype=np.int64)
-    )
+    return Heap(np.zeros(size + 1, np.int64), np.empty(size + 1), np.zeros(size, np.int64))
 
 
 @helper

@@ -18,7 +18,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from oktopus_ryu.model.graph import DistributionGraph, Hop, make_visit
+from oktopus_ryu.model.graph import DistributionGraph, HopTable, make_visit
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.algorithms.plus.arrays import (
@@ -29,8 +29,10 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     CsrAdjacency,
     CsrGraph,
     Mask,
+    blank,
     nones,
 )
+from oktopus_ryu.solver.compiling import kernel
 from oktopus_ryu.solver.problem import Problem
 from oktopus_ryu.solver.stage_rates import StageRates
 
@@ -72,10 +74,12 @@ class LayeredGraph:
         self.part = np.concatenate([link, np.full(len(visits), ABSENT)])[order]
         self.table = self.first_table + head % nodes
 
-        self.instance_parts: dict[str, Ints] = {}
-        """For each service, the part that is its instance on each node."""
-        for service, instances in network.instances_of.items():
-            parts = self.instance_parts[service] = np.full(nodes, ABSENT)
+        self.services = {service: i for i, service in enumerate(network.instances_of)}
+        self.instance_parts = np.full((len(self.services) + 1, nodes), ABSENT)
+        """For each service, the part that is its instance on each node. The last row has none."""
+        for parts, instances in zip(
+            self.instance_parts, network.instances_of.values(), strict=False
+        ):
             parts[network.instance_node[instances]] = links + instances
 
         ids = network.link_ids
@@ -93,11 +97,9 @@ class LayeredGraph:
         self.forward = CsrAdjacency(first_out, out_arcs, head)
         self.backward = CsrAdjacency(first_in, np.arange(len(tail)), tail)
 
-        # Graphs share these objects, which spares memory and the garbage collector.
-        self.hops = np.empty(len(tail), dtype=object)
-        for k, arcs in enumerate(self.hop_arcs.tolist()):
-            for arc, (source, target, index) in zip(arcs, ids, strict=True):
-                self.hops[arc] = Hop(source, target, k, index)
+        self.hops = HopTable(network, classes)
+        self.hop_numbers = np.where(order < len(link), order, NONE)
+        """Each arc's number in `hops`, or NONE for a visit."""
 
 
 _cache: WeakKeyDictionary[Network, dict[tuple[int, ...], LayeredGraph]] = WeakKeyDictionary()
@@ -127,17 +129,18 @@ class SteinerTask:
     @classmethod
     def of(cls, problem: Problem) -> "SteinerTask":
         network, session = problem.network, problem.session
-        (_, *stages), ends = session.tree
-        layers = _layered_graph(network, tuple([stage.parent for stage in stages]))
-        root = network.node_ids[session.source]
-        is_terminal = np.zeros(len(layers.graph.first_in) - 1, dtype=np.bool_)
+        stages, ends = session.tree
+        layers = _layered_graph(network, tuple([stage.parent for stage in stages[1:]]))
+        node_ids, nodes = network.node_ids, layers.nodes
+        root = node_ids[session.source]
+        is_terminal = np.zeros(nodes * layers.classes, np.bool_)
         for names, end in zip(session.destinations_by_branch, ends, strict=True):
-            ids = np.fromiter(map(network.node_ids.__getitem__, names), np.int64)
-            is_terminal[end * layers.nodes :][ids] = True
+            ids = np.fromiter(map(node_ids.__getitem__, names), np.int64, len(names))
+            is_terminal[end * nodes :][ids] = True
 
         part = layers.part.copy()
-        for arcs, stage in zip(layers.visit_arcs, stages, strict=True):
-            part[arcs] = layers.instance_parts.get(stage.service, ABSENT)
+        services = np.array([layers.services.get(s.service, -1) for s in stages[1:]], np.int64)
+        _place_services(layers.visit_arcs, layers.instance_parts, services, part)
 
         room = np.concatenate(
             [problem.link_room, problem.instance_room, problem.table_room, _SPECIAL_ROOM]
@@ -149,7 +152,9 @@ class SteinerTask:
         constraints = Constraints(
             root, is_terminal, part, layers.table, room, limit, *_bandwidth(layers, problem.rates)
         )
-        into_root = np.arange(*layers.graph.first_in[root : root + 2])
+        into_root = layers.backward.arcs[
+            layers.graph.first_in[root] : layers.graph.first_in[root + 1]
+        ]
         task = cls(network, session, layers, constraints, into_root, problem.rates)
         return task._with_installed_arcs(problem) if problem.installed.arcs else task
 
@@ -203,8 +208,11 @@ class SteinerTask:
             padded = np.zeros((self.layers.classes, len(self.constraints.room)))
             padded[:, :ABSENT] = price.reshape(self.layers.classes, -1)
             return np.where(self.usable, padded[k, part] + padded[k, table], np.inf)
-        padded = np.concatenate([price, (0.0, 0.0)])
-        return np.where(self.usable, padded[part] + padded[table], np.inf)
+        room, weight = self.constraints.room, np.empty(len(part))
+        if len(price) != len(room) - len(_SPECIAL_ROOM):  # A kernel would not notice.
+            raise ValueError("there must be one price for each link, instance and table")
+        _weigh(part, table, room, self.barred, price, np.empty(len(room)), weight)
+        return weight
 
     def uses(self, tree: Ints) -> Ints:
         """A tree's uses of links, instances and tables. Installed arcs use none."""
@@ -218,14 +226,14 @@ class SteinerTask:
         return parts[new]
 
     def to_graph(self, tree: Ints) -> DistributionGraph:
-        arcs = tree[tree != NONE]
-        is_hop = self.graph.length[HOPS, arcs] > 0
-        stages, visits = self.session.tree.stages, []
-        for vertex in self.graph.head[arcs[~is_hop]].tolist():
-            k, node = divmod(vertex, self.layers.nodes)
+        layers, stages, nodes = self.layers, self.session.tree.stages, self.network.nodes
+        hops, heads, visits = blank(len(tree)), blank(len(tree)), []
+        hop_count, visit_count = _list_arcs(tree, layers.hop_numbers, hops, heads)
+        for vertex in heads[:visit_count].tolist():
+            k, node = divmod(vertex, layers.nodes)
             parent, service, _ = stages[k]
-            visits.append(_shared_visit(self.network.nodes[node].name, service, parent, k))
-        return DistributionGraph(tuple(self.layers.hops[arcs[is_hop]].tolist()), tuple(visits))
+            visits.append(_shared_visit(nodes[node].name, service, parent, k))
+        return layers.hops.graph(hops[:hop_count], tuple(visits))
 
     def _with_installed_arcs(self, problem: Problem) -> "SteinerTask":
         """Make each installed arc the only way into its head, so that every tree holds it."""
@@ -257,6 +265,42 @@ class SteinerTask:
         barred[kept] = False
         constraints = constraints._replace(part=part, table=table, room=np.maximum(room, 0))
         return replace(self, constraints=constraints, barred=np.flatnonzero(barred))
+
+
+@kernel
+def _place_services(visit_arcs: Ints, instance_parts: Ints, services: Ints, part: Ints) -> None:
+    for k in range(len(services)):
+        for node in range(visit_arcs.shape[1]):
+            part[visit_arcs[k, node]] = instance_parts[services[k], node]
+
+
+@kernel
+def _list_arcs(tree: Ints, hop_numbers: Ints, hops: Ints, heads: Ints) -> tuple[int, int]:
+    """List the numbers of a tree's hops and the heads of its visits, and count each."""
+    hop_count = visit_count = 0
+    for vertex in range(len(tree)):
+        if tree[vertex] == NONE:
+            continue
+        if hop_numbers[tree[vertex]] == NONE:
+            heads[visit_count] = vertex
+            visit_count += 1
+        else:
+            hops[hop_count] = hop_numbers[tree[vertex]]
+            hop_count += 1
+    return hop_count, visit_count
+
+
+@kernel
+def _weigh(
+    part: Ints, table: Ints, room: Ints, barred: Ints, price: Floats, padded: Floats, weight: Floats
+) -> None:
+    for i in range(len(price)):
+        padded[i] = price[i] if room[i] > 0 else np.inf
+    padded[ABSENT], padded[INSTALLED] = np.inf, 0.0
+    for arc in range(len(weight)):
+        weight[arc] = padded[part[arc]] + padded[table[arc]]
+    for i in range(len(barred)):
+        weight[barred[i]] = np.inf
 
 
 def _bandwidth(layers: LayeredGraph, rates: StageRates | None) -> tuple[Floats, Floats]:

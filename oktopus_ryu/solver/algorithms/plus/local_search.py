@@ -25,12 +25,12 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     Constraints,
     CsrGraph,
     TreeStats,
+    blank,
     new_stats,
-    nones,
 )
-from oktopus_ryu.solver.algorithms.plus.compiling import helper, kernel
 from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
 from oktopus_ryu.solver.algorithms.plus.trees import measure
+from oktopus_ryu.solver.compiling import helper, kernel
 
 _LEAST_GAIN = 1e-9
 """As a share of the weight taken out. Less may be a rounding error."""
@@ -67,25 +67,28 @@ class _BackwardSearch(NamedTuple):
 
 
 def improve(
-    graph: CsrGraph, constraints: Constraints, weight: Floats, tree: Ints, keep_feasible: bool
+    graph: CsrGraph,
+    constraints: Constraints,
+    weight: Floats,
+    tree: Ints,
+    keep_feasible: bool,
+    enough: float = np.inf,
 ) -> None:
-    """Change the tree until no move gains. With `keep_feasible`, it is feasible and stays so."""
+    """Change the tree until no move gains, or it has become lighter by `enough`.
+
+    With `keep_feasible`, it is feasible and stays so.
+    """
     size = len(tree)
-    children = np.bincount(graph.tail[tree[tree != NONE]], minlength=size)
-    work = _WorkingTree(tree, children, np.full(size, _UNCHANGED), _zeros(size + 1), _zeros(size))
+    work = _WorkingTree(tree, _zeros(size), blank(size), _zeros(size + 1), blank(size))
     search = _BackwardSearch(
-        np.full(size, np.inf),
-        nones(size),
-        np.zeros((2, size)),
-        _zeros(size),
-        _zeros(size),
-        new_heap(size),
+        np.empty(size), blank(size), np.empty((2, size)), _zeros(size), blank(size), new_heap(size)
     )
-    _improve(graph, constraints, weight, keep_feasible, work, search, new_stats(constraints))
+    stats = new_stats(constraints)
+    _improve(graph, constraints, weight, keep_feasible, enough, work, search, stats)
 
 
 def _zeros(size: int) -> Ints:
-    return np.zeros(size, dtype=np.int64)
+    return np.zeros(size, np.int64)
 
 
 @kernel
@@ -94,14 +97,19 @@ def _improve(
     constraints: Constraints,
     weight: Floats,
     keep_feasible: bool,
+    enough: float,
     work: _WorkingTree,
     search: _BackwardSearch,
     stats: TreeStats,
 ) -> None:
+    for vertex in range(len(work.tree)):
+        work.previous[vertex], search.distance[vertex] = _UNCHANGED, np.inf
+        if work.tree[vertex] != NONE:
+            work.children[graph.tail[work.tree[vertex]]] += 1
     # Move m is at vertex m // 2, and is an exchange if m is even, else an elimination.
     moves, move, idle = 2 * len(work.tree), 0, 0
     stale = keep_feasible
-    while idle < moves:
+    while idle < moves and enough > 0:
         move = move + 1 if move + 1 < moves else 0
         idle += 1
         vertex, eliminate = move >> 1, move & 1 == 1
@@ -112,10 +120,10 @@ def _improve(
             continue
         if stale:
             measure(graph, constraints, work.tree, stats)
-        gains = _move(graph, constraints, weight, work, search, stats, vertex, eliminate)
-        stale = keep_feasible and gains
-        if gains and not (keep_feasible and measure(graph, constraints, work.tree, stats)):
-            idle = 0
+        gain = _move(graph, constraints, weight, work, search, stats, vertex, eliminate)
+        stale = keep_feasible and gain > 0
+        if gain > 0 and not (keep_feasible and measure(graph, constraints, work.tree, stats)):
+            idle, enough = 0, enough - gain
         else:
             for i in range(work.changed[0]):
                 changed = work.changed[i + 1]
@@ -135,8 +143,8 @@ def _move(
     stats: TreeStats,
     vertex: int,
     eliminate: bool,
-) -> bool:
-    """Make one move, and say whether it gains. If not, the caller must undo it."""
+) -> float:
+    """Make one move, and return its gain. If that is zero, the caller must undo it."""
     tree, orphans = work.tree, work.orphans
     orphans[0], count = vertex, 1
     if eliminate:
@@ -155,7 +163,7 @@ def _move(
                 graph, constraints, weight, tree, search, stats, orphans[i], gain - least
             )
             if at == NONE:
-                return False
+                return 0.0
             while at != orphans[i]:
                 arc = search.via[at]
                 at = graph.head[arc]
@@ -164,7 +172,7 @@ def _move(
         arc = work.previous[work.changed[i + 1]]
         if arc != NONE:
             gain += _prune(graph.tail, constraints, weight, work, graph.tail[arc])
-    return gain > least
+    return gain if gain > least else 0.0
 
 
 @helper

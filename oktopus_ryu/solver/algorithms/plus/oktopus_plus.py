@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,32 @@ from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS
 from oktopus_ryu.solver.algorithms.plus.batch import solve_together
 from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
-from oktopus_ryu.solver.algorithms.plus.dual_ascent import dual_ascent
+from oktopus_ryu.solver.algorithms.plus.dominance import without_dominated_arcs
+from oktopus_ryu.solver.algorithms.plus.dual_ascent import (
+    DualSolution,
+    dual_ascent,
+    without_useless_arcs,
+)
 from oktopus_ryu.solver.algorithms.plus.feasibility import (
     FeasibilitySearch,
     any_feasible_tree,
-    tree_weight,
 )
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.local_search import improve
-from oktopus_ryu.solver.algorithms.plus.multistart import MultistartSearch, round_up, weight_step
+from oktopus_ryu.solver.algorithms.plus.multistart import (
+    MultistartSearch,
+    guided_tree,
+    round_up,
+    weight_step,
+)
 from oktopus_ryu.solver.algorithms.plus.objectives import least_load, tighten_limit
-from oktopus_ryu.solver.algorithms.plus.prices import load_surcharge, prices, routing_costs
+from oktopus_ryu.solver.algorithms.plus.prices import (
+    by_cost_alone,
+    load_surcharge,
+    prices,
+    routing_costs,
+)
+from oktopus_ryu.solver.algorithms.plus.trees import tree_weight
 from oktopus_ryu.solver.algorithms.setting_checks import check_flag, check_number
 from oktopus_ryu.solver.problem import Objective, Problem
 
@@ -35,6 +51,14 @@ _FULL_EFFORT_ARCS = 2500
 """Larger layered graphs get fewer rounds."""
 
 _BRANCHINGS_PER_ROUND = 4
+
+
+class _Answer(NamedTuple):
+    """A tree, its routing cost per bit/s, and a bound on that of any other."""
+
+    tree: Ints
+    cost: float
+    bound: float
 
 
 class OktopusPlus(Algorithm):
@@ -61,6 +85,55 @@ class OktopusPlus(Algorithm):
     def solve(self, problem: Problem) -> Route | None:
         task = SteinerTask.of(problem)
         surcharge = self._surcharge(problem)
+        if problem.objective is Objective.ROUTING_COST and by_cost_alone(problem, surcharge):
+            answer = self._cheapest(problem, task)
+        else:
+            answer = self._lightest(problem, task, surcharge)
+        if answer is None:
+            return None
+        tree, found, least = answer
+        gap = None
+        if problem.objective is Objective.ROUTING_COST and (least or not found):
+            gap = found / least - 1 if found else 0.0
+        return _route(problem, task, tree, least, gap)
+
+    def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
+        return solve_together(problems, ledger, self.solve)
+
+    def warm_up(self) -> None:
+        """Run every kernel once. The cheaper link breaks the delay limit, so repairs run too."""
+        links = [Link("a", "b", delay=9.0), Link("a", "b", index=1, cost=2.0)]
+        session = Session("warm-up", "a", ("b",), 1, max_delay=5.0)
+        problem = Problem.of(Ledger(Network([Node("a"), Node("b")], links)), session)
+        task = SteinerTask.of(problem)
+        weight = task.weights(routing_costs(problem))
+        without_useless_arcs(task, weight, dual_ascent(task, weight), 2.0)
+        load_surcharge(problem)
+        least_delays(task.graph, task.constraints, weight)
+        without_dominated_arcs(problem, task, weight)
+        if (tree := FeasibilitySearch(task, weight).search()) is not None:
+            task.to_graph(tree)
+            improve(task.graph, task.constraints, weight, tree, keep_feasible=True)
+
+    def _cheapest(self, problem: Problem, task: SteinerTask) -> _Answer | None:
+        """Where cost alone decides, the bound comes first, and leads to the tree."""
+        cost = task.weights(routing_costs(problem))
+        weight = _without_late_arcs(task, without_dominated_arcs(problem, task, cost))
+        dual = dual_ascent(task, weight)
+        if dual.bound == np.inf:
+            return None
+        if (tree := guided_tree(task, weight, dual)) is None:
+            # Room or limits bind, so the dominated arcs may be needed.
+            if (tree := _first_tree(task, cost)) is None:
+                return None
+            weight = _without_late_arcs(task, cost)
+            dual = dual_ascent(task, weight)
+        search = MultistartSearch(task, weight, tree)
+        self._run(search, dual)
+        return _Answer(search.tree, search.best, search.bound)
+
+    def _lightest(self, problem: Problem, task: SteinerTask, surcharge: Floats) -> _Answer | None:
+        """Where surcharges or another objective count too, the cost is bounded afterwards."""
         price = prices(problem, surcharge)
         weight = task.weights(price)
         if (tree := _first_tree(task, weight)) is None:
@@ -79,38 +152,22 @@ class OktopusPlus(Algorithm):
             # Surcharges are estimates, so the last fraction of a percent is not worth a search.
             search.improve_locally(tree)
         else:
-            effort = min(1.0, _FULL_EFFORT_ARCS / (len(weight) + 1))
-            search.run(rounds := math.ceil(self.rounds * effort))
-            if not problem.session.is_plain and search.bound < search.best:
-                # Branches run side by side, so they compete for room far more than a chain does.
-                search.branch(_BRANCHINGS_PER_ROUND * rounds)
+            self._run(search, dual_ascent(narrowed, search.weight))
 
         cost = task.weights(routing_costs(problem))
         if narrowed is task and np.array_equal(cost, weight):
-            least, found = search.bound, search.best
-        else:
-            found = tree_weight(search.tree, cost)
-            bound = dual_ascent(task, _without_late_arcs(task, cost)).bound
-            least = min(round_up(bound, weight_step(cost)), found)
-        gap = None
-        if problem.objective is Objective.ROUTING_COST and (least or not found):
-            gap = found / least - 1 if found else 0.0
-        return _route(problem, task, search.tree, least, gap)
+            return _Answer(search.tree, search.best, search.bound)
+        found = tree_weight(search.tree, cost)
+        needed = _without_late_arcs(task, without_dominated_arcs(problem, task, cost))
+        bound = dual_ascent(task, needed).bound
+        return _Answer(search.tree, found, min(round_up(bound, weight_step(cost)), found))
 
-    def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
-        return solve_together(problems, ledger, self.solve)
-
-    def warm_up(self) -> None:
-        """Run every kernel once. The cheaper link breaks the delay limit, so repairs run too."""
-        links = [Link("a", "b", delay=9.0), Link("a", "b", index=1, cost=2.0)]
-        session = Session("warm-up", "a", ("b",), 1, max_delay=5.0)
-        problem = Problem.of(Ledger(Network([Node("a"), Node("b")], links)), session)
-        task = SteinerTask.of(problem)
-        weight = task.weights(routing_costs(problem))
-        dual_ascent(task, weight)
-        least_delays(task.graph, task.constraints, weight)
-        if (tree := FeasibilitySearch(task, weight).search()) is not None:
-            improve(task.graph, task.constraints, weight, tree, keep_feasible=True)
+    def _run(self, search: MultistartSearch, dual: DualSolution) -> None:
+        effort = min(1.0, _FULL_EFFORT_ARCS / (len(search.weight) + 1))
+        search.run(rounds := math.ceil(self.rounds * effort), dual)
+        if search.bound < search.best and not search.task.session.is_plain:
+            # Branches run side by side, so they compete for room far more than a chain does.
+            search.branch(_BRANCHINGS_PER_ROUND * rounds)
 
     def _surcharge(self, problem: Problem) -> Floats:
         if problem.surcharge is not None:
@@ -148,7 +205,8 @@ def _route(
         # Shares of the bandwidth are rounded, which must not part an optimum from its bound.
         value = cost if gap == 0 else min(session.bandwidth * bound + kept, cost)
     else:
-        kept = cost_per_bit(problem.installed, network, problem.link_cost)
+        installed = problem.installed
+        kept = cost_per_bit(installed, network, problem.link_cost) if installed.hops else 0.0
         value = session.bandwidth * (bound + kept)
     of = _BOUNDED_EXTENSION if problem.installed.arcs else _BOUNDED
     return Route(graph, Bound(value, of), gap)

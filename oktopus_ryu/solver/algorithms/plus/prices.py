@@ -4,9 +4,12 @@ A price is the part's cost plus a *surcharge* for scarcity. Surcharges count in 
 that the unit in which a network gives its costs does not matter.
 """
 
+import math
+
 import numpy as np
 
 from oktopus_ryu.model.network import Floats
+from oktopus_ryu.solver.compiling import kernel
 from oktopus_ryu.solver.problem import Problem
 
 _LIGHT_LOAD, _HEAVY_LOAD = 0.1, 0.25
@@ -23,9 +26,17 @@ _TIE_BREAK = 1e-6
 
 def routing_costs(problem: Problem) -> Floats:
     """Prices that weigh a tree by its routing cost per bit/s of the session's bandwidth."""
-    network = problem.network
-    others = np.zeros(len(network.instances) + len(network.nodes))
-    return _by_class(problem, np.concatenate([problem.link_cost, others]))
+    links = len(problem.link_cost)
+    cost = np.zeros(links + len(problem.instance_used) + len(problem.table_used))
+    cost[:links] = problem.link_cost
+    return _by_class(problem, cost)
+
+
+def by_cost_alone(problem: Problem, surcharge: Floats) -> bool:
+    """Whether `prices` are the same as `routing_costs`."""
+    if np.count_nonzero(surcharge) or np.count_nonzero(problem.instance_cost):
+        return False
+    return bool(np.count_nonzero(problem.link_cost) == len(problem.link_cost))
 
 
 def prices(problem: Problem, surcharge: Floats) -> Floats:
@@ -43,14 +54,12 @@ def prices(problem: Problem, surcharge: Floats) -> Floats:
 
 def load_surcharge(problem: Problem) -> Floats:
     """Steer round the fullest links, instances and tables, long before they fill."""
-    network = problem.network
-    surcharge = np.concatenate(
-        [
-            _surcharge(problem.link_used, network.link_capacity),
-            _surcharge(problem.instance_used, network.instance_capacity),
-            _surcharge(problem.table_used, network.table_size),
-        ]
-    )
+    network, links = problem.network, len(problem.link_used)
+    first_table = links + len(problem.instance_used)
+    surcharge = np.zeros(first_table + len(problem.table_used))
+    _surcharge(problem.link_used, network.link_capacity, surcharge[:links])
+    _surcharge(problem.instance_used, network.instance_capacity, surcharge[links:first_table])
+    _surcharge(problem.table_used, network.table_size, surcharge[first_table:])
     return _by_class(problem, surcharge)
 
 
@@ -64,13 +73,16 @@ def _by_class(problem: Problem, price: Floats) -> Floats:
     return scaled.ravel()
 
 
-def _surcharge(used: Floats, capacity: Floats) -> Floats:
-    load = used / np.maximum(capacity, 1e-9)
-    peak = load.max(initial=0.0)
+@kernel
+def _surcharge(used: Floats, capacity: Floats, surcharge: Floats) -> None:
+    """Set the surcharges that are above zero, for parts of one kind."""
+    peak = 0.0
+    for i in range(len(used)):
+        peak = max(peak, used[i] / max(capacity[i], 1e-9))
     if peak <= _LIGHT_LOAD:
-        return np.zeros(len(load))
+        return
     steepness = _STEEPNESS * min((peak - _LIGHT_LOAD) / (_HEAVY_LOAD - _LIGHT_LOAD), 1.0)
-    surcharge: Floats = np.expm1(
-        steepness * np.maximum(load / peak - _NO_SURCHARGE_BELOW, 0) / (1 - _NO_SURCHARGE_BELOW)
-    )
-    return surcharge
+    for i in range(len(used)):
+        excess = used[i] / max(capacity[i], 1e-9) / peak - _NO_SURCHARGE_BELOW
+        if excess > 0:
+            surcharge[i] = math.expm1(steepness * excess / (1 - _NO_SURCHARGE_BELOW))

@@ -1,6 +1,8 @@
 """Kernels that measure a tree against its constraints, and reroute terminals beyond a limit."""
 
-from oktopus_ryu.model.network import Ints
+import numpy as np
+
+from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.plus.arrays import (
     DELAY,
     HOPS,
@@ -9,7 +11,16 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     CsrGraph,
     TreeStats,
 )
-from oktopus_ryu.solver.algorithms.plus.compiling import kernel
+from oktopus_ryu.solver.compiling import kernel
+
+
+@kernel
+def tree_weight(tree: Ints, weight: Floats) -> float:
+    total = 0.0
+    for vertex in range(len(tree)):
+        if tree[vertex] != NONE:
+            total += weight[tree[vertex]]
+    return total
 
 
 @kernel
@@ -49,6 +60,8 @@ def measure(graph: CsrGraph, constraints: Constraints, tree: Ints, stats: TreeSt
                     part = constraints.part[arc]
                     traffic[part] += constraints.usage[arc]
                     violations += traffic[part] > constraints.free[part]
+    if min(constraints.limit[DELAY], constraints.limit[HOPS]) == np.inf:
+        return violations
     for i in range(size - 1, 0, -1):
         vertex = order[i]
         tail = graph.tail[tree[vertex]]

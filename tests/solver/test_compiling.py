@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from oktopus_ryu.solver.algorithms.plus import compiling
+from oktopus_ryu.solver import compiling
 
 CALLEE = "from kernels.compiling import helper\n@helper\ndef number(): return {}\n"
 CALLER = """
@@ -55,12 +55,13 @@ def test_without_a_writable_install_or_home_the_cache_goes_elsewhere(package, tm
 
 
 WARM_UP = """
+import sys
+from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.solver.algorithms.plus import OktopusPlus, construction, distances
-from oktopus_ryu.solver.algorithms.plus import dual_ascent, local_search, trees
-OktopusPlus(Network()).warm_up()
-for module in (construction, distances, dual_ascent, local_search, trees):
-    for found in vars(module).values():
+from oktopus_ryu.solver.planner import Planner
+Planner(Ledger(Network())).warm_up()
+for name, module in list(sys.modules.items()):
+    for found in vars(module).values() if name.startswith("oktopus_ryu.") else ():
         options = getattr(found, "targetoptions", None)
         if options and not options.get("no_cpython_wrapper"):
             print(len(found.signatures))

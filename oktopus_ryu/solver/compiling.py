@@ -1,7 +1,8 @@
 """How kernels are compiled, and where the machine code is kept.
 
 Kernels allocate nothing: their callers hand them every array. That lets Numba leave out reference
-counting, which shortens both the compile and the run.
+counting, which shortens both the compile and the run. Scratch arrays are new for each call, so
+threads share nothing, and the kernel fills them, which is quicker than a call of NumPy for each.
 
 Numba notices a change only in the file of a cached kernel itself, not in the files of the
 functions that it calls. So the cache's folder is named after the text of all files with kernels.
@@ -38,13 +39,14 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Python must not call it."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return cast(Function, compiler(function))
 
 
 @cache
 def _cache_folder() -> Path | None:
     digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.glob("*.py")):
+    for path in sorted(_PACKAGE.rglob("*.py")):
         text = path.read_bytes()
         if path.stem == "arrays" or b"@kernel" in text or b"@helper" in text:
             digest.update(text)
