@@ -23,6 +23,7 @@ from oktopus_ryu.controller.views import (
     TopologyView,
 )
 from oktopus_ryu.framework import ofproto
+from oktopus_ryu.model.graph import EntryPoint, MergePoint
 from oktopus_ryu.model.network import Node
 from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.protocols.frames import mac_text
@@ -85,8 +86,7 @@ def rules(core: Core, session_id: str) -> Job[list[RulesView]]:
     found = {(n, f.key): f for n, reply in transaction.replies for f in read_flows(reply)}
     flows: dict[Switch, list[FlowView]] = {}
     groups: defaultdict[Switch, dict[str, None]] = defaultdict(dict)
-    # A detour's merge point has the complement of its class.
-    entries = [(max(k, ~k), node, flow) for (node, k), flow in record.installed.flows.items()]
+    entries = [(_class_at(at), at[0], flow) for at, flow in record.installed.flows.items()]
     for packet_class, node, compiled in sorted(entries, key=lambda entry: entry[0]):
         switch = core.switches.by_node[node]
         if flow := switch.desired.flows.get(compiled.key):
@@ -98,6 +98,10 @@ def rules(core: Core, session_id: str) -> Job[list[RulesView]]:
             for group in flow.groups:
                 groups[switch][ofctl.group_text(ids[group], group)] = None
     return [RulesView(s.node, s.dpid, flows[s], list(groups[s])) for s in flows]
+
+
+def _class_at(point: EntryPoint) -> int:
+    return point.hop.packet_class if isinstance(point, MergePoint) else point[1]
 
 
 def topology(core: Core) -> TopologyView:

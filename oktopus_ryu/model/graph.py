@@ -96,6 +96,17 @@ def make_visit(node: str, service: str, packet_class: int, next_class: int | Non
     return BranchVisit(node, service, packet_class, next_class)
 
 
+class MergePoint(NamedTuple):
+    """Where the packets of a hop's detour join the graph again. It is never equal to a vertex."""
+
+    node: str
+    hop: Hop
+
+
+EntryPoint = Vertex | MergePoint
+"""What takes one flow entry, on the node that it begins with."""
+
+
 class Detour(NamedTuple):
     """The links that a hop's packets take to its far end while its own link is down."""
 
@@ -103,10 +114,8 @@ class Detour(NamedTuple):
     path: tuple[LinkKey, ...]
 
     @property
-    def merge_point(self) -> Vertex:
-        """Names the entry for packets that arrive by the detour: as the hop's head does, but with
-        the complement of its class, which is below zero."""
-        return (self.hop.target, ~self.hop.packet_class)
+    def merge_point(self) -> MergePoint:
+        return MergePoint(self.hop.target, self.hop)
 
 
 @dataclass(frozen=True)
@@ -144,9 +153,9 @@ class DistributionGraph:
             return []
         return [(session.source, 0), *(arc.head for arc in self.arcs)]
 
-    def entries(self, session: Session) -> list[Vertex]:
+    def entries(self, session: Session) -> list[EntryPoint]:
         """The vertices, and then the detours' merge points."""
-        return self.vertices(session) + [detour.merge_point for detour in self.detours]
+        return [*self.vertices(session), *(detour.merge_point for detour in self.detours)]
 
     def unprotected(self, usable: Callable[[Detour], bool] = bool) -> list[LinkKey]:
         """The links on which some hop has no detour that is usable."""

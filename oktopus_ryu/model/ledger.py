@@ -13,7 +13,7 @@ import numpy as np
 
 from oktopus_ryu.model.addresses import Channel
 from oktopus_ryu.model.availability import Availability
-from oktopus_ryu.model.graph import DistributionGraph, Vertex, arc_rates, uses_beyond
+from oktopus_ryu.model.graph import DistributionGraph, EntryPoint, arc_rates, uses_beyond
 from oktopus_ryu.model.network import Floats, Ints, Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.spare import SpareBandwidth
@@ -116,7 +116,7 @@ class Ledger:
         self._release_surplus(session_id)
 
     def reserve_transitional(
-        self, session: Session, graph: DistributionGraph, vertices: Iterable[Vertex]
+        self, session: Session, graph: DistributionGraph, vertices: Iterable[EntryPoint]
     ) -> Reservation:
         """Reserve parts of an old graph beside the session's own, as during a change."""
         reservation = self._take(session, graph, vertices, NO_TERMS)
@@ -201,7 +201,7 @@ class Ledger:
         self,
         session: Session,
         graph: DistributionGraph,
-        vertices: Iterable[Vertex] | None,
+        vertices: Iterable[EntryPoint] | None,
         terms: Terms,
     ) -> Reservation:
         """Without `vertices`, every vertex and detour of the graph takes an entry."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from ipaddress import ip_address
 
 from oktopus_ryu.model.addresses import Channel, ip_version
-from oktopus_ryu.model.graph import DistributionGraph, Hop, Vertex
+from oktopus_ryu.model.graph import DistributionGraph, EntryPoint, Hop, Vertex
 from oktopus_ryu.model.network import Instance, Network
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint, Receiver, Wiring, reverse
@@ -41,7 +41,7 @@ _SOURCE_SPECIFIC_PRIORITY = 110
 _MAX_PORTS = 1000
 """Of one group or action list. An OpenFlow message holds 65,535 bytes, and a bucket takes 56."""
 
-GraphFlows = dict[Vertex, Flow]
+GraphFlows = dict[EntryPoint, Flow]
 """The entry at (source, 0) is the ingress. Its key is the same in every version, so writing it
 moves the stream from one version to another in one step. So is that of a proxy's return entry."""
 
@@ -108,7 +108,9 @@ def compile_flows(
         tunnel, port = Tunnel.of(detour, session.channel, tags), wiring.link_ports[hop.link]
         failover = Failover(port, wiring.link_ports[path[0]], labels[tunnel] if tunnel else 0)
         serving[hop.tail].failovers[hop.packet_class, port] = failover
-    arrivals = [(vertex, vertex, entry) for vertex, entry in entries.items()]
+    arrivals: list[tuple[EntryPoint, Vertex, _Entry]] = [
+        (vertex, vertex, entry) for vertex, entry in entries.items()
+    ]
     for detour in graph.detours:
         vertex, port = detour.hop.head, wiring.link_ports[reverse(detour.path[-1])]
         arrivals.append((detour.merge_point, vertex, replace(entries[vertex], in_port=port)))

@@ -12,6 +12,7 @@ from oktopus_ryu.controller.sessions.lifecycle import Installation
 from oktopus_ryu.controller.southbound.switches import Switch, Switches
 from oktopus_ryu.controller.southbound.transaction import BarrierTransaction
 from oktopus_ryu.framework import ofproto
+from oktopus_ryu.model.graph import MergePoint, Vertex
 from oktopus_ryu.model.wiring import Endpoint
 from oktopus_ryu.protocols.errors import Dropped
 from oktopus_ryu.protocols.openflow import counters
@@ -102,27 +103,31 @@ class Poll:
         assert installed.source
         packets: dict[Point, int] = {}
         ingress, octets = (installed.source.node, 0), None
-        for vertex, flow in installed.flows.items():
-            answer = self._answers.get(vertex[0])
+        by_detour: dict[Vertex, int] = {}
+        for point, flow in installed.flows.items():
+            answer = self._answers.get(point[0])
             if answer is None or answer.flows is None:
                 continue
             found = answer.flows.get(flow.key)
             if found is None or found.cookie != flow.cookie:
-                if vertex != ingress:
-                    packets[vertex] = 0  # Until an audit puts it back, nothing gets through.
-            elif found.packets != counters.NOT_COUNTED:
-                packets[vertex] = found.packets
-                if vertex == ingress and found.octets != counters.NOT_COUNTED:
-                    octets = found.octets
-        for detour in installed.graph.detours:  # A vertex has its packets from either entry.
-            by_detour = packets.pop(detour.merge_point, 0)
-            if detour.hop.head in packets:
-                packets[detour.hop.head] += by_detour
+                if point == ingress:
+                    continue
+                count = 0  # Until an audit puts it back, nothing gets through.
+            elif (count := found.packets) == counters.NOT_COUNTED:
+                continue
+            elif point == ingress and found.octets != counters.NOT_COUNTED:
+                octets = found.octets
+            if isinstance(point, MergePoint):
+                by_detour[point.hop.head] = count
+            else:
+                packets[point] = count
+        for vertex in by_detour.keys() & packets.keys():  # It has its packets from either entry.
+            packets[vertex] += by_detour[vertex]
         for node, port, *_ in installed.served:
             answer = self._answers.get(node)
             # A port that is gone sends nothing.
-            if answer and answer.ports and (count := answer.ports.get(port, 0)) is not None:
-                packets[Endpoint(node, port)] = count
+            if answer and answer.ports and (sent := answer.ports.get(port, 0)) is not None:
+                packets[Endpoint(node, port)] = sent
         policed: int | None = 0
         if meter_id := self._meter_id(installed):
             answer = self._answers.get(ingress[0])

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from oktopus_ryu.controller.sessions.lifecycle import Installation
-from oktopus_ryu.model.graph import Vertex
+from oktopus_ryu.model.graph import MergePoint, Vertex
 from oktopus_ryu.model.network import InstanceKey, LinkKey, Network, link_name
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.wiring import Endpoint
@@ -35,7 +35,7 @@ def spans_of(session: Session, installed: Installation, network: Network) -> lis
 
     A port's counter includes other traffic, which can hide loss there but never fake it.
     """
-    entry = {vertex: vertex for vertex in installed.flows}
+    entry = {each: each for each in installed.flows if not isinstance(each, MergePoint)}
     if not entry:
         return []
     services = []
