@@ -120,6 +120,8 @@ class Session:
     def with_destinations(self, by_branch: Sequence[Iterable[str]], **changes: Any) -> "Session":
         """A copy with other `destinations_by_branch`, each name once in a branch."""
         own, *others = (tuple(dict.fromkeys(names)) for names in by_branch)
+        if own == self.destinations and not others and changes.items() <= vars(self).items():
+            return self
         branches = (replace(b, destinations=d) for b, d in zip(self.branches, others, strict=True))
         return replace(self, destinations=own, branches=tuple(branches), **changes)
 

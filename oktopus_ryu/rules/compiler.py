@@ -8,6 +8,7 @@ vertex behind a protected link has a second entry, for the packets that come by 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from ipaddress import ip_address
 
 from oktopus_ryu.model.addresses import Channel, ip_version
@@ -40,13 +41,15 @@ _SOURCE_SPECIFIC_PRIORITY = 110
 """A sender's own session goes before one that takes every sender on the port."""
 _MAX_PORTS = 1000
 """Of one group or action list. An OpenFlow message holds 65,535 bytes, and a bucket takes 56."""
+_CACHED_ACTIONS = 4096
+"""Sessions use the same few sets of ports, so their entries share the actions for those."""
 
 GraphFlows = dict[EntryPoint, Flow]
 """The entry at (source, 0) is the ingress. Its key is the same in every version, so writing it
 moves the stream from one version to another in one step. So is that of a proxy's return entry."""
 
 
-@dataclass
+@dataclass(slots=True)
 class _Entry:
     """Where one entry's packets come from, and where its copies go."""
 
@@ -54,7 +57,7 @@ class _Entry:
     plain_match: Match | None = None
     """None for packets that arrive tagged."""
     first: tuple[Action, ...] = ()
-    tagged: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    tagged: dict[int, list[int]] = field(default_factory=dict)
     """The ports that get a tagged copy, by its class."""
     failovers: dict[tuple[int, int], Failover] = field(default_factory=dict)
     """For those of the tagged copies that have a detour, by their class and port."""
@@ -80,23 +83,25 @@ def compile_flows(
     channel = channel_match(session.channel)
     untag: tuple[Action, ...] = (Pop("vlan"),) if source.vlan else ()
     entries = {(source.node, 0): _Entry(source.port, (*vlan_match(source.vlan), *channel), untag)}
-    for hop in graph.hops:
-        entries[hop.head] = _Entry(wiring.link_ports[reverse(hop.link)])
+    for tail, head, packet_class, parallel in graph.hops:
+        entries[head, packet_class] = _Entry(wiring.link_ports[head, tail, parallel])
 
     serving = dict(entries)
     for visit in sorted(graph.visits, key=lambda each: each.head[1]):  # Each after its parent.
         instance, entry = network.instance(visit.instance), serving[visit.tail]
         port, back = wiring.instance_ports[instance.key], wiring.return_ports[instance.key]
         if instance.attach == "tagged":
-            entry.tagged[visit.head[1] - 1].append(port)  # The instance adds one to the class.
+            # The instance adds one to the class.
+            entry.tagged.setdefault(visit.head[1] - 1, []).append(port)
             entries[visit.head] = _Entry(back)
         else:
             entry.plain.append((0, port))
             if instance.attach == "proxy":
                 entries[visit.head] = _return_entry(back, instance, session.channel)
         serving[visit.head] = entries.get(visit.head, entry)
-    for hop in graph.hops:
-        serving[hop.tail].tagged[hop.packet_class].append(wiring.link_ports[hop.link])
+    for tail, head, packet_class, parallel in graph.hops:
+        port = wiring.link_ports[tail, head, parallel]
+        serving[tail, packet_class].tagged.setdefault(packet_class, []).append(port)
     ends = session.tree.ends
     for node, port, vlan, branch in receivers:
         serving[node, ends[branch]].plain.append((vlan, port))
@@ -114,23 +119,24 @@ def compile_flows(
     for detour in graph.detours:
         vertex, port = detour.hop.head, wiring.link_ports[reverse(detour.path[-1])]
         arrivals.append((detour.merge_point, vertex, replace(entries[vertex], in_port=port)))
-    flows = {}
+    flows, cookie = {}, version.cookie
+    tag_matches = [tags.match(channel, version, k) for k in range(len(session.tree.stages))]
     for name, vertex, entry in arrivals:
-        plain = _plain_copies(entry) if entry.plain else ()
+        plain = _plain_copies(tuple(entry.plain), entry.in_port) if entry.plain else ()
         if entry.plain_match is None:
             # The plain copies go last and outside the group: a bucket is an action set, which
             # cannot hold the two decapsulations of NSH.
-            match = tags.match(channel, version, vertex[1])
-            actions = _tagged_copies(entry, vertex[1], version, tags) + (plain and tags.pop + plain)
-            if entry.tagged and vertex in hops_to:
-                actions = tags.count_hop(hops_to[vertex]) + actions
+            match, actions = tag_matches[vertex[1]], plain and tags.pop + plain
+            if entry.tagged:
+                count = tags.count_hop(hops_to[vertex]) if vertex in hops_to else ()
+                actions = count + _tagged_copies(entry, vertex[1], version, tags) + actions
         else:
             match = entry.plain_match
             actions = entry.first + plain + _tagged_copies(entry, None, version, tags)
         key = FlowKey(SESSION_TABLE, priority, (("in_port", entry.in_port), *match))
         policed = session.police and vertex == (source.node, 0)
         meter = policing_meter(session, version.number) if policed else None
-        flows[name] = Flow(key, version.cookie, actions, meter=meter)
+        flows[name] = Flow(key, cookie, actions, None, meter)
     return flows
 
 
@@ -171,22 +177,27 @@ def _tagged_copies(
         unprotected = []
         for port in sorted(ports):
             if not (failover := entry.failovers.get((packet_class, port))):
-                unprotected.append(out_port(port, entry.in_port))
+                unprotected.append(port)
             elif entry.in_port in (failover.port, failover.backup):
                 actions.append(replace(failover, in_port=entry.in_port))
             else:
                 actions.append(failover)
-        actions += (
-            _groups(sorted(unprotected)) if len(unprotected) > 1 else map(Output, unprotected)
-        )
+        actions += _copies(tuple(unprotected), entry.in_port)
     return tuple(actions)
 
 
-def _plain_copies(entry: _Entry) -> tuple[Action, ...]:
+@lru_cache(_CACHED_ACTIONS)
+def _copies(ports: tuple[int, ...], in_port: int) -> tuple[Action, ...]:
+    outputs = sorted(out_port(port, in_port) for port in ports)
+    return tuple(_groups(outputs) if len(outputs) > 1 else map(Output, outputs))
+
+
+@lru_cache(_CACHED_ACTIONS)
+def _plain_copies(copies: tuple[tuple[int, int], ...], in_port: int) -> tuple[Action, ...]:
     """Copies for a VLAN are tagged in a group: Open vSwitch sets no VLAN after NSH's decap."""
     by_vlan: dict[int, list[int]] = {0: []}
-    for vlan, port in sorted(entry.plain):
-        by_vlan.setdefault(vlan, []).append(out_port(port, entry.in_port))
+    for vlan, port in sorted(copies):
+        by_vlan.setdefault(vlan, []).append(out_port(port, in_port))
     untagged = by_vlan.pop(0) if len(by_vlan[0]) <= _MAX_PORTS else []
     groups = (group for vlan, ports in by_vlan.items() for group in _groups(ports, vlan))
     return (*map(Output, untagged), *groups)

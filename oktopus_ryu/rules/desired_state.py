@@ -16,7 +16,7 @@ GROUP_IDS = range(0x10000, 0x1000000)
 """Groups with other ids belong to other applications."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Diff:
     """To be applied in this order."""
 

@@ -9,7 +9,7 @@ from ipaddress import ip_address
 from typing import NamedTuple
 
 from oktopus_ryu.framework import ether_types, ofproto
-from oktopus_ryu.model.addresses import Channel, ip_version
+from oktopus_ryu.model.addresses import Channel, ip_version, parse_ip
 
 CLASSIFIER_TABLE = 0
 SESSION_TABLE = 1
@@ -45,8 +45,12 @@ def channel_match(channel: Channel) -> Match:
         ethertype, source, destination = ether_types.ETH_TYPE_IP, "ip_src", "ip_dst"
     else:
         ethertype, source, destination = ether_types.ETH_TYPE_IPV6, "ipv6_src", "ipv6_dst"
-    sender = [(source, int(ip_address(channel.source_ip)))] if channel.source_ip else []
-    return (("eth_type", ethertype), *sender, (destination, int(ip_address(channel.group))))
+    sender = [(source, _as_number(channel.source_ip))] if channel.source_ip else []
+    return (("eth_type", ethertype), *sender, (destination, _as_number(channel.group)))
+
+
+def _as_number(address: str) -> int:
+    return int(parse_ip(address) or ip_address(address))  # The first is cached; the second raises.
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +92,7 @@ class Failover:
 
 
 Group = Replicate | Failover
+_GROUP_TYPES = (Replicate, Failover)
 
 
 def out_port(port: int, in_port: int) -> int:
@@ -159,7 +164,7 @@ class Flow(NamedTuple):
 
     @property
     def groups(self) -> list[Group]:
-        return [action for action in self.actions if isinstance(action, Group)]
+        return [action for action in self.actions if isinstance(action, _GROUP_TYPES)]
 
 
 class GraphVersion(NamedTuple):

@@ -18,7 +18,7 @@ def test_a_group_is_shared_and_lives_as_long_as_its_last_flow():
 def test_rewriting_a_flow_swaps_its_group_and_an_equal_flow_changes_nothing():
     table = DesiredState()
     (old,) = table.update([flow(1, 3, 4)]).new_groups
-    assert table.update([flow(1, 3, 4)]) == Diff()
+    assert table.update([flow(1, 3, 4)]) == Diff(only_adds=True)
     diff = table.update([flow(1, 3, 4, 5)])
     assert list(diff.new_groups.values()) == [Replicate((3, 4, 5))]
     assert diff.dead_groups == [old]

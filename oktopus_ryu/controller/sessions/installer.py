@@ -275,12 +275,16 @@ class Installer:
         """First the new branches, then the entries where they fork off, then the dead branches."""
         before = _by_node(record.installed.flows)
         old = {(node, flow.key): flow for node, flow in before}
-        new = {(node, flow.key): flow for node, flow in _by_node(target.flows)}
         ingress = target.flows.get((target.source.node, 0)) if target.source else None
-        written = [(node, f) for (node, key), f in new.items() if old.get((node, key)) != f]
-        added = [(node, flow) for node, flow in written if (node, flow.key) not in old]
-        branches = [(node, flow) for node, flow in added if flow is not ingress]
-        forks = [(node, f) for node, f in written if (node, f.key) in old or f is ingress]
+        added, branches, forks = [], [], []
+        for node, flow in _by_node(target.flows):
+            former = old.pop((node, flow.key), None) if old else None
+            if former is None:
+                added.append((node, flow))
+            if former is None and flow is not ingress:
+                branches.append((node, flow))
+            elif former != flow:
+                forks.append((node, flow))
         yield from self._tunnels.install(record.session, target.graph)
         try:
             for step in (branches, forks):
@@ -289,11 +293,11 @@ class Installer:
         except InstallFailed:
             yield self._switches.update_flows(before, added)
             raise
-        if dead := [(node, flow) for (node, key), flow in old.items() if (node, key) not in new]:
+        if dead := [(node, flow) for (node, _), flow in old.items()]:
             yield self._switches.update_flows(remove=dead)
             self._note_proxies_left(record.session, record.installed.graph, target.graph)
-        changed = (self._switches.by_node[node] for node, _ in written + dead)
-        if away := {switch.node for switch in changed if not switch.in_service}:
+        changed = {node for node, _ in branches + forks + dead}
+        if away := {node for node in changed if not self._switches.by_node[node].in_service}:
             self._unconfirmed.note(record, target.graph, away)
         self._context.bus.publish(GraphInstalled(record.id, target))
 

@@ -44,6 +44,8 @@ class ResolvedRequest:
     @cached_property
     def receivers(self) -> Receivers:
         """All that should get the stream. An endpoint gets one branch: the first that names it."""
+        if not self.session.branches and not self.members:
+            return tuple(dict.fromkeys(self.listed.values()))
         by_endpoint: dict[Endpoint, Receiver] = {}
         for each in (*self.listed.values(), *(Receiver(*member) for member in self.members)):
             by_endpoint.setdefault(each.endpoint, each)

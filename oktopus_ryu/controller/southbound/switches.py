@@ -192,7 +192,7 @@ class Switches:
             # Another application has added it since the last audit.
             self.send_diff(transaction, switch, switch.desired.give_up_meter_id(taken))
             self._queue(switch, messages.barrier_request(header.xid))
-            transaction.superseded_barriers[switch.node] += 1
+            transaction.superseded_barriers.append(switch.node)
             switch.transactions[header.xid] = switch.transactions.pop(header.xid)
         elif header.type == ofproto.OFPT_ERROR:
             transaction.errors.append(f"switch {switch.node}: {messages.read_error(message)}")
@@ -200,8 +200,8 @@ class Switches:
         elif header.type == ofproto.OFPT_MULTIPART_REPLY:
             transaction.replies.append((switch.node, message))
         elif header.type == ofproto.OFPT_BARRIER_REPLY:
-            if transaction.superseded_barriers.get(switch.node):
-                transaction.superseded_barriers[switch.node] -= 1
+            if switch.node in transaction.superseded_barriers:
+                transaction.superseded_barriers.remove(switch.node)
             else:
                 self._confirm_up_to(switch, transaction)
 
@@ -226,13 +226,15 @@ class Switches:
     def _encode(self, xid: int, switch: Switch, diff: Diff) -> bytes:
         """Groups and meters go before the flows that use them, and unused ones after."""
         group_ids = switch.desired.group_ids
-        batch = [entries.write_group(xid, *group) for group in diff.new_groups.items()]
-        batch += [meters.write_meter(xid, *meter) for meter in diff.new_meters.items()]
-        batch += [meters.write_meter(xid, *m, exists=True) for m in diff.changed_meters.items()]
-        if batch:
+        batch: list[bytes] = []
+        if diff.new_groups or diff.new_meters or diff.changed_meters:
+            batch += [entries.write_group(xid, *group) for group in diff.new_groups.items()]
+            batch += [meters.write_meter(xid, *meter) for meter in diff.new_meters.items()]
+            batch += [meters.write_meter(xid, *m, exists=True) for m in diff.changed_meters.items()]
             batch.append(_ORDERING_BARRIER)
-        meter_id = switch.desired.meters.id_of
-        batch += [entries.add_flow(xid, f, group_ids, meter_id(f.meter)) for f in diff.written]
+        for flow in diff.written:
+            meter_id = switch.desired.meters.id_of(flow.meter)
+            batch.append(entries.add_flow(xid, flow, group_ids, meter_id))
         for table, priority, match in diff.removed:
             batch.append(entries.delete_flow(xid, table, priority, encode_match(match)))
         if diff.dead_groups or diff.dead_meters:

@@ -1,7 +1,5 @@
 """Messages to one or more switches that are confirmed together, by a barrier on each."""
 
-from collections import Counter
-
 from oktopus_ryu.controller.scheduler import Signal
 
 
@@ -17,8 +15,8 @@ class BarrierTransaction(Signal):
         self.started = started
         self.pending: dict[str, None] = {}
         """The nodes that have yet to confirm."""
-        self.superseded_barriers: Counter[str] = Counter()
-        """By node, the barriers behind which further messages and another barrier were sent."""
+        self.superseded_barriers: list[str] = []
+        """A node for each barrier behind which further messages and another barrier were sent."""
         self.errors: list[str] = []
         self.rejected_by: set[str] = set()
         self.lost: list[str] = []

@@ -6,6 +6,7 @@ what the framework's classes write.
 
 import struct
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from oktopus_ryu.framework import ether_types, load, ofproto
@@ -35,7 +36,7 @@ from oktopus_ryu.rules.entries import (
 
 _NX_EXPERIMENTER_ID = load("ofproto.ofproto_common").NX_EXPERIMENTER_ID
 
-_FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
+_FLOW_MOD = struct.Struct(HEADER.format + ofproto.OFP_FLOW_MOD_PACK_STR0.removeprefix("!"))
 _FLOW_STATS = struct.Struct(ofproto.OFP_FLOW_STATS_0_PACK_STR)
 _GROUP_MOD = struct.Struct(ofproto.OFP_GROUP_MOD_PACK_STR)
 _GROUP_DESC = struct.Struct(ofproto.OFP_GROUP_DESC_PACK_STR)
@@ -172,10 +173,23 @@ def read_groups(reply: bytes) -> dict[int, Group | None]:
 def _flow_mod(xid: int, command: int, cookie: int, table: int, priority: int, body: bytes) -> bytes:
     cookie_mask = idle_timeout = hard_timeout = flags = 0
     fixed = _FLOW_MOD.pack(
-        *(cookie, cookie_mask, table, command, idle_timeout, hard_timeout, priority),
-        *(ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY, flags),
+        ofproto.OFP_VERSION,
+        ofproto.OFPT_FLOW_MOD,
+        _FLOW_MOD.size + len(body),
+        xid,
+        cookie,
+        cookie_mask,
+        table,
+        command,
+        idle_timeout,
+        hard_timeout,
+        priority,
+        ofproto.OFP_NO_BUFFER,
+        ofproto.OFPP_ANY,
+        ofproto.OFPG_ANY,
+        flags,
     )
-    return _message(ofproto.OFPT_FLOW_MOD, xid, fixed + body)
+    return fixed + body
 
 
 def _group_mod(xid: int, command: int, group_type: int, group_id: int, buckets: bytes) -> bytes:
@@ -188,26 +202,29 @@ def _message(message_type: int, xid: int, body: bytes) -> bytes:
 
 
 def _action(action: Action, group_ids: Mapping[Group, int]) -> bytes:
-    match action:
-        case Output():
-            return _output(action.port)
-        case Replicate() | Failover():
-            return _GROUP.pack(ofproto.OFPAT_GROUP, _GROUP.size, group_ids[action])
-        case SetField():
-            field = encode_field(action.field, action.value)
-            length = padded(_TYPE_AND_LENGTH.size + len(field))
-            header = _TYPE_AND_LENGTH.pack(ofproto.OFPAT_SET_FIELD, length)
-            return (header + field).ljust(length, b"\0")
-        case Push():
-            return _PUSH[action.header]
-        case Pop():
-            return _POP_VLAN if action.header == "vlan" else _DECAP
-        case PopLabel():
-            return _ethertype_action(ofproto.OFPAT_POP_MPLS, action.ethertype)
-        case DecrementNshTtl():
-            return _DEC_NSH_TTL
+    if isinstance(action, Output):
+        return _output(action.port)
+    if isinstance(action, Pop):
+        return _POP_VLAN if action.header == "vlan" else _DECAP
+    if isinstance(action, SetField):
+        return _set_field(action.field, action.value)
+    if isinstance(action, Push):
+        return _PUSH[action.header]
+    if isinstance(action, PopLabel):
+        return _ethertype_action(ofproto.OFPAT_POP_MPLS, action.ethertype)
+    if isinstance(action, DecrementNshTtl):
+        return _DEC_NSH_TTL
+    return _GROUP.pack(ofproto.OFPAT_GROUP, _GROUP.size, group_ids[action])
 
 
+@lru_cache(1024)
+def _set_field(name: str, value: int) -> bytes:
+    field = encode_field(name, value)
+    length = padded(_TYPE_AND_LENGTH.size + len(field))
+    return (_TYPE_AND_LENGTH.pack(ofproto.OFPAT_SET_FIELD, length) + field).ljust(length, b"\0")
+
+
+@lru_cache(1024)
 def _output(port: int) -> bytes:
     max_len = ofproto.OFPCML_NO_BUFFER if port == ofproto.OFPP_CONTROLLER else 0
     return _OUTPUT.pack(ofproto.OFPAT_OUTPUT, _OUTPUT.size, port, max_len)

@@ -1,6 +1,8 @@
 """Match fields in the OpenFlow Extensible Match format (OpenFlow 1.3, section 7.2.3)."""
 
 import struct
+from functools import lru_cache
+from itertools import starmap
 
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.rules.entries import Masked, Match
@@ -63,6 +65,7 @@ def padded(length: int) -> int:
     return (length + 7) // 8 * 8
 
 
+@lru_cache(4096)
 def encode_field(name: str, value: int | Masked) -> bytes:
     header, size = _FIELDS[name]
     if isinstance(value, Masked):
@@ -72,7 +75,7 @@ def encode_field(name: str, value: int | Masked) -> bytes:
 
 def encode_match(match: Match) -> bytes:
     """An ofp_match, with its padding."""
-    fields = b"".join([encode_field(name, value) for name, value in match])
+    fields = b"".join(starmap(encode_field, match))
     length = _MATCH_HEADER.size + len(fields)
     return (_MATCH_HEADER.pack(ofproto.OFPMT_OXM, length) + fields).ljust(padded(length), b"\0")
 
