@@ -55,7 +55,16 @@ def plan(
         bool, typer.Option("--batch", help="Decide on all requests at once, not in their order.")
     ] = False,
     picture: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also draw the plan into this file.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Also draw the plan into this .svg, .png or .pdf file."),
+    ] = None,
+    draw: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID",
+            help="A session for the picture, or all, or none. Repeat it for more. "
+            "Default: the first 11 that are admitted.",
+        ),
     ] = None,
     show_all: Annotated[
         bool, typer.Option("--all", help="Print every session and route, however many.")
@@ -75,6 +84,7 @@ def plan(
       oktopus plan topozoo/Abilene --place-services 0.25 --sessions requests.csv
       oktopus plan --topo tree,depth=2,fanout=2 --sessions requests.csv
       oktopus plan europe --algorithm opt --batch --picture plan.svg
+      oktopus plan europe --picture plan.pdf --draw all
       oktopus plan six-services --protect --detours
     """
     from oktopus_ryu.formats.networks.loading import load_network
@@ -83,12 +93,16 @@ def plan(
     from oktopus_ryu.solver.planner import Planner
 
     if picture:
-        from oktopus_ryu.render.picture import check_picture_name, save_picture
+        from oktopus_ryu.render.picture import Picture, check_picture_name, chosen_ids
 
         check_picture_name(picture)
+    elif draw:
+        raise InputError("--draw chooses the sessions of a picture. Give --picture FILE too.")
     chosen, goal = read_settings(settings), _objective(objective)
     loaded = load_network(network, services, place_services, seed, notice, topo, custom)
     requests = read_sessions(sessions, network, loaded)
+    if draw:
+        chosen_ids(draw, [request.id for request in requests])
     if protect:
         requests = protect_all(requests)
     if detours and not any(request.protect for request in requests):
@@ -105,7 +119,13 @@ def plan(
 
         print_plan(loaded, result, show_all, detours)
     if picture:
-        save_picture(loaded, result, picture, detours)
+        drawing = Picture(loaded, result, plan_endpoints(result, loaded), draw, detours)
+        if beside := drawing.save(picture)[1:]:
+            names = beside[0] if len(beside) == 1 else f"{beside[0]} and {len(beside) - 1:,} more"
+            notice(
+                f"the maps are too large for one sheet, so {picture} shows the links' load, and "
+                f"each session has a file beside it: {names}. A .pdf would hold them all."
+            )
 
 
 def _objective(name: str) -> "Objective":

@@ -1,8 +1,10 @@
 """Solution and Result: what App.solve and App.deploy return."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
@@ -17,6 +19,9 @@ from oktopus_ryu.model.graph import DistributionGraph, Hop, Vertex
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.wiring import Endpoint
+
+if TYPE_CHECKING:
+    from oktopus_ryu.render.picture import Picture
 
 _PRINTED_ROWS = 40
 
@@ -199,6 +204,35 @@ class Solution(Mapping[Session | str, Result]):
         if len(self) > _PRINTED_ROWS:
             lines.append(f"  ... and {len(self) - _PRINTED_ROWS:,} more")
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the summary, and the map of its one session or of the links' load."""
+        picture = self.draw(sessions=None if len(self) == 1 else [])
+        return f"<pre>{escape(repr(self))}</pre>{picture._repr_html_()}"
+
+    def draw(
+        self,
+        path: str | Path | None = None,
+        sessions: Session | str | Iterable[Session | str] | None = None,
+        detours: bool = False,
+    ) -> "Picture":
+        """The picture of `oktopus plan --picture`, which a notebook shows.
+
+        It is saved if `path` names an .svg, .png or .pdf file. `sessions` are those to draw, or
+        "all"; by default they are the first 11 that were admitted.
+        """
+        from oktopus_ryu.render.picture import Picture
+
+        ids = None
+        if sessions is not None:
+            several = isinstance(sessions, Iterable) and not isinstance(sessions, str)
+            given: Any = sessions if several else [sessions]
+            keys = map(session_id_of, given)
+            ids = [self._results[key].id if key in self._results else key for key in keys]
+        picture = Picture(self._network, self._plan, self._endpoints, ids, detours)
+        if path is not None:
+            picture.save(path)
+        return picture
 
     def to_json(self) -> dict[str, Any]:
         """The document that `oktopus plan --json` prints."""

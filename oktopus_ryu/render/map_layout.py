@@ -1,4 +1,4 @@
-"""Computes where nodes are drawn, and holds the colours, for the dashboard and pictures alike.
+"""Computes where nodes and links are drawn, for the dashboard and pictures alike.
 
 `lay_out` takes three steps:
 
@@ -6,19 +6,18 @@
    distances on the page approximate distances in hops: Pivot MDS (Brandes and Pich, "Eigensolver
    Methods for Progressive Multidimensional Scaling of Large Data", 2006) gives a first layout,
    and stress majorisation, on the links and the pivots only, refines it.
-2. Nodes that would hide each other are pushed apart.
+2. A crowded map is evened out, and `make_room` keeps nodes apart and links clear of them.
 3. The result is scaled to fit a square of side SIZE.
 
-Every node ends up in that square, and a network gets the same layout on every run. Steps 1 and 2
-are heuristics with a fixed number of rounds, so the work grows about linearly with the network,
-but neither the fewest crossings nor a least distance between nodes is guaranteed.
+Every node and link ends up in that square, and a network gets the same layout on every run. Steps
+1 and 2 are heuristics with a bounded number of rounds, so neither the fewest crossings nor the
+clearance is guaranteed: a large, dense network may have links that find no way between its nodes.
 
 Points are complex numbers, x + yj, with y downwards.
 """
 
 import cmath
 import math
-import time
 from dataclasses import dataclass
 
 import networkx as nx
@@ -26,17 +25,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oktopus_ryu.model.network import Floats, Ints, Network
-
-Points = NDArray[np.complex128]
+from oktopus_ryu.render.clearance import Points, make_room, sum_by_index, yield_to_green_threads
 
 SIZE = 1000.0
-"""The longer side of the box that holds the nodes."""
-
-CLASS_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#3b3f4a")
-"""Okabe and Ito's colours, which colour-blind people tell apart. Longer chains repeat them."""
-
-LOAD_COLOURS = ("#c9d1dc", "#a9a3d6", "#8674c4", "#6443a5", "#3f007d")
-"""An idle link, then each quarter of its capacity. They darken, so they also read in grey."""
+"""The longer side of the box that holds the map."""
 
 _PIVOTS = 64
 _ROUNDS = 120
@@ -52,27 +44,58 @@ class NodePosition:
     """The directions in which a label may stand, those furthest from a link first."""
 
 
-def lay_out(network: Network) -> dict[str, NodePosition]:
+@dataclass(frozen=True)
+class Layout:
+    positions: dict[str, NodePosition]
+    bends: dict[tuple[str, str], list[tuple[float, float]]]
+    """The points that the links between two nodes pass, from the first. Straight ones have none."""
+    spacing: float
+    """About how far apart the nearest nodes are. Links keep CLEARANCE times this from nodes."""
+
+    def course(self, source: str, target: str) -> list[complex]:
+        """The points of a link, with both its ends."""
+        start, end = self.positions[source], self.positions[target]
+        bends = self.bends.get((source, target)) or self.bends.get((target, source), [])[::-1]
+        return [complex(*xy) for xy in ((start.x, start.y), *bends, (end.x, end.y))]
+
+
+def lay_out(network: Network) -> Layout:
     """Place nodes by their coordinates if half of them have some, or else by their links."""
     if not network.nodes:
-        return {}
+        return Layout({}, {}, SIZE)
     graph = nx.empty_graph(len(network.nodes))
     graph.add_edges_from(np.column_stack((network.link_source, network.link_target)).tolist())
     points = _project_coordinates(network)
     known = np.isfinite(points)
     if 2 * known.sum() >= len(points) and len(np.unique(points[known])) > 1:
-        points = _interpolate_missing(points, known, graph)
+        points = _even_out(_interpolate_missing(points, known, graph))
     else:
         points = _stress_layout(graph)
-    points = _fit_to_box(_remove_overlaps(_fit_to_box(points)))
-    return {
-        node.name: NodePosition(
-            round(float(points[i].real), 2),
-            round(float(points[i].imag), 2),
-            _label_sides(points[list(graph[i])] - points[i]),
-        )
-        for i, node in enumerate(network.nodes)
-    }
+    side = max(9.0, 1.6 * math.sqrt(len(points)))
+    points = points * (side / _extent(points)) + 0.01 * _jitter(len(points))
+    links = np.array(graph.edges, dtype=np.int64).reshape(-1, 2)
+    points, bends = make_room(points, links)
+
+    everything = np.concatenate((points, *bends.values()))
+    corner = complex(everything.real.min(), everything.imag.min())
+    scale = SIZE / _extent(everything)
+
+    def fitted(point: complex) -> tuple[float, float]:
+        point = complex(point - corner) * scale
+        return round(point.real, 2), round(point.imag, 2)
+
+    names = list(network.node_ids)
+    return Layout(
+        {
+            name: NodePosition(*fitted(points[i]), _label_sides(points[list(graph[i])] - points[i]))
+            for i, name in enumerate(names)
+        },
+        {
+            (names[links[i, 0]], names[links[i, 1]]): [fitted(point) for point in inner]
+            for i, inner in bends.items()
+        },
+        min(scale, SIZE / 9),
+    )
 
 
 def _project_coordinates(network: Network) -> Points:
@@ -97,7 +120,7 @@ def _interpolate_missing(points: Points, known: NDArray[np.bool_], graph: nx.Gra
     node, neighbour = _directed_edges(graph)
     degree = np.bincount(node, minlength=len(points))
     for _ in range(_ROUNDS):
-        mean = (points + _sum_by_index(node, points[neighbour], len(points))) / (degree + 1)
+        mean = (points + sum_by_index(node, points[neighbour], len(points))) / (degree + 1)
         points = np.where(known, points, mean)
     return points
 
@@ -121,8 +144,8 @@ def _stress_layout(graph: nx.Graph) -> Points:
     for _ in range(_ROUNDS):
         apart = points[node] - points[other]
         pull = weight * apart * (length / (np.abs(apart) + 1e-9) - 1)
-        points += 0.8 * _sum_by_index(node, pull, count) / total
-        _yield_to_green_threads()
+        points += 0.8 * sum_by_index(node, pull, count) / total
+        yield_to_green_threads()
     return points
 
 
@@ -137,7 +160,7 @@ def _pivot_distances(graph: nx.Graph) -> tuple[Ints, Floats]:
         pivots.append(int(hops.min(axis=1).argmax()))
         reached = nx.single_source_shortest_path_length(graph, pivots[-1])
         hops[list(reached), column] = list(reached.values())
-        _yield_to_green_threads()
+        yield_to_green_threads()
     return np.array(pivots), np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
 
 
@@ -152,34 +175,21 @@ def _pivot_mds(hops: Floats) -> Points:
     return points * float(hops.max() / (np.ptp(points.real) or 1))
 
 
-def _remove_overlaps(points: Points) -> Points:
-    """Push apart nodes that would hide each other."""
-    count = len(points)
-    spacing = min(0.09 * SIZE, 0.6 * SIZE / math.sqrt(count))
-    points = points + 0.001 * spacing * _jitter(count)
-    for _ in range(_ROUNDS):
-        first, second = _close_pairs(points, spacing)
-        apart = points[first] - points[second]
-        push = 0.3 * apart * (spacing / (np.abs(apart) + 1e-9) - 1)
-        move = _sum_by_index(first, push, count) - _sum_by_index(second, push, count)
-        points += move / np.maximum(1, 2 * np.abs(move) / spacing)
-        _yield_to_green_threads()
-    return points
+def _even_out(points: Points) -> Points:
+    """Widen the crowded parts of a map at the cost of the empty ones, the more so if it is large.
 
+    Each coordinate moves towards its rank, so what is north or east of a node stays so.
+    """
+    share = min(0.7, len(points) / 60)
+    width, height = np.maximum((np.ptp(points.real), np.ptp(points.imag)), 0.5 * _extent(points))
 
-def _close_pairs(points: Points, reach: float) -> tuple[Ints, Ints]:
-    """The pairs less than `reach` apart, found by a sweep from left to right."""
-    order = np.argsort(points.real)
-    ordered = points[order]
-    pairs = [np.empty((2, 0), dtype=np.int64)]
-    for step in range(1, len(points)):
-        apart = ordered[step:] - ordered[:-step]
-        if apart.real.min() >= reach:
-            break
-        close = np.flatnonzero(np.abs(apart) < reach)
-        pairs.append(order[[close, close + step]])
-    first, second = np.concatenate(pairs, axis=1)
-    return first, second
+    def ranks(values: Floats) -> Floats:
+        ordered = np.sort(values)
+        below, up_to = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
+        return np.asarray((below + up_to) / (2 * len(values)))
+
+    even = width * ranks(points.real) + 1j * height * ranks(points.imag)
+    return np.asarray((1 - share) * points + share * even)
 
 
 def _label_sides(links: Points) -> list[tuple[int, int]]:
@@ -193,11 +203,8 @@ def _label_sides(links: Points) -> list[tuple[int, int]]:
     return sorted(_SIDES, key=clearance, reverse=True)
 
 
-def _fit_to_box(points: Points) -> Points:
-    corner = complex(points.real.min(), points.imag.min())
-    extent = float(max(np.ptp(points.real), np.ptp(points.imag)))
-    boxed: Points = (points - corner) * (SIZE / (extent or 1))
-    return boxed
+def _extent(points: Points) -> float:
+    return float(max(np.ptp(points.real), np.ptp(points.imag))) or 1.0
 
 
 def _directed_edges(graph: nx.Graph) -> tuple[Ints, Ints]:
@@ -205,17 +212,6 @@ def _directed_edges(graph: nx.Graph) -> tuple[Ints, Ints]:
     return np.concatenate((a, b)), np.concatenate((b, a))
 
 
-def _sum_by_index(index: Ints, values: Points, count: int) -> Points:
-    sums = np.zeros(count, dtype=np.complex128)
-    np.add.at(sums, index, values)
-    return sums
-
-
 def _jitter(count: int) -> Points:
     """Unit vectors, no two alike, to separate nodes that are on one spot without randomness."""
     return np.asarray(np.exp(1j * _GOLDEN_ANGLE * np.arange(count)), dtype=np.complex128)
-
-
-def _yield_to_green_threads() -> None:
-    """Under eventlet the controller runs on this thread too, and must not wait for a layout."""
-    time.sleep(0)

@@ -1,232 +1,144 @@
-"""Draws a plan as SVG or PNG: the load on the links, and each session's distribution graph."""
+"""A plan's picture: which maps it has, and how they are shared out among pages and files."""
 
 import math
-import warnings
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from io import BytesIO
-from itertools import accumulate
+import re
+from base64 import b64encode
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from html import escape
 from pathlib import Path
-from typing import Any
 
-from matplotlib import rc_context
-from matplotlib.figure import Figure
-
-from oktopus_ryu.formats.route import node_title, protected_share, rates_differ, receivers_by_vertex
-from oktopus_ryu.model.errors import InputError
-from oktopus_ryu.model.graph import DistributionGraph, Hop, arc_rates
+from oktopus_ryu.formats.text import printable, shown
+from oktopus_ryu.model.addresses import canonical
+from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.model.outcome import Admitted, Plan
-from oktopus_ryu.model.session import Session
-from oktopus_ryu.model.units import format_rate
-from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
-from oktopus_ryu.render.panel import INK, MUTED, Annotation, Panel
+from oktopus_ryu.model.outcome import Admitted, Plan, Refused
+from oktopus_ryu.model.wiring import Endpoint
+from oktopus_ryu.render.map_layout import lay_out
+from oktopus_ryu.render.maps import load_map, session_map
+from oktopus_ryu.render.page import Page, side_by_side
+from oktopus_ryu.render.svg import to_svg
 
-_MAX_PANELS = 12
-_MAX_DRAWN_NODES = 1900
-"""In all panels together: more would be too small to read."""
-
-_DETOUR_LANES = 4
-"""Further detours beside one link lie on top of these."""
-
-_NAMES_WIDTH = 24
-_FORMATS = (".svg", ".png")
-_LOADS = ("idle", "up to 25%", "up to 50%", "up to 75%", "over 75%")
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "oktopus", "text.usetex": False}
+_DEFAULT_SESSIONS = 11
+_MAX_SHEET = 2400
+"""In points, each way. On a larger sheet, nothing could be read without zooming far in."""
 
 
 def check_picture_name(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a picture's name must end in .svg or .png.")
+    if path.suffix.lower() not in (".svg", ".png", ".pdf"):
+        raise InputError(printable(f"{path}: a picture's name must end in .svg, .png or .pdf."))
 
 
-def save_picture(network: Network, plan: Plan, path: str | Path, detours: bool = False) -> None:
-    """Write the picture in the format that the file's suffix names."""
-    path = Path(path)
-    check_picture_name(path)
-    content = BytesIO()
-    with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = _figure(network, plan, detours)
-        dpi = min(144, 4000 / figure.get_figwidth())
-        figure.savefig(content, format=path.suffix[1:].lower(), dpi=dpi, metadata={"Date": None})
-    try:
-        path.write_bytes(content.getvalue())
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the picture ({error.strerror}).") from error
+def chosen_ids(names: Sequence[str], ids: Collection[str]) -> list[str] | None:
+    """The ids that these names choose, or None for all. A session's own id wins over a keyword."""
+    known, chosen = set(ids), []
+    for name in names:
+        if name in known or canonical(name) in known:
+            chosen.append(name if name in known else canonical(name))
+        elif name not in ("all", "none"):
+            raise InputError(f"there is no session {shown(name)} to draw.{suggestion(name, ids)}")
+    return None if "all" in names and "all" not in known else list(dict.fromkeys(chosen))
 
 
-def _figure(network: Network, plan: Plan, detours: bool) -> Figure:
-    shown = plan.admitted[: _max_sessions(network)]
-    overview = len(plan.outcomes) != 1 or not shown
-    count = len(shown) + overview
-    columns = math.ceil(math.sqrt(count) - 0.5)
-    rows = math.ceil(count / columns)
-    positions = lay_out(network)
-    width, height = Panel.size(positions)
-    figure = Figure(figsize=(columns * width / 72, rows * height / 72))
-    grid = figure.add_gridspec(rows, columns, left=0, right=1, bottom=0, top=1, wspace=0, hspace=0)
-    panels = (Panel(figure.add_subplot(grid[i]), positions) for i in range(count))
-    if overview:
-        _draw_overview(next(panels), network, plan)
-    for panel, admitted in zip(panels, shown, strict=True):
-        _draw_session(panel, network, admitted, detours)
-    return figure
+class Picture:
+    """A map of the links' load, and one for each session. One session alone has only its own."""
 
+    def __init__(
+        self,
+        network: Network,
+        plan: Plan,
+        endpoints: Mapping[str, Endpoint],
+        sessions: Sequence[str] | None = None,
+        detours: bool = False,
+    ) -> None:
+        self._network, self._plan, self._detours = network, plan, detours
+        self._nodes = {name: name for name in network.node_ids}
+        self._nodes |= {name: endpoint.node for name, endpoint in endpoints.items()}
+        self._drawn = _choose(plan, sessions)
+        asked_for = plan.outcomes if sessions is None else self._drawn
+        self._has_overview = not (len(asked_for) == len(self._drawn) == 1)
 
-def _max_sessions(network: Network) -> int:
-    return max(1, min(_MAX_PANELS, _MAX_DRAWN_NODES // (len(network.nodes) or 1)) - 1)
+    def __repr__(self) -> str:
+        count = len(self._drawn) + self._has_overview
+        return printable(f"<Picture of {self._network.name}: {count} map{'s' * (count != 1)}>")
 
-
-def _draw_overview(panel: Panel, network: Network, plan: Plan) -> None:
-    summary = f"{len(plan.admitted):,} of {len(plan.outcomes):,} admitted by {plan.algorithm}"
-    if len(plan.admitted) > _max_sessions(network):
-        summary += f", {_max_sessions(network)} drawn"
-    panel.heading(network.name, f"{summary}. Highest link load {plan.max_link_load:.1%}.")
-    panel.legend("Reserved:", list(zip(LOAD_COLOURS, _LOADS, strict=True)))
-    for (a, b), steps in _load_steps(network, plan).items():
-        for lane, step in enumerate(steps.values()):
-            panel.link(a, b, lane - (len(steps) - 1) / 2, LOAD_COLOURS[step], 1.2 + 0.9 * step)
-    hosted = defaultdict(list)
-    for instance in network.instances:
-        hosted[instance.node].append(instance.service)
-    for node in network.nodes:
-        panel.node(node.name, "white", MUTED, square=node.name in hosted)
-    for node in sorted(network.nodes, key=lambda node: -len(hosted[node.name])):
-        listed = hosted[node.name] and panel.is_sparse
-        annotations = [Annotation(" ".join(hosted[node.name]), LOAD_COLOURS[0])] if listed else []
-        if node.hosts and panel.is_sparse:
-            annotations.append(Annotation(_first([host.name for host in node.hosts]), MUTED))
-        title = node_title(network, node.name)
-        if not panel.label(node.name, title, annotations):
-            panel.label(node.name, title)
-
-
-def _load_steps(network: Network, plan: Plan) -> dict[tuple[str, str], dict[int, int]]:
-    """For each cable between two nodes, the quarter that its fuller direction reaches."""
-    spare = plan.spare(network)
-    used = Counter({network.links[i].key: spare.on(i) for i in spare.loads})
-    for admitted in plan.admitted:
-        hops = admitted.graph.hops
-        for hop, rate in zip(hops, arc_rates(admitted.session, hops), strict=True):
-            used[hop.link] += rate
-    steps: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
-    for link in network.links:
-        cables = steps[_pair(link.source, link.target)]
-        step = min(4, math.ceil(4 * used[link.key] / link.capacity))
-        cables[link.index] = max(step, cables.get(link.index, 0))
-    return steps
-
-
-def _draw_session(panel: Panel, network: Network, admitted: Admitted, detours: bool) -> None:
-    requested, graph = admitted.session, admitted.graph
-    session = requested.on_nodes(network)
-    panel.heading(session.id, _session_summary(admitted))
-    _draw_classes(panel, session)
-    for a, b in sorted({_pair(link.source, link.target) for link in network.links}):
-        panel.link(a, b, 0, "#dde2ea", 1.0)
-    _draw_hops(panel, graph.hops, _weights(session))
-    if session.protect:
-        _draw_protection(panel, graph, detours)
-
-    sender = "source" if requested.source == session.source else f"source: {requested.source}"
-    annotations = defaultdict(list, {session.source: [Annotation(sender, INK)]})
-    for visit in sorted(graph.visits, key=lambda visit: visit.head[1]):
-        k = visit.head[1]
-        text = f"{visit.service}: {visit.packet_class}→{k}"
-        annotations[visit.node].append(Annotation(text, _colour(k)))
-    squares = set(annotations)
-    fills: dict[str, str] = {}
-    for (node, k), branches in receivers_by_vertex(requested, network).items():
-        fills.setdefault(node, _colour(k))
-        for branch, names in branches.items():
-            words = [f"branch {branch}"] if branch else []
-            words += [f"to {_first(names)}"] if names != [node] else []
-            annotations[node] += [Annotation(" ".join(words), _colour(k))] if words else []
-    annotated = {node: some for node, some in annotations.items() if some}
-    crossed = {name for name, _ in graph.vertices(session)}
-    for name in network.node_ids:
-        fill = fills.get(name, "white")
-        edge = INK if name in crossed else LOAD_COLOURS[0]
-        panel.node(name, fill, edge, square=name in squares, ring=name == session.source)
-    for name in dict.fromkeys([*annotated, *fills, *sorted(crossed), *network.node_ids]):
-        colour = INK if name in crossed else MUTED
-        panel.label(
-            name, node_title(network, name), annotated.get(name, []), colour, name in annotated
+    def _repr_html_(self) -> str:
+        return "".join(
+            f'<img alt="{escape(page.title)}" style="max-width: 100%" '
+            f'src="data:image/svg+xml;base64,{b64encode(to_svg(page).encode()).decode()}">'
+            for page in self._pages()
         )
 
+    def save(self, path: str | Path) -> list[Path]:
+        """Write it in the format that the suffix names, and give the files written.
 
-def _draw_classes(panel: Panel, session: Session) -> None:
-    """The legend. A class follows the one before it, unless it says otherwise."""
-    entries, details = [], []
-    for k, (parent, service, rate) in enumerate(session.tree.stages):
-        entries.append((_colour(k), f"{k}: after “{service}”" if k else "0: from the source"))
-        fork = "" if parent == k - 1 else f" on class {parent}"
-        details.append(fork + (f" · {format_rate(rate)}" if rates_differ(session) else ""))
-    panel.legend("Class:", entries, details)
+        A PDF has a page for each map. In SVG and PNG the maps share a sheet if it stays readable.
+        If not, `path` gets the links' load, and each session a file beside it, named by its id.
+        """
+        path = Path(path)
+        check_picture_name(path)
+        if path.suffix.lower() == ".pdf":
+            from oktopus_ryu.render.pdf import to_pdf
 
+            return [_write(path, to_pdf(self._pages(), printable(self._network.name)))]
+        pages = self._pages()
+        first = next(pages)
+        count = len(self._drawn) + self._has_overview
+        if count == 1:
+            return [_write_page(path, first)]
+        columns = min(math.ceil(math.sqrt(count)), int(_MAX_SHEET // first.width))
+        if columns > 1 and math.ceil(count / columns) * first.height <= _MAX_SHEET:
+            return [_write_page(path, side_by_side([first, *pages], columns))]
+        files = _files_beside(path, [admitted.session.id for admitted in self._drawn])
+        return [_write_page(path, first), *map(_write_page, files, pages)]
 
-def _weights(session: Session) -> list[float]:
-    """How thick each class's arrows are: the lower its rate, the thinner."""
-    rates = [stage.rate for stage in session.tree.stages]
-    return [max(0.4, math.sqrt(rate / max(rates))) for rate in rates]
-
-
-def _draw_hops(panel: Panel, hops: Sequence[Hop], weights: Sequence[float]) -> None:
-    """Crossings of one pair of nodes lie side by side, in the order of their classes."""
-    crossings = defaultdict(list)
-    for hop in sorted(hops, key=lambda hop: hop.packet_class):
-        crossings[_pair(hop.source, hop.target)].append(hop)
-    for (first, _), together in crossings.items():
-        for i, (source, target, k, _) in enumerate(together):
-            lane = (i - (len(together) - 1) / 2) * (1 if source == first else -1)
-            panel.arrow(source, target, lane, _colour(k), str(k), weights[k])
-
-
-def _draw_protection(panel: Panel, graph: DistributionGraph, detours: bool) -> None:
-    """Each detour runs beside the arrows, on the side that faces the link which it protects."""
-    arrows = Counter(_pair(hop.source, hop.target) for hop in graph.hops)
-    taken: Counter[tuple[str, str]] = Counter()  # Lanes to the right of each direction.
-    for (start, _, _), path in graph.classes_by_detour() if detours else ():
-        nodes = [start, *(target for _, target, _ in path)]
-        side = 1 if panel.turns_right(nodes) else -1
-        lanes = []
-        for a, b, _ in path:
-            way = (a, b) if side > 0 else (b, a)
-            beyond = 0.4 * (taken[way] % _DETOUR_LANES)
-            lanes.append(side * (max(1, arrows[_pair(a, b)]) / 2 + 0.2 + beyond))
-            taken[way] += 1
-        panel.detour(nodes, lanes)
-    unprotected = graph.unprotected()
-    for source, target, _ in unprotected:
-        panel.unprotected(source, target, arrows[_pair(source, target)] / 2)
-    panel.protection_legend(detours and bool(graph.detours), bool(unprotected))
+    def _pages(self) -> Iterator[Page]:
+        layout = lay_out(self._network)
+        if self._has_overview:
+            yield load_map(layout, self._network, self._plan, len(self._drawn))
+        for admitted in self._drawn:
+            yield session_map(layout, self._network, admitted, self._nodes, self._detours)
 
 
-def _session_summary(admitted: Admitted) -> str:
-    session, bound = admitted.session, admitted.lower_bound
-    summary = (
-        f"{format_rate(session.bandwidth)}. Receivers (filled): {len(session.all_destinations)}. "
-        f"Links: {len(admitted.graph.hops)}. Routing cost {admitted.routing_cost:,.0f}."
-    )
-    if session.protect:
-        summary += f" Protected: {protected_share(admitted.graph, admitted.graph.unprotected())}."
-    if bound is None:
-        return summary
-    if bound.of.startswith("the routing cost"):
-        return f"{summary}\nNo route could cost less than {bound.value:,.0f}."
-    return f"{summary}\nLower bound {bound.value:,.10g} on {bound.of}."
+def _choose(plan: Plan, names: Sequence[str] | None) -> list[Admitted]:
+    if names is None:
+        return plan.admitted[:_DEFAULT_SESSIONS]
+    outcomes = {outcome.session.id: outcome for outcome in plan.outcomes}
+    ids = chosen_ids(names, outcomes)
+    if ids is None:
+        return plan.admitted
+    drawn = []
+    for outcome in map(outcomes.__getitem__, ids):
+        if isinstance(outcome, Refused):
+            raise InputError(
+                f"{shown(outcome.session.id)} was refused, so it has no route to draw."
+            )
+        drawn.append(outcome)
+    return drawn
 
 
-def _first(names: Sequence[str]) -> str:
-    """As many names as fit under a node, and the count of the rest."""
-    fit = max(1, sum(end <= _NAMES_WIDTH for end in accumulate(len(name) + 2 for name in names)))
-    return ", ".join(names[:fit]) + (f" +{len(names) - fit}" if len(names) > fit else "")
+def _files_beside(path: Path, ids: Sequence[str]) -> Iterator[Path]:
+    """plan-232.1.1.1.svg and the like. They differ even where a file system ignores case."""
+    taken: set[str] = set()
+    for each in ids:
+        word = re.sub(r"[^A-Za-z0-9.-]", "_", each)[:80]
+        while word.lower() in taken:
+            word += f"_{len(taken)}"
+        taken.add(word.lower())
+        yield path.with_stem(f"{path.stem}-{word}")
 
 
-def _pair(a: str, b: str) -> tuple[str, str]:
-    return (a, b) if a < b else (b, a)
+def _write_page(path: Path, page: Page) -> Path:
+    if path.suffix.lower() == ".svg":
+        return _write(path, to_svg(page).encode())
+    from oktopus_ryu.render.png import to_png
+
+    return _write(path, to_png(page))
 
 
-def _colour(packet_class: int) -> str:
-    return CLASS_COLOURS[packet_class % len(CLASS_COLOURS)]
+def _write(path: Path, content: bytes) -> Path:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        message = f"{path}: cannot write the picture ({error.strerror})."
+        raise InputError(printable(message)) from error
+    return path

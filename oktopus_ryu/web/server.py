@@ -18,7 +18,8 @@ from oktopus_ryu.controller.api import (
 )
 from oktopus_ryu.formats.text import printable
 from oktopus_ryu.model.network import Network
-from oktopus_ryu.render.map_layout import CLASS_COLOURS, LOAD_COLOURS, lay_out
+from oktopus_ryu.render import colours
+from oktopus_ryu.render.map_layout import lay_out
 from oktopus_ryu.web.metrics import exposition
 from oktopus_ryu.web.middleware import AUTHORISED, AccessControl
 from oktopus_ryu.web.openapi import openapi_document
@@ -102,8 +103,17 @@ def _flask_app(api: ControllerApi) -> Flask:
 @lru_cache(maxsize=1)
 def _layout(network: Network) -> dict[str, object]:
     """For the dashboard alone: it is no part of the API."""
-    positions = list(lay_out(network).items())
-    return {"places": positions, "classColours": CLASS_COLOURS, "loadColours": LOAD_COLOURS}
+    layout = lay_out(network)
+    return {
+        "places": list(layout.positions.items()),
+        "bends": [(*ends, points) for ends, points in layout.bends.items()],
+        "spacing": layout.spacing,
+        "light": {"classColours": colours.CLASS_COLOURS, "loadColours": colours.LOAD_COLOURS},
+        "dark": {
+            "classColours": colours.DARK_CLASS_COLOURS,
+            "loadColours": colours.DARK_LOAD_COLOURS,
+        },
+    }
 
 
 def _health(api: ControllerApi) -> dict[str, object]:

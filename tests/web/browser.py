@@ -48,9 +48,15 @@ class Page:
         self.driver.get(url)
         return self
 
+    def prefer(self, mode):
+        """Set the system's mode, "light" or "dark"."""
+        feature = {"name": "prefers-color-scheme", "value": mode}
+        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [feature]})
+
     def leave(self):
         """Fail if a script threw or broke the content security policy. Failed calls may pass."""
         self.driver.get("about:blank")
+        self.prefer("light")
         errors = [entry for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]
         assert not [entry["message"] for entry in errors if entry["source"] != "network"]
 

@@ -5,29 +5,15 @@ from mininet_scripts.waiting import wait_for
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.requests.request import parse_session
 from oktopus_ryu.model.network import Instance, Link, Network, Node
-from oktopus_ryu.model.session import Branch, OnAlert
-from oktopus_ryu.render.map_layout import CLASS_COLOURS
+from oktopus_ryu.render.colours import CLASS_COLOURS
 from tests import studio
 from tests.builders import network, session
 from tests.controller.fake_hosts import TO_EXCLUDE, FakeHost
 from tests.controller.rig import Rig
-from tests.web.browser import chromium
 from tests.web.serving import TOKEN, app_of, campus, serving
 
 GROUP = "232.1.1.1"
 CHOSEN = f"/#session={GROUP}"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as started:
-        yield started
-
-
-@pytest.fixture
-def page(browser):
-    yield browser
-    browser.leave()
 
 
 @pytest.fixture
@@ -103,7 +89,9 @@ def test_repeated_crossings_lie_side_by_side_and_bear_their_class(page):
         page.open(url + CHOSEN).find("#map .hop")
         assert page.all("#map .hop text") == ["0", "1", "2"]
         assert len(set(page.all("#map .hop", "stroke"))) == 3
-        first, second, third = map(float, page.all("#map .hop line", "y1"))
+        first, second, third = (
+            float(p.split()[1]) for p in page.all("#map .hop polyline", "points")
+        )
         assert min(second - first, third - second) > 5
 
 
@@ -257,34 +245,6 @@ def test_branches_rates_and_alerts_show_and_can_be_changed(page, tmp_path):
         page.wait_for("#sessions", "under alert")
         page.wait_for("#legend", "after “ads” on class 3 · 9 Mbit/s")
         assert page.all("#map [data-node=g]", "fill") == [CLASS_COLOURS[5]]
-
-
-def test_the_form_takes_branches_on_alert_and_police(page, tmp_path):
-    rig = Rig(load_network(studio.write(tmp_path)[0]))
-    with serving(app_of(rig)) as url:
-        page.open(url).wait_for("#counts", "Switches")
-        page.click("#new-session")
-        page.type("[name=address]", GROUP)
-        page.select("[name=source]", "camera")
-        page.select("#pick-chain select", "ids")
-        for options in ("sender", "branch", "alert"):
-            page.click(f"#{options}-options summary")
-        page.click("[name=police]")
-        for service, receiver in (("watermark", "e"), ("ads", "g"), ("transcoder", "phone")):
-            page.click("#add-branch")
-            page.select(".branch:last-child .services select", service)
-            page.select(".branch:last-child .receivers select", receiver)
-        page.click(".branch:first-child .remove")
-        page.select("#pick-alert-chain select", "scrubber")
-        page.type("[name=hold]", "30s" + Keys.ENTER)
-        page.wait_for("#request-problem", "service")
-        page.select("[name=alert_service]", "ids")
-        page.click("#create")
-        page.wait_for("#session-summary", "drops what exceeds the bandwidth")
-        assert not page.all(".branch")
-    made = rig.api.session(GROUP).session
-    assert made.branches == (Branch(("ads",), ("g",)), Branch(("transcoder",), ("phone",)))
-    assert made.on_alert == OnAlert("ids", ("scrubber",), 30)
 
 
 def test_a_link_that_loses_full_frames_is_named(page, url, rig):

@@ -3,7 +3,7 @@
 import { html, svg } from "./dom.js";
 import { rate } from "./format.js";
 import { detourArrow, warningSign } from "./protection.js";
-import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
+import { arrow, cable, classColour, counter, node, trackThrough } from "./shapes.js";
 import { classStyles, loadStyle, nodeCounts } from "./scene.js";
 import { endsOf, ratesDiffer, stagesOf } from "./stages.js";
 
@@ -11,7 +11,7 @@ const LOADS = ["idle", "to 25%", "to 50%", "to 75%", "over 75% reserved"];
 
 const entry = (width, mark, text) =>
   html("li", {}, svg("svg", { width, height: 18, "aria-hidden": true }, mark), text);
-const sampleLine = (width) => lineBetween({ x: 3, y: 9 }, { x: width - 3, y: 9 });
+const sampleLine = (width) => trackThrough([{ x: 3, y: 9 }, { x: width - 3, y: 9 }]);
 const nodeEntry = (appearance, text) => entry(18, node({ x: 9, y: 9 }, 6, appearance), text);
 
 function sessionEntries({ session, layout, showDetours }) {
@@ -20,7 +20,8 @@ function sessionEntries({ session, layout, showDetours }) {
     const fork = parent === k - 1 ? "" : ` on class ${parent}`;
     const meaning = k ? `after “${service}”${fork}` : "from the source";
     const speed = ratesDiffer(session) ? ` · ${rate(bandwidth)}` : "";
-    return entry(35, arrow(sampleLine(35), { ...styles[k], inset: 0 }), meaning + speed);
+    const sample = arrow(sampleLine(35), { ...styles[k], inset: 0, numberAt: { x: 13, y: 9 } });
+    return entry(35, sample, meaning + speed);
   };
   const receiverEntry = (k, branch) =>
     nodeEntry({ fill: classColour(layout, k) }, branch ? `branch ${branch}` : "receiver");

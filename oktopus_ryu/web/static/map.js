@@ -3,6 +3,7 @@
 import { byId, svg, update } from "./dom.js";
 import { legend } from "./legend.js";
 import { scene } from "./scene.js";
+import { trackThrough } from "./shapes.js";
 
 const MARGIN = 72;
 const MAX_DISTORTION = 1.35; // How far the map may be distorted to fill its frame.
@@ -12,16 +13,24 @@ const MAX_ZOOM = 24;
 
 const map = byId("map");
 const drawing = map.appendChild(svg("g"));
+const darkMode = matchMedia("(prefers-color-scheme: dark)");
 let data = null;
 let marked = null;
 let camera = { zoom: 1, x: 0, y: 0 };
 let drawPending = false;
 
-// In pixels from the middle of the map: each node's position, about how far apart nodes stand, and
-// how far the drawing reaches.
+// In pixels from the middle of the map: each node's position and each link's track, about how far
+// apart nodes stand, how large they may be without touching a link, and how far the drawing reaches.
 function project() {
   const positions = data.layout.places;
-  const furthest = (axis) => Math.max(0, ...positions.map(([, position]) => position[axis]));
+  const bends = new Map();
+  for (const [from, to, pairs] of data.layout.bends) {
+    const points = pairs.map(([x, y]) => ({ x, y }));
+    bends.set(JSON.stringify([from, to]), points);
+    bends.set(JSON.stringify([to, from]), points.toReversed());
+  }
+  const everything = [...positions.map(([, position]) => position), ...[...bends.values()].flat()];
+  const furthest = (axis) => everything.reduce((most, point) => Math.max(most, point[axis]), 0);
   const [width, height] = ["x", "y"].map(furthest);
   const margin = positions.length > 40 ? MARGIN / 2 : MARGIN;
   const fit = (pixels, extent) => (camera.zoom * Math.max(margin, pixels)) / (extent || 1);
@@ -37,8 +46,15 @@ function project() {
   const side = Math.max(width, height) * Math.min(scaleX, scaleY);
   const spacing = side / Math.sqrt(positions.length);
   const half = Math.max(1, camera.zoom) / 2;
+  const shown = new Map(positions.map(([name, position]) => [name, onScreen(position)]));
+  const track = ({ from, to }, offset) => {
+    const inner = bends.get(JSON.stringify([from, to])) ?? [];
+    return trackThrough([shown.get(from), ...inner.map(onScreen), shown.get(to)], offset);
+  };
   return {
-    positions: new Map(positions.map(([name, position]) => [name, onScreen(position)])),
+    positions: shown,
+    track,
+    maxRadius: 0.2 * data.layout.spacing * Math.min(scaleX, scaleY),
     spacing: spacing || Infinity,
     frame: { halfWidth: half * map.clientWidth, halfHeight: half * map.clientHeight },
   };
@@ -123,10 +139,12 @@ export function setUpMap(chooseNode) {
     if (node) chooseNode(node.dataset.node);
   });
   new ResizeObserver(drawSoon).observe(byId("stage"));
+  darkMode.addEventListener("change", () => data && showMap(data, marked));
 }
 
 export function showMap(latest, markedNode) {
-  [data, marked] = [{ ...latest, showDetours: byId("show-detours").checked }, markedNode];
+  const layout = { ...latest.layout, ...latest.layout[darkMode.matches ? "dark" : "light"] };
+  [data, marked] = [{ ...latest, layout, showDetours: byId("show-detours").checked }, markedNode];
   byId("detours-toggle").hidden = !data.session?.protect;
   const waiting = data.nodes.every(({ state }) => state === "missing");
   byId("empty").hidden = !waiting;

@@ -2,20 +2,20 @@
 
 import { svg } from "./dom.js";
 import { count, linkName, plural } from "./format.js";
-import { at, lineBetween } from "./shapes.js";
+import { at, pointList } from "./shapes.js";
 
 const LANES = 4; // Further detours beside one link lie on top of these.
 
 const pair = ({ from, to }) => JSON.stringify([from, to].sort());
 const linkKey = ({ from, to, parallel }) => JSON.stringify([from, to, parallel]);
-const xy = ({ x, y }) => `${x} ${y}`;
 
 // One dashed arrow along these lines, which rounds each corner between them.
 export function detourArrow(lines, tip) {
-  const steps = lines.map(({ length, point, inset }, i) => {
+  const steps = lines.map(({ length, point, between, inset }, i) => {
     const [start, before] = [point(0), i > 0 && lines[i - 1].point(lines[i - 1].length)];
     const move = before ? `Q${(before.x + start.x) / 2} ${(before.y + start.y) / 2} ` : "M";
-    return `${move}${xy(point(inset))}L${xy(point(length - inset))}`;
+    const [first, ...others] = between(inset, length - inset);
+    return `${move}${pointList([first])}L${pointList(others)}`;
   });
   const { length, point, inset } = lines.at(-1);
   const end = length - inset;
@@ -25,7 +25,7 @@ export function detourArrow(lines, tip) {
     { class: "detour", "data-tip": tip },
     svg("path", { class: "reach", d: steps.join("") }),
     svg("path", { class: "way", d: steps.join("") }),
-    svg("path", { class: "head", d: `M${head.map(xy).join("L")}Z` }),
+    svg("path", { class: "head", d: `M${pointList(head)}Z` }),
   );
 }
 
@@ -44,7 +44,7 @@ function turnsRight(points) {
 
 // Each detour runs beside the arrows, on the side that faces the link which it protects. Classes
 // that take the same detour share its arrow.
-function detours({ session, titles }, positions, radius, clearance) {
+function detours({ session, titles }, { positions, track }, radius, clearance) {
   const taken = new Map(); // Lanes to the right of each direction.
   const draw = ([detour]) => {
     const nodes = [detour.from, ...detour.path.map(({ to }) => to)];
@@ -54,7 +54,7 @@ function detours({ session, titles }, positions, radius, clearance) {
       const lane = taken.get(way) ?? 0;
       taken.set(way, lane + 1);
       const offset = clearance({ from, to }) + 3 + (radius < 6 ? 2 : 5) * (lane % LANES);
-      const line = lineBetween(positions.get(from), positions.get(to), side * offset);
+      const line = track({ from, to }, side * offset);
       return { ...line, inset: Math.min(line.length / 3, radius + offset) };
     });
     const names = nodes.map((name) => titles.get(name)).join(" → ");
@@ -65,17 +65,16 @@ function detours({ session, titles }, positions, radius, clearance) {
 }
 
 // `laneWidth` is how far apart the session's arrows lie.
-export function protectionMarks(data, positions, { radius, laneWidth }, labels) {
+export function protectionMarks(data, view, { radius, laneWidth }, labels) {
   const arrows = Map.groupBy(data.session.links, pair);
   const clearance = (link) => ((arrows.get(pair(link))?.length ?? 1) * laneWidth) / 2;
   const sign = (link) => {
-    const ends = [positions.get(link.from), positions.get(link.to)];
-    const { length, point } = lineBetween(...ends, clearance(link) + 10);
+    const { length, point } = view.track(link, clearance(link) + 10);
     labels.reserve({ ...point(length / 2), halfWidth: 8, halfHeight: 8 });
     return warningSign(point(length / 2), `${linkName(link, data.titles)}: unprotected`);
   };
   return [
-    ...(data.showDetours ? detours(data, positions, radius, clearance) : []),
+    ...(data.showDetours ? detours(data, view, radius, clearance) : []),
     ...data.session.unprotected.map(sign),
   ];
 }

@@ -5,17 +5,17 @@ import { hostCounts, nodeOf, receiversOf } from "./endpoints.js";
 import { linkName, load, percent, plural, rate } from "./format.js";
 import { Labels } from "./labels.js";
 import { protectionMarks } from "./protection.js";
-import { arrow, cable, classColour, counter, lineBetween, node } from "./shapes.js";
+import { arrow, cable, classColour, counter, node } from "./shapes.js";
 import { classAfter, endsOf, ratesDiffer, stagesOf } from "./stages.js";
 
-const INK = "#1b2433";
-const FAILED = "#b42318";
-const LOSSY = "#f9c9c4";
-const FAINT = "#d9dee7";
+const INK = "var(--ink)";
+const FAILED = "var(--bad)";
+const LOSSY = "var(--lossy)";
+const FAINT = "var(--unused)";
 
 export const loadStyle = ({ loadColours }, step) => ({
   colour: loadColours[step],
-  width: 1.6 + 1.1 * step,
+  width: 1 + 1.2 * step,
 });
 
 // How each class's arrows are drawn: the lower its rate, the thinner.
@@ -34,10 +34,8 @@ const byPair = (links) =>
 const laneWidth = (radius) => Math.min(13, Math.max(5, 1.3 * radius));
 
 // Lane `i` of `lanes` between two nodes, counted from the same side whichever way it runs.
-function lane({ from, to }, i, lanes, width, positions) {
-  const offset = (i - (lanes - 1) / 2) * width * (from < to ? 1 : -1);
-  return lineBetween(positions.get(from), positions.get(to), offset);
-}
+const lane = (link, i, lanes, width, view) =>
+  view.track(link, (i - (lanes - 1) / 2) * width * (link.from < link.to ? 1 : -1));
 
 function linkTip(link, titles) {
   const measured = link.measured === null ? "" : `, ${rate(link.measured)} measured`;
@@ -47,49 +45,54 @@ function linkTip(link, titles) {
 }
 
 // One line for both directions of a cable, showing the fuller one.
-function cables({ links, layout, session, titles }, positions, labels) {
+function cables({ links, layout, session, titles }, view, labels) {
   const draw = (ways, i, { length }) => {
     const step = Math.min(4, Math.ceil(4 * Math.max(...ways.map(load))));
     const failed = ways.some((link) => link.state !== "up");
-    const style = session || failed ? { colour: FAINT, width: 1.6 } : loadStyle(layout, step);
+    const style = session || failed ? { colour: FAINT, width: 1.3 } : loadStyle(layout, step);
     const tip = ways.map((link) => linkTip(link, titles)).join("\n");
-    const path = lane(ways[0], i, length, 7, positions);
-    if (failed || !session) labels.avoid(path);
+    const path = lane(ways[0], i, length, 7, view);
+    labels.avoid(path, failed || !session ? 1 : 0.1);
+    if (failed) labels.reserve({ ...path.point(path.length / 2), halfWidth: 6, halfHeight: 6 });
     return cable(path, { ...style, failed, tip });
   };
   const parallel = (pair) => [...Map.groupBy(pair, (link) => link.parallel).values()];
   return [...byPair(links)].flatMap((pair) => parallel(pair).map(draw));
 }
 
-// Crossings of one pair of nodes lie side by side, in the order of their classes.
-function hops({ session, layout, titles }, positions, radius, labels) {
+// Crossings of one pair of nodes lie side by side, in the order of their classes. On a crowded
+// map, only these and the first arrows of each class bear its number.
+function hops({ session, layout, titles }, view, radius, labels) {
+  const entered = new Set(session.links.map((hop) => `${hop.class} ${hop.to}`));
   const [stages, styles] = [stagesOf(session), classStyles({ session, layout })];
   const draw = (hop, i, { length }) => {
-    const path = lane(hop, i, length, laneWidth(radius), positions);
+    const path = lane(hop, i, length, laneWidth(radius), view);
     labels.avoid(path);
     const speed = ratesDiffer(session) ? `, ${rate(stages[hop.class].bandwidth)}` : "";
     const tip = `${linkName(hop, titles)}: class ${hop.class}${speed}`;
     const crowded = radius < 6;
-    return arrow(path, { ...styles[hop.class], inset: radius + 1, crowded, tip });
+    const numbered = !crowded || length > 1 || !entered.has(`${hop.class} ${hop.from}`);
+    const numberAt = numbered && labels.reserveAlong(path, radius + 7, radius + 16, 6);
+    return arrow(path, { ...styles[hop.class], inset: radius + 1, crowded, tip, numberAt });
   };
   const ordered = session.links.toSorted((a, b) => a.class - b.class);
   return [...byPair(ordered)].flatMap((crossings) => crossings.map(draw));
 }
 
 // A broad band under the link that loses the chosen session's packets.
-function lossyLink({ session, titles }, positions) {
+function lossyLink({ session, titles }, view) {
   const name = ({ from, to, parallel }) =>
     `link ${from}->${to}${parallel ? ` (parallel link ${parallel})` : ""}`;
   const hop = session?.links.find((each) => name(each) === session.traffic.where);
   if (!hop) return [];
   const tip = `${linkName(hop, titles)}: loses packets`;
-  return [cable(lane(hop, 0, 1, 0, positions), { colour: LOSSY, width: 22, tip })];
+  return [cable(view.track(hop), { colour: LOSSY, width: 22, tip })];
 }
 
 // How a node is drawn. Labels are placed in order of `rank`, and an `essential` one always shows.
-function networkAppearance(hosted, { layout }) {
+function networkAppearance(hosted) {
   const text = hosted.filter(({ state }) => state === "up").map(({ service }) => service).join(" ");
-  const extra = text ? [{ text, colour: layout.loadColours[0] }] : [];
+  const extra = text ? [{ text, colour: FAINT }] : [];
   return { square: hosted.length > 0, annotations: [], extra, rank: hosted.length ? 2 : 3 };
 }
 
@@ -143,7 +146,7 @@ export function nodeCounts(data) {
 function describe({ name, state, table_used: entries }, { hosted, receivers, number }, data) {
   const appearance = data.session
     ? sessionAppearance(name, receivers, data)
-    : networkAppearance(hosted, data);
+    : networkAppearance(hosted);
   const crossed = state !== "connected";
   const dead = crossed ? [] : hosted.filter((instance) => instance.state !== "up");
   const faults = dead.map(({ service }) => ({ text: `✕ ${service}`, colour: FAILED }));
@@ -160,13 +163,12 @@ function describe({ name, state, table_used: entries }, { hosted, receivers, num
 }
 
 // `spacing` is about how far apart nodes stand on screen. A crowded map shows fewer words.
-export function scene(data, { positions, spacing, frame }, marked) {
+export function scene(data, view, marked) {
+  const { positions, spacing, maxRadius, frame } = view;
   if (!data.nodes.every(({ name }) => positions.has(name))) return [];
-  const radius = Math.round(Math.min(11, Math.max(2, spacing / 12)));
-  const labels = new Labels(radius, frame, spacing < 70);
-  for (const point of positions.values()) {
-    labels.reserve({ ...point, halfWidth: radius, halfHeight: radius });
-  }
+  const radius = Math.round(Math.max(2, Math.min(11, spacing / 12, maxRadius)));
+  const labels = new Labels(radius, frame);
+  for (const point of positions.values()) labels.reserveNode(point);
   const counts = nodeCounts(data);
   const counted = data.nodes.map(({ name }) => name).filter((name) => counts.get(name));
   const tiny = radius < 6;
@@ -177,9 +179,10 @@ export function scene(data, { positions, spacing, frame }, marked) {
   for (const name of tiny ? [] : counted) {
     labels.reserve({ ...shoulder(name), halfWidth: 7, halfHeight: 6 });
   }
-  const arrows = data.session ? hops(data, positions, radius, labels) : [];
+  const links = cables(data, view, labels);
+  const arrows = data.session ? hops(data, view, radius, labels) : [];
   const sizes = { radius, laneWidth: laneWidth(radius) };
-  const protection = data.session?.protect ? protectionMarks(data, positions, sizes, labels) : [];
+  const protection = data.session?.protect ? protectionMarks(data, view, sizes, labels) : [];
 
   const hosted = Map.groupBy(data.instances, (instance) => instance.node);
   const receivers = receiversByNode(data);
@@ -192,21 +195,27 @@ export function scene(data, { positions, spacing, frame }, marked) {
     ...describe(each, contents(each), data),
     marked: each.name === marked,
   }));
+  const leaving = Map.groupBy(data.links, ({ from }) => from);
+  const degree = (name) => leaving.get(name)?.length ?? 0;
+  const importance = (a, b) => a.rank - b.rank || degree(b.name) - degree(a.name);
   const label = ({ name, title, annotations, extra, faint, rank, essential, marked: isMarked }) => {
     const always = isMarked || (rank === 0 && spacing > 100) || essential;
-    if (!always && spacing < (data.session ? [0, 35, 70, 100] : [0, 0, 35, 35])[rank]) return null;
-    const place = (some) => labels.place(positions.get(name), title, some, { always, faint });
+    if (!always && spacing < (data.session ? [0, 30, 35, 70] : [0, 0, 30, 30])[rank]) return null;
+    // On a crowded map, only the name of a hub, which has no free side, may cover links.
+    const usual = spacing < 70 ? Math.min(25, 1 + degree(name) ** 2 / 3) : 100;
+    const tolerance = always ? Infinity : usual;
+    const place = (some) => labels.place(positions.get(name), title, some, { tolerance, faint });
     const withExtra = spacing > 100 && extra.length > 0 && place([...extra, ...annotations]);
     return withExtra || place(annotations);
   };
   const size = ({ faint, crossed }) => (faint && !crossed ? 0.7 * radius : radius);
   return [
-    svg("g", {}, lossyLink(data, positions)),
-    svg("g", {}, cables(data, positions, labels)),
+    svg("g", {}, lossyLink(data, view)),
+    svg("g", {}, links),
     svg("g", {}, arrows),
     svg("g", {}, protection),
     svg("g", {}, appearances.map((each) => node(positions.get(each.name), size(each), each))),
     svg("g", {}, counted.map((name) => counter(shoulder(name), counts.get(name), tiny))),
-    svg("g", {}, appearances.toSorted((a, b) => a.rank - b.rank).map(label)),
+    svg("g", {}, appearances.toSorted(importance).map(label)),
   ];
 }

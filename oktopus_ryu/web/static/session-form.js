@@ -3,61 +3,14 @@
 import { API, call } from "./api.js";
 import { byId, html } from "./dom.js";
 import { EndpointMenu } from "./endpoints.js";
-import { submitChange, setOptions, removeButton } from "./widgets.js";
+import { chainPicker, endpointPicker, numberIn, plainPicker, resourcePicker } from "./pickers.js";
+import { submitChange, setOptions } from "./widgets.js";
 
-// A plain <select>, with the `choice` and `clear` of an EndpointMenu.
-const plainMenu = (select) => ({
-  select,
-  get choice() {
-    return select.selectedOptions[0];
-  },
-  clear: () => (select.value = ""),
-});
+const NO_DATA = { nodes: [], links: [], hosts: [], instances: [], page: { sessions: [] } };
 
-// An ordered choice of several things: a menu, an Add button, and chips for what was added.
-class Picker {
-  #picked = [];
-
-  constructor(fieldset, makeMenu, { repeats }) {
-    this.menu = makeMenu(fieldset.querySelector("select"));
-    this.chips = fieldset.querySelector("ul");
-    this.repeats = repeats;
-    fieldset.querySelector("button").addEventListener("click", () => this.#add());
-  }
-
-  // The menu's current choice counts too, so one thing can be picked without pressing Add.
-  take() {
-    this.#add();
-    return this.#picked.map((option) => option.value);
-  }
-
-  clear() {
-    this.#show([]);
-  }
-
-  #add() {
-    const option = this.menu.choice;
-    const again = this.#picked.some(({ value }) => value === option.value);
-    if (option.value && (this.repeats || !again)) this.#show([...this.#picked, option]);
-    this.menu.clear();
-  }
-
-  #show(picked) {
-    const chip = ({ text }, i) => {
-      const remove = () => {
-        this.#show(picked.toSpliced(i, 1));
-        this.menu.select.focus();
-      };
-      return html("li", {}, this.repeats ? `${i + 1}. ${text}` : text, removeButton(text, remove));
-    };
-    this.#picked = picked;
-    this.chips.replaceChildren(...picked.map(chip));
-  }
+function suggest(list, values) {
+  byId(list).replaceChildren(...[...new Set(values)].map((value) => html("option", { value })));
 }
-
-const endpointMenu = (select) => new EndpointMenu(select);
-const endpointPicker = (fieldset) => new Picker(fieldset, endpointMenu, { repeats: false });
-const servicePicker = (fieldset) => new Picker(fieldset, plainMenu, { repeats: true });
 
 function offerServices(select, { instances }, prompt = "choose a service") {
   setOptions(select, prompt, new Map(instances.map(({ service }) => [service, service])));
@@ -75,7 +28,7 @@ class Branches {
   offer(data) {
     this.#data = data;
     for (const { chain, destinations } of this.#rows) {
-      offerServices(chain.menu.select, data);
+      offerServices(chain.control, data);
       destinations.menu.offer(data);
     }
   }
@@ -95,7 +48,7 @@ class Branches {
   #add() {
     const box = document.importNode(byId("branch").content.firstElementChild, true);
     const row = {
-      chain: servicePicker(box.querySelector(".services")),
+      chain: chainPicker(box.querySelector(".services")),
       destinations: endpointPicker(box.querySelector(".receivers")),
     };
     box.querySelector(".remove").addEventListener("click", () => {
@@ -106,8 +59,41 @@ class Branches {
     this.#rows.add(row);
     this.offer(this.#data);
     byId("branches").append(box);
-    row.chain.menu.select.focus();
+    row.chain.control.focus();
   }
+}
+
+// The nodes, links and sessions to keep away from.
+class Avoided {
+  #nodes = plainPicker(byId("avoid-nodes"));
+  #links = plainPicker(byId("avoid-links"));
+  #sessions = plainPicker(byId("avoid-sessions"));
+
+  offer({ nodes, links, titles, page }) {
+    const cable = ({ from, to }) => {
+      const ends = [from, to].sort();
+      return [JSON.stringify(ends), ends.map((name) => titles.get(name)).join(" – ")];
+    };
+    const node = ({ name }) => [name, titles.get(name)];
+    setOptions(this.#nodes.control, "choose a node", nodes.map(node));
+    setOptions(this.#links.control, "choose a link", new Map(links.map(cable)));
+    suggest("session-ids", page.sessions.map(({ id }) => id));
+  }
+
+  take() {
+    const links = this.#links.take().map((ends) => JSON.parse(ends));
+    return { nodes: this.#nodes.take(), links, sessions: this.#sessions.take() };
+  }
+
+  clear() {
+    for (const picker of [this.#nodes, this.#links, this.#sessions]) picker.clear();
+  }
+}
+
+// From rows of service, resource and amount to {service: {resource: amount}}.
+function byService(rows) {
+  const amounts = ([service, some]) => [service, Object.fromEntries(some.map((row) => row.slice(1)))];
+  return Object.fromEntries([...Map.groupBy(rows, ([service]) => service)].map(amounts));
 }
 
 const randomGroup = () => ["239", ...crypto.getRandomValues(new Uint8Array(3))].join(".");
@@ -115,11 +101,13 @@ const randomGroup = () => ["239", ...crypto.getRandomValues(new Uint8Array(3))].
 export function setUpSessionForm(choose, currentData) {
   const form = byId("request");
   const fields = form.elements;
-  const source = endpointMenu(fields.source);
+  const source = new EndpointMenu(fields.source);
   const destinations = endpointPicker(byId("pick-destinations"));
-  const chain = servicePicker(byId("pick-chain"));
-  const alertChain = servicePicker(byId("pick-alert-chain"));
+  const chain = chainPicker(byId("pick-chain"));
+  const alertChain = chainPicker(byId("pick-alert-chain"));
+  const resources = resourcePicker(byId("pick-resources"));
   const branches = new Branches();
+  const avoided = new Avoided();
 
   // One that lacks its service is sent too, so that the controller says what is missing.
   function onAlert() {
@@ -130,11 +118,14 @@ export function setUpSessionForm(choose, currentData) {
   }
 
   byId("new-session").addEventListener("click", () => {
-    const data = currentData() ?? { nodes: [], hosts: [], instances: [] };
+    const data = currentData() ?? NO_DATA;
     source.offer(data);
     destinations.menu.offer(data);
     branches.offer(data);
-    for (const picker of [chain, alertChain]) offerServices(picker.menu.select, data);
+    avoided.offer(data);
+    for (const picker of [chain, alertChain]) offerServices(picker.control, data);
+    offerServices(resources.control, data, "service");
+    suggest("resource-names", data.instances.flatMap((each) => Object.keys(each.resources)));
     offerServices(fields.alert_service, data, "none");
     fields.address.value ||= randomGroup();
     byId("request-dialog").showModal();
@@ -158,9 +149,15 @@ export function setUpSessionForm(choose, currentData) {
         protect: fields.protect.checked,
         branches: branches.take(),
         on_alert: onAlert(),
+        max_hops: numberIn(fields.max_hops),
+        avoid: avoided.take(),
+        value: numberIn(fields.value),
+        pinned: fields.pinned.checked,
+        resources: byService(resources.take()),
       });
       form.reset();
-      for (const each of [source, destinations, chain, alertChain, branches]) each.clear();
+      const parts = [source, destinations, chain, alertChain, branches, avoided, resources];
+      for (const part of parts) part.clear();
       byId("request-dialog").close();
       choose(session.id);
     });

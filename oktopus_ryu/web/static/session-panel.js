@@ -56,6 +56,10 @@ function summary(session, titles) {
       ...chains(session),
       ["Delay limit", session.max_delay && `${session.max_delay} ms`],
       ["Hop limit", session.max_hops],
+      ["Avoids", session.avoid && avoided(session.avoid, titles)],
+      ["Resources", session.resources && resources(session.resources)],
+      ["Value", session.value === 1 ? null : session.value],
+      ["Pinned", session.pinned ? "never moved to make room" : null],
       ["Graph", `${plural(session.links.length, "link")}, version ${session.version}`],
       ...protectionFacts(session, titles),
     ]),
@@ -70,6 +74,17 @@ function summary(session, titles) {
     hint(explainBound(bound)),
   ];
 }
+
+function avoided({ nodes, links, sessions }, titles) {
+  const title = (name) => endpointTitle(name, titles);
+  const cables = links.map((ends) => ends.map(title).join(" – "));
+  return [...nodes.map(title), ...cables, ...sessions].join(", ");
+}
+
+const resources = (needs) =>
+  Object.entries(needs)
+    .flatMap(([service, some]) => Object.entries(some).map((each) => `${service}: ${each.join(" ")}`))
+    .join(", ");
 
 function chains(session) {
   const { on_alert: alert, alerted, branches = [] } = session;
