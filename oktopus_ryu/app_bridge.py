@@ -21,7 +21,7 @@ from oktopus_ryu.formats.requests.patch import patch_session
 from oktopus_ryu.formats.requests.request import parse_session
 from oktopus_ryu.model.errors import InputError, OktopusError
 from oktopus_ryu.web.responses import json_response
-from oktopus_ryu.web.serializers import session_document
+from oktopus_ryu.web.serializers import answer_document, session_document
 
 _MAX_BACKLOG = 100_000
 """Events that an app may fall behind by, before it misses some."""
@@ -80,11 +80,12 @@ class AppBridge:
         match request:
             case app_events.EventSessionAddRequest():
                 view, _ = api.add(parse_session(_as_json(request.session), api.network))
+                return answer_document(view, api.network)
             case app_events.EventSessionChangeRequest():
                 edit = partial(
                     patch_session, changes=_as_json(request.changes), network=api.network
                 )
-                view = api.change(str(request.address), edit)
+                return answer_document(api.change(str(request.address), edit), api.network)
             case app_events.EventSessionJoinRequest():
                 view = api.join(str(request.address), str(request.destination), request.branch)
             case app_events.EventSessionLeaveRequest():

@@ -68,6 +68,7 @@ def generate(
     from oktopus_ryu.evaluation import generator
     from oktopus_ryu.formats.networks.loading import load_network
     from oktopus_ryu.formats.parsing.quantities import parse_rate, parse_whole
+    from oktopus_ryu.formats.requests.notices import request_notices
     from oktopus_ryu.formats.workload import write_workload
 
     usual = generator.Parameters()
@@ -81,14 +82,14 @@ def generate(
     loaded = load_network(network, warn=notice, topo=topo, custom=custom)
     loaded = generator.with_capacity(loaded, read_capacity(capacity))
     workload = generator.generate(loaded, requests, parameters, seed)
-    for each in generator.notices(loaded):
+    for each in (*generator.notices(loaded), *request_notices(workload.sessions, loaded)):
         notice(each)
     folder = out or Path("workloads", generator.short_name(loaded.name))
     topology, services, sessions = map(str, write_workload(workload, folder, force, notice))
     if as_json:
         print(json.dumps({"network": topology, "services": services, "sessions": sessions}))
     else:
-        command = ["oktopus", "plan", topology, "--services", services, "--sessions", sessions]
+        command = ["oktopus", "plan", str(Path(sessions).parent)]
         print(f"Wrote {counted(requests, 'request')}. To plan them:")
         print(printable(f"  {shlex.join(command)}"))
 
@@ -101,9 +102,14 @@ def read_option(option: str, text: str, parse: Callable[[str], float]) -> float:
 
 
 def read_capacity(text: str | None) -> float | None:
-    from oktopus_ryu.formats.parsing.quantities import parse_rate
+    from oktopus_ryu.formats.parsing.quantities import parse_rate, slow_rate_notices
 
-    return None if text is None else float(read_option("--capacity", text, parse_rate))
+    if text is None:
+        return None
+    rate = float(read_option("--capacity", text, parse_rate))
+    for each in slow_rate_notices([rate], lambda _: "--capacity"):
+        notice(each)
+    return rate
 
 
 def _weights(option: str, text: str | None, parse: Callable[[str], float]) -> dict[float, float]:

@@ -35,7 +35,8 @@ NetworkArg = Annotated[
     str | None,
     typer.Argument(
         metavar="NETWORK",
-        help="A file (YAML, JSON, GraphML, GML, CSV, .gr), a bundled example "
+        help="A file (YAML, JSON, GraphML, GML, GEXF, DOT, SNDlib, REPETITA, Rocketfuel, MiniEdit, "
+        "containerlab, .gr or an edge list), a folder from `generate`, a bundled example "
         "(ring, six-services, europe, video) or a topohub name such as topozoo/Abilene. "
         "Or give --topo.",
         show_default=False,
@@ -64,7 +65,7 @@ SessionsOpt = Annotated[
     typer.Option(
         "--sessions",
         metavar="FILE",
-        help="The requests, as CSV, YAML or JSON. Default: those that come with the network.",
+        help="The requests, as CSV, .xlsx, YAML or JSON. Default: the network's own.",
     ),
 ]
 ServicesOpt = Annotated[

@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from oktopus_ryu.cli.options import JsonOpt
-from oktopus_ryu.cli.session_calls import call_and_print, connect, naming_senders, print_json
+from oktopus_ryu.cli.session_calls import (
+    call_and_print,
+    connect,
+    naming_senders,
+    print_json,
+    print_notices,
+)
 from oktopus_ryu.cli.session_options import (
     DEFAULT_API,
     AddressArg,
@@ -116,6 +122,7 @@ def add(
             answers = add_all(client, read_requests(file, network))
             return print_json({"sessions": answers}) if as_json else print_added(answers, network)
         answer = client.add(read_options(request, network))
+        print_notices(answer)
         return print_json(answer) if as_json else print_session(answer, network)
 
 

@@ -6,7 +6,8 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from oktopus_ryu.formats.text import some
+from oktopus_ryu.cli.options import notice
+from oktopus_ryu.formats.text import printable, some
 from oktopus_ryu.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,6 +24,11 @@ def connect(api: str, token: str | None, ca_file: Path | None) -> "Client":
 
 def print_json(document: "Json") -> None:
     print(json.dumps(document))
+
+
+def print_notices(answer: "Json") -> None:
+    for each in answer.get("notices", ()):
+        notice(printable(each))
 
 
 @contextmanager
@@ -58,4 +64,5 @@ def call_and_print(
             if error.refusal is None:
                 raise
             answer = error.refusal
+        print_notices(answer)
         return print_json(answer) if as_json else print_session(answer, fetch_network(client))

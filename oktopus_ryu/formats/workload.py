@@ -1,9 +1,4 @@
-"""Reads and writes folders of workloads, in the layout that the thesis's authors use.
-
-NETWORK/topology.graphml           or topology.yaml, for a network with hosts or policies
-NETWORK/4000/sessions.csv          one folder for each workload, named after its size
-NETWORK/4000/nodes_services.csv
-"""
+"""Reads and writes workloads, in the folders that `workload_folders` describes."""
 
 import hashlib
 import json
@@ -23,14 +18,17 @@ from oktopus_ryu.formats.networks.loading import load_network, network_to_json
 from oktopus_ryu.formats.output import csv_text, write_file
 from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.formats.text import Warn, some
+from oktopus_ryu.formats.workload_folders import (
+    NATIVE_TOPOLOGY,
+    SERVICES,
+    SESSIONS,
+    TOPOLOGY,
+    WorkloadFiles,
+    find_workloads,
+)
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
-
-TOPOLOGY = "topology.graphml"
-NATIVE_TOPOLOGY = "topology.yaml"
-SESSIONS = "sessions.csv"
-SERVICES = "nodes_services.csv"
 
 _CSV_SAFE_NAME = re.compile(r"\w[\w .()/&-]*")
 
@@ -49,16 +47,8 @@ class Workload:
 def read_workloads(folder: Path, warn: Warn) -> list[tuple[str, list[Workload]]]:
     """Each network's name and workloads, from one workload's folder, a network's, or one above."""
     found = defaultdict(list)
-    for pattern in (SESSIONS, f"*/{SESSIONS}", f"*/*/{SESSIONS}"):
-        for path in sorted(Path(os.path.abspath(folder)).glob(pattern)):
-            topologies = (path.parent.parent / name for name in (TOPOLOGY, NATIVE_TOPOLOGY))
-            if topology := next(filter(Path.is_file, topologies), None):
-                found[topology.parent].append(_read(topology, path.parent, warn))
-    if not found:
-        raise InputError(
-            f"{folder} holds no workload: a {TOPOLOGY} beside folders with a {SESSIONS} each. "
-            "`oktopus generate` writes those."
-        )
+    for files in find_workloads(folder):
+        found[files.topology.parent].append(_read(files, warn))
     return [(network_folder.name, workloads) for network_folder, workloads in found.items()]
 
 
@@ -104,12 +94,11 @@ def _check_fits_csv(workload: Workload) -> None:
         raise InputError(*faults, "Nothing was written.")
 
 
-def _read(topology: Path, folder: Path, warn: Warn) -> Workload:
-    services = folder / SERVICES
-    network = load_network(topology, services if services.exists() else None, warn=warn)
-    sessions = load_sessions(folder / SESSIONS, network, warn)
+def _read(files: WorkloadFiles, warn: Warn) -> Workload:
+    network = load_network(files.topology, files.services, warn=warn)
+    sessions = load_sessions(files.sessions, network, warn)
     if not sessions:
-        raise InputError(f"{folder / SESSIONS}: there are no requests to evaluate.")
+        raise InputError(f"{files.sessions}: there are no requests to evaluate.")
     return Workload(network, tuple(sessions))
 
 

@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from oktopus_ryu.client import Client
+from oktopus_ryu.formats.networks.notices import capacity_notices
+from oktopus_ryu.formats.requests.notices import request_notices
+from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.intent import deploy, planning, usage
 from oktopus_ryu.intent.editable_network import EditableNetwork
-from oktopus_ryu.intent.elements import NodeRef, node_id_of
-from oktopus_ryu.intent.loading import NetworkSource, load_app_network, load_sessions_of
+from oktopus_ryu.intent.elements import NodeRef
+from oktopus_ryu.intent.loading import NetworkSource, load_app_network, node_objects, notice
 from oktopus_ryu.intent.resolved_routing import ResolvedRouting
 from oktopus_ryu.intent.routing import Routing
-from oktopus_ryu.intent.session import Session, session_id_of
+from oktopus_ryu.intent.session import Session, session_from_model, session_id_of
 from oktopus_ryu.intent.snapshot import Snapshot
 from oktopus_ryu.intent.solution import Solution
 from oktopus_ryu.intent.validation import as_list
@@ -32,7 +35,7 @@ class App(EditableNetwork):
     with no services.
     """
 
-    __slots__ = ("_algorithm", "_loaded", "_sessions", "_used", "name", "routing")
+    __slots__ = ("_algorithm", "_loaded", "_noticed", "_sessions", "_used", "name", "routing")
 
     def __init__(
         self,
@@ -47,13 +50,15 @@ class App(EditableNetwork):
         if topo is None:
             name, topo = None, name
         self._loaded = load_app_network(topo, node_file, place_services, seed)
-        super().__init__(self._loaded)
+        super().__init__(self._loaded, node_objects(topo))
         if not parse_services:
             for node in self.get_nodes():
                 node.services.clear()
         self.name = self._loaded.name if name is None else str(name)
         self.routing = Routing()
         self._sessions: dict[str, Session] = {}
+        self._noticed = set(capacity_notices(self._loaded))
+        """The notices about values that have been given, each of which comes only once."""
         self._algorithm: tuple[str | None, dict[str, Any]] = (None, {})
         self._used: tuple[usage.UsedCaps, usage.UsedCaps] = ({}, {})
         """The used_cap of everything before the last solve, and after it."""
@@ -78,8 +83,10 @@ class App(EditableNetwork):
     def load_sessions(self, source: str | Path) -> list[Session]:
         """Add and return the sessions of a file or a bundled example."""
         network = Snapshot(self.name, self, [], ResolvedRouting(Routing(), self)).network
-        sessions = load_sessions_of(network, source)
+        requests = load_sessions(source, network, notice)
+        sessions = [session_from_model(each) for each in requests]
         self.add_sessions(sessions)
+        self._noticed.update(request_notices(requests, network))
         return sessions
 
     def get_session(self, addr: Session | str) -> Session:
@@ -100,7 +107,7 @@ class App(EditableNetwork):
         named = self._named_nodes()
 
         def endpoint(given: NodeRef) -> str:
-            return resolve_name(named, str(node_id_of(given)), "node", learnt=True)
+            return resolve_name(named, self._ids.name(given), "node", learnt=True)
 
         def is_wanted(given: NodeRef) -> bool:
             try:
@@ -109,8 +116,10 @@ class App(EditableNetwork):
                 return False
 
         def endpoints(session: Session) -> list[NodeRef]:
-            branches = session.branches if attribute == "dsts" else ()
-            return as_list(getattr(session, attribute)) + [n for _, dsts in branches for n in dsts]
+            if attribute == "src":
+                return [session.src]
+            groups = (session.dsts, *(dsts for _, dsts in session.branches))
+            return [node for group in groups for node in self._one_or_several(group)]
 
         wanted = endpoint(value)
         return [
@@ -179,7 +188,13 @@ class App(EditableNetwork):
 
     def _snapshot(self, editable: EditableNetwork, learnt_hosts: bool = False) -> Snapshot:
         routing = ResolvedRouting(self.routing, editable)
-        return Snapshot(self.name, editable, self.get_sessions(), routing, learnt_hosts)
+        snapshot = Snapshot(self.name, editable, self.get_sessions(), routing, learnt_hosts)
+        network = snapshot.network
+        for message in (*capacity_notices(network), *request_notices(snapshot.requests, network)):
+            if message not in self._noticed:
+                self._noticed.add(message)
+                notice(message)
+        return snapshot
 
     @contextmanager
     def _without_last_plan(self) -> Iterator[usage.UsedCaps]:

@@ -53,7 +53,8 @@ def deploy(snapshot: Snapshot, loaded: Network, algorithm: str | None, client: C
         for name, place in answer.get("endpoints", {}).items()
         if place
     }
-    return Solution(plan, network, [request.id for request in snapshot.requests], endpoints)
+    ids = [request.id for request in snapshot.requests]
+    return Solution(plan, network, ids, endpoints, snapshot.node_ids)
 
 
 def _unsupported_features(snapshot: Snapshot) -> list[str]:

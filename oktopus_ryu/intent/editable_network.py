@@ -1,6 +1,7 @@
 """App's base class: the methods that add, find and delete nodes, links and services."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -9,13 +10,14 @@ from oktopus_ryu.intent.elements import (
     BANDWIDTH,
     Link,
     Node,
+    NodeIds,
     NodeRef,
     Service,
     ends_of,
     node_id_of,
     service_name_of,
 )
-from oktopus_ryu.intent.validation import Id
+from oktopus_ryu.intent.validation import Id, NodeId, as_list
 from oktopus_ryu.model import network as model
 from oktopus_ryu.model.errors import InputError
 
@@ -23,14 +25,16 @@ from oktopus_ryu.model.errors import InputError
 class EditableNetwork:
     """Nodes, links and services. Asking for one that is not there raises InputError."""
 
-    __slots__ = ("_declared", "_links", "_nodes")
+    __slots__ = ("_declared", "_ids", "_links", "_nodes")
 
-    def __init__(self, network: model.Network) -> None:
+    def __init__(self, network: model.Network, ids: Iterable[NodeId] = ()) -> None:
+        """`ids` are the objects that a NetworkX graph has for the network's nodes."""
+        self._ids = NodeIds(ids)
         self._declared = network
         """The source of the hosts and port numbers, which a script cannot edit."""
         self._nodes = {
             each.name: Node(
-                each.name,
+                self._ids.id(each.name),
                 each.latitude,
                 each.longitude,
                 label=each.label,
@@ -40,7 +44,12 @@ class EditableNetwork:
         }
         self._links = {
             each.key: Link(
-                each.source, each.target, each.capacity, each.delay, each.cost, index=each.index
+                self._ids.id(each.source),
+                self._ids.id(each.target),
+                each.capacity,
+                each.delay,
+                each.cost,
+                index=each.index,
             )
             for each in network.links
         }
@@ -55,14 +64,15 @@ class EditableNetwork:
             _assign(node, attributes)
         else:
             node = Node(node, **attributes)
-        if str(node.node_id) in self._nodes:
+        if self._ids.name(node) in self._nodes:
             raise InputError(f'there is a node "{node.node_id}" already.')
         self._nodes[str(node.node_id)] = node
+        self._ids.add(node.node_id)
         return node
 
     def get_node(self, node_id: NodeRef) -> Node:
         """The node with this id or unambiguous label."""
-        name = str(node_id_of(node_id))
+        name = self._ids.name(node_id)
         if name not in self._nodes:
             named = self._named_nodes()
             if name in named.host_nodes:
@@ -152,8 +162,21 @@ class EditableNetwork:
     def get_nodes_by_service(self, srv_name: Id) -> list[Node]:
         return [node for node in self._nodes.values() if service_name_of(srv_name) in node.services]
 
-    def get_nodes_ids_by_service(self, srv_name: Id) -> list[Id]:
+    def get_nodes_ids_by_service(self, srv_name: Id) -> list[NodeId]:
         return [node.node_id for node in self.get_nodes_by_service(srv_name)]
+
+    def _is_node(self, thing: object) -> bool:
+        try:
+            return self._ids.name(thing) in self._nodes
+        except InputError:
+            return False
+
+    def _one_or_several(self, given: object) -> list[NodeRef]:
+        """A tuple stands for its items, unless they are not all nodes and it is one itself."""
+        items = [node_id_of(each) for each in as_list(given)]
+        if not all(map(self._is_node, items)):
+            return next(([n] for n in (tuple(items), frozenset(items)) if self._is_node(n)), items)
+        return items
 
     def _declared_node(self, name: str) -> model.Node:
         return self._declared.node(name) if name in self._declared.node_ids else model.Node(name)
@@ -170,7 +193,7 @@ class EditableNetwork:
     addService, getServices, delService = add_service, get_services, del_service
 
 
-def _ends(src: Link | NodeRef, dst: NodeRef | None) -> tuple[Id, Id]:
+def _ends(src: Link | NodeRef, dst: NodeRef | None) -> tuple[NodeId, NodeId]:
     return ends_of(src if dst is None else (src, dst))
 
 

@@ -5,10 +5,11 @@ They have slots, so that setting a misspelt attribute raises an error instead of
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral
 
-from oktopus_ryu.intent.validation import Id, id_of, name_of
+from oktopus_ryu.intent.validation import Id, NodeId, id_of, name_of
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import DEFAULT_CAPACITY, DEFAULT_DELAY, LinkKey, link_name
 
@@ -73,7 +74,7 @@ def make_service(
 class Node:
     """A switch and the services beside it."""
 
-    node_id: Id
+    node_id: NodeId
     lat: float | None = None
     lon: float | None = None
     _: KW_ONLY
@@ -127,8 +128,8 @@ class Node:
 class Link:
     """One direction of a cable. Capacity is in bit/s, delay in ms and cost per bit/s."""
 
-    src: Id
-    dst: Id
+    src: NodeId
+    dst: NodeId
     cap: float = DEFAULT_CAPACITY
     delay: float = DEFAULT_DELAY
     bw_cost: float = 1.0
@@ -154,21 +155,54 @@ class Link:
     getLoad = get_load
 
 
-NodeRef = Node | Id
+NodeRef = Node | NodeId
 """A node, its id or its unambiguous label."""
 
 LinkRef = Link | tuple[NodeRef, NodeRef]
 
 
-def node_id_of(node: NodeRef) -> Id:
-    return node.node_id if isinstance(node, Node) else id_of(name_of(node, "a node"))
+def node_id_of(node: NodeRef) -> NodeId:
+    if isinstance(node, Node):
+        return node.node_id
+    if node is None or isinstance(node, str | Integral):
+        return id_of(name_of(node, "a node"))
+    try:
+        hash(node)
+    except TypeError:
+        raise InputError(f"a node is named by something hashable, not {node!r}.") from None
+    return node
+
+
+class NodeIds:
+    """Turns the objects that a script has for nodes into the model's names, and back."""
+
+    def __init__(self, ids: Iterable[NodeId] = ()) -> None:
+        self._ids: dict[str, NodeId] = {}
+        self._names: dict[NodeId, str] = {}
+        """Equal objects may print differently, as (1.0, 2) and (1, 2) do."""
+        for each in ids:
+            self.add(each)
+
+    def __iter__(self) -> Iterator[NodeId]:
+        return iter(self._ids.values())
+
+    def add(self, node_id: NodeId) -> None:
+        self._ids[str(node_id)] = node_id
+        self._names[node_id] = str(node_id)
+
+    def name(self, node: NodeRef) -> str:
+        node_id = node_id_of(node)
+        return self._names.get(node_id) or str(node_id)
+
+    def id(self, name: str) -> NodeId:
+        return self._ids[name] if name in self._ids else id_of(name)
 
 
 def service_name_of(service: Service | Id) -> str:
     return service.name if isinstance(service, Service) else name_of(service, "a service")
 
 
-def ends_of(link: object) -> tuple[Id, Id]:
+def ends_of(link: object) -> tuple[NodeId, NodeId]:
     """The two nodes of a Link, of a pair, or of a string such as "(1, 2)"."""
     if isinstance(link, Link):
         return link.src, link.dst

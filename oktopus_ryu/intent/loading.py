@@ -1,8 +1,8 @@
 """Reads networks and sessions for the API. The readers' notices go to the log."""
 
 import logging
+from numbers import Integral
 from pathlib import Path
-from random import Random
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -12,13 +12,12 @@ from oktopus_ryu.formats.networks.attributed_graph import (
     AttributedGraph,
     AttributedNode,
 )
-from oktopus_ryu.formats.networks.loading import load_network
+from oktopus_ryu.formats.networks.loading import complete_network, load_network
 from oktopus_ryu.formats.networks.mininet_script import Topo
-from oktopus_ryu.formats.networks.placement import place_services
-from oktopus_ryu.formats.networks.services import with_services_file
 from oktopus_ryu.formats.parsing.input_file import InputFile
 from oktopus_ryu.formats.requests import session_files
 from oktopus_ryu.intent.session import Session, session_from_model
+from oktopus_ryu.intent.validation import NodeId
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 
@@ -39,14 +38,15 @@ def load_app_network(
         raise InputError(
             f"a network is a Mininet Topo, a file, a name or a NetworkX graph, not {source!r}."
         )
-    network = Network() if source is None else _from_networkx(source)
-    if path:
-        network = with_services_file(network, InputFile.read(path, notice))
-    if share is None:
-        return network
-    if network.instances:
-        raise InputError("the graph has services already, so none can be placed.")
-    return place_services(network, share, Random(seed))
+    file = InputFile("the App" if source is None else "the NetworkX graph", "", notice)
+    network = Network() if source is None else _from_networkx(file, source)
+    return complete_network(file, network, path, share, seed, notice)
+
+
+def node_objects(source: object) -> list[NodeId]:
+    """The nodes of a NetworkX graph that a name alone would not bring back."""
+    nodes = source if isinstance(source, nx.Graph) else ()
+    return [node for node in nodes if not isinstance(node, str | Integral)]
 
 
 def load_sessions(source: str | Path) -> list[Session]:
@@ -54,23 +54,19 @@ def load_sessions(source: str | Path) -> list[Session]:
     return [session_from_model(each) for each in session_files.load_sessions(source, None)]
 
 
-def load_sessions_of(network: Network, source: str | Path) -> list[Session]:
-    return [
-        session_from_model(each) for each in session_files.load_sessions(source, network, notice)
-    ]
-
-
-def _from_networkx(graph: "nx.Graph") -> Network:
+def _from_networkx(file: InputFile, graph: "nx.Graph") -> Network:
     """Attributes mean what they mean in a GraphML file."""
-    attributed = AttributedGraph(InputFile("the NetworkX graph", "", notice))
+    attributed = AttributedGraph(file, attributes=_plain(graph.graph))
     for node, data in graph.nodes(data=True):
         attributed.add_node(AttributedNode(("nodes", str(node)), str(node), _plain(data)))
+    # An edge may hold an object that is equal to the node, but prints differently.
+    names = {node: str(node) for node in graph}
     for a, b, data in graph.edges(data=True):
         location = ("edges", f"{a}-{b}")
         attributed.add_edge(
-            AttributedEdge(location, str(a), str(b), _plain(data), graph.is_directed())
+            AttributedEdge(location, names[a], names[b], _plain(data), graph.is_directed())
         )
-    return attributed.network(graph.name or "network")
+    return attributed.network(str(graph.name or "network"))
 
 
 def _plain(attributes: dict[Any, Any]) -> dict[str, object]:

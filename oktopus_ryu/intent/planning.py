@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from oktopus_ryu.formats.requests.session_files import unlimited_resources
 from oktopus_ryu.intent import usage
 from oktopus_ryu.intent.cost_functions import terms_of
 from oktopus_ryu.intent.loading import notice
@@ -44,8 +43,6 @@ def solve(
     _check_avoided(snapshot)
     if not snapshot.requests:
         notice("this App has no sessions. Call add_sessions, or load_sessions for a file's.")
-    for message in unlimited_resources(snapshot.requests, snapshot.network):
-        notice(message)
     ledger = usage.open_ledger(snapshot)
     planner = Planner(ledger, algorithm, settings, routing.objective, admission, forecast)
     sessions = {session.id: session for session in snapshot.sessions}
@@ -63,7 +60,8 @@ def solve(
     usage.publish_table_use(snapshot, ledger)
     # The ledger's own figure is a share of what the limits leave, not of the links' capacity.
     load = max((link.get_load() for link in snapshot.links), default=0.0)
-    return Solution(replace(plan, max_link_load=load), snapshot.network, list(sessions))
+    plan = replace(plan, max_link_load=load)
+    return Solution(plan, snapshot.network, list(sessions), node_ids=snapshot.node_ids)
 
 
 def _check_avoided(snapshot: Snapshot) -> None:

@@ -16,7 +16,7 @@ from oktopus_ryu.intent.elements import (
     node_id_of,
     service_name_of,
 )
-from oktopus_ryu.intent.validation import Id, as_list, check_amount, check_count
+from oktopus_ryu.intent.validation import Id, NodeId, as_list, check_amount, check_count
 from oktopus_ryu.model import session as model
 from oktopus_ryu.model.addresses import Channel, canonical
 from oktopus_ryu.model.errors import InputError
@@ -46,6 +46,7 @@ class Session:
         "_addr",
         "_avoided_links",
         "_avoided_nodes",
+        "_avoided_pairs",
         "_avoided_sessions",
         "_limits",
         "_on_alert",
@@ -104,14 +105,18 @@ class Session:
                 raise InputError(f'{addr}: res maps services to resources: {{"fw": {{"cpu": 1}}}}.')
             self.res[service_name_of(service)].update(needs)
         self.required_services: Chain = []
-        self.branches: list[tuple[Chain, list[Id]]] = []
+        self.branches: list[tuple[Chain, list[NodeId]]] = []
         """The further services and the destinations of each branch."""
         self._on_alert: tuple[str, Chain, float] | None = None
         self._limits: dict[str, float] = {}
-        self._avoided_nodes: list[Id] = []
-        self._avoided_links: list[tuple[Id, Id]] = []
+        # A tuple may be one node or several, which only the network can tell. So what each call
+        # gave is kept together.
+        self._avoided_nodes: list[list[NodeId]] = []
+        self._avoided_links: list[list[tuple[NodeId, NodeId]]] = []
+        self._avoided_pairs: list[tuple[NodeId, NodeId]] = []
+        """Each is a link, or else a node."""
         self._avoided_sessions: list[str] = []
-        self._waypoints: list[tuple[int, Id]] = []
+        self._waypoints: list[tuple[int, list[NodeId]]] = []
         """Nodes to pass, each with the number of services that come before it."""
         if required_services is not None:
             self.traverse(required_services)
@@ -163,7 +168,8 @@ class Session:
     def pass_through(self, nodes: Nodes) -> None:
         """Have every packet pass these nodes in order, after the services traversed so far."""
         position = len(self.required_services)
-        self._waypoints += [(position, node_id_of(node)) for node in as_list(nodes)]
+        if ids := [node_id_of(node) for node in as_list(nodes)]:
+            self._waypoints.append((position, ids))
 
     def mod_resource_req(self, srv_name: Service | Id, res_name: str, value: float) -> None:
         """Set one entry of `res`."""
@@ -191,22 +197,26 @@ class Session:
                     f"{self.id}: {group} could be one link or two nodes. "
                     "Use avoid_links or avoid_nodes."
                 )
+            if isinstance(group, tuple | frozenset) and all(map(_is_node, group)):
+                self.avoid_nodes(group)
+                continue
             for thing in as_list(group):
                 if isinstance(thing, Session):
                     self.avoid_sessions(thing)
                 elif _is_node(thing):
-                    self.avoid_nodes(thing)
+                    self.avoid_nodes([thing])
                 else:
-                    self.avoid_links([thing])
+                    self._avoided_pairs.append(ends_of(thing))
 
     def avoid_nodes(self, nodes: Nodes) -> None:
-        self._avoided_nodes += [node_id_of(node) for node in as_list(nodes)]
+        self._avoided_nodes.append([node_id_of(node) for node in as_list(nodes)])
 
     def avoid_links(self, links: LinkRef | Iterable[LinkRef | str]) -> None:
         """Avoid every link between each of these pairs of nodes, in both directions."""
         given = as_list(links)
-        is_pair = len(given) == 2 and all(_is_node(end) and "," not in str(end) for end in given)
-        self._avoided_links += [ends_of(link) for link in ([given] if is_pair else given)]
+        as_text = any(isinstance(link, str) and "," in link for link in given)
+        is_pair = len(given) == 2 and all(map(_is_node, given)) and not as_text
+        self._avoided_links.append([ends_of(link) for link in ([given] if is_pair else given)])
 
     def avoid_sessions(self, sessions: "Session | str | Iterable[Session | str]") -> None:
         """Share no pair of linked nodes with these sessions, given as objects or ids."""
@@ -267,4 +277,7 @@ def session_from_model(request: model.Session) -> Session:
 
 
 def _is_node(thing: object) -> bool:
-    return not isinstance(thing, Link | Session | tuple | list)
+    """A pair is taken for a link, though the network may turn out to have it as a node."""
+    if isinstance(thing, tuple):
+        return len(thing) != 2
+    return not isinstance(thing, Link | Session | list)

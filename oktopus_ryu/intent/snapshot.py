@@ -17,14 +17,14 @@ from oktopus_ryu.intent.elements import (
     BANDWIDTH,
     Link,
     Node,
+    NodeIds,
     NodeRef,
     Service,
-    node_id_of,
     service_name_of,
 )
 from oktopus_ryu.intent.resolved_routing import ResolvedRouting
 from oktopus_ryu.intent.session import Chain, Session, Step, split_step
-from oktopus_ryu.intent.validation import as_list, check_amount, check_count
+from oktopus_ryu.intent.validation import as_list, check_amount, check_count, check_flag
 from oktopus_ryu.model import network as model
 from oktopus_ryu.model.endpoints import MAX_PORT, resolve_name
 from oktopus_ryu.model.errors import InputError, suggestion
@@ -57,6 +57,7 @@ class Snapshot:
         self._editable, self._learnt_hosts = editable, learnt_hosts
         self.routing = routing
         self.sessions = sessions
+        self.node_ids = NodeIds(editable._ids)
         self.requests = _requests(sessions, editable, learnt_hosts)
         self.links = editable.get_links()
         chained = {service for request in self.requests for service in request.all_services}
@@ -164,50 +165,67 @@ def _request(
     session: Session, editable: EditableNetwork, named: model.Network, learnt_hosts: bool
 ) -> Request:
     def endpoint(given: NodeRef) -> str:
-        return resolve_name(named, str(node_id_of(given)), "node", learnt_hosts)
+        return resolve_name(named, editable._ids.name(given), "node", learnt_hosts)
 
-    def name(node: NodeRef) -> str:
-        return str(editable.get_node(node).node_id)
+    def endpoints(given: object) -> tuple[str, ...]:
+        return tuple(map(endpoint, editable._one_or_several(given)))
 
     def branch(services: Chain, dsts: Iterable[NodeRef]) -> Branch:
         if not services:
             raise InputError("a branch needs a service. Receivers of the chain alone go in dsts.")
         chain, rates = _names_and_rates(services)
-        return Branch(chain, tuple(map(endpoint, as_list(dsts))), rates)
+        return Branch(chain, endpoints(dsts), rates)
 
     steps = as_list(session.required_services)
-    for position, node in reversed(session._waypoints):
-        steps.insert(position, _waypoint_service(editable.get_node(node)))
+    for position, given in reversed(session._waypoints):
+        nodes = map(editable.get_node, editable._one_or_several(given))
+        steps[position:position] = map(_waypoint_service, nodes)
     chain, rates = _names_and_rates(steps)
     hops = session._limits.get("hops")
     return Request(
         address=session.addr,
         source=endpoint(session.src),
-        destinations=tuple(map(endpoint, as_list(session.dsts))),
+        destinations=endpoints(session.dsts),
         bandwidth=max(1, round(check_amount(session.bw, "bw", zero=False))),
         chain=chain,
         max_delay=session._limits.get("delay"),
         max_hops=None if hops is None else int(hops),
-        avoid=Avoid(
-            tuple(dict.fromkeys(name(node) for node in session._avoided_nodes)),
-            tuple(dict.fromkeys((name(a), name(b)) for a, b in session._avoided_links)),
-            tuple(dict.fromkeys(session._avoided_sessions)),
-        ),
+        avoid=_avoid(session, editable),
         resources={
             service_name_of(service): taken
             for service, needs in session.res.items()
             if (taken := _needs(service, needs))
         },
         value=check_amount(session.value, "value", zero=False),
-        igmp=bool(session.igmp),
+        igmp=check_flag(session.igmp, "igmp"),
         source_ip=session.source_ip,
-        pull=bool(session.pull),
-        police=bool(session.police),
-        protect=bool(session.protect),
-        pinned=bool(session.pinned),
+        pull=check_flag(session.pull, "pull"),
+        police=check_flag(session.police, "police"),
+        protect=check_flag(session.protect, "protect"),
+        pinned=check_flag(session.pinned, "pinned"),
         rates=rates,
         branches=tuple(branch(*each) for each in session.branches),
         on_alert=session._on_alert and _on_alert(*session._on_alert),
+    )
+
+
+def _avoid(session: Session, editable: EditableNetwork) -> Avoid:
+    def is_one_node(pair: tuple[NodeRef, NodeRef]) -> bool:
+        return len(editable._one_or_several(pair)) == 1
+
+    def name(node: NodeRef) -> str:
+        return str(editable.get_node(node).node_id)
+
+    nodes = [node for given in session._avoided_nodes for node in editable._one_or_several(given)]
+    nodes += [pair for pair in session._avoided_pairs if is_one_node(pair)]
+    links = [pair for pair in session._avoided_pairs if not is_one_node(pair)]
+    for pairs in session._avoided_links:
+        is_one_link = len(pairs) == 2 and all(map(is_one_node, pairs))
+        links += [(pairs[0], pairs[1])] if is_one_link else pairs
+    return Avoid(
+        tuple(dict.fromkeys(map(name, nodes))),
+        tuple(dict.fromkeys((name(a), name(b)) for a, b in links)),
+        tuple(dict.fromkeys(session._avoided_sessions)),
     )
 
 

@@ -10,9 +10,9 @@ import networkx as nx
 
 from oktopus_ryu.formats.plan import plan_endpoints, plan_to_json
 from oktopus_ryu.formats.text import printable
-from oktopus_ryu.intent.elements import NodeRef, node_id_of
+from oktopus_ryu.intent.elements import NodeIds, NodeRef
 from oktopus_ryu.intent.session import Session, session_id_of
-from oktopus_ryu.intent.validation import Id, id_of
+from oktopus_ryu.intent.validation import NodeId
 from oktopus_ryu.model.endpoints import resolve_name
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.graph import DistributionGraph, Hop, Vertex
@@ -30,8 +30,13 @@ class Result:
     """What became of one session. A refused one has a `reason`, and no links or services."""
 
     def __init__(
-        self, outcome: Outcome, network: Network, endpoints: Mapping[str, Endpoint] | None = None
+        self,
+        outcome: Outcome,
+        network: Network,
+        endpoints: Mapping[str, Endpoint] | None = None,
+        node_ids: NodeIds | None = None,
     ) -> None:
+        self._ids = node_ids or NodeIds()
         admitted = outcome if isinstance(outcome, Admitted) else None
         refused = outcome if isinstance(outcome, Refused) else None
         self._session, self._network = outcome.session, network
@@ -58,32 +63,35 @@ class Result:
         )
 
     @property
-    def links(self) -> list[tuple[Id, Id, int]]:
+    def links(self) -> list[tuple[NodeId, NodeId, int]]:
         """From, to and class, for each crossing of a link."""
-        return [(id_of(h.source), id_of(h.target), h.packet_class) for h in self._graph.hops]
+        return [
+            (self._ids.id(h.source), self._ids.id(h.target), h.packet_class)
+            for h in self._graph.hops
+        ]
 
     @property
-    def services(self) -> list[tuple[Id, str, int]]:
+    def services(self) -> list[tuple[NodeId, str, int]]:
         """Node, service and entering class, for each pass through a service."""
         visits = sorted(self._graph.visits, key=lambda visit: visit.head[1])
-        return [(id_of(visit.node), visit.service, visit.packet_class) for visit in visits]
+        return [(self._ids.id(visit.node), visit.service, visit.packet_class) for visit in visits]
 
     @property
-    def detours(self) -> dict[tuple[Id, Id, int], list[Id]]:
+    def detours(self) -> dict[tuple[NodeId, NodeId, int], list[NodeId]]:
         """For each of `links` that has a detour, the nodes of that detour, with both its ends."""
         return {
-            (id_of(hop.source), id_of(hop.target), hop.packet_class): [
-                id_of(hop.source),
-                *(id_of(target) for _, target, _ in path),
+            (self._ids.id(hop.source), self._ids.id(hop.target), hop.packet_class): [
+                self._ids.id(hop.source),
+                *(self._ids.id(target) for _, target, _ in path),
             ]
             for hop, path in self._graph.detours
         }
 
     @property
-    def unprotected(self) -> list[tuple[Id, Id]]:
+    def unprotected(self) -> list[tuple[NodeId, NodeId]]:
         """With `protect`: from and to, for each link that has no detour."""
         links = self._graph.unprotected() if self._session.protect else ()
-        return [(id_of(source), id_of(target)) for source, target, _ in links]
+        return [(self._ids.id(source), self._ids.id(target)) for source, target, _ in links]
 
     @property
     def rates(self) -> list[int]:
@@ -101,9 +109,9 @@ class Result:
         """The most links crossed from the source to a destination."""
         return max((len(self._hops_to(end)) for end in self._reached.values()), default=0)
 
-    def path_to(self, destination: NodeRef) -> list[Id]:
+    def path_to(self, destination: NodeRef) -> list[NodeId]:
         """The nodes that a packet passes from the source to a destination, or to its node."""
-        name = str(node_id_of(destination))
+        name = self._ids.name(destination)
         if name not in self._session.all_destinations:
             name = resolve_name(self._network, name, "destination", learnt=True)
         on_node = (end for end in self._reached.values() if end[0] == name)
@@ -113,15 +121,17 @@ class Result:
         )
         if not (source and end):
             raise InputError(f'{self.id} does not reach "{name}".')
-        return [id_of(source), *(id_of(hop.target) for hop in self._hops_to(end))]
+        return [self._ids.id(source), *(self._ids.id(hop.target) for hop in self._hops_to(end))]
 
     def to_networkx(self) -> "nx.DiGraph":
         """A tree of (node, class) pairs. An edge has a `service`, or a link's `delay`."""
         tree = nx.DiGraph(address=self.address)
         if self.admitted and (source := self._node(self._session.source)):
-            tree.add_node((id_of(source), 0))
+            tree.add_node((self._ids.id(source), 0))
         for arc in self._graph.arcs:
-            ends = [(id_of(node), packet_class) for node, packet_class in (arc.tail, arc.head)]
+            ends = [
+                (self._ids.id(node), packet_class) for node, packet_class in (arc.tail, arc.head)
+            ]
             if isinstance(arc, Hop):
                 tree.add_edge(*ends, delay=self._delay(arc), index=arc.parallel)
             else:
@@ -165,12 +175,14 @@ class Solution(Mapping[Session | str, Result]):
         network: Network,
         addresses: Sequence[str],
         endpoints: Mapping[str, Endpoint] | None = None,
+        node_ids: NodeIds | None = None,
     ) -> None:
+        self._ids = node_ids or NodeIds()
         if endpoints is None:
             endpoints = plan_endpoints(plan, network)
         self._plan, self._network, self._endpoints = plan, network, endpoints
         self._results = {
-            key: Result(outcome, network, endpoints)
+            key: Result(outcome, network, endpoints, self._ids)
             for key, outcome in zip(addresses, plan.outcomes, strict=True)
         }
         self.algorithm = plan.algorithm
@@ -241,7 +253,7 @@ class Solution(Mapping[Session | str, Result]):
     def to_networkx(self) -> "nx.MultiDiGraph":
         """All nodes, and an edge with a `session` and a `packet_class` for each crossing."""
         graph = nx.MultiDiGraph(name=self._network.name, algorithm=self.algorithm)
-        graph.add_nodes_from(id_of(node.name) for node in self._network.nodes)
+        graph.add_nodes_from(self._ids.id(node.name) for node in self._network.nodes)
         for address, result in self._results.items():
             for source, target, packet_class in result.links:
                 graph.add_edge(source, target, session=address, packet_class=packet_class)

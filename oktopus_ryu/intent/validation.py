@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from oktopus_ryu.formats.parsing.quantities import parse_flag
 from oktopus_ryu.model.errors import InputError
 
 Id = int | str
-"""Names a node or a service. 1 and "1" name the same one."""
+"""Names a service, and most nodes. 1 and "1" name the same one."""
+NodeId = Hashable
+"""As in NetworkX. The node's name in the model is its `str`."""
 
 _INTEGER = re.compile(r"0|[1-9][0-9]{0,17}")
 
@@ -41,6 +44,14 @@ def check_count(value: object, what: str) -> int:
     if not number.is_integer():
         raise InputError(f"{what} must be a whole number, not {value!r}.")
     return int(number)
+
+
+def check_flag(value: object, what: str) -> bool:
+    """Text is read as in a file, so that "false" is not true."""
+    try:
+        return parse_flag(value) if isinstance(value, str) and value else bool(value)
+    except InputError as error:
+        raise InputError(f"{what} {error}") from None
 
 
 def as_list(value: object) -> list[Any]:

@@ -17,7 +17,7 @@ from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.web.responses import encode, problem_of
-from oktopus_ryu.web.serializers import refusal_document, session_document
+from oktopus_ryu.web.serializers import answer_document, refusal_document
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ def is_list(body: object) -> TypeGuard[dict[str, object]]:
 def add_sessions(api: ControllerApi, body: dict[str, object]) -> Response:
     sessions = _parse(body, api.network)
     pairs = zip(sessions, api.add_all(sessions), strict=True)
-    results = b",".join(encode(_result(*pair)) for pair in _taking_turns(pairs))
+    results = b",".join(encode(_result(*pair, api.network)) for pair in _taking_turns(pairs))
     return Response(b'{"sessions":[%b]}' % results, content_type="application/json")
 
 
@@ -57,9 +57,11 @@ def _parse(body: dict[str, object], network: Network) -> list[Session]:
     return sessions
 
 
-def _result(session: Session, outcome: SessionView | OktopusError) -> dict[str, Any]:
+def _result(
+    session: Session, outcome: SessionView | OktopusError, network: Network
+) -> dict[str, Any]:
     if isinstance(outcome, SessionView):
-        return session_document(outcome)
+        return answer_document(outcome, network)
     if isinstance(outcome, RequestRefused):
         return refusal_document(outcome.refusal)
     if (problem := problem_of(outcome)) is None:

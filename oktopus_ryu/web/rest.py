@@ -21,7 +21,12 @@ from oktopus_ryu.web import schemas
 from oktopus_ryu.web.bulk import add_sessions, is_list
 from oktopus_ryu.web.middleware import MAX_BODY, too_large_response
 from oktopus_ryu.web.responses import json_response
-from oktopus_ryu.web.serializers import instance_document, session_document, topology_document
+from oktopus_ryu.web.serializers import (
+    answer_document,
+    instance_document,
+    session_document,
+    topology_document,
+)
 
 PREFIX = "/api/v1"
 
@@ -58,7 +63,7 @@ def add_session(api: ControllerApi) -> Response:
     if (request.content_length or 0) > MAX_BODY:
         return too_large_response()
     view, created = api.add(parse_session(body, api.network))
-    response = json_response(session_document(view), 201 if created else 200)
+    response = json_response(answer_document(view, api.network), 201 if created else 200)
     response.headers["Location"] = f"{PREFIX}/sessions/{quote(view.session.id, safe=',:')}"
     return response
 
@@ -69,7 +74,8 @@ def get_session(api: ControllerApi, address: str) -> Response:
 
 def change_session(api: ControllerApi, address: str) -> Response:
     edit = partial(patch_session, changes=_body(), network=api.network)
-    return _changed(api.change(address, edit))
+    view = api.change(address, edit)
+    return json_response(answer_document(view, api.network), 202 if view.unconfirmed else 200)
 
 
 def alert_session(api: ControllerApi, address: str) -> Response:

@@ -138,6 +138,9 @@ class SessionSchema(_Response):
     )
     traffic: views.Traffic
     warnings: list[str] = Field(description="Its links whose MTU is too small, with the remedy.")
+    notices: list[str] = Field(
+        default=[], description="From POST and PATCH: values that are probably not what was meant."
+    )
     rates: list[int | None] = Field([], description="The rate after each service of the chain.")
     alerted: bool = Field(description="Whether packets take the chain of on_alert now.")
     stages: list[StageSchema] = Field(

@@ -9,8 +9,16 @@ from oktopus_ryu.formats.plan import (
     protection_to_json,
     stages_to_json,
 )
+from oktopus_ryu.formats.requests.notices import request_notices
 from oktopus_ryu.formats.requests.request import session_to_json
+from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted, Refused
+
+
+def answer_document(view: SessionView, network: Network) -> dict[str, Any]:
+    """A session that was just added or changed, with any notices about its values."""
+    notices = list(request_notices([view.session], network))
+    return session_document(view) | ({"notices": notices} if notices else {})
 
 
 def session_document(view: SessionView) -> dict[str, Any]:

@@ -31,4 +31,4 @@ def test_likely_typos_get_a_notice(oktopus):
     status, out, _ = oktopus("check n.csv --sessions s.csv --place-services 25%")
     assert status == 0
     assert 'separate nodes: "s2", "S2"' in out
-    assert 'taken as labels: "232.1.1.300"' in out
+    assert 'only labels: "232.1.1.300"' in out

@@ -1,56 +1,33 @@
 """Turns a graph from another tool, with attributes of any name, into a Network.
 
-The readers of GML, GraphML, node-link JSON and edge lists each fill an AttributedGraph. Which
-attribute means what, and what is assumed where there is none, is decided here for all of them.
+Most of the `readers` fill an AttributedGraph. What is assumed where a file says nothing, and what
+the user is told of it, is decided here for all of them.
 """
 
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
+from oktopus_ryu.formats.networks.attributes import looks_like_a_limit, recognise
 from oktopus_ryu.formats.networks.distance import KM_PER_MS, delay_between, delay_over
 from oktopus_ryu.formats.networks.native import NodeInput
 from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
 from oktopus_ryu.formats.networks.services import InstanceCollector
 from oktopus_ryu.formats.networks.speeds import speed_in_label
-from oktopus_ryu.formats.parsing.csv_tables import normalise_heading
-from oktopus_ryu.formats.parsing.documents import is_null
-from oktopus_ryu.formats.parsing.input_file import InputFile, Location
+from oktopus_ryu.formats.parsing.headings import with_unit
+from oktopus_ryu.formats.parsing.input_file import InputFile, Location, describe_location
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NAME, MAX_NODES
 from oktopus_ryu.formats.parsing.names import parse_name, parse_node
 from oktopus_ryu.formats.parsing.quantities import parse_capacity, parse_delay, parse_number
-from oktopus_ryu.formats.text import counted, printable, shown
+from oktopus_ryu.formats.text import counted, printable, shown, some
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import DEFAULT_CAPACITY, DEFAULT_DELAY, Link, Network, Node
 from oktopus_ryu.model.units import format_rate
 
 T = TypeVar("T")
 
-# Our name for an attribute, then other tools' names for it. The first that is present counts.
-NODE_ATTRIBUTES = {
-    "label": "name",
-    "latitude": "lat",
-    "longitude": "lon lng long",
-    "table_size": "",
-    "dpid": "",
-    "host_port": "",
-    "services": "",
-}
-EDGE_ATTRIBUTES = {
-    "capacity": "LinkSpeedRaw bandwidth bw speed",
-    "delay": "latency",
-    "cost": "BandwidthCost weight",
-    "dist": "",
-    "label": "LinkLabel",
-}
-ATTRIBUTE_NAMES = {
-    normalise_heading(each)
-    for name, others in (*NODE_ATTRIBUTES.items(), *EDGE_ATTRIBUTES.items())
-    for each in (name, *others.split())
-}
 _GENERIC_NAMES = ("topology", "topo", "network", "net", "graph", "map", "data", "input", "stdin")
 
 
@@ -65,7 +42,8 @@ class AttributedEdge(NamedTuple):
     source: object
     target: object
     attributes: Mapping[str, object]
-    one_way: bool
+    one_way: bool | None
+    """None if the file does not say. Then it is one-way only if every edge has its reverse."""
 
 
 @dataclass
@@ -78,35 +56,75 @@ class AttributedGraph:
     ignore_direction: bool = False
     """Whether a directed edge with no reverse is read as a link that runs both ways."""
     attributes: dict[str, object] = field(default_factory=dict)
-    """Those of the graph itself, by their names in lower case."""
+    """Those of the graph itself."""
+    _ignored: dict[str, None] = field(default_factory=dict)
+    """The attributes of edges that were not used, though they look like a capacity or a delay."""
 
     def add_node(self, node: AttributedNode) -> None:
         if len(self.nodes) == MAX_NODES:
             self.file.abort(node.location, f"there are more than the limit of {MAX_NODES:,} nodes.")
-        self.nodes.append(node._replace(attributes=_recognised(node.attributes, NODE_ATTRIBUTES)))
+        self.nodes.append(node._replace(attributes=recognise("node", node.attributes)[0]))
 
     def add_edge(self, edge: AttributedEdge) -> None:
         if len(self.edges) == MAX_ENTRIES:
             self.file.abort(
                 edge.location, f"there are more than the limit of {MAX_ENTRIES:,} links."
             )
-        self.edges.append(edge._replace(attributes=_recognised(edge.attributes, EDGE_ATTRIBUTES)))
+        attributes, unused = recognise("edge", edge.attributes)
+        self._ignored |= dict.fromkeys(k for k in unused if looks_like_a_limit(k[:MAX_NAME]))
+        self.edges.append(edge._replace(attributes=attributes))
 
     def network(self, name: str) -> Network:
         """`name` is the file's. It tells copies apart, so it counts unless it says nothing."""
+        about = {key.lower(): value for key, value in self.attributes.items()}
         if name.lower() in _GENERIC_NAMES:
-            own = (self.attributes.get(key) for key in ("name", "label", "network"))
+            own = (about.get(key) for key in ("name", "label", "network"))
             names = (each.strip() for each in own if isinstance(each, str))
             name = printable(next(filter(None, names), name))[:MAX_NAME]
         instances = InstanceCollector(self.file)
         nodes = self._nodes(instances)
-        reader = _LinkReader(self.file, Network(nodes))
+        # Once a node has been refused, an edge that ends at no node is not the one at fault.
+        reader = _LinkReader(self.file, Network(nodes), len(nodes) == len(self.nodes))
+        mirrored = self._is_mirrored()
+        # FNSS gives the units once, for the whole graph.
+        units = {key: about.get(f"{key}_unit") for key in ("capacity", "delay")}
         for edge in self.edges:
-            reader.add(edge)
+            if any(units.values()):
+                given = edge.attributes.items()
+                data = {key: with_unit(value, str(units.get(key) or "")) for key, value in given}
+                edge = edge._replace(attributes=data)
+            reader.add(edge if edge.one_way is not None else edge._replace(one_way=mirrored))
         self.file.raise_faults()
         links = self._resolve_direction(reader.indexer.links)
+        if self._ignored:
+            self.file.warn(
+                f"ignored what may be a capacity or a delay: {some(list(self._ignored))}. "
+                'A link has one of each, under a name such as "capacity_mbps" or "delay_ms".'
+            )
         reader.warn_of_assumptions(len(self.edges))
         return Network(nodes, links, instances.by_key.values(), name)
+
+    def _is_mirrored(self) -> bool:
+        """Whether the edges that have no direction each stand for one direction of a link."""
+        if all(edge.one_way is not None for edge in self.edges):
+            return False
+        pairs = Counter((edge.source, edge.target) for edge in self.edges)
+        unpaired = [e for e in self.edges if pairs[e.source, e.target] > pairs[e.target, e.source]]
+        if not unpaired:
+            self.file.warn("every link is listed in both directions, so each row is one direction.")
+            return True
+        open_pairs = {(e.source, e.target) for e in self.edges if e.one_way is None}
+        if doubled := sum(a != b and (b, a) in open_pairs for a, b in open_pairs) // 2:
+            first = unpaired[0]
+            more = f", like {len(unpaired) - 1:,} more" if unpaired[1:] else ""
+            self.file.warn(
+                f"{describe_location(first.location)}, from {shown(first.source)} to "
+                f"{shown(first.target)}, has no row for the way back{more}. So each row was read "
+                f"as a link that runs both ways, which gives two parallel links to "
+                f"{counted(doubled, 'pair')} of nodes. If each row is one direction, add what is "
+                "missing, or a column one_way."
+            )
+        return False
 
     def _nodes(self, instances: InstanceCollector) -> list[Node]:
         nodes: dict[str, Node] = {}
@@ -114,6 +132,8 @@ class AttributedGraph:
             cleaned = {**attributes, "label": _label(attributes.get("label"))}
             entry = NodeInput.read(cleaned, self.file, location)
             with self.file.collect_faults(location, "node id"):
+                if value is None:
+                    raise InputError("is missing.")
                 name = parse_name(value)
                 if name in nodes:
                     raise InputError(f"{shown(name)} is given twice.")
@@ -128,17 +148,21 @@ class AttributedGraph:
             self.file.warn("arrows were read as links that run both ways.")
             return links + [link.reversed() for link in unpaired]
         if unpaired:
-            self.file.warn(f"the graph is directed, with {counted(len(unpaired), 'one-way link')}.")
+            self.file.warn(
+                f"the graph is directed, with {counted(len(unpaired), 'one-way link')}, "
+                f"the first from {shown(unpaired[0].source)} to {shown(unpaired[0].target)}."
+            )
         return links
 
 
 class _LinkReader:
     """Turns edges into links, and counts the values that it had to assume."""
 
-    def __init__(self, file: InputFile, nodes: Network) -> None:
+    def __init__(self, file: InputFile, nodes: Network, has_all_nodes: bool) -> None:
         self.indexer = LinkIndexer()
         self._file = file
         self._nodes = nodes
+        self._has_all_nodes = has_all_nodes
         self._assumed: Counter[str] = Counter()
         self._loops = 0
 
@@ -148,7 +172,8 @@ class _LinkReader:
             with self._file.collect_faults(edge.location, role):
                 if value is None:
                     raise InputError("is missing.")
-                ends.append(self._nodes.node(parse_node(value, self._nodes)))
+                if self._has_all_nodes:
+                    ends.append(self._nodes.node(parse_node(value, self._nodes)))
         capacity = self._attribute(edge, "capacity", parse_capacity)
         delay = self._attribute(edge, "delay", parse_delay)
         cost = self._attribute(edge, "cost", parse_number)
@@ -165,7 +190,7 @@ class _LinkReader:
             delay=self._assume_delay(edge, a, b) if delay is None else delay,
             cost=1.0 if cost is None else cost,
         )
-        self.indexer.add(link, edge.one_way)
+        self.indexer.add(link, bool(edge.one_way))
 
     def warn_of_assumptions(self, edges: int) -> None:
         if self._loops:
@@ -196,25 +221,6 @@ class _LinkReader:
             return DEFAULT_DELAY
         self._assumed[f"delay from distance ({KM_PER_MS} km per ms)"] += 1
         return delay
-
-
-_normalise = lru_cache(maxsize=256)(normalise_heading)
-
-
-def _recognised(attributes: Mapping[str, object], names: Mapping[str, str]) -> dict[str, object]:
-    """The attributes that we know, under our names for them."""
-    given = {
-        _normalise(key[:MAX_NAME]): value
-        for key, value in attributes.items()
-        if not is_null(value) and value != ""
-    }
-    found = {}
-    for name, others in names.items():
-        for key in map(_normalise, (name, *others.split())):
-            if key in given:
-                found[name] = given[key]
-                break
-    return found
 
 
 def _label(value: object) -> str | None:

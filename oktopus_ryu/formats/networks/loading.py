@@ -2,38 +2,49 @@
 
 import os
 import shlex
-from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 from random import Random
 
 from oktopus_ryu.formats.examples import example_names, example_network
 from oktopus_ryu.formats.networks import placement
-from oktopus_ryu.formats.networks.edgelist import read_edge_list
-from oktopus_ryu.formats.networks.gml import read_gml
-from oktopus_ryu.formats.networks.graphml import read_graphml
 from oktopus_ryu.formats.networks.mininet_script import STOCK_TOPOLOGIES, Topo, describe
 from oktopus_ryu.formats.networks.mininet_topo import read_topo, run_topo
 from oktopus_ryu.formats.networks.native import network_to_json, read_native
-from oktopus_ryu.formats.networks.nodelink import is_node_link, read_node_link
+from oktopus_ryu.formats.networks.notices import network_notices, service_notices
 from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
+from oktopus_ryu.formats.networks.readers.containerlab import is_containerlab, read_containerlab
+from oktopus_ryu.formats.networks.readers.dot import read_dot
+from oktopus_ryu.formats.networks.readers.edgelist import read_edge_list
+from oktopus_ryu.formats.networks.readers.gexf import read_gexf
+from oktopus_ryu.formats.networks.readers.gml import read_gml
+from oktopus_ryu.formats.networks.readers.graphml import read_graphml
+from oktopus_ryu.formats.networks.readers.miniedit import is_miniedit, read_miniedit
+from oktopus_ryu.formats.networks.readers.nodelink import is_node_link, read_node_link
+from oktopus_ryu.formats.networks.readers.repetita import read_repetita
+from oktopus_ryu.formats.networks.readers.sndlib import read_sndlib, read_sndlib_xml
 from oktopus_ryu.formats.networks.services import with_services_file
 from oktopus_ryu.formats.parsing.file_formats import FileFormat, detect_format, read_document
 from oktopus_ryu.formats.parsing.input_file import InputFile, suggest_file
-from oktopus_ryu.formats.parsing.limits import MAX_NAME
+from oktopus_ryu.formats.parsing.limits import MAX_NAME, MAX_NOTICES
 from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
-from oktopus_ryu.formats.text import Warn, counted, ignore, printable, shown, some
+from oktopus_ryu.formats.text import Warn, ignore, printable, shown
+from oktopus_ryu.formats.workload_folders import only_workload
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network, Node
 from oktopus_ryu.model.wiring import Wiring
 
-__all__ = ["add_services", "load_network", "network_to_json"]
+__all__ = ["add_services", "complete_network", "load_network", "network_to_json"]
 
-_MAX_NOTICES = 10
 _GRAPH_READERS = {
     FileFormat.GML: read_gml,
     FileFormat.GRAPHML: read_graphml,
-    FileFormat.CSV: read_edge_list,
+    FileFormat.GEXF: read_gexf,
+    FileFormat.DOT: read_dot,
+    FileFormat.SNDLIB: read_sndlib,
+    FileFormat.SNDLIB_XML: read_sndlib_xml,
+    FileFormat.REPETITA: read_repetita,
+    FileFormat.TABLE: read_edge_list,
 }
 
 
@@ -47,7 +58,7 @@ def load_network(
     custom: str | None = None,
     more_services: bool = False,
 ) -> Network:
-    """Read a file, a bundled example, a topohub network or a Mininet Topo.
+    """Read a file, a workload's folder, a bundled example, a topohub network or a Mininet Topo.
 
     Raises InputError with every fault.
     In place of `spec`, `topo` and `custom` name a Mininet topology, as mn's flags do.
@@ -70,13 +81,33 @@ def load_network(
     elif isinstance(spec, Topo):
         file = InputFile(type(spec).__name__, "", warn)
         network = read_topo(file, describe(spec), file.name)
+    elif os.path.isdir(spec) and not example_network(str(spec)):
+        workload = only_workload(Path(spec))
+        file = InputFile.read(workload.topology, warn)
+        network = _read(file, printable(workload.name)[:MAX_NAME])
+        if workload.services:
+            network = add_services(network, InputFile.read(workload.services, warn))
     else:
         file, name = _open(str(spec), warn)
         network = _read(file, name)
     if not network.nodes:
         file.abort((), "the network has no nodes.")
+    return complete_network(file, network, services, place_services, seed, warn, more_services)
+
+
+def complete_network(
+    file: InputFile,
+    network: Network,
+    services: Path | None,
+    place_services: float | None,
+    seed: int,
+    warn: Warn,
+    more_services: bool = False,
+) -> Network:
+    """Check a network that `file` gave, add its services, and warn of likely mistakes."""
     _check_wiring(file, network)
-    _warn_of_likely_mistakes(file, network)
+    for notice in network_notices(network):
+        file.warn(notice)
     network_file, own_policies = file, network.policies
     if services is not None:
         file = InputFile.read(Path(services), warn)
@@ -85,6 +116,8 @@ def load_network(
         if network.instances:
             file.abort((), "there are services here already, so none can be placed.")
         network = placement.place_services(network, place_services, Random(seed))
+    for notice in service_notices(network):
+        file.warn(notice)
     if not more_services:
         _warn_of_absent_services(network_file if own_policies else file, network)
     return network
@@ -145,6 +178,10 @@ def _read(file: InputFile, name: str) -> Network:
     document = read_document(file)
     if is_node_link(document):
         return read_node_link(file, document).network(name)
+    if is_miniedit(document):
+        return read_miniedit(file, document, name)
+    if is_containerlab(document):
+        return read_containerlab(file, document, name)
     return read_native(file, document, name)
 
 
@@ -163,51 +200,12 @@ def _check_wiring(file: InputFile, network: Network) -> None:
     file.raise_faults()
 
 
-def _warn_of_likely_mistakes(file: InputFile, network: Network) -> None:
-    components = _components(network)
-    if len(components) > 1:
-        outside = [name for component in components[1:] for name in component]
-        file.warn(
-            f"the network is in {len(components):,} unconnected parts. "
-            f"Outside the largest: {some(outside)}."
-        )
-    spellings = Counter(node.name.casefold() for node in network.nodes)
-    if alike := [node.name for node in network.nodes if spellings[node.name.casefold()] > 1]:
-        file.warn(f"these differ only in letter case, and are separate nodes: {some(alike)}.")
-    if slow := {frozenset(link.key[:2]) for link in network.links if link.capacity < 1000}:
-        file.warn(
-            f"links carry under 1 kbit/s between {counted(len(slow), 'pair')} of nodes. "
-            "Without a unit, a capacity is in bit/s."
-        )
-
-
 def _warn_of_absent_services(file: InputFile, network: Network) -> None:
     """Policies are checked last, as their services may come from another file."""
     chained = ((service, policy) for policy in network.policies for service in policy.chain)
     absent = {service: policy for service, policy in chained if service not in network.instances_of}
-    for service, policy in list(absent.items())[:_MAX_NOTICES]:
+    for service, policy in list(absent.items())[:MAX_NOTICES]:
         file.warn(
             f"no node has service {shown(service)}, so the policy for {policy.groups} "
             f"can start no session.{suggestion(service, network.instances_of)}"
         )
-
-
-def _components(network: Network) -> list[list[str]]:
-    """The connected components, ignoring the direction of links, the largest first."""
-    neighbours: dict[str, list[str]] = {node.name: [] for node in network.nodes}
-    for a, b in network.links_between:
-        neighbours[a].append(b)
-        neighbours[b].append(a)
-    components = []
-    seen = set()
-    for start in neighbours:
-        if start in seen:
-            continue
-        seen.add(start)
-        component = [start]
-        for name in component:
-            unseen = [other for other in neighbours[name] if other not in seen]
-            seen.update(unseen)
-            component += unseen
-        components.append(component)
-    return sorted(components, key=len, reverse=True)

@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,8 @@ from oktopus_ryu.formats.networks.hosts import HostInput
 from oktopus_ryu.formats.networks.mininet_import import find_mininet
 from oktopus_ryu.formats.networks.parallel_links import LinkIndexer
 from oktopus_ryu.formats.networks.services import parse_port
-from oktopus_ryu.formats.parsing.input_file import InputFile, suggest_file
-from oktopus_ryu.formats.parsing.limits import MAX_NAME
+from oktopus_ryu.formats.parsing.input_file import InputFile, Location, suggest_file
+from oktopus_ryu.formats.parsing.limits import MAX_NAME, MAX_NODES
 from oktopus_ryu.formats.parsing.names import parse_name
 from oktopus_ryu.formats.parsing.quantities import (
     parse_capacity,
@@ -25,7 +25,7 @@ from oktopus_ryu.formats.parsing.quantities import (
     parse_number,
 )
 from oktopus_ryu.formats.text import printable, shown, some
-from oktopus_ryu.model.errors import InputError, OktopusError
+from oktopus_ryu.model.errors import InputError, OktopusError, suggestion
 from oktopus_ryu.model.network import DEFAULT_CAPACITY, DEFAULT_DELAY, Host, Link, Network, Node
 
 _Options = Mapping[str, Any]
@@ -83,6 +83,52 @@ def read_topo(file: InputFile, description: _Options, name: str) -> Network:
     return Network(nodes, reader.indexer.links, name=printable(name)[:MAX_NAME])
 
 
+class TopoBuilder:
+    """Collects a topology with hosts from another tool's file, to be read as Mininet's are."""
+
+    def __init__(self, file: InputFile) -> None:
+        self.switches: dict[str, _Options] = {}
+        self.hosts: dict[str, _Options] = {}
+        self._links: list[_Options] = []
+        self._file = file
+
+    def add_switch(self, location: Location, name: object, **options: object) -> None:
+        self._add_node(self.switches, location, name, options)
+
+    def add_host(self, location: Location, name: object, **options: object) -> None:
+        self._add_node(self.hosts, location, name, options)
+
+    def add_link(
+        self, location: Location, ends: Sequence[tuple[object, int]], options: _Options
+    ) -> None:
+        """`ends` are two nodes, each with its port."""
+        link = dict(options)
+        for side, (node, port) in enumerate(ends, 1):
+            with self._file.collect_faults(location, "link end"):
+                name = parse_name(node)
+                if name not in self.switches and name not in self.hosts:
+                    hint = suggestion(name, [*self.switches, *self.hosts])
+                    raise InputError(f"{shown(name)} is not a node of the network.{hint}")
+                link |= {f"node{side}": name, f"port{side}": port}
+        self._links.append(link)
+
+    def network(self, name: str) -> Network:
+        self._file.raise_faults()
+        description = {"switches": self.switches, "hosts": self.hosts, "links": self._links}
+        return read_topo(self._file, description, name)
+
+    def _add_node(
+        self, nodes: dict[str, _Options], location: Location, value: object, options: _Options
+    ) -> None:
+        if len(self.switches) + len(self.hosts) == MAX_NODES:
+            self._file.abort(location, f"there are more than the limit of {MAX_NODES:,} nodes.")
+        with self._file.collect_faults(location, "name"):
+            name = parse_name(value)
+            if name in self.switches or name in self.hosts:
+                raise InputError(f"{shown(name)} is given twice.")
+            nodes[name] = options
+
+
 class _TopoReader:
     def __init__(self, file: InputFile, switches: Mapping[str, _Options]) -> None:
         self.indexer = LinkIndexer()
@@ -105,7 +151,7 @@ class _TopoReader:
             self._interfaces[a["node"]].append((a, b))
             self._interfaces[b["node"]].append((b, a))
             if any(end.get(key) for end in (a, b) for key in ("bw", "delay")):
-                self.notices["bw and delay count only between switches, so not on {}."] += [title]
+                self.notices["bw and delay are ignored on links to hosts: {}."] += [title]
         elif a["node"] == b["node"]:
             self.notices["links from a switch to itself are left out: {}."] += [title]
         else:
@@ -126,7 +172,7 @@ class _TopoReader:
             self.notices["hosts without a link to a switch are left out: {}."] += [name]
             return
         if len(cabled) > 1:
-            self.notices["a host is served on its first link to a switch alone: {}."] += [name]
+            self.notices["only the first link to a switch is used for these hosts: {}."] += [name]
         own, switch = cabled[0]
         ip = (options["ip"] if own is interfaces[0][0] else None) or own.get("ip")
         # 0.0.0.0 is how scripts leave a host without an address, for DHCP.
@@ -136,7 +182,9 @@ class _TopoReader:
             return
         ip = entry.ip
         if ip in self._addresses:
-            self.notices["hosts with another host's address are known by name alone: {}."] += [name]
+            self.notices["these hosts repeat another's address, so theirs is ignored: {}."] += [
+                name
+            ]
             ip = None
         elif ip:
             self._addresses.add(ip)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Annotated, Any, ClassVar
 
@@ -55,7 +56,7 @@ def _dpid(value: object) -> int:
 
 def _between(value: object, info: ValidationInfo) -> tuple[str, ...]:
     if not isinstance(value, list) or len(value) != 2:
-        raise InputError(f"{shown(value)} must be one of a pair, as in between: [a, b].")
+        raise InputError(f"{shown(value)} is not a pair of nodes. Write between: [a, b].")
     ends = parse_each(value, lambda end: parse_node(end, ParseContext.of(info).network))
     if ends[0] == ends[1]:
         raise InputError(f"{shown(ends[0])} is at both ends of the link.")
@@ -106,23 +107,30 @@ class _LinkInput(InputModel):
 def read_native(file: InputFile, document: object, name: str) -> Network:
     sections = read_sections(file, document)
     instances = InstanceCollector(file)
-    nodes = _read_nodes(file, sections.nodes, instances)
-    links = _read_links(file, sections.links, None if sections.nodes is None else Network(nodes))
-    if sections.nodes is None:
+    nodes, has_all_nodes = _read_nodes(file, sections.nodes, instances)
+    known = Network(nodes) if has_all_nodes and sections.nodes is not None else None
+    links = _read_links(file, sections.links, known)
+    if known is None:
         ends = dict.fromkeys(end for link in links for end in (link.source, link.target))
         nodes = [Node(end) for end in ends]
-    network = Network(nodes, links, instances.by_key.values(), sections.name or name)
+    instances_given = instances.by_key.values() if known else ()
+    network = Network(nodes, links, instances_given, sections.name or name)
     if policies := read_policies(file, sections.policies, network):
         network = network.replace(policies=policies)
     if file.has_faults:
         # Loading ends with these faults, so list those of the file's requests along with them.
+        # A request is not to blame for naming a node or a link that was refused.
         for keys, request in list_items(file, sections.sessions, ("sessions",)):
-            SessionRequest.read(request, file, keys, network if sections.nodes else None)
+            names_links = isinstance(request, dict) and "avoid" in request
+            SessionRequest.read(request, file, keys, network if known and not names_links else None)
     file.raise_faults()
     return network
 
 
-def _read_nodes(file: InputFile, section: object, instances: InstanceCollector) -> list[Node]:
+def _read_nodes(
+    file: InputFile, section: object, instances: InstanceCollector
+) -> tuple[list[Node], bool]:
+    """The nodes, and whether those are all that the file meant to give, with all their names."""
     given: list[tuple[KeyPath, object, object]]
     if isinstance(section, dict):
         if len(section) > MAX_NODES:
@@ -142,6 +150,9 @@ def _read_nodes(file: InputFile, section: object, instances: InstanceCollector) 
                 raise InputError(f"{shown(name)} is given twice.")
             nodes[name] = entry.node(name) if entry else Node(name)
             if isinstance(attributes, dict):
+                if not entry and attributes.get("label"):
+                    with suppress(InputError):
+                        nodes[name] = Node(name, parse_name(attributes["label"]))
                 services = entry.services if entry else attributes.get("services")
                 instances.add_all(name, services, (*keys, "services"))
                 hosts = entry.hosts if entry else attributes.get("hosts")
@@ -150,7 +161,8 @@ def _read_nodes(file: InputFile, section: object, instances: InstanceCollector) 
     reader = HostReader(file, nodes)
     for name, hosts, keys in host_sections:
         nodes[name] = replace(nodes[name], hosts=reader.read(name, hosts, keys))
-    return list(nodes.values())
+    is_whole = isinstance(section, dict | list) and len(nodes) == len(given)
+    return list(nodes.values()), is_whole
 
 
 def _read_links(file: InputFile, section: object, nodes: Network | None) -> list[Link]:

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import Field, PlainValidator, model_validator
 
 from oktopus_ryu.formats.networks.policies import read_policies
-from oktopus_ryu.formats.parsing.csv_tables import ColumnSpec, read_table
 from oktopus_ryu.formats.parsing.documents import is_null, json_value
 from oktopus_ryu.formats.parsing.file_formats import (
     DOCUMENT_FORMATS,
@@ -25,6 +24,8 @@ from oktopus_ryu.formats.parsing.quantities import (
     parse_whole,
 )
 from oktopus_ryu.formats.parsing.schema import InputModel, parse_amounts, parse_mapping
+from oktopus_ryu.formats.parsing.table_headers import ColumnSpec
+from oktopus_ryu.formats.parsing.tables import read_table
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Attachment, Instance, InstanceKey, Network
@@ -145,7 +146,9 @@ class InstanceCollector:
             elif entry:
                 self.by_key[node, name] = self._instance(node, name, entry, location)
         if len(self.by_key) > MAX_ENTRIES:
-            self._file.abort(location, f"there are over the limit of {MAX_ENTRIES:,} instances.")
+            self._file.abort(
+                location, f"there are more than the limit of {MAX_ENTRIES:,} instances."
+            )
 
     def _instance(
         self, node: str, service: str, entry: _InstanceInput, location: Location
@@ -180,11 +183,11 @@ def with_services_file(network: Network, file: InputFile) -> Network:
     instances = InstanceCollector(file)
     policies: list[Policy] = []
     file_format = detect_format(file)
-    if file_format is FileFormat.CSV:
+    if file_format is FileFormat.TABLE:
         for line, row in read_table(file, _COLUMNS):
             node = _node(row.pop("node", ""), network, file, line)
             for service in split_names(row.pop("services", "")):
-                instances.add(node, service, row, line)
+                instances.add(node or f"of line {line}", service, row, line)
     elif file_format in DOCUMENT_FORMATS:
         document = read_document(file)
         if isinstance(document, dict) and "policies" in document.keys() - network.node_ids:
@@ -193,7 +196,7 @@ def with_services_file(network: Network, file: InputFile) -> Network:
         for keys, name, services in _by_node(file, document, network):
             instances.add_all(_node(name, network, file, keys), services, keys)
     else:
-        file.abort((), "services are read from CSV, YAML or JSON.")
+        file.abort((), "this is a network. Services are read from YAML, JSON, CSV or .xlsx.")
     file.raise_faults()
     kept = {each.key: each for each in network.instances if each.key not in instances.removed}
     merged = kept | instances.by_key

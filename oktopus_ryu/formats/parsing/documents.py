@@ -249,3 +249,24 @@ def list_items(
         yield from (((*keys, i), item) for i, item in enumerate(value))
     elif value is not None:
         file.add_fault(keys, f'{shown(value)} is not a list. Start each entry with "- ".')
+
+
+def list_mappings(
+    file: InputFile, value: object, keys: KeyPath, most: int = MAX_ENTRIES
+) -> list[tuple[KeyPath, dict[str, Any]]]:
+    """The items of a section that must be a list of mappings, each with its key path."""
+    found = []
+    for path, item in list_items(file, value, keys, most):
+        if isinstance(item, dict):
+            found.append((path, item))
+        else:
+            file.add_fault(path, f"{shown(item)} is not a mapping.")
+    return found
+
+
+def mapping_at(file: InputFile, parent: dict[str, Any], keys: KeyPath) -> dict[str, Any]:
+    """The optional mapping that `parent` has under the last of the keys."""
+    value = parent.get(str(keys[-1]))
+    if not isinstance(value, dict) and not is_null(value):
+        file.add_fault(keys, f"{shown(value)} is not a mapping.")
+    return value if isinstance(value, dict) else {}

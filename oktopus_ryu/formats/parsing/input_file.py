@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import NoReturn
 
@@ -18,6 +19,11 @@ Location = int | KeyPath
 """Where a fault is: a line number or a key path. The empty path means the whole file."""
 
 TRUNCATED_HINT = "Is the file cut short?"
+UNKNOWN_FORMAT = (
+    "its format is unknown. Networks are read from Oktopus's YAML or JSON, GraphML, GML, GEXF, "
+    "DOT, node-link JSON, SNDlib, REPETITA, Rocketfuel weights, MiniEdit, containerlab, PACE's .gr "
+    "and edge lists; requests and services from YAML, JSON, CSV and .xlsx."
+)
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -27,10 +33,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_BINARY = f"this is not a text file, and {UNKNOWN_FORMAT}"
+_ZIP = b"PK\x03\x04"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive.",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV.",
-    b"\x1f\x8b": "compressed. Unpack it with gunzip.",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file. Save the sheet as .xlsx or CSV.",
+    **dict.fromkeys((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"), "compressed. Unpack it first."),
+    b"%PDF": f"a PDF, and as input {UNKNOWN_FORMAT}",
 }
 _XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,40})["']""")
 
@@ -45,6 +53,8 @@ class InputFile:
     def __init__(self, name: str, text: str, warn: Warn = ignore) -> None:
         self.name = name
         self.text = text
+        self.workbook = b""
+        """A zip archive's bytes. Such a file has no text."""
         self.find_lines: Callable[[Collection[KeyPath]], Mapping[KeyPath, int]] = lambda wanted: {}
         """Set by the reader of a document. It is called only if there are faults."""
         self._warn = warn
@@ -63,10 +73,13 @@ class InputFile:
             file.abort((), f"cannot be read: {getattr(error, 'strerror', error)}.")
         if len(data) > MAX_FILE_BYTES:
             file.abort((), f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB.")
+        if data.startswith(_ZIP):
+            file.workbook = data
+            return file
         text = file._decode(data).lstrip("\ufeff").rstrip("\x1a")
         file.text = text.replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
-            file.abort((), "this is not a text file: it holds zero bytes.")
+            file.abort((), _BINARY)
         if not text or text.isspace():
             file.abort((), "the file is empty.")
         return file
@@ -108,6 +121,14 @@ class InputFile:
         """The lines with their ends, without a second copy of the text."""
         return (found[0] for found in re.finditer(r".*\n|.+", self.text))
 
+    def ends_within(self, line: int) -> bool:
+        """Whether this is the last line and lacks its line end, as when a file is cut short."""
+        return line == self._unfinished_line
+
+    @cached_property
+    def _unfinished_line(self) -> int:
+        return self.text.count("\n") + 1 if self.text[-1:].strip("\n") else 0
+
     def check_size(
         self, separators: Iterable[str], most: int = MAX_VALUES, what: str = "values"
     ) -> None:
@@ -137,8 +158,10 @@ class InputFile:
         try:
             return data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
+            if not encoding and b"\0" in data:
+                self.abort((), _BINARY)
             # Whole UTF-8 characters beside the bad byte rule out a code page.
-            if not encoding and b"\0" not in data and data.decode(errors="ignore").isascii():
+            if not encoding and data.decode(errors="ignore").isascii():
                 with suppress(UnicodeDecodeError):
                     text = data.decode("cp1252")
                     self.warn("the file is not UTF-8, so it was read as Windows-1252.")

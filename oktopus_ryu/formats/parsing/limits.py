@@ -5,8 +5,14 @@ MAX_DEPTH = 32
 MAX_VALUES = 4_000_000
 """In one file, with YAML aliases counted as what they stand for."""
 MAX_CELLS = 20_000_000
-"""In one CSV file, with each name in a list counted as a cell."""
+"""In one table, with each name in a list counted as a cell."""
+MAX_LINES = 1_000_000
+"""In a table, or another file that is read line by line."""
+MAX_PARTS = 1_000
+"""Files in the archive of a workbook."""
 MAX_FAULTS = 200
+MAX_NOTICES = 10
+"""Of one kind."""
 
 MAX_NODES = 100_000
 MAX_ENTRIES = 500_000

@@ -37,7 +37,9 @@ def parse_name(value: object) -> str:
     if not name:
         raise InputError(f"{shown(value)} is empty.")
     if printable(name) != name:
-        raise InputError(f"{shown(value)} holds a control character or half a surrogate pair.")
+        raise InputError(
+            f"{shown(value)} holds a control character, or one that is not valid Unicode."
+        )
     return name
 
 

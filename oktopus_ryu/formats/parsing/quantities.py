@@ -4,6 +4,7 @@ Each error message begins with the bad value, so that the caller can put the fie
 """
 
 import re
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from numbers import Integral, Real
 
@@ -12,6 +13,7 @@ from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
 
 LONGEST_QUANTITY = 64
+_LOWEST_LIKELY_RATE = 1000
 
 _QUANTITY = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<digits>[.,]?[0-9](?:[0-9.,_'\u2019\s]*[0-9])?\.?)"
@@ -58,6 +60,12 @@ def parse_capacity(value: object) -> float:
     if isinstance(value, str) and value.strip().lower() == "unlimited":
         return float("inf")
     return float(_rate(value))
+
+
+def slow_rate_notices(rates: Iterable[float], subject: Callable[[int], str]) -> list[str]:
+    """A notice if some rates are so low that a unit was likely forgotten. `subject` counts them."""
+    slow = sum(rate < _LOWEST_LIKELY_RATE for rate in rates)
+    return [f"{subject(slow)} is under 1 kbit/s. Without a unit, it is in bit/s."] if slow else []
 
 
 def parse_delay(value: object) -> float:
@@ -130,7 +138,7 @@ def _rate(value: object) -> Decimal:
     above_zero(value, float(number))
     if not unit and isinstance(value, str) and AMBIGUOUS_NUMBER.match(value.strip()):
         raise InputError(f"{explain_ambiguity(value.strip())} Without a unit, a rate is in bit/s.")
-    if not unit and number < 1000 and number != int(number):
+    if not unit and number < _LOWEST_LIKELY_RATE and number != int(number):
         raise InputError(
             f"{shown(value)} is ambiguous: without a unit it is in bit/s, yet it is not whole. "
             f"Add the unit, such as {float(number):g}Mbps."

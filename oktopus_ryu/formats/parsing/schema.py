@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 
 from oktopus_ryu.formats.parsing.documents import is_null
+from oktopus_ryu.formats.parsing.headings import split_unit, with_unit
 from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath, Location
 from oktopus_ryu.formats.parsing.limits import MAX_KEYS
 from oktopus_ryu.formats.parsing.names import parse_each, parse_name
@@ -14,6 +15,8 @@ from oktopus_ryu.formats.parsing.quantities import parse_number
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
+
+_WITH_UNITS = ("capacity", "delay", "bandwidth", "max_delay", "idle_timeout", "hold")
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class InputModel(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _normalise_keys(cls, data: object, info: ValidationInfo) -> object:
-        """In a file, a key may be in any letter case, and null stands for the default."""
+        """In a file, a key may have any letter case and a unit, and null means the default."""
         if not isinstance(data, dict):
             return data
         if len(data) > MAX_KEYS:
@@ -53,7 +56,12 @@ class InputModel(BaseModel):
         for key, value in data.items():
             if key not in fields:
                 folded = key.strip().lower()
+                bare, unit = split_unit(key.strip())
+                if unit and bare.strip().lower() in _WITH_UNITS:
+                    folded = bare.strip().lower()
                 usable = folded in fields and folded not in data and folded not in normalised
+                if usable and folded in _WITH_UNITS and not is_null(value):
+                    value = with_unit(value, unit)
                 key = folded if usable else _valid_unicode(key)
             if key not in fields or not is_null(value) or (value and fields[key].is_required()):
                 normalised[key] = value

@@ -26,6 +26,7 @@ class SteinerProblem:
     def add_line(self, words: list[str]) -> None:
         match [words[0].lower(), *words[1:]]:
             case [key, count] if key in _COUNTS and key not in self.declared:
+                self.declared[key] = _COUNTS[key]  # Stands in for a count that is at fault.
                 self.declared[key] = parse_whole(count, 0 if key == "edges" else 1, _COUNTS[key])
             case ["e", a, b, weight] if len(self.edges) < MAX_ENTRIES:
                 self.edges.append(Link(self._node(a), self._node(b), cost=parse_number(weight)))
@@ -34,12 +35,12 @@ class SteinerProblem:
             case _:
                 raise InputError(
                     f"{shown(' '.join(words))} is not an edge (E 1 2 10), a terminal (T 1) "
-                    "or a first count of nodes, edges or terminals."
+                    "or a count (Nodes 5) that has not been given yet."
                 )
 
     def _node(self, word: str) -> str:
         try:
-            return str(parse_whole(word, 1, self.declared.get("nodes", 0)))
+            return str(parse_whole(word, 1, self.declared.get("nodes", MAX_NODES)))
         except InputError as error:
             raise InputError(f'node {error} Nodes run from 1 to the count in "Nodes N".') from None
 
@@ -56,14 +57,19 @@ def read_steiner(file: InputFile) -> SteinerProblem:
         if words[0].upper() in ("SECTION", "END"):
             section = " ".join(words[1:]).lower()
         elif section in ("graph", "terminals"):
+            if file.ends_within(line) and not (words[0].lower() in _COUNTS and words[1:]):
+                break
             with file.collect_faults(line):
                 problem.add_line(words)
     if section:
-        file.add_fault(line, f"section {shown(section)} has no END. {TRUNCATED_HINT}")
+        file.abort(line, f"section {shown(section)} has no END. {TRUNCATED_HINT}")
+    file.raise_faults()
     for key in _COUNTS:
         if key not in problem.declared:
-            file.add_fault((), f'there is no line "{key.title()} N". {TRUNCATED_HINT}')
-    file.raise_faults()
+            file.abort((), f'there is no line "{key.title()} N". {TRUNCATED_HINT}')
+    named = [*problem.terminals, *(end for edge in problem.edges for end in edge.key[:2])]
+    if (highest := max(map(int, named), default=0)) > problem.declared["nodes"]:
+        file.abort((), f'node {highest} is above the count in "Nodes N".')
     for key, found in (("edges", len(problem.edges)), ("terminals", len(problem.terminals))):
         if found != problem.declared[key]:
             announced = counted(problem.declared[key], key[:-1])

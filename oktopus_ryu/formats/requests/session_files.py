@@ -1,5 +1,6 @@
-"""Reads files of requests: CSV, YAML, JSON, or the one request of a .gr file."""
+"""Reads files of requests: YAML, JSON, a table, or the one request of a .gr file."""
 
+import os
 import re
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
@@ -7,7 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 
 from oktopus_ryu.formats.examples import example_network, example_sessions
-from oktopus_ryu.formats.parsing.csv_tables import ColumnSpec, read_table
 from oktopus_ryu.formats.parsing.documents import list_items
 from oktopus_ryu.formats.parsing.file_formats import (
     DOCUMENT_FORMATS,
@@ -16,11 +16,16 @@ from oktopus_ryu.formats.parsing.file_formats import (
     read_document,
 )
 from oktopus_ryu.formats.parsing.input_file import InputFile, Location, describe_location
+from oktopus_ryu.formats.parsing.limits import MAX_NOTICES
 from oktopus_ryu.formats.parsing.sections import read_sections
 from oktopus_ryu.formats.parsing.steiner import SteinerProblem, read_steiner
+from oktopus_ryu.formats.parsing.table_headers import ColumnSpec
+from oktopus_ryu.formats.parsing.tables import read_table
+from oktopus_ryu.formats.requests.notices import request_notices
 from oktopus_ryu.formats.requests.request import SessionRequest
-from oktopus_ryu.formats.text import Warn, counted, ignore, shown, some
-from oktopus_ryu.model.addresses import Channel, canonical, ip_version, is_group, is_host_address
+from oktopus_ryu.formats.text import Warn, ignore, shown, some
+from oktopus_ryu.formats.workload_folders import only_workload
+from oktopus_ryu.model.addresses import Channel, canonical, is_group, is_host_address
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.session import Session
@@ -55,43 +60,44 @@ _COLUMNS = ColumnSpec(
     exact=("source_ip", "pull", "police", "protect", "pinned"),
     nested=("branches", "on_alert", "rates"),
 )
-_LIKE_A_GROUP = re.compile(r"2(2[4-9]|3\d)\.[\d.]+|ff[0-9a-f]{2}:[\w:]*", re.IGNORECASE)
 _LIKE_A_RATE = re.compile(r"^\{|[@:=(] *\d")
 _RATE_HINT = " A rate needs YAML or JSON: chain: [{service: transcoder, bandwidth: 1Mbps}]."
-_MAX_NOTICES = 10
 _STEINER_ADDRESS = "232.0.0.1"
 
 
 def load_sessions(
     spec: str | Path, network: Network | None, warn: Warn = ignore, learnt_hosts: bool = False
 ) -> list[Session]:
-    """Read a file of requests, or a bundled example's. Raises InputError with every fault.
+    """Read a file of requests, or an example's or a folder's. Raises InputError with every fault.
 
     With no network, any name will do. With `learnt_hosts`, so will any host's address, as the
     requests are for a controller, which can find it.
     """
     example = example_network(str(spec))
-    file = InputFile.read((example and example_sessions(example)) or Path(spec), warn)
+    path = (example and example_sessions(example)) or Path(spec)
+    file = InputFile.read(only_workload(path).sessions if os.path.isdir(path) else path, warn)
     file_format = detect_format(file)
     requests: _Requests
-    if file_format is FileFormat.CSV:
+    if file_format is FileFormat.TABLE:
         requests = _table_requests(file)
     elif file_format is FileFormat.STEINER:
         requests = [((), _steiner_request(read_steiner(file)))]
     elif file_format in DOCUMENT_FORMATS:
         requests = _document_requests(file, read_document(file))
     else:
-        file.abort((), "this is a network. Requests are read from CSV, YAML, JSON or .gr.")
+        file.abort((), "this is a network. Requests are read from YAML, JSON, CSV, .xlsx or .gr.")
     return _sessions(file, requests, network, learnt_hosts)
 
 
 def load_own_sessions(
     spec: str | Path | None, network: Network, warn: Warn = ignore
 ) -> list[Session] | None:
-    """The requests that come with a network: an example's, a .gr file's, or its `sessions` key."""
+    """The requests that come with a network: an example's, a folder's, or those in its file."""
     if spec is None:
         return None
     path = example_network(str(spec)) or Path(spec)
+    if path.is_dir():
+        return load_sessions(path, network, warn)
     if not path.is_file():
         return None
     if beside := example_sessions(path):
@@ -214,7 +220,7 @@ def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: 
             "the network has no services, so every session with a chain will be refused. "
             "Give --services FILE, or --place-services 0.25."
         )
-    for service in absent[:_MAX_NOTICES] if network.instances else ():
+    for service in absent[:MAX_NOTICES] if network.instances else ():
         file.warn(
             f"no node has service {shown(service)}, so sessions that need it will be refused."
             + (_RATE_HINT if _LIKE_A_RATE.search(service) else "")
@@ -225,39 +231,8 @@ def _warn_of_likely_mistakes(file: InputFile, sessions: list[Session], network: 
     if unknown := [other for other in avoided if other not in ids]:
         named = next((s.id for s in sessions if s.source_ip and s.address == unknown[0]), None)
         hint = f" Did you mean {shown(named)}?" if named else ""
-        file.warn(f"avoided, but not among these sessions: {some(unknown)}.{hint}")
-    addresses = {name: ip for ip, name in network.hosts_by_ip.items()}
-    if silent := [s.id for s in sessions if _is_other_sender(s, addresses.get(s.source))]:
-        file.warn(f"the source has another address than source_ip, in {some(silent)}.")
-    for message in unlimited_resources(sessions, network):
-        file.warn(message)
-    if typos := [s.address for s in sessions if _is_mistyped_group(s.address)]:
-        file.warn(f"no multicast groups, so taken as labels: {some(typos)}.")
-    slow = sum(_lowest_rate(session) < 1000 for session in sessions)
-    if slow and detect_format(file) is not FileFormat.STEINER:
-        file.warn(
-            f"the bandwidth of {counted(slow, 'session')} is under 1 kbit/s. "
-            "Without a unit, it is in bit/s."
-        )
-
-
-def unlimited_resources(sessions: Iterable[Session], network: Network) -> Iterator[str]:
-    """A notice for each resource that is asked for but limited nowhere, as if misspelt."""
-    limited = {resource for instance in network.instances for resource in instance.resources}
-    needed = {name for s in sessions for needs in s.resources.values() for name in needs}
-    for resource in sorted(needed - limited)[:_MAX_NOTICES]:
-        yield f"no instance limits resource {shown(resource)}.{suggestion(resource, limited)}"
-
-
-def _lowest_rate(session: Session) -> int:
-    return session.bandwidth if session.is_plain else min(s.rate for s in session.tree.stages)
-
-
-def _is_other_sender(session: Session, host_ip: str | None) -> bool:
-    if not (session.source_ip and host_ip):
-        return False
-    return session.source_ip != host_ip and ip_version(session.source_ip) == ip_version(host_ip)
-
-
-def _is_mistyped_group(address: str) -> bool:
-    return bool(_LIKE_A_GROUP.fullmatch(address)) and not is_group(address)
+        file.warn(f"these sessions are avoided, but are not in the file: {some(unknown)}.{hint}")
+    # The one request of a .gr file is ours, and so is its rate of 1 bit/s.
+    if detect_format(file) is not FileFormat.STEINER:
+        for notice in request_notices(sessions, network):
+            file.warn(notice)

@@ -55,7 +55,7 @@ def test_topohub_names():
         ("geant2012", 'Did you mean "topozoo/Geant2012"?'),
         ("lba.yaml", 'Did you mean "lab.yaml"?'),
         ("topozoo/../sndlib/polska", "there is no such file"),
-        (".", "cannot be read: Is a directory"),
+        (".", "holds no workload"),
     ],
 )
 def test_an_unknown_name(files, monkeypatch, spec, hint):

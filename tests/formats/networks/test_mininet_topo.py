@@ -126,11 +126,11 @@ def test_odd_hosts_and_switches_get_notices(files, custom):
     assert network.node("s1").hosts == (Host("h3", 3), Host("h4", 4))
     assert network.links[network.link_ids["core", "s1", 0]].delay == 0.25
     expected = [
-        'first link to a switch alone: "h1"',
+        'first link to a switch is used for these hosts: "h1"',
         'links between hosts are left out, at "h1", "h2"',
         'without a link to a switch are left out: "h2"',
-        'known by name alone: "h3"',
-        'only between switches, so not on "h1-s2"',
+        'so theirs is ignored: "h3"',
+        'ignored on links to hosts: "h1-s2"',
         'free ones here: "core", "s0", "t1"',
         "in microseconds",
     ]

@@ -141,7 +141,7 @@ sessions: [{address: x, source: 1, destinations: [Berlin], bandwidth: 0}]
         ("nodes: {a: {services: {fw: {settings: {x: 1e999}}}}}", "not a finite number"),
         ('nodes: ["a\\e[2J"]', r'"a\x1b[2J" holds a control character'),
         ("links: {between: [a, b]}", "is not a list"),
-        ("just words", "is not a mapping with the keys name, nodes"),
+        ("just words", "its format is unknown"),
         ("nodes: {}", "the network has no nodes"),
     ],
 )

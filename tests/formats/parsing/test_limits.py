@@ -17,13 +17,14 @@ from oktopus_ryu.formats.parsing.documents import read_yaml
 from oktopus_ryu.formats.parsing.input_file import InputFile
 from oktopus_ryu.formats.parsing.limits import MAX_FAULTS, MAX_FILE_BYTES
 from oktopus_ryu.model.errors import InputError
-from tests.formats.networks import test_attributed_graph, test_native
+from tests.formats.networks import test_attributed_graph, test_native, test_readers
 from tests.formats.requests import test_session_files
 
 BILLION_LAUGHS = "a0: &a0 [x, x]\n" + "".join(
     f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)
 )
 NESTED_ALIASES = "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(40))
+CROWD = "{" + " ".join(map(str, range(1000))) + "}"
 HARMFUL = {
     "laughs.yaml": (BILLION_LAUGHS, "aliases included, the file holds more than the limit"),
     "tower.yaml": (NESTED_ALIASES, "nested deeper than the limit of 32"),
@@ -33,6 +34,12 @@ HARMFUL = {
     "deeper_than_32.json": ("[" * 33 + "]" * 33, "nested deeper than the limit of 32"),
     "deep.gml": ("graph [" * 100_000, "nested deeper than the limit of 32"),
     "deep.graphml": ("<graphml>" * 100_000, "nested deeper than the limit of 32"),
+    "deep.dot": ("graph " + "{" * 100_000, "nested deeper than the limit of 32"),
+    "deep.gexf": ("<gexf>" * 100_000, "nested deeper than the limit of 32"),
+    "deep.xml": ("<network><networkStructure>" * 1000, "nested deeper than the limit of 32"),
+    "entity.gexf": ('<!DOCTYPE g [<!ENTITY a "aa">]><gexf>&a;</gexf>', "XML entities"),
+    "mesh.dot": (f"graph {{ {CROWD} -- {CROWD} }}", "limit of 500,000 links"),
+    "lines.txt": ("x y\n" * 1_000_001, "limit of 1,000,000 lines"),
     "wide.json": ("[" + "{}," * 3_000_000, "more than the limit of 4,000,000 values"),
     "digits.json": ("9" * 100_000, "thousands of digits"),
     "entity.graphml": ('<!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>', "XML entities"),
@@ -108,6 +115,14 @@ SAMPLES = {
     "network n.gml": test_attributed_graph.ZOO_LIKE,
     "network n.graphml": test_attributed_graph.YED,
     "network n.gr": test_attributed_graph.STEINER,
+    "network sndlib.txt": test_readers.SNDLIB,
+    "network sndlib.xml": test_readers.SNDLIB_XML,
+    "network n.graph": test_readers.REPETITA,
+    "network n.dot": test_readers.DOT,
+    "network n.gexf": test_readers.GEXF,
+    "network n.mn": test_readers.MINIEDIT,
+    "network n.clab.yml": test_readers.CONTAINERLAB,
+    "network n.txt": "a b 1G 5\nb c {'delay': 2}\n",
     "network n.csv": "source,target,capacity,delay,one_way\na,b,1G,2.5,no\nb,c,,,\n",
     "sessions s.csv": test_session_files.CLEAN,
     "sessions s.yaml": test_session_files.YAML,

@@ -53,7 +53,7 @@ def test_likely_mistakes_get_a_notice(files, read):
     read("232.1.1.1,camera,tv,1M,10.0.0.7,,,\nff02::1,tv,lobby,1M,,,232.1.1.1,\n")
     assert files.count_notices('another address than source_ip, in "10.0.0.7,232.1.1.1"') == 1
     assert files.count_notices('Did you mean "10.0.0.7,232.1.1.1"?') == 1
-    assert files.count_notices('taken as labels: "ff02::1"') == 1
+    assert files.count_notices('only labels: "ff02::1"') == 1
 
 
 def test_requests_for_a_controller_may_name_any_address(files):

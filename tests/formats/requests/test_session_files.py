@@ -120,7 +120,7 @@ def test_all_faults_of_a_document_come_together(files):
         ("s.csv", CLEAN.encode() + b"\xe9\n", "line 4: byte 0xe9 is not UTF-8"),
         ("s.csv", CLEAN.encode("utf-16")[:-1], "Is the file cut short?"),
         ("s.csv", " \n", "the file is empty"),
-        ("s.xlsx", b"PK\x03\x04\0", "Save the sheet as CSV"),
+        ("s.xlsx", b"PK\x03\x04\0", "archive is damaged"),
         ("s.yaml", YAML[:60], "Is the file cut short?"),
         ("s.yaml", YAML.replace("sessions", "sesions"), 'Did you mean "sessions"?'),
         ("s.yaml", YAML.replace("    source", "\tsource"), "Indent with spaces"),
@@ -145,7 +145,7 @@ def test_likely_mistakes_get_a_notice(files):
         == files.count_notices('Did you mean "fw"?')
         == 1
     )
-    assert files.count_notices('not among these sessions: "y"') == 1
+    assert files.count_notices('not in the file: "y"') == 1
     assert files.count_notices('no instance limits resource "cpus". Did you mean "cpu"?') == 1
     assert (
         files.count_notices("under 1 kbit/s")

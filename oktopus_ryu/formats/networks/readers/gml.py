@@ -18,6 +18,8 @@ from oktopus_ryu.formats.text import shown
 
 _TOKEN = re.compile(r'"[^"]*"?|[\[\]]|#.*|[^\s\[\]"]+')
 _KEY = re.compile(r"[A-Za-z_][\w.-]*")
+_OWN_KEYS = ("id", "source", "target", "directed", "creator", "isgroup")
+"""GML's own, in any letter case. The others keep theirs, which tells Mbps from MBps."""
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 _Pairs = list[tuple[int, str, "str | _Pairs"]]
@@ -27,23 +29,21 @@ _Pairs = list[tuple[int, str, "str | _Pairs"]]
 def read_gml(file: InputFile) -> AttributedGraph:
     file.check_size("[\n")
     top = _block(file, _tokens(file), depth=0, opened=0)
-    graphs = [value for _, key, value in top if key == "graph" and isinstance(value, list)]
+    graphs = [value for _, key, value in top if key.lower() == "graph" and isinstance(value, list)]
     if len(graphs) != 1:
         file.abort((), f'a GML file holds one "graph [ ... ]", but this has {len(graphs)}.')
     graph = AttributedGraph(file, ignore_direction=_attributes(top).get("creator") == "yFiles")
     graph.attributes.update(_attributes(graphs[0]))
     directed = graph.attributes.get("directed") == "1"
     for line, key, value in graphs[0]:
-        if key not in ("node", "edge") or not isinstance(value, list):
+        if key.lower() not in ("node", "edge") or not isinstance(value, list):
             continue
         attributes = _attributes(value)
-        if key == "edge":
+        if key.lower() == "edge":
             ends = attributes.get("source"), attributes.get("target")
             graph.add_edge(AttributedEdge(line, *ends, attributes, directed))
-        elif "id" not in attributes:
-            file.add_fault(line, "the node has no id.")
         elif attributes.get("isgroup") != "1":
-            graph.add_node(AttributedNode(line, attributes["id"], attributes))
+            graph.add_node(AttributedNode(line, attributes.get("id"), attributes))
     return graph
 
 
@@ -52,7 +52,7 @@ def _attributes(block: _Pairs) -> dict[str, str]:
     found: dict[str, list[str]] = {}
     for _, key, value in block:
         if isinstance(value, str) and value != "_networkx_list_start":
-            found.setdefault(key, []).append(value)
+            found.setdefault(key.lower() if key.lower() in _OWN_KEYS else key, []).append(value)
     return {key: "; ".join(values) for key, values in found.items()}
 
 
@@ -80,9 +80,9 @@ def _block(file: InputFile, tokens: Iterator[tuple[int, str]], depth: int, opene
         if value in ("", "]"):
             file.abort(line, f"key {shown(key)} has no value. {TRUNCATED_HINT}")
         if value == "[":
-            pairs.append((line, key.lower(), _block(file, tokens, depth + 1, line)))
+            pairs.append((line, key, _block(file, tokens, depth + 1, line)))
         else:
-            pairs.append((line, key.lower(), _scalar(file, line, value)))
+            pairs.append((line, key, _scalar(file, line, value)))
     if depth:
         file.abort(opened, f'the "[" here is never closed. {TRUNCATED_HINT}')
     return pairs

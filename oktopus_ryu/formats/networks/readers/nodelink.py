@@ -7,11 +7,10 @@ from oktopus_ryu.formats.networks.attributed_graph import (
     AttributedGraph,
     AttributedNode,
 )
-from oktopus_ryu.formats.parsing.documents import list_items
-from oktopus_ryu.formats.parsing.input_file import InputFile, KeyPath
-from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_NODES
+from oktopus_ryu.formats.parsing.documents import list_mappings
+from oktopus_ryu.formats.parsing.input_file import InputFile, describe_location
+from oktopus_ryu.formats.parsing.limits import MAX_NODES
 from oktopus_ryu.formats.parsing.quantities import parse_flag
-from oktopus_ryu.formats.text import shown
 
 
 def is_node_link(document: object) -> TypeGuard[dict[str, Any]]:
@@ -33,12 +32,18 @@ def read_node_link(file: InputFile, document: dict[str, Any]) -> AttributedGraph
     section = "edges" if "edges" in document else "links"
     if section not in document:
         file.add_fault((), 'node-link JSON needs "edges" or "links" beside "nodes".')
-    nodes = _mappings(file, document, "nodes", MAX_NODES)
-    edges = _mappings(file, document, section, MAX_ENTRIES)
+    nodes = list_mappings(file, document["nodes"], ("nodes",), MAX_NODES)
+    file.raise_faults()
+    edges = list_mappings(file, document.get(section), (section,))
     # Only in topohub files, whose edges have "dist", is "pos" geographic. Elsewhere it is a layout.
-    geographic = all("dist" in edge for _, edge in edges) and all(
-        _has_coordinates(n) for _, n in nodes
-    )
+    without = [keys for keys, edge in edges if "dist" not in edge]
+    geographic = all(_has_coordinates(node) for _, node in nodes)
+    if geographic and 0 < len(without) < len(edges):
+        file.warn(
+            f'{describe_location(without[0])} has no "dist", so "pos" was read as a layout and '
+            "not as longitude and latitude."
+        )
+    geographic = geographic and not without
     for i, (keys, node) in enumerate(nodes):
         position = (
             dict(zip(("longitude", "latitude"), node["pos"], strict=True)) if geographic else {}
@@ -50,18 +55,6 @@ def read_node_link(file: InputFile, document: dict[str, Any]) -> AttributedGraph
             file.abort(("nodes",), 'with "between" links, nodes are a mapping: {a: {}, b: {}}.')
         graph.add_edge(AttributedEdge(keys, *ends, edge, directed))
     return graph
-
-
-def _mappings(
-    file: InputFile, document: dict[str, Any], section: str, most: int
-) -> list[tuple[KeyPath, dict[str, Any]]]:
-    found = []
-    for keys, item in list_items(file, document.get(section), (section,), most):
-        if isinstance(item, dict):
-            found.append((keys, item))
-        else:
-            file.add_fault(keys, f"{shown(item)} is not a mapping.")
-    return found
 
 
 def _name(value: object) -> object:
