@@ -9,11 +9,13 @@
 #
 #   OKTOPUS_VENV     where the Python packages go (default: .venv in the checkout)
 #   OKTOPUS_PYTHON   the Python that a new venv is made from (default: 3.11 or newer, from PATH)
+#   OKTOPUS_PINS     which versions in pins/ to install: tested (default) or lowest
 set -euo pipefail
 
 script=$(realpath "${BASH_SOURCE[0]}")
 root=$(dirname "$script")
 venv=$(realpath -m "${OKTOPUS_VENV:-$root/.venv}")
+pins=pins/${OKTOPUS_PINS:-tested}.txt
 PATH=$PATH:/usr/sbin:/sbin
 # Emulation tests mostly wait, so two files run at once. Those of one file share their network.
 export PYTEST_ADDOPTS="--numprocesses=2 --dist=loadfile ${PYTEST_ADDOPTS:-}"
@@ -150,7 +152,8 @@ venv_works() {
 need_packages() {
     local extras=$1 stamp=$venv/.oktopus-$1 wanted
     wanted=$(cd "$root" && cat pyproject.toml setup.py pins/*.txt shim/oktopus_ryu_shim.* | cksum)
-    wanted="$wanted $root $venv"
+    wanted="$wanted $root $venv $pins"
+    [[ -f $root/$pins ]] || die "OKTOPUS_PINS must be tested or lowest."
     (
         flock 9
         if [[ -x $venv/bin/python && -x $venv/bin/oktopus && -f $stamp ]]; then
@@ -160,16 +163,15 @@ need_packages() {
         say "installing Oktopus and its Python packages ($extras) into $venv"
         rm -f "$venv"/.oktopus-*
         cd "$root"
-        pip_install pip
-        pip_install --build-constraint pins/build.txt --editable ".[$extras]"
+        pip_install --constraint pins/tested.txt pip
+        pip_install --constraint "$pins" --build-constraint pins/build.txt --editable ".[$extras]"
         echo "$wanted" | tee "$stamp" > "$venv/.oktopus-ryu,etcd"
     ) 9< "$script"
 }
 
 pip_install() {
     PYTHONWARNINGS=ignore "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --constraint pins/tested.txt "$@" >&2 ||
-        die "pip failed, as it says above. Run this again to carry on."
+        "$@" >&2 || die "pip failed, as it says above. Run this again to carry on."
 }
 
 compile_solver() {
@@ -203,10 +205,13 @@ run_pytest() {
 run_checks() {
     local failed=()
     cd "$root"
-    "$venv/bin/ruff" check || failed+=("ruff check")
-    "$venv/bin/ruff" format --check || failed+=("ruff format")
-    "$venv/bin/mypy" || failed+=(mypy)
-    "$venv/bin/lint-imports" --no-logo || failed+=(lint-imports)
+    # The type hints of old packages say nothing about whether Oktopus runs on them.
+    if [[ $pins == pins/tested.txt ]]; then
+        "$venv/bin/ruff" check || failed+=("ruff check")
+        "$venv/bin/ruff" format --check || failed+=("ruff format")
+        "$venv/bin/mypy" || failed+=(mypy)
+        "$venv/bin/lint-imports" --no-logo || failed+=(lint-imports)
+    fi
     run_pytest "$@" || failed+=(pytest)
     ((${#failed[@]} == 0)) || die "failed:$(printf ' [%s]' "${failed[@]}")"
 }

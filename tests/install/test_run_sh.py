@@ -94,6 +94,16 @@ def test_changed_pins_install_again_into_the_same_venv(machine):
     assert machine.calls("--editable") and not machine.calls("-m venv")
 
 
+def test_the_lowest_versions_can_be_installed_in_place_of_the_tested_ones(machine):
+    machine.run("plan")
+    machine.run("plan", OKTOPUS_PINS="lowest")
+    (call,) = machine.calls("--editable")
+    assert "--constraint pins/lowest.txt" in call and "tested" not in call
+
+    unknown = machine.run("plan", OKTOPUS_PINS="newest")
+    assert unknown.returncode == 1 and "tested or lowest" in unknown.stderr
+
+
 def test_a_moved_checkout_gets_a_new_venv(machine):
     machine.run("plan")
     machine.checkout = machine.checkout.rename(machine.home / "moved")
