@@ -101,8 +101,9 @@ AdmissionOpt = Annotated[
     str,
     typer.Option(
         "--admission",
-        metavar="greedy|priced",
-        help="greedy refuses only what does not fit; priced also refuses what would crowd out "
+        metavar="rearrange|greedy|priced",
+        help="rearrange takes the cheapest route, and moves other sessions when it needs room. "
+        "greedy moves none, and steers round busy links. priced also refuses what would crowd out "
         "more than it is worth.",
     ),
 ]

@@ -30,7 +30,7 @@ from oktopus_ryu.cli.options import (
 )
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
+from oktopus_ryu.solver.registry import DEFAULT_ADMISSION, DEFAULT_ALGORITHM
 
 if TYPE_CHECKING:
     from oktopus_ryu.solver.problem import Objective
@@ -49,7 +49,7 @@ def plan(
     objective: Annotated[
         str, typer.Option(metavar="NAME", help="minRoutingCost, minMaxLinkLoad or minDelay.")
     ] = "minRoutingCost",
-    admission: AdmissionOpt = "greedy",
+    admission: AdmissionOpt = DEFAULT_ADMISSION,
     forecast: ForecastOpt = None,
     batch: Annotated[
         bool, typer.Option("--batch", help="Decide on all requests at once, not in their order.")

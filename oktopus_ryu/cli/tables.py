@@ -27,7 +27,7 @@ from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 _ASCII_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
 _GAP_LEGEND = (
     "Gap: the route costs at most this much more than the cheapest. "
-    "It may be avoiding busy links; --set load_aware=false turns that off."
+    "It may be avoiding busy links, which --admission rearrange does only to make room."
 )
 _MAX_ROWS = 20
 _MAX_ROUTE_LINES = 60

@@ -19,7 +19,7 @@ from oktopus_ryu.formats.parsing.quantities import parse_seconds
 from oktopus_ryu.model.addresses import canonical, ip_version, is_host_address, parse_ip
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.policy import parse_group_range
-from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
+from oktopus_ryu.solver.registry import DEFAULT_ADMISSION, DEFAULT_ALGORITHM
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ class Settings:
     )
     algorithm: str = DEFAULT_ALGORITHM
     algorithm_settings: Mapping[str, Any] = field(default_factory=dict)
-    admission: str = "greedy"
+    admission: str = DEFAULT_ADMISSION
     forecast: int | None = None
     openflow: str | None = _setting(
         None, Flag("HOST:PORT", "Where switches connect.", default="127.0.0.1:6653")

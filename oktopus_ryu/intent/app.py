@@ -21,7 +21,7 @@ from oktopus_ryu.intent.solution import Solution
 from oktopus_ryu.intent.validation import as_list
 from oktopus_ryu.model.endpoints import resolve_name
 from oktopus_ryu.model.errors import InputError, suggestion
-from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, find_algorithm
+from oktopus_ryu.solver.registry import DEFAULT_ADMISSION, DEFAULT_ALGORITHM, find_algorithm
 
 _SEARCHABLE = ("addr", "src", "dsts", "bw", "t_class")
 
@@ -144,7 +144,7 @@ class App(EditableNetwork):
         self,
         algorithm: str | None = None,
         *,
-        admission: str = "greedy",
+        admission: str = DEFAULT_ADMISSION,
         forecast: int | None = None,
         batch: bool = False,
         **settings: Any,

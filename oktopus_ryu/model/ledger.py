@@ -38,6 +38,11 @@ class Terms:
     barred_nodes: frozenset[int] = frozenset()
     """Those on which it must add no entry, as on a node that is down."""
 
+    @property
+    def by_functions(self) -> bool:
+        """Whether a script's functions gave them, for the load that there was at the time."""
+        return self.link_cost is not None or self.link_usage is not None
+
     def resources(self, session: Session, instance_id: int, service: str) -> Mapping[str, float]:
         return self.instance_usage.get(instance_id, session.resources.get(service, {}))
 

@@ -27,6 +27,8 @@ class Admitted:
     lower_bound: Bound | None = None
     gap: float | None = None
     """The share by which the graph may exceed the objective's optimum, if that is proven."""
+    moved: tuple["Admitted", ...] = ()
+    """The new graphs of the sessions that were moved to make room for it, in their order."""
 
 
 @dataclass(frozen=True)

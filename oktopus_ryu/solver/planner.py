@@ -7,20 +7,29 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.graph import DistributionGraph, routing_cost
-from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
+from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Reservation, Terms
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.admission.diagnosis import diagnose
+from oktopus_ryu.solver.admission.moves import Move, MoveRules
 from oktopus_ryu.solver.admission.priced import PricedAdmission
+from oktopus_ryu.solver.admission.rearrange import Rearranger
 from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.protection import with_detours
-from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM, algorithm_names, find_algorithm
+from oktopus_ryu.solver.registry import (
+    DEFAULT_ADMISSION,
+    DEFAULT_ALGORITHM,
+    algorithm_names,
+    find_algorithm,
+)
 from oktopus_ryu.solver.verifier import InvalidGraph, verify, warm_up_verifier
 
-ADMISSIONS = ("greedy", "priced")
+ADMISSIONS = ("rearrange", "greedy", "priced")
 
 
 class Planner:
@@ -35,7 +44,7 @@ class Planner:
         algorithm: str = DEFAULT_ALGORITHM,
         settings: Mapping[str, Any] | None = None,
         objective: Objective = Objective.ROUTING_COST,
-        admission: str = "greedy",
+        admission: str = DEFAULT_ADMISSION,
         forecast: int | None = None,
     ) -> None:
         _check_admission(admission, forecast)
@@ -44,6 +53,12 @@ class Planner:
         self.objective = objective
         self.algorithm = _create(algorithm, ledger, settings or {}, objective)
         self._priced = None if forecast is None else PricedAdmission(ledger, forecast)
+        self.rearranges = admission == "rearrange"
+        self._cheapest_first = (
+            self.rearranges
+            and objective is not Objective.MAX_LINK_LOAD
+            and "load_aware" not in (settings or {})
+        )
 
     def warm_up(self) -> None:
         """Compile or load everything that a request, a join or a refusal can need."""
@@ -51,13 +66,18 @@ class Planner:
             algorithm.warm_up()
         warm_up_verifier()
 
-    def admit(self, session: Session, terms: Terms = NO_TERMS) -> Outcome:
-        """Decide on a new request, and reserve its graph if it is admitted."""
+    def admit(self, session: Session, terms: Terms = NO_TERMS, move_others: bool = True) -> Outcome:
+        """Decide on a new request, and reserve its graph if it is admitted.
+
+        Under rearranging admission, the sessions that are `moved` for it get new reservations.
+        """
         self._check_new([session])
         on_nodes = session.on_nodes(self.ledger.network)
         if self._priced and session.all_destinations and self._supports(session):
             problem = self._problem(on_nodes, terms)
             outcome = self._protected(self._priced.decide(problem, self._solve), problem)
+        elif move_others and self._may_rearrange(session, terms):
+            outcome = self._rearranged(self._problem(on_nodes, terms))
         else:
             outcome = self.route(on_nodes, terms)
         if isinstance(outcome, Admitted):
@@ -86,7 +106,9 @@ class Planner:
         if not graph.arcs:
             return self.route(session, terms)
         problem = replace(self._problem(session, terms), installed=graph)
-        outcome = self._to_outcome(problem, self._extender.solve(problem), DEFAULT_ALGORITHM)
+        outcome = self._to_outcome(
+            problem, self._extender.solve(self._weighed(problem)), DEFAULT_ALGORITHM
+        )
         return self._protected(outcome, problem)
 
     def protect(self, route: Admitted, terms: Terms = NO_TERMS) -> Outcome:
@@ -95,6 +117,20 @@ class Planner:
             return replace(route, graph=replace(route.graph, detours=()))
         problem = replace(self._problem(route.session, terms), installed=route.graph)
         return self._protected(route, problem)
+
+    def find_moves(
+        self, session: Session, terms: Terms, rules: MoveRules, held: Reservation | None = None
+    ) -> list[Move]:
+        """Moves after which `route` finds a graph for a session. The ledger is left unchanged.
+
+        `held` is the session's present reservation, which has been taken out of the ledger.
+        """
+        if not self._may_rearrange(session, terms):
+            return []
+        found = self._rearranger.make_room(self._problem(session, terms), rules, held)
+        moves = found.moves if found else []
+        self._rearranger.undo(moves)
+        return moves
 
     def plan(
         self,
@@ -123,14 +159,19 @@ class Planner:
         else:
             joint = Batch(())
             decisions = (self.admit(session, terms(session)) for session in sessions)
-        outcomes = []
+        outcomes: dict[str, Outcome] = {}
         for outcome in decisions:
-            outcomes.append(outcome)
+            outcomes[outcome.session.id] = outcome
+            for moved in outcome.moved if isinstance(outcome, Admitted) else ():
+                if earlier := outcomes.get(moved.session.id):
+                    outcomes[moved.session.id] = _as_requested(moved, earlier.session)
             progress()
         seconds = time.perf_counter() - start
         load = self.ledger.max_link_load
         bound, protection_cost = joint.upper_bound, self.ledger.protection_cost
-        return Plan(self.name, tuple(outcomes), load, seconds, bound, joint.gap, protection_cost)
+        return Plan(
+            self.name, tuple(outcomes.values()), load, seconds, bound, joint.gap, protection_cost
+        )
 
     @cached_property
     def _extender(self) -> Algorithm:
@@ -138,6 +179,10 @@ class Planner:
         if self.name == DEFAULT_ALGORITHM:
             return self.algorithm
         return find_algorithm(DEFAULT_ALGORITHM)(self.ledger.network)
+
+    @cached_property
+    def _rearranger(self) -> Rearranger:
+        return Rearranger(self.ledger, self._try)
 
     def _check_new(self, sessions: Sequence[Session]) -> None:
         seen = set()
@@ -160,7 +205,32 @@ class Planner:
         return Problem.of(self.ledger, session, terms, self.objective)
 
     def _solve(self, problem: Problem) -> Outcome:
-        return self._to_outcome(problem, self.algorithm.solve(problem), self.name)
+        return self._to_outcome(problem, self.algorithm.solve(self._weighed(problem)), self.name)
+
+    def _weighed(self, problem: Problem) -> Problem:
+        """Where sessions can be moved later, none need steer round full parts now."""
+        if not self._cheapest_first or problem.surcharge is not None or problem.terms.by_functions:
+            return problem
+        parts = len(problem.link_room) + len(problem.instance_room) + len(problem.table_room)
+        classes = len(problem.rates.rate) if problem.rates else 1
+        return replace(problem, surcharge=np.zeros(parts * classes))
+
+    def _try(self, problem: Problem) -> Admitted | None:
+        """Like `_solve` with detours, but spends no time on explaining a failure."""
+        if (route := self.algorithm.solve(self._weighed(problem))) is None:
+            return None
+        outcome = self._protected(self._to_outcome(problem, route, self.name), problem)
+        return outcome if isinstance(outcome, Admitted) else None
+
+    def _may_rearrange(self, session: Session, terms: Terms) -> bool:
+        routable = bool(session.all_destinations) and self._supports(session)
+        return self.rearranges and routable and not terms.by_functions
+
+    def _rearranged(self, problem: Problem) -> Outcome:
+        route = self.algorithm.solve(self._weighed(problem))
+        if route is None and (found := self._rearranger.make_room(problem)):
+            return replace(found.route, moved=tuple(move.after for move in found.moves))
+        return self._protected(self._to_outcome(problem, route, self.name), problem)
 
     def _to_outcome(self, problem: Problem, route: Route | None, algorithm: str) -> Outcome:
         """Verify an algorithm's answer, or explain why it had none."""
@@ -225,10 +295,12 @@ def _as_requested(outcome: Outcome, session: Session) -> Outcome:
 def _check_admission(admission: str, forecast: int | None) -> None:
     if admission not in ADMISSIONS:
         hint = suggestion(admission, ADMISSIONS)
-        raise InputError(f'admission is "greedy" or "priced", not "{admission}".{hint}')
+        raise InputError(
+            f'admission is "rearrange", "greedy" or "priced", not "{admission}".{hint}'
+        )
     if admission == "priced" and (forecast is None or forecast < 1):
         raise InputError("priced admission needs a forecast (--forecast N) of how many will ask.")
-    if admission == "greedy" and forecast is not None:
+    if admission != "priced" and forecast is not None:
         raise InputError('a forecast is only for priced admission. Set admission to "priced".')
 
 

@@ -8,6 +8,7 @@ from oktopus_ryu.model.errors import InputError, suggestion
 if TYPE_CHECKING:
     from oktopus_ryu.solver.algorithm import Algorithm
 
+DEFAULT_ADMISSION = "rearrange"
 DEFAULT_ALGORITHM = "oktopus-plus"
 
 _BUILT_IN = {

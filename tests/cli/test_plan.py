@@ -121,10 +121,10 @@ def test_a_terminal_gets_a_progress_bar_and_an_ascii_pipe_gets_the_plan():
 def test_a_detour_shows_in_the_gap_and_is_explained(oktopus):
     Path("n.yaml").write_text("links: [{between: [a, b], capacity: 10M}, [a, c], [c, b]]")
     Path("s.csv").write_text("address,source,destinations,bandwidth\nx,a,b,4M\ny,a,b,4M\n")
-    _, out, _ = oktopus("plan n.yaml --sessions s.csv")
+    _, out, _ = oktopus("plan n.yaml --sessions s.csv --admission greedy")
     assert "100.0%" in out
-    assert "load_aware=false" in out
-    assert "Gap:" not in oktopus("plan n.yaml --sessions s.csv --set load_aware=false")[1]
+    assert "--admission rearrange" in out
+    assert "Gap:" not in oktopus("plan n.yaml --sessions s.csv")[1]
 
 
 def test_the_forecast_defaults_to_the_number_of_requests(oktopus):

@@ -23,7 +23,7 @@ def test_refusals_reserve_nothing_and_releases_restore_the_ledger_exactly(seed):
     net = random_network(rng, tight=True)
     net = with_instances(net, " ".join(net.node_ids), resources={"cpu": 0.7})
     ledger, history = Ledger(net), []
-    planner = Planner(ledger)
+    planner = Planner(ledger, admission="greedy")
     for i in range(15):
         needs = {f"s{k}": {"cpu": rng.choice([0.1, 0.2, 1 / 3])} for k in range(3)}
         request = random_session(rng, net, str(i), resources=needs)

@@ -1,0 +1,211 @@
+"""Which sessions use each link, instance and table, and which of them might do with less of it.
+
+Parts are numbered as in the layered graph: links, then instances, then tables.
+
+A full link usually belongs to a *cut*: it leads into a set of nodes, and all other links into that
+set are full too. A session can then give up some of the link only if it enters the set more often
+than its receivers and its chain require. That rules most sessions out without a solver.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count, takewhile
+
+import numpy as np
+
+from oktopus_ryu.model.graph import DistributionGraph, arc_rates
+from oktopus_ryu.model.ledger import Ledger, Reservation
+from oktopus_ryu.model.network import Floats, Network
+from oktopus_ryu.model.session import Session
+from oktopus_ryu.solver.algorithms.plus.arrays import Mask
+from oktopus_ryu.solver.algorithms.plus.distances import shortest_paths
+from oktopus_ryu.solver.algorithms.plus.layered_graph import LayeredGraph
+
+_CUTS_CACHED = 256
+
+
+@dataclass(eq=False)
+class Occupant:
+    """An admitted session, for as long as it keeps its graph."""
+
+    reservation: Reservation
+    serial: int
+    uses: Counter[int]
+    """How often it uses each part that has a limit."""
+    least_rate: int
+    highest_rate: int
+    gone: bool = False
+    """It has ended, or has another graph now."""
+    failed_to_leave: dict[int, int] = field(default_factory=dict)
+    """For each part that it could not be moved off, `Occupancy.releases` at the time."""
+
+    @property
+    def session(self) -> Session:
+        return self.reservation.session
+
+
+class Occupancy:
+    """An index of a ledger's sessions, as they were at the last call of `update`."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.releases = 0
+        """How many sessions have ended, or have changed their request."""
+        self._ledger = ledger
+        self._network = network = ledger.network
+        self._first_instance = len(network.links)
+        self._first_table = self._first_instance + len(network.instances)
+        instances = np.ones(len(network.instances), dtype=np.bool_)  # Of named resources too.
+        self._can_fill = np.concatenate(
+            [network.link_capacity < np.inf, instances, network.table_size < np.inf]
+        )
+        self._serials = count()
+        self._occupants: dict[str, Occupant] = {}
+        self._users: defaultdict[int, dict[Occupant, None]] = defaultdict(dict)
+        """The occupants of each part, oldest first."""
+        self._cuts: dict[bytes, _Cut] = {}
+
+    def update(self) -> set[int]:
+        """Catch up with the ledger. Returns the parts that have gained a user."""
+        reservations, occupants = self._ledger.reservations, self._occupants
+
+        def is_new(reservation: Reservation) -> bool:
+            known = occupants.get(reservation.session.id)
+            return known is None or known.reservation is not reservation
+
+        gained: set[int] = set()
+        # The ledger lists its sessions in the order of their last reservation.
+        for new in reversed(list(takewhile(is_new, reversed(reservations.values())))):
+            known = occupants.get(new.session.id)
+            if known and known.reservation.graph is new.graph and known.session == new.session:
+                known.reservation = new
+                continue
+            occupant = self._add(new)
+            if known:
+                self._remove(known)
+            if known and known.session == new.session:
+                occupant.failed_to_leave = known.failed_to_leave
+                gained.update(p for p, n in occupant.uses.items() if n > known.uses.get(p, 0))
+            else:
+                self.releases += known is not None
+                gained.update(occupant.uses)
+        if len(occupants) > len(reservations):
+            for session_id in occupants.keys() - reservations.keys():
+                self._remove(occupants.pop(session_id))
+                self.releases += 1
+        return gained
+
+    def might_leave(self, part: int) -> list[Occupant]:
+        """The users of a part, oldest first, but for those that are proved to need all they use."""
+        users = self._users[part]
+        if part >= self._first_table:
+            node = self._network.nodes[part - self._first_table].name
+            return [each for each in users if each.uses[part] > _entries_needed(each.session, node)]
+        if part >= self._first_instance:
+            widest = self._widest_other_instance(part - self._first_instance)
+            return [each for each in users if each.least_rate <= widest]
+        widest, cuts = self._widest_way_round(part)
+        slack = set.intersection(*(cut.slack(self._users) for cut in cuts)) if cuts else set()
+        return [each for each in users if each.least_rate <= widest or each in slack]
+
+    def _add(self, reservation: Reservation) -> Occupant:
+        instances, tables = reservation.instances, reservation.nodes
+        parts = np.concatenate(
+            [reservation.links, self._first_instance + instances, self._first_table + tables]
+        )
+        uses = Counter(parts[self._can_fill[parts]].tolist())
+        rates = [stage.rate for stage in reservation.session.tree.stages]
+        occupant = Occupant(reservation, next(self._serials), uses, min(rates), max(rates))
+        self._occupants[reservation.session.id] = occupant
+        for part in uses:
+            self._users[part][occupant] = None
+        return occupant
+
+    def _remove(self, occupant: Occupant) -> None:
+        occupant.gone = True
+        for part in occupant.uses:
+            del self._users[part][occupant]
+
+    def _widest_other_instance(self, i: int) -> float:
+        network, ledger = self._network, self._ledger
+        others = network.instances_of[network.instances[i].service]
+        others = others[(others != i) & ledger.availability.instance_up[others]]
+        return float((network.instance_capacity - ledger.instance_used)[others].max(initial=0.0))
+
+    def _widest_way_round(self, link: int) -> tuple[float, list["_Cut"]]:
+        """The most bit/s that fit round a link, and the two cuts that stop more: by each end."""
+        network, ledger, layer = self._network, self._ledger, self._layer
+        free = np.where(ledger.availability.link_up, network.link_capacity - ledger.link_used, 0.0)
+        free[link] = 0.0
+        narrowness = -free[layer.part]
+        tail, head = int(network.link_source[link]), int(network.link_target[link])
+        to_head, _ = shortest_paths(layer.backward, narrowness, head, bottleneck=True)
+        from_tail, _ = shortest_paths(layer.forward, narrowness, tail, bottleneck=True)
+        narrowest = to_head[tail]
+        if narrowest == -np.inf:
+            return np.inf, []
+        return -narrowest, [self._cut(to_head < narrowest), self._cut(from_tail >= narrowest)]
+
+    def _cut(self, inside: Mask) -> "_Cut":
+        key, cuts = inside.tobytes(), self._cuts
+        cuts[key] = cuts.pop(key) if key in cuts else _Cut(self._network, inside)
+        if len(cuts) > _CUTS_CACHED:
+            del cuts[next(iter(cuts))]
+        return cuts[key]
+
+    @cached_property
+    def _layer(self) -> LayeredGraph:
+        return LayeredGraph(self._network, ())
+
+
+class _Cut:
+    """The links that lead into a set of nodes."""
+
+    def __init__(self, network: Network, inside: Mask) -> None:
+        entering = inside[network.link_target] & ~inside[network.link_source]
+        self._links: list[int] = np.flatnonzero(entering).tolist()
+        self._inside = {network.nodes[i].name for i in np.flatnonzero(inside).tolist()}
+        self._hosted = {(each.service, each.node in self._inside) for each in network.instances}
+        """Each service, with whether a node inside or outside hosts it."""
+        self._slack: set[Occupant] = set()
+        self._seen = -1
+
+    def slack(self, users: defaultdict[int, dict[Occupant, None]]) -> set[Occupant]:
+        """The sessions that enter the set more often than they must."""
+        new: set[Occupant] = set()
+        for link in self._links:
+            new.update(takewhile(lambda each: each.serial > self._seen, reversed(users[link])))
+        self._seen = max((each.serial for each in new), default=self._seen)
+        self._slack = {each for each in self._slack if not each.gone}
+        self._slack.update(each for each in new if self._has_slack(each))
+        return self._slack
+
+    def _has_slack(self, occupant: Occupant) -> bool:
+        session = occupant.session
+        if not session.is_plain:  # It might cross at a lower rate.
+            return True
+        needed, inside = 0, session.source in self._inside
+        for service in session.chain:
+            if (service, inside) not in self._hosted:
+                inside = not inside
+                needed += inside
+        needed += not inside and not self._inside.isdisjoint(session.destinations)
+        return sum(occupant.uses[link] for link in self._links) > needed
+
+
+def load_of(network: Network, session: Session, graph: DistributionGraph) -> Floats:
+    """The bit/s that a graph takes of each link and instance, and its entries in each table."""
+    first_table = len(network.links) + len(network.instances)
+    entries = graph.entries(session)
+    parts = [
+        *(network.link_ids[hop.link] for hop in graph.hops),
+        *(len(network.links) + network.instance_ids[visit.instance] for visit in graph.visits),
+        *(first_table + network.node_ids[node] for node, _ in entries),
+    ]
+    amounts = arc_rates(session, graph.arcs) + [1] * len(entries)
+    return np.bincount(parts, amounts, first_table + len(network.nodes)).astype(np.float64)
+
+
+def _entries_needed(session: Session, node: str) -> int:
+    """A lower bound on the entries that any graph for the session has on a node."""
+    return sum(name == node for name, _ in {(session.source, 0), *session.terminals})
