@@ -77,7 +77,7 @@ def _service_usage(
     changed = {n for n, used in scratch.used_cap.items() if used != service.get_used_resource(n)}
     if BANDWIDTH in changed or scratch.resources_cap != service.resources_cap:
         raise InputError(
-            f'the usage function of {service} may only add to used resources, "{BANDWIDTH}" apart.'
+            f'the usage function of {service} may add only to resources other than "{BANDWIDTH}".'
         )
     usage = dict(needs)
     for name in changed | functions.keys():

@@ -71,10 +71,10 @@ def _unsupported_features(snapshot: Snapshot) -> list[str]:
         faults.append(f"it minimises routing cost, and cannot take {routing.objective.value}.")
     ledger = open_ledger(snapshot)
     if ledger.link_used.any() or ledger.instance_used.any() or ledger.resources_used:
-        faults.append("it knows nothing of a used_cap that the script has set.")
+        faults.append("a used_cap that the script has set cannot be sent to it.")
     availability = availability_of(snapshot)
     if not (availability.link_up.all() and availability.instance_up.all()):
-        faults.append("it knows nothing of a limit of 0 bit/s.")
+        faults.append("a limit of 0 bit/s cannot be sent to it.")
     return faults
 
 
@@ -100,7 +100,11 @@ def _differences(ours: Network, loaded: Network, theirs: Network) -> list[str]:
     ]
     if len(faults) > _MAX_DIFFERENCES:
         faults[_MAX_DIFFERENCES:] = [f"... and {len(faults) - _MAX_DIFFERENCES} more."]
-    return [*faults, "Its network comes from its own file; change that."] if faults else []
+    return (
+        [*faults, "The controller reads its network from a file. Change it there."]
+        if faults
+        else []
+    )
 
 
 def _elements(network: Network) -> dict[str, Mapping[str, Any]]:

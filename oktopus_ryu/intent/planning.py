@@ -35,7 +35,7 @@ def solve(
         routing.link_costs or routing.service_costs
     ) and routing.objective != Objective.ROUTING_COST:
         raise InputError(
-            f"cost functions count for nothing under {routing.objective.value}. "
+            f"cost functions have no effect with {routing.objective.value}. "
             "Choose minRoutingCost, which minimises their sum."
         )
     if "objective" in settings:

@@ -176,7 +176,7 @@ def _link_function(name: str | LinkFunction, *aliases: LinkFunction | None) -> L
     if callable(name):
         return _function(name, *aliases)
     if name != BANDWIDTH:
-        raise InputError(f'a link has the one resource "{BANDWIDTH}", not "{name}".')
+        raise InputError(f'the only resource of a link is "{BANDWIDTH}", not "{name}".')
     return _function(*aliases)
 
 

@@ -66,7 +66,7 @@ FAULTS = {
     "is not an objective": lambda app, s: app.routing.add_objective("minMaxNodeLoad"),
     "has an objective already": two_objectives,
     "a batch cannot honour": functions_in_a_batch,
-    "count for nothing under minMaxLinkLoad": costs_beside_another_objective,
+    "have no effect with minMaxLinkLoad": costs_beside_another_objective,
     "must ask the same": uneven_use_of_a_switch,
     "a share from 0 to 1": lambda app, s: app.routing.add_link_constraint(AB, "load", 80),
     "there is no link a->e": lambda app, s: app.routing.add_link_constraint(("a", "e"), "bps", 9),

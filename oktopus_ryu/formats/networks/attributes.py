@@ -80,7 +80,8 @@ def looks_like_a_limit(key: str) -> bool:
 
 def set_default(defaults: dict[str, str], kind: str, key: str, value: str) -> None:
     """Keep a default only if it could matter, as each is copied to every node or edge."""
-    matters = _meaning(kind, key[:MAX_NAME]) or looks_like_a_limit(key[:MAX_NAME])
+    name = key[:MAX_NAME]
+    matters = _meaning(kind, name) or (kind == "edge" and looks_like_a_limit(name))
     if matters and (key in defaults or len(defaults) < MAX_KEYS):
         defaults[key] = value
 

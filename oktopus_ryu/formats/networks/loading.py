@@ -114,7 +114,7 @@ def complete_network(
         network = add_services(network, file)
     if place_services is not None:
         if network.instances:
-            file.abort((), "there are services here already, so none can be placed.")
+            file.abort((), "the network has services already, so none can be placed at random.")
         network = placement.place_services(network, place_services, Random(seed))
     for notice in service_notices(network):
         file.warn(notice)

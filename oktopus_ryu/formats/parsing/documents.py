@@ -213,7 +213,9 @@ class _YamlReader:
 
     def _alias(self, event: yaml.AliasEvent, depth: int) -> object:
         if event.anchor not in self._anchors:
-            self._file.abort(_line(event), f"alias *{event.anchor} has no whole anchor before it.")
+            self._file.abort(
+                _line(event), f"*{event.anchor} must come after the end of &{event.anchor}."
+            )
         value, count, levels = self._anchors[event.anchor]
         self._count_values(event, count, depth + levels)
         return value

@@ -55,7 +55,7 @@ _YAML = re.compile(
     re.MULTILINE,
 )
 _NAME = r"[^\s\[{-]\S*+(?<![,;:])"
-_BARE_EDGE = re.compile(rf"{_NAME}\s+{_NAME}(?:\s+[-+.]?\d\S*+)*+(?:\s+\{{.*\}})?(?:\s+#.*)?")
+_BARE_EDGE = re.compile(rf"{_NAME}\s+{_NAME}(?:\s+[-+.]?\d\S*+)*+(?:\s+[{{#].*)?")
 _SAMPLE_CHARACTERS = 4096
 _SAMPLE_LINES = 3
 
@@ -81,7 +81,7 @@ def is_named_as_table(file: InputFile) -> bool:
 
 
 def has_bare_edges(file: InputFile) -> bool:
-    """Whether the first lines each hold two names, and then only numbers."""
+    """Whether the first lines each hold two names, and then only numbers or a dictionary."""
     lines = (line.strip() for line in file.text[: 16 * _SAMPLE_CHARACTERS].split("\n"))
     sample = [line for line in lines if line and line[0] not in "#%"][:_SAMPLE_LINES]
     return bool(sample) and all(_BARE_EDGE.fullmatch(line[:1000]) for line in sample)

@@ -33,7 +33,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_BINARY = f"this is not a text file, and {UNKNOWN_FORMAT}"
+_BINARY = f"this is not a text file, as it holds zero bytes, and {UNKNOWN_FORMAT}"
 _ZIP = b"PK\x03\x04"
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office file. Save the sheet as .xlsx or CSV.",

@@ -37,9 +37,7 @@ def parse_name(value: object) -> str:
     if not name:
         raise InputError(f"{shown(value)} is empty.")
     if printable(name) != name:
-        raise InputError(
-            f"{shown(value)} holds a control character, or one that is not valid Unicode."
-        )
+        raise InputError(f"{shown(value)} holds a control character, such as a line break.")
     return name
 
 

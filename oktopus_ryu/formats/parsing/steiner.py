@@ -57,9 +57,10 @@ def read_steiner(file: InputFile) -> SteinerProblem:
         if words[0].upper() in ("SECTION", "END"):
             section = " ".join(words[1:]).lower()
         elif section in ("graph", "terminals"):
-            if file.ends_within(line) and not (words[0].lower() in _COUNTS and words[1:]):
+            is_count = words[0].lower() in _COUNTS and len(words) == 2
+            if file.ends_within(line) and not is_count:
                 break
-            with file.collect_faults(line):
+            with file.collect_faults(line, f"the count of {words[0].lower()}" if is_count else ""):
                 problem.add_line(words)
     if section:
         file.abort(line, f"section {shown(section)} has no END. {TRUNCATED_HINT}")

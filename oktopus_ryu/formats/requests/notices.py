@@ -19,7 +19,7 @@ def request_notices(sessions: Sequence[Session], network: Network) -> Iterator[s
     if senders := [session for session in sessions if session.source_ip]:
         addresses = {name: ip for ip, name in network.hosts_by_ip.items()}
         if silent := [s.id for s in senders if _is_other_sender(s, addresses.get(s.source))]:
-            yield f"the source has another address than source_ip, in {some(silent)}."
+            yield f"source_ip is not the address of the source host, in {some(silent)}."
     if needed := {name for s in sessions for needs in s.resources.values() for name in needs}:
         limited = {resource for instance in network.instances for resource in instance.resources}
         for resource in sorted(needed - limited)[:MAX_NOTICES]:

@@ -262,7 +262,10 @@ def branch_faults(session: Session) -> list[str]:
             name for names in session.destinations_by_branch for name in dict.fromkeys(names)
         )
         twice = [name for name, count in named.items() if count > 1]
-        faults += [f"destination {shown(name)} can get only one branch." for name in twice]
+        faults += [
+            f"destination {shown(name)} is listed twice, but can get only one branch."
+            for name in twice
+        ]
         faults += filter(None, [size_fault(session)])
     return faults
 

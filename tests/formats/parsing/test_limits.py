@@ -28,7 +28,7 @@ CROWD = "{" + " ".join(map(str, range(1000))) + "}"
 HARMFUL = {
     "laughs.yaml": (BILLION_LAUGHS, "aliases included, the file holds more than the limit"),
     "tower.yaml": (NESTED_ALIASES, "nested deeper than the limit of 32"),
-    "cycle.yaml": ("nodes: &a [*a]", "has no whole anchor before it"),
+    "cycle.yaml": ("nodes: &a [*a]", "must come after the end of &a"),
     "deep.yaml": ("[" * 100_000, "nested deeper than the limit of 32"),
     "deep.json": ("[" * 100_000, "nested deeper than the limit of 32"),
     "deeper_than_32.json": ("[" * 33 + "]" * 33, "nested deeper than the limit of 32"),

@@ -51,7 +51,7 @@ def test_a_fault_is_located(files, read, row, fault):
 
 def test_likely_mistakes_get_a_notice(files, read):
     read("232.1.1.1,camera,tv,1M,10.0.0.7,,,\nff02::1,tv,lobby,1M,,,232.1.1.1,\n")
-    assert files.count_notices('another address than source_ip, in "10.0.0.7,232.1.1.1"') == 1
+    assert files.count_notices('not the address of the source host, in "10.0.0.7,232.1.1.1"') == 1
     assert files.count_notices('Did you mean "10.0.0.7,232.1.1.1"?') == 1
     assert files.count_notices('only labels: "ff02::1"') == 1
 

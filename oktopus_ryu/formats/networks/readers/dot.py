@@ -21,6 +21,7 @@ from oktopus_ryu.formats.parsing.limits import (
     MAX_DEPTH,
     MAX_ENTRIES,
     MAX_KEYS,
+    MAX_NAME,
     MAX_NODES,
     MAX_VALUES,
 )
@@ -96,8 +97,12 @@ class _Reader:
             self._file.abort(self._next.line, "more follows the graph. Keep one graph to a file.")
         graph = AttributedGraph(self._file)
         for name, (line, data) in self._nodes.items():
-            label = re.sub(r"\\[nlr]", " ", data.get("label", "").replace("\\N", name))
-            graph.add_node(AttributedNode(line, name, data | {"label": label != name and label}))
+            # In a label, \N stands for the name, and \n, \l and \r end a line.
+            label = re.sub(
+                r"\\[nlr]", " ", data.pop("label", "")[:MAX_NAME].replace("\\N", name, 1)
+            )
+            data |= {} if label == name else {"label": label}
+            graph.add_node(AttributedNode(line, name, data))
         for line, a, b, data in self._edges.values():
             if "invis" not in data.get("style", ""):
                 arrow = data.get("dir", "forward") if self._directed else "none"
@@ -133,9 +138,12 @@ class _Reader:
         while self._accept("--", "->"):
             groups.append(self._end(defaults, depth))
         given = self._attributes()
-        for name in groups[0] if len(groups) == 1 else ():
+        if len(groups) == 1:
+            kept: dict[str, str] = {}
             for key, value in given.items():
-                set_default(self._nodes[name][1], "node", key, value)
+                set_default(kept, "node", key, value)
+            for name in groups[0]:
+                self._nodes[name][1].update(kept)
         data = defaults["edge"] | given
         for tails, heads in pairwise(groups):
             self._edge_count += len(tails) * len(heads)

@@ -14,7 +14,7 @@ from oktopus_ryu.formats.networks.attributed_graph import (
 )
 from oktopus_ryu.formats.networks.attributes import EDGE_ATTRIBUTES
 from oktopus_ryu.formats.parsing.file_formats import has_bare_edges
-from oktopus_ryu.formats.parsing.input_file import InputFile
+from oktopus_ryu.formats.parsing.input_file import TRUNCATED_HINT, InputFile
 from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_KEYS, MAX_LINES
 from oktopus_ryu.formats.parsing.names import parse_name
 from oktopus_ryu.formats.parsing.quantities import parse_flag
@@ -40,6 +40,8 @@ _TIME = re.compile(r"\d(?:[mun\u03bc]?s|m?sec)$", re.IGNORECASE)
 
 def read_edge_list(file: InputFile) -> AttributedGraph:
     header = find_header(file, _COLUMNS)
+    if header and {"destinations", "dsts"} & {*map(str.lower, header.cells)}:
+        file.abort((), "this is a table of requests, not a network. Give it with --sessions.")
     if has_bare_edges(file) and not _is_header(file, header):
         rows = _bare_rows(file)
     else:
@@ -81,9 +83,14 @@ def _bare_rows(file: InputFile) -> list[Row]:
     plain = "delay" if "latenc" in Path(file.name).name.lower() else "cost"
     rows: list[Row] = []
     for line, text in enumerate(file.lines(), 1):
-        text, brace, attributes = re.split(r"\s#", text, maxsplit=1)[0].partition("{")
+        text, brace, attributes = text.partition("{")
+        if comment := re.search(r"\s#", text):
+            text, brace, attributes = text[: comment.start()], "", ""
         words = text.split(maxsplit=MAX_KEYS)
         if not words or words[0][0] in "#%":
+            continue
+        if brace and "}" not in attributes:
+            file.add_fault(line, f'the "{{" here is never closed. {TRUNCATED_HINT}')
             continue
         row = {key: value.strip("'\"") for key, value in _ATTRIBUTE.findall(brace + attributes)}
         row |= dict(zip(("source", "target"), words, strict=False))

@@ -15,13 +15,17 @@ from oktopus_ryu.model.network import Network
 
 
 def is_miniedit(document: object) -> TypeGuard[dict[str, Any]]:
-    if not isinstance(document, dict) or not isinstance(document.get("switches"), list):
+    if not isinstance(document, dict):
         return False
-    first = (isinstance(each, dict) and "opts" in each for each in document["switches"][:1])
-    return "application" in document or any(first)
+    return len(document.keys() & {"application", "controllers", "hosts", "switches"}) > 2 or (
+        isinstance(switches := document.get("switches"), list)
+        and any(isinstance(each, dict) and "opts" in each for each in switches)
+    )
 
 
 def read_miniedit(file: InputFile, document: dict[str, Any], name: str) -> Network:
+    if "switches" not in document:
+        file.abort((), 'a MiniEdit file needs the key "switches".')
     topo = TopoBuilder(file)
     ip_base = mapping_at(file, document, ("application",)).get("ipBase", "10.0.0.0/8")
     last_port: Counter[str] = Counter()

@@ -18,7 +18,7 @@ def is_node_link(document: object) -> TypeGuard[dict[str, Any]]:
     if not isinstance(document, dict) or not isinstance(nodes := document.get("nodes"), list):
         return False
     return "multigraph" in document or any(
-        isinstance(node, dict) and ("id" in node or "name" in node) for node in nodes[:1]
+        isinstance(node, dict) and ("id" in node or "name" in node) for node in nodes
     )
 
 

@@ -44,9 +44,8 @@ def _tables(file: InputFile) -> tuple[_Rows, _Rows]:
             tables.setdefault(section, []).append((line, words))
         elif file.ends_within(line):
             file.abort(line, f"the last line is not whole. {TRUNCATED_HINT}")
-        else:
-            file.add_fault(line, f'{shown(text.strip())} is not of the form "{_HEADERS[section]}".')
-    file.raise_faults()
+        else:  # It may be the line that was to start the next table.
+            file.abort(line, f'{shown(text.strip())} is not of the form "{_HEADERS[section]}".')
     if "EDGES" not in announced:
         file.abort((), f'there is no line "EDGES N". {TRUNCATED_HINT}')
     for section, (line, count) in announced.items():

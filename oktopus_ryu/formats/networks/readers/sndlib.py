@@ -63,7 +63,9 @@ class _Problem:
             data: dict[str, object] = {f"capacity ({unit})": capacity or None}
             data["cost"] = link.routing_cost if has_costs else None
             graph.add_edge(AttributedEdge(link.line, link.source, link.target, data, None))
-        if self.unit.upper() not in _UNITS:
+        if self.unit and self.unit.upper() not in _UNITS:
+            self.file.add_fault((), f"unit {shown(self.unit)} is not one of {', '.join(_UNITS)}.")
+        if not self.unit:
             self.file.warn("no unit of rate is given, so capacities were read as Mbit/s.")
         if bought := sum(bool(link.largest_module and not link.installed) for link in self.links):
             self.file.warn(
@@ -92,8 +94,8 @@ def read_sndlib(file: InputFile) -> AttributedGraph:
             section = words[0].upper()
             seen.add(section)
             if words[1:2] != ["("]:
-                hint = TRUNCATED_HINT if file.ends_within(line) else ""
-                file.abort(line, f"{shown(text)} does not open a section, as NODES ( does. {hint}")
+                hint = f" {TRUNCATED_HINT}" if file.ends_within(line) else ""
+                file.abort(line, f"{shown(text)} does not open a section, as NODES ( does.{hint}")
         elif words != [")"]:
             with file.collect_faults(line):
                 _add_entry(problem, section, line, words)
@@ -102,8 +104,9 @@ def read_sndlib(file: InputFile) -> AttributedGraph:
             depth = max(0, depth + words.count("(") - words.count(")"))
     if depth:
         file.abort(line, f"section {shown(section)} is never closed. {TRUNCATED_HINT}")
-    if "LINKS" not in seen:
-        file.abort((), f"there is no section LINKS. {TRUNCATED_HINT}")
+    for section in _FORMS:
+        if section not in seen:
+            file.abort((), f"there is no section {section}. {TRUNCATED_HINT}")
     return problem.graph()
 
 
