@@ -20,7 +20,7 @@ _COMMON_ERRORS = {
     401: "The bearer token is missing or wrong.",
     403: "The Host or Origin header is not the controller's own.",
     413: "The body is too large.",
-    429: "Too many requests.",
+    429: "Too many requests. See Retry-After.",
     503: "The controller cannot take the request now, or is a standby.",
 }
 _WRITE_ERRORS = {502: "A switch rejected an entry or was lost, and the change was rolled back."}

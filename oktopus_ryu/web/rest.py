@@ -202,7 +202,7 @@ OPERATIONS = (
         "Admit and install a session, or a list of them",
         {
             200: "The identical session was there already. For a list: the result of each.",
-            201: "The session is installed.",
+            201: "The session is installed, and Location has its path.",
             409: "The request does not fit, or a different session has the address. "
             "Of a list, none was added.",
             415: "The body is not sent as JSON.",

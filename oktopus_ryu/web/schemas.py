@@ -118,15 +118,15 @@ class SessionSchema(_Response):
     avoid: AvoidSchema
     admitted: Literal[True]
     routing_cost: float
-    lower_bound: BoundSchema | None
+    lower_bound: BoundSchema | None = Field(description="Null if none is proven for this graph.")
     links: list[HopSchema]
     services: list[VisitSchema]
     detours: list[DetourSchema]
     unprotected: list[LinkEndsSchema] = Field(
-        description="With protect: the links that have no detour to fall back on."
+        description="With protect: the links whose detour is lacking or out of order."
     )
     state: views.SessionState
-    version: int
+    version: int = Field(description="Of the graph that packets follow.")
     members: list[str] = Field(description="The endpoints that have joined by IGMP or MLD.")
     unserved: list[str] = Field(description="The receivers that cannot be reached now.")
     cause: str | None = Field(description="Why the session is degraded.")
@@ -142,7 +142,7 @@ class SessionSchema(_Response):
         default=[], description="From POST and PATCH: values that are probably not what was meant."
     )
     rates: list[int | None] = Field([], description="The rate after each service of the chain.")
-    alerted: bool = Field(description="Whether packets take the chain of on_alert now.")
+    alerted: bool = Field(description="Whether packets, and so the graph, take the chain of on_alert.")
     stages: list[StageSchema] = Field(
         [], description="With rates, branches or on_alert: item k describes class k."
     )

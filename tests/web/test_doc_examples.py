@@ -15,7 +15,7 @@ from tests.web.serving import app_of, serving
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize(("page", "sessions_left"), [("rest.md", 1), ("cli.md", 4)])
+@pytest.mark.parametrize(("page", "sessions_left"), [("rest.md", 3), ("cli.md", 4)])
 def test_the_examples_run(page, sessions_left):
     script = "".join(re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text(), re.DOTALL))
     rig = Rig(load_network("six-services"))
