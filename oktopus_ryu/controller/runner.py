@@ -29,8 +29,8 @@ from oktopus_ryu.formats.text import counted
 _SLICE = 0.005
 """Seconds of work after which output is sent and other threads get their turn."""
 _BULK_DELAY = 0.05
-"""Seconds for which output may gather while only bulk jobs run. A commit to the store and a write
-to each switch cost as much for one session as for fifty."""
+"""Seconds for which output may gather while bulk jobs run. A commit to the store and a write to
+each switch cost as much for one session as for fifty."""
 _STANDBY_POLL = 0.05
 _MAX_UNSENT = 64 * 2**20
 """Bytes that may wait for a switch to read them, before its connection is closed."""
@@ -163,12 +163,12 @@ class Runner:
         self._flush()
 
     def _run_slice(self) -> bool:
-        """Returns whether all of it was bulk work, and there is more to do."""
-        deadline, only_bulk = clock() + _SLICE, True
+        """Returns whether its output can wait: none of it is urgent, and bulk work is to follow."""
+        scheduler, deadline, urgent = self.core.scheduler, clock() + _SLICE, False
         while self.core.step(now := clock()):
-            only_bulk &= self.core.scheduler.last_priority is Priority.BULK
+            urgent |= scheduler.last_priority is Priority.URGENT
             if now >= deadline:
-                return only_bulk
+                return scheduler.has_ready(Priority.BULK) and not urgent
         return False
 
     def _stand_by(self, store: Store) -> None:

@@ -72,6 +72,9 @@ class Scheduler:
     def next_timer(self) -> float | None:
         return self._timers[0][0] if self._timers else None
 
+    def has_ready(self, priority: Priority) -> bool:
+        return bool(self._ready[priority])
+
     def start(
         self,
         job: Job[Any],

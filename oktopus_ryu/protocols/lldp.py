@@ -8,6 +8,7 @@ a link's MTU also has the number of its trial, in a second TLV, and is padded.
 import hmac
 import secrets
 import struct
+from functools import lru_cache
 from typing import NamedTuple
 
 from oktopus_ryu.framework import ether_types, load
@@ -32,6 +33,12 @@ _PROBE_SUBTYPE = 1
 _TRIAL_SUBTYPE = 2
 _ORIGIN_AND_TIME = struct.Struct("!QId")
 _SIGNATURE_SIZE = 16
+_TRIAL_SIZE = 2
+_TRIAL_HEAD = bytes(
+    _lldp.OrganizationallySpecific(
+        oui=_OUI, subtype=_TRIAL_SUBTYPE, info=bytes(_TRIAL_SIZE)
+    ).serialize()
+)[:-_TRIAL_SIZE]
 
 
 class Probe(NamedTuple):
@@ -52,28 +59,13 @@ class ProbeCodec:
     ) -> bytes:
         """With `echo`, the far switch sends the probe straight back. `bridged` passes bridges."""
         signed = _ORIGIN_AND_TIME.pack(probe.dpid, probe.port, now)
-        tlvs = [
-            _lldp.ChassisID(
-                subtype=_lldp.ChassisID.SUB_LOCALLY_ASSIGNED,
-                chassis_id=b"oktopus:%016x" % probe.dpid,
-            ),
-            _lldp.PortID(subtype=_lldp.PortID.SUB_LOCALLY_ASSIGNED, port_id=b"%d" % probe.port),
-            _lldp.TTL(ttl=int(MAX_AGE)),
-            _lldp.OrganizationallySpecific(
-                oui=_OUI, subtype=_PROBE_SUBTYPE, info=signed + self._sign(signed)
-            ),
-        ]
-        if probe.trial:
-            number = probe.trial.to_bytes(2)
-            tlvs.append(
-                _lldp.OrganizationallySpecific(oui=_OUI, subtype=_TRIAL_SUBTYPE, info=number)
-            )
         if bridged:
             destination = BRIDGED_ECHO_ADDRESS if echo else BRIDGED_PROBE_ADDRESS
         else:
             destination = ECHO_ADDRESS if echo else PROBE_ADDRESS
-        message = _lldp.lldp([*tlvs, _lldp.End()])
-        return build_frame(destination, ether_types.ETH_TYPE_LLDP, message, vlan=vlan)
+        head, tail = _around_signature(destination, vlan, probe.dpid, probe.port)
+        trial = _TRIAL_HEAD + probe.trial.to_bytes(_TRIAL_SIZE) if probe.trial else b""
+        return head + signed + self._sign(signed) + trial + tail
 
     def read(self, frame: Frame, now: float) -> Probe:
         """Raises Dropped unless the frame is one of our recent probes."""
@@ -102,10 +94,35 @@ def is_bridged(frame: Frame) -> bool:
     return frame.destination != PROBE_ADDRESS
 
 
+@lru_cache(8192)
+def _around_signature(destination: int, vlan: int, dpid: int, port: int) -> tuple[bytes, bytes]:
+    """What never changes in a port's probes: the frame before the signed part, and after it."""
+    blank = b"?" * (_ORIGIN_AND_TIME.size + _SIGNATURE_SIZE)
+    tlvs = [
+        _lldp.ChassisID(
+            subtype=_lldp.ChassisID.SUB_LOCALLY_ASSIGNED, chassis_id=b"oktopus:%016x" % dpid
+        ),
+        _lldp.PortID(subtype=_lldp.PortID.SUB_LOCALLY_ASSIGNED, port_id=b"%d" % port),
+        _lldp.TTL(ttl=int(MAX_AGE)),
+        _lldp.OrganizationallySpecific(oui=_OUI, subtype=_PROBE_SUBTYPE, info=blank),
+        _lldp.End(),
+    ]
+    frame = build_frame(destination, ether_types.ETH_TYPE_LLDP, _lldp.lldp(tlvs), vlan=vlan)
+    head, _, tail = frame.partition(blank)
+    return head, tail
+
+
 def _our_tlvs(payload: bytes) -> dict[int, bytes]:
-    message, _, _ = _lldp.lldp.parser(payload)  # None if it is malformed.
-    return {
-        tlv.subtype: bytes(tlv.info)
-        for tlv in (message.tlvs if message else ())
-        if isinstance(tlv, _lldp.OrganizationallySpecific) and tlv.oui == _OUI
-    }
+    """Their values by subtype, or none if the frame is cut short."""
+    found, start = dict[int, bytes](), 0
+    while (value_at := start + _lldp.LLDP_TLV_SIZE) <= len(payload):
+        header = int.from_bytes(payload[start:value_at])
+        kind = header >> _lldp.LLDP_TLV_TYPE_SHIFT
+        start = value_at + (header & _lldp.LLDP_TLV_LENGTH_MASK)
+        if kind == _lldp.LLDP_TLV_END:
+            return found
+        if kind == _lldp.LLDP_TLV_ORGANIZATIONALLY_SPECIFIC:
+            value = payload[value_at:start]
+            if value.startswith(_OUI) and (rest := value[len(_OUI) :]):
+                found[rest[0]] = rest[1:]
+    return {}

@@ -142,7 +142,9 @@ class SessionSchema(_Response):
         default=[], description="From POST and PATCH: values that are probably not what was meant."
     )
     rates: list[int | None] = Field([], description="The rate after each service of the chain.")
-    alerted: bool = Field(description="Whether packets, and so the graph, take the chain of on_alert.")
+    alerted: bool = Field(
+        description="Whether packets, and so the graph, take the chain of on_alert."
+    )
     stages: list[StageSchema] = Field(
         [], description="With rates, branches or on_alert: item k describes class k."
     )

@@ -8,6 +8,7 @@ import struct
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import lru_cache
 from types import FrameType
 from typing import Any, NamedTuple
 
@@ -97,7 +98,7 @@ class PacketIn(NamedTuple):
 
 
 def barrier_request(xid: int) -> bytes:
-    return serialize(_parser.OFPBarrierRequest(DATAPATH), xid)
+    return HEADER.pack(ofproto.OFP_VERSION, ofproto.OFPT_BARRIER_REQUEST, HEADER.size, xid)
 
 
 def role_request(xid: int, role: int, generation: int) -> bytes:
@@ -119,16 +120,20 @@ def packet_out(ports: Iterable[int], frame: bytes, in_port: int = ofproto.OFPP_C
 
     There is none for a frame that leaves no room for a port, which no link could carry either.
     """
+    return b"".join([head + frame for head in _packet_out_heads(tuple(ports), len(frame), in_port)])
+
+
+@lru_cache(4096)
+def _packet_out_heads(ports: tuple[int, ...], size: int, in_port: int) -> list[bytes]:
+    """Each message up to its frame. For a port's probes, that is the same every time."""
     outputs = [_parser.OFPActionOutput(port, max_len=0) for port in ports]
-    room = _MAX_MESSAGE - ofproto.OFP_PACKET_OUT_SIZE - len(frame)
-    most = room // ofproto.OFP_ACTION_OUTPUT_SIZE
-    if most < 1:
-        return b""
-    messages = (
-        _parser.OFPPacketOut(DATAPATH, ofproto.OFP_NO_BUFFER, in_port, outputs[i : i + most], frame)
-        for i in range(0, len(outputs), most)
-    )
-    return b"".join(serialize(message, IGNORED_XID) for message in messages)
+    most = (_MAX_MESSAGE - ofproto.OFP_PACKET_OUT_SIZE - size) // ofproto.OFP_ACTION_OUTPUT_SIZE
+    heads = []
+    for i in range(0, len(outputs), most) if most > 0 else ():
+        actions, frame = outputs[i : i + most], bytes(size)
+        message = _parser.OFPPacketOut(DATAPATH, ofproto.OFP_NO_BUFFER, in_port, actions, frame)
+        heads.append(serialize(message, IGNORED_XID).removesuffix(frame))
+    return heads
 
 
 def multipart_request(

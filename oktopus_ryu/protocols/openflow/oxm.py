@@ -3,6 +3,7 @@
 import struct
 from functools import lru_cache
 from itertools import starmap
+from operator import itemgetter
 
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.rules.entries import Masked, Match
@@ -58,6 +59,7 @@ _FIELDS = {
 _NAMES = {header: name for name, (header, _) in _FIELDS.items()}
 _MASKED_NAMES = {_with_mask(*field): name for name, field in _FIELDS.items()}
 _ORDER = {name: i for i, name in enumerate(_FIELDS)}
+_PlacedField = tuple[int, tuple[str, int | Masked]]
 
 
 def padded(length: int) -> int:
@@ -86,37 +88,45 @@ def decode_match(data: bytes, start: int) -> tuple[Match, int]:
     A field that we never write is named by its header in hex, so it equals none of ours.
     """
     _, length = _MATCH_HEADER.unpack_from(data, start)
-    fields: list[tuple[str, int | Masked]] = []
-    offset = start + _MATCH_HEADER.size
-    while offset + _OXM_HEADER.size <= start + length:
-        name, value, offset = _decode_field(data, offset)
-        if not isinstance(value, Masked) or value.mask:  # An empty mask matches everything.
-            fields.append((name, value))
-    fields.sort(key=lambda field: _ORDER.get(field[0], -1))
-    return tuple(fields), start + padded(length)
+    fields: list[_PlacedField] = []
+    offset, last = start + _MATCH_HEADER.size, start + length - _OXM_HEADER.size
+    while offset <= last:
+        end = offset + _OXM_HEADER.size + _OXM_HEADER.unpack_from(data, offset)[2]
+        fields += _match_field(data[offset:end])
+        offset = end
+    fields.sort(key=itemgetter(0))
+    return tuple([field for _, field in fields]), start + padded(length)
+
+
+@lru_cache(8192)
+def _match_field(data: bytes) -> tuple[_PlacedField, ...]:
+    """The field with its place in our order; or nothing, as an empty mask matches everything."""
+    name, value = _decode_field(data)
+    if isinstance(value, Masked) and not value.mask:
+        return ()
+    return ((_ORDER.get(name, -1), (name, value)),)
 
 
 def decode_exact_field(data: bytes) -> tuple[str, int] | None:
     """The field at the start, if it is one that we write and is given in all its bits."""
     if len(data) < _OXM_HEADER.size:
         return None
-    name, value, _ = _decode_field(data, 0)
+    name, value = _decode_field(data)
     if name not in _FIELDS or isinstance(value, Masked):
         return None
     return name, value
 
 
-def _decode_field(data: bytes, offset: int) -> tuple[str, int | Masked, int]:
-    """Its name, its value and the offset after it. A mask of all bits is the same as none."""
-    oxm_class, _, size = _OXM_HEADER.unpack_from(data, offset)
-    start = offset + _OXM_HEADER.size
-    end = start + size
+def _decode_field(data: bytes) -> tuple[str, int | Masked]:
+    """The name and value of the field at the start. A mask of all bits is the same as none."""
+    oxm_class, _, size = _OXM_HEADER.unpack_from(data)
+    start, end = _OXM_HEADER.size, _OXM_HEADER.size + size
     if oxm_class == ofproto.OFPXMC_EXPERIMENTER:
         start += _EXPERIMENTER_ID.size
-    header = data[offset:start]
+    header = data[:start]
     if name := _MASKED_NAMES.get(header):
         middle = (start + end) // 2
         value, mask = int.from_bytes(data[start:middle]), int.from_bytes(data[middle:end])
         bits = _VLAN_VID_BITS if name == "vlan_vid" else 8 * (end - middle)
-        return name, Masked(value, mask) if ~mask % (1 << bits) else value, end
-    return _NAMES.get(header) or header.hex(), int.from_bytes(data[start:end]), end
+        return name, Masked(value, mask) if ~mask % (1 << bits) else value
+    return _NAMES.get(header) or header.hex(), int.from_bytes(data[start:end])
