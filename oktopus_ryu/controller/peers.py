@@ -147,8 +147,10 @@ class Peer:
         self.waiting = True
         try:
             while deadline is None or time.monotonic() < deadline:
-                with suppress(TimeoutError):
+                try:
                     return operation()
+                except TimeoutError:
+                    continue
             raise TimeoutError("timed out")
         finally:
             self.waiting = False

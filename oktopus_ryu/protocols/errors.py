@@ -1,8 +1,6 @@
 """The error for bytes that the controller will not act on."""
 
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from oktopus_ryu.framework import load
 
@@ -20,10 +18,15 @@ class Dropped(Exception):
     """A frame or message is discarded. The argument is the cause, as the label of a metric."""
 
 
-@contextmanager
-def parsing() -> Iterator[None]:
-    """Turn the many ways in which the framework's parsers fail on bad input into one."""
-    try:
-        yield
-    except _PARSER_FAILURES:
-        raise Dropped("malformed") from None
+class parsing:
+    """Turn the many ways in which the framework's parsers fail on bad input into one.
+
+    A class, as every message passes it, and `contextmanager` is slower.
+    """
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, _PARSER_FAILURES):
+            raise Dropped("malformed") from None

@@ -43,14 +43,13 @@ class InstanceMonitor:
         context.bus.subscribe(PortChanged, self._on_port_changed)
 
     def tick(self, switch: Switch) -> None:
+        now = self._context.now
         for instance in self._ports[switch.node]:
             liveness = self._topology.instances[instance]
             timeout = self._timeouts.get(instance, self._long_timeout)
             if instance not in self._beating:
                 self._assess(switch, instance)
-            elif liveness.working and liveness.is_overdue(
-                self._context.now, switch.synced_until, timeout
-            ):
+            elif liveness.working and liveness.is_overdue(now, switch.synced_until, timeout):
                 self._topology.report_instance(instance, "its heartbeats have stopped")
 
     def on_heartbeat(self, switch: Switch, port: int, frame: bytes) -> None:

@@ -48,7 +48,7 @@ class LinkDiscovery:
         """Check a switch's links, and probe the suspect ones or all of its ports."""
         for port, up in switch.ports.items():
             key = self._topology.link_at.get((switch.node, port))
-            suspect = key is not None and self._check_timeout(key)
+            suspect = key is not None and self._awaits_probe(key) and self._check_timeout(key)
             if up and (probe_all or suspect):
                 self._probe(switch, port)
 
@@ -159,6 +159,11 @@ class LinkDiscovery:
         """The links that the probes of the key's source cross."""
         crossed = [key] if self._in_service(key[1]) else [key, reverse(key)]
         return [link for link in crossed if link in self._topology.links]
+
+    def _awaits_probe(self, key: LinkKey) -> bool:
+        """In either direction. At most ticks a link does not, and needs no closer look."""
+        near, far = self._topology.links.get(key), self._topology.links.get(reverse(key))
+        return bool((near and near.unanswered_probes) or (far and far.unanswered_probes))
 
     def _check_timeout(self, key: LinkKey) -> bool:
         """Fail the directions that have been silent for too long. True if one is suspect."""

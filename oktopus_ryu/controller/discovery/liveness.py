@@ -65,7 +65,7 @@ class Liveness:
 
     @property
     def working(self) -> bool:
-        return self.state in ("up", "damped")
+        return self._why_not_up == "damped" or bool(self._flags()[self.index])
 
     def presume_up(self) -> None:
         self._flags()[self.index] = True

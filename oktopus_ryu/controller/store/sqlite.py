@@ -66,9 +66,9 @@ class Store:
 
         If the file has been replaced, they wait for `adopt_replacement` to settle that.
         """
-        statements, database = list(_statements(changes)), self._loaded.database
-        if not statements and not self._needs_rewriting:
+        if not any(changes) and not self._needs_rewriting:
             return
+        statements, database = list(_statements(changes)), self._loaded.database
         with self._writing():
             migrated = bool(statements) and _migrate(database)
             with database:

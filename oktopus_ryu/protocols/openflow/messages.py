@@ -24,6 +24,7 @@ DATAPATH = load("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
 HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
 _PACKET_IN = struct.Struct(ofproto.OFP_PACKET_IN_PACK_STR)
 _PACKET_IN_PADDING = 2
+_FIXED_COOKIE = FIXED.cookie
 _ERROR = struct.Struct(ofproto.OFP_ERROR_MSG_PACK_STR)
 
 XIDS = range(0x4F4B0001, 0x4F4C0000)
@@ -162,7 +163,7 @@ def is_ours(message: bytes | bytearray) -> bool:
     _, message_type, length, xid = HEADER.unpack_from(message)
     if message_type == ofproto.OFPT_PACKET_IN and length >= HEADER.size + _PACKET_IN.size:
         *_, cookie = _PACKET_IN.unpack_from(message, HEADER.size)
-        return bool(cookie == FIXED.cookie)
+        return bool(cookie == _FIXED_COOKIE)
     if message_type in (ofproto.OFPT_ROLE_REPLY, ofproto.OFPT_ERROR) and xid in ROLE_XIDS:
         return True
     return message_type in _REPLIES and (xid in XIDS or xid == IGNORED_XID)
@@ -196,7 +197,7 @@ def read_packet_in(message: bytes) -> PacketIn:
         match, end = decode_match(message, HEADER.size + _PACKET_IN.size)
     port, frame = dict(match).get("in_port"), message[end + _PACKET_IN_PADDING :]
     return PacketIn(
-        port if isinstance(port, int) else 0, frame, table if cookie == FIXED.cookie else None
+        port if isinstance(port, int) else 0, frame, table if cookie == _FIXED_COOKIE else None
     )
 
 
