@@ -1,6 +1,6 @@
 """What a picture of Colt's ten requests adds to `oktopus plan`, in each format, imports included.
 
-.venv/bin/python benchmarks/pictures.py DATA [--runs 5]
+.venv/bin/python benchmarks/pictures.py [DATA] [--runs 5]
 """
 
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from workloads import heading, parser_for, row
+from workloads import files, heading, parser_for, row
 
 FORMATS = ("svg", "png", "pdf")
 
@@ -27,9 +27,9 @@ def main() -> None:
     parser = parser_for(__doc__, FORMATS)
     parser.add_argument("--runs", type=int, default=5)
     arguments = parser.parse_args()
-    colt = arguments.data / "workloads" / "Colt"
-    plan = [sys.executable, "-m", "oktopus_ryu", "plan", colt / "topology.graphml"]
-    plan += ["--services", colt / "10/nodes_services.csv", "--sessions", colt / "10/sessions.csv"]
+    topology, services, sessions = files(arguments.data, "Colt", 10)
+    plan = [sys.executable, "-m", "oktopus_ryu", "plan", topology]
+    plan += ["--services", services, "--sessions", sessions]
     heading("Format", "Plan alone, s", "Added, s", "Added CPU time, s", "Files", "MB")
     for suffix in arguments.only:
         with TemporaryDirectory() as folder:

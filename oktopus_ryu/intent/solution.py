@@ -230,8 +230,8 @@ class Solution(Mapping[Session | str, Result]):
     ) -> "Picture":
         """The picture of `oktopus plan --picture`, which a notebook shows.
 
-        It is saved if `path` names an .svg, .png or .pdf file. `sessions` are those to draw, or
-        "all"; by default they are the first 11 that were admitted.
+        It is saved if `path` names an .svg, .png or .pdf file; see `Picture.save`. `sessions` are
+        those to draw, or "all"; by default they are the first 11 that were admitted.
         """
         from oktopus_ryu.render.picture import Picture
 

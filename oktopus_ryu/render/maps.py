@@ -19,6 +19,7 @@ from oktopus_ryu.render.panel import INK, MUTED, WHITE, Annotation, Heading, Pan
 _DETOUR_LANES = 4
 """Further detours beside one link lie on top of these."""
 
+_CABLE_LANES = 3
 _NAMES_WIDTH = 24
 _FAINT = "#c3cad6"
 _LOADS = ("idle", "up to 25%", "up to 50%", "up to 75%", "over 75%")
@@ -33,8 +34,12 @@ def load_map(layout: Layout, network: Network, plan: Plan, drawn: int) -> Page:
     legend = list(zip(LOAD_COLOURS, _LOADS, strict=True))
     panel = Panel(layout, Heading([network.name], summary, "Reserved:", legend))
     for (a, b), steps in _load_steps(network, plan).items():
+        # Many parallel cables lie closer together, so that they stay clear of other nodes.
+        gap = min(1, _CABLE_LANES / len(steps))
         for lane, step in enumerate(steps.values()):
-            panel.link(a, b, lane - (len(steps) - 1) / 2, LOAD_COLOURS[step], 0.8 + 1.0 * step)
+            panel.link(
+                a, b, gap * (lane - (len(steps) - 1) / 2), LOAD_COLOURS[step], 0.8 + 1.0 * step
+            )
     hosted = defaultdict(list)
     for instance in network.instances:
         hosted[instance.node].append(instance.service)

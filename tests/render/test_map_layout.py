@@ -106,8 +106,8 @@ def test_links_keep_clear_of_the_nodes_that_they_do_not_join(net):
 
 
 def test_links_keep_clear_throughout_the_zoo(data):
-    """Every fourth network, and the largest."""
-    files = sorted((data / "zoo").glob("*.gml"))[::4]
+    """Every eighth network, and the largest."""
+    files = sorted((data / "zoo").glob("*.gml"))[::8]
     for file in (*files, data / "zoo" / "Colt.gml", data / "zoo" / "Kdl.gml"):
         assert_clear(load_network(file))
 

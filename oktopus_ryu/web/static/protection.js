@@ -44,7 +44,7 @@ function turnsRight(points) {
 
 // Each detour runs beside the arrows, on the side that faces the link which it protects. Classes
 // that take the same detour share its arrow.
-function detours({ session, titles }, { positions, track }, radius, clearance) {
+function detours({ session, titles }, { positions, track }, radius, clearance, labels) {
   const taken = new Map(); // Lanes to the right of each direction.
   const draw = ([detour]) => {
     const nodes = [detour.from, ...detour.path.map(({ to }) => to)];
@@ -55,6 +55,7 @@ function detours({ session, titles }, { positions, track }, radius, clearance) {
       taken.set(way, lane + 1);
       const offset = clearance({ from, to }) + 3 + (radius < 6 ? 2 : 5) * (lane % LANES);
       const line = track({ from, to }, side * offset);
+      labels.avoid(line, 0.5);
       return { ...line, inset: Math.min(line.length / 3, radius + offset) };
     });
     const names = nodes.map((name) => titles.get(name)).join(" → ");
@@ -74,7 +75,7 @@ export function protectionMarks(data, view, { radius, laneWidth }, labels) {
     return warningSign(point(length / 2), `${linkName(link, data.titles)}: unprotected`);
   };
   return [
-    ...(data.showDetours ? detours(data, view, radius, clearance) : []),
+    ...(data.showDetours ? detours(data, view, radius, clearance, labels) : []),
     ...data.session.unprotected.map(sign),
   ];
 }

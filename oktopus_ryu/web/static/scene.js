@@ -44,14 +44,15 @@ function linkTip(link, titles) {
   return `${linkName(link, titles)}: ${link.state === "up" ? use : link.state}`;
 }
 
-// One line for both directions of a cable, showing the fuller one.
+// One line for both directions of a cable, showing the fuller one. Many parallel cables lie closer
+// together, so that they stay clear of other nodes.
 function cables({ links, layout, session, titles }, view, labels) {
   const draw = (ways, i, { length }) => {
     const step = Math.min(4, Math.ceil(4 * Math.max(...ways.map(load))));
     const failed = ways.some((link) => link.state !== "up");
     const style = session || failed ? { colour: FAINT, width: 1.3 } : loadStyle(layout, step);
     const tip = ways.map((link) => linkTip(link, titles)).join("\n");
-    const path = lane(ways[0], i, length, 7, view);
+    const path = lane(ways[0], i, length, Math.min(7, (1.2 * view.maxRadius) / length), view);
     labels.avoid(path, failed || !session ? 1 : 0.1);
     if (failed) labels.reserve({ ...path.point(path.length / 2), halfWidth: 6, halfHeight: 6 });
     return cable(path, { ...style, failed, tip });
