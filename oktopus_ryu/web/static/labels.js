@@ -75,6 +75,7 @@ export class Labels {
     const name = svg("text", { class: "name" }, lines[0]);
     const words = svg("g", { transform: top }, name, annotations.map(annotation));
     const leader = trackThrough([point, edge]);
+    if (far) this.avoid(leader, NEAR_NODE_COST);
     const pointer = far && line(leader.between(this.radius + 2, leader.length + 3));
     return svg("g", { class: faint ? "label faint" : "label" }, pointer, words);
   }
