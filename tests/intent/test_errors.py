@@ -80,7 +80,7 @@ FAULTS = {
     "may change only used_cap": lambda app, s: app.routing.add_link_usage_fn(
         AB, lambda link, _: setattr(link, "cap", 5)
     ),
-    "may only add to used resources": lambda app, s: app.routing.add_node_usage_fn(
+    "may add only to resources other than": lambda app, s: app.routing.add_node_usage_fn(
         "b", "fw", "cpu", lambda srv, _: srv.set_resource("cpu", 5)
     ),
 }
