@@ -27,6 +27,7 @@ _SHARED_OPTIONS = {
     "tags": options.TagsOpt,
     "algorithm": options.AlgorithmOpt,
     "algorithm_settings": options.SettingsOpt,
+    "plugin": options.PluginOpt,
     "admission": options.AdmissionOpt,
     "forecast": options.ForecastOpt,
 }

@@ -10,9 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oktopus_ryu.cli.generate import CapacityOpt, read_capacity, read_option
-from oktopus_ryu.cli.options import CustomOpt, JsonOpt, SeedOpt, TopoOpt, notice, read_settings
+from oktopus_ryu.cli.options import (
+    AdmissionOpt,
+    CustomOpt,
+    JsonOpt,
+    PluginOpt,
+    SeedOpt,
+    TopoOpt,
+    notice,
+    read_settings,
+)
 from oktopus_ryu.formats.text import counted, printable
 from oktopus_ryu.model.errors import InputError
+from oktopus_ryu.solver.registry import DEFAULT_ADMISSION, own_algorithm_names
 
 if TYPE_CHECKING:
     from oktopus_ryu.evaluation.experiment import Experiment
@@ -22,6 +32,8 @@ if TYPE_CHECKING:
 _QUICK_NETWORKS = ["topozoo/Abilene", "topozoo/AttMpls"]
 _QUICK_REQUESTS = "50,100,150,200"
 _QUICK_CAPACITY = 200e6
+
+_ALGORITHMS = "oktopus-plus, oktopus, msa, msa:capacity_aware=false"
 
 _PRINTED = {
     "network": ("Network", "{}"),
@@ -48,7 +60,9 @@ def evaluate(
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the results.")] = Path("results"),
     quick: Annotated[
         bool,
-        typer.Option("--quick", help="200 requests on thin links; two small networks by default."),
+        typer.Option(
+            "--quick", help="200 requests on links of 200 Mbit/s; two small networks by default."
+        ),
     ] = False,
     figures: Annotated[
         str,
@@ -61,9 +75,13 @@ def evaluate(
     algorithms: Annotated[
         str,
         typer.Option(
-            metavar="LIST", help="Each as NAME or NAME:SETTING=VALUE. The table also has opt."
+            metavar="LIST",
+            help="Each as NAME or NAME:SETTING=VALUE. The table also has opt. "
+            "The default also has those of --plugin.",
         ),
-    ] = "oktopus-plus, oktopus, msa, msa:capacity_aware=false",
+    ] = _ALGORITHMS,
+    plugin: PluginOpt = None,
+    admission: AdmissionOpt = DEFAULT_ADMISSION,
     requests: Annotated[
         str | None,
         typer.Option(
@@ -78,6 +96,15 @@ def evaluate(
     ] = None,
     capacity: CapacityOpt = None,
     seed: SeedOpt = 0,
+    repeats: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            min=1,
+            max=1000,
+            help="Run with this many seeds, from --seed up, and give means with error bars.",
+        ),
+    ] = 1,
     workers: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Processes.", show_default="all cores")
     ] = None,
@@ -90,9 +117,11 @@ def evaluate(
       oktopus evaluate --quick
       oktopus evaluate workloads --figures table,admitted
       oktopus evaluate lab.yaml --algorithms oktopus:k=5,spt --requests 500
+      oktopus evaluate --quick --repeats 5 --plugin mine.py
     """
     from oktopus_ryu.evaluation.experiment import Experiment
     from oktopus_ryu.evaluation.inputs import WorkloadSettings, load_inputs
+    from oktopus_ryu.solver.plugins import load_plugins
 
     rate = table_rate = read_capacity(capacity)
     named = networks or topo is not None or custom is not None
@@ -103,15 +132,22 @@ def evaluate(
         raise InputError("name networks, a folder of workloads or a --topo, or try --quick.")
     counts = None if requests is None else tuple(sorted(set(map(_count, requests.split(",")))))
     setup = WorkloadSettings(seed, counts, table_requests, rate, table_rate)
-    configs = list(dict.fromkeys(map(_algorithm_config, _names(algorithms))))
+    load_plugins(plugin)
+    names = _names(algorithms)
+    if plugin and algorithms == _ALGORITHMS:
+        names += own_algorithm_names()
+    configs = list(dict.fromkeys(_algorithm_config(name, admission, plugin) for name in names))
     try:
-        inputs = load_inputs(networks or [], setup, notice, topo, custom)
+        inputs = load_inputs(networks or [], setup, notice, topo, custom, repeats)
         experiment = Experiment(inputs, setup, _names(figures), configs, out)
         _execute(experiment, workers)
         report = experiment.report()
     except KeyboardInterrupt:
         print("Stopped. Finished runs are kept; repeat the command to go on.", file=sys.stderr)
         raise typer.Exit(130) from None
+    for name, faults in experiment.faults.items():
+        refused = f"{counted(len(faults), 'request')} as refused"
+        notice(printable(f"for {name}, invalid graphs count {refused}. The first: {faults[0]}"))
     if as_json:
         print(json.dumps(report))
     else:
@@ -122,11 +158,14 @@ def _names(text: str) -> list[str]:
     return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
 
 
-def _algorithm_config(text: str) -> "AlgorithmConfig":
+def _algorithm_config(text: str, admission: str, plugin: str | None) -> "AlgorithmConfig":
     from oktopus_ryu.evaluation.runs import AlgorithmConfig
 
     name, *settings = text.split(":")
-    return AlgorithmConfig(name, tuple(sorted(read_settings(settings).items())))
+    chosen = tuple(sorted(read_settings(settings).items()))
+    return AlgorithmConfig(
+        name, chosen, admission, plugin if name in own_algorithm_names() else None
+    )
 
 
 def _count(text: str) -> int:
@@ -168,6 +207,16 @@ def _print_report(report: Mapping[str, Sequence[Mapping[str, Any]]], out: Path) 
         for title, form in (_PRINTED[key] for key in keys):
             table.add_column(title, justify="left" if form == "{}" else "right")
         for row in {(row["network"], row["algorithm"]): row for row in rows}.values():
-            table.add_row(*("" if row[k] is None else _PRINTED[k][1].format(row[k]) for k in keys))
+            table.add_row(*(_cell(row, key) for key in keys))
         Console(markup=False, width=200).print(table, "")
-    print(printable(f"Wrote {', '.join(report)} to {out}, each as .csv and .png."))
+    if repeats := next(iter(report.values()))[0].get("repeats"):
+        print(f"Each figure is the mean of {repeats} seeds, with its 95% confidence interval.")
+    print(printable(f"Wrote {', '.join(report)} to {out}, each as .csv, .png, .pdf and .svg."))
+
+
+def _cell(row: Mapping[str, Any], key: str) -> str:
+    from oktopus_ryu.evaluation.repeats import INTERVAL
+
+    numbers = (row[key], row.get(key + INTERVAL))
+    form = "{:,.1f}" if key == "admitted" and "repeats" in row else _PRINTED[key][1]
+    return " +/- ".join(form.format(each) for each in numbers if each is not None)

@@ -79,7 +79,8 @@ def generate(
         read_option("--auxiliary", auxiliary, read_share),
         ordering,
     )
-    loaded = load_network(network, warn=notice, topo=topo, custom=custom)
+    warn = notice if capacity is None else generator.without_capacities(notice)
+    loaded = load_network(network, warn=warn, topo=topo, custom=custom)
     loaded = generator.with_capacity(loaded, read_capacity(capacity))
     workload = generator.generate(loaded, requests, parameters, seed)
     for each in (*generator.notices(loaded), *request_notices(workload.sessions, loaded)):

@@ -91,6 +91,14 @@ AlgorithmOpt = Annotated[
     str,
     typer.Option("--algorithm", metavar="NAME", help="oktopus-plus, oktopus, msa, opt or spt."),
 ]
+PluginOpt = Annotated[
+    str | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE|MODULE",
+        help="Run this Python code, which registers your own algorithms. Join several by commas.",
+    ),
+]
 SettingsOpt = Annotated[
     list[str] | None,
     typer.Option(

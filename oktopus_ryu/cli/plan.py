@@ -17,6 +17,7 @@ from oktopus_ryu.cli.options import (
     JsonOpt,
     NetworkArg,
     PlaceServicesOpt,
+    PluginOpt,
     ProtectOpt,
     SeedOpt,
     ServicesOpt,
@@ -46,6 +47,7 @@ def plan(
     seed: SeedOpt = 0,
     algorithm: AlgorithmOpt = DEFAULT_ALGORITHM,
     settings: SettingsOpt = None,
+    plugin: PluginOpt = None,
     objective: Annotated[
         str, typer.Option(metavar="NAME", help="minRoutingCost, minMaxLinkLoad or minDelay.")
     ] = "minRoutingCost",
@@ -91,6 +93,7 @@ def plan(
     from oktopus_ryu.formats.plan import plan_endpoints, plan_to_json
     from oktopus_ryu.model.ledger import Ledger
     from oktopus_ryu.solver.planner import Planner
+    from oktopus_ryu.solver.plugins import load_plugins
 
     if picture:
         from oktopus_ryu.render.picture import Picture, check_picture_name, chosen_ids
@@ -98,6 +101,7 @@ def plan(
         check_picture_name(picture)
     elif draw:
         raise InputError("--draw chooses the sessions of a picture. Give --picture FILE too.")
+    load_plugins(plugin)
     chosen, goal = read_settings(settings), _objective(objective)
     loaded = load_network(network, services, place_services, seed, notice, topo, custom)
     requests = read_sessions(sessions, network, loaded)

@@ -66,6 +66,7 @@ class Settings:
     )
     algorithm: str = DEFAULT_ALGORITHM
     algorithm_settings: Mapping[str, Any] = field(default_factory=dict)
+    plugin: str | None = None
     admission: str = DEFAULT_ADMISSION
     forecast: int | None = None
     openflow: str | None = _setting(

@@ -19,6 +19,7 @@ from oktopus_ryu.formats.text import counted
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.solver.planner import Planner
+from oktopus_ryu.solver.plugins import load_plugins
 
 _EXACT_TIME_LIMIT = 2.0
 """One solve cannot be cut into slices, and switches give up on a controller after a few seconds."""
@@ -27,6 +28,7 @@ _EXACT_TIME_LIMIT = 2.0
 def build(settings: Settings) -> Runner:
     """Its core comes with the stored sessions and with its solver compiled."""
     network = _load_network(settings)
+    load_plugins(settings.plugin)
     limits = {"time_limit": _EXACT_TIME_LIMIT} if settings.algorithm.lower() == "opt" else {}
     make_planner = partial(
         Planner,

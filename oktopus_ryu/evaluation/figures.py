@@ -8,20 +8,17 @@
 | cost | Figures 6.7 to 6.11 | cost-NETWORK |
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from statistics import fmean, pstdev
-from typing import Any
 
 from oktopus_ryu.evaluation.inputs import NetworkWorkloads
+from oktopus_ryu.evaluation.repeats import Row
 from oktopus_ryu.evaluation.runs import AlgorithmConfig, EvaluationRun, RunResult
 from oktopus_ryu.evaluation.sweeps import points
 
 FIGURES = ("table", "sweeps", "admitted", "cost")
-
-_EXACT = AlgorithmConfig("opt")
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -29,6 +26,7 @@ class RowSpec:
     """What one row is computed from: a run, and how many of its requests count."""
 
     network: str
+    seed: int
     run: EvaluationRun
     requests: int
     optimum: EvaluationRun | None = None
@@ -43,53 +41,43 @@ class FigureData:
     row_specs: Sequence[RowSpec] = field(repr=False)
 
     def rows(self, result_of: Callable[[EvaluationRun], RunResult]) -> list[Row]:
+        """Each seed has rows of its own."""
         return [_row(spec, result_of) for spec in self.row_specs]
 
 
 def figure_data(
-    figure: str,
-    inputs: Sequence[NetworkWorkloads],
-    algorithms: Sequence[AlgorithmConfig],
-    seed: int,
+    figure: str, inputs: Sequence[NetworkWorkloads], algorithms: Sequence[AlgorithmConfig]
 ) -> list[FigureData]:
-    row_specs: Mapping[str, list[RowSpec]] = {
-        workloads.name: list(_row_specs(figure, workloads, algorithms, seed))
-        for workloads in inputs
-    }
-    if figure in ("table", "admitted"):
-        return [FigureData(figure, figure, [spec for each in row_specs.values() for spec in each])]
-    return [FigureData(figure, f"{figure}-{network}", each) for network, each in row_specs.items()]
+    row_specs: dict[str, list[RowSpec]] = {}
+    for workloads in inputs:
+        name = figure if figure in ("table", "admitted") else f"{figure}-{workloads.name}"
+        row_specs.setdefault(name, []).extend(_row_specs(figure, workloads, algorithms))
+    return [FigureData(figure, name, each) for name, each in row_specs.items()]
 
 
 def _row_specs(
-    figure: str, workloads: NetworkWorkloads, algorithms: Sequence[AlgorithmConfig], seed: int
+    figure: str, workloads: NetworkWorkloads, algorithms: Sequence[AlgorithmConfig]
 ) -> Iterator[RowSpec]:
-    name, small, large = workloads.name, workloads.small, workloads.large
+    small, large = workloads.small, workloads.large
+    spec = partial(RowSpec, workloads.name, workloads.seed)
     if figure == "table":
-        for algorithm in dict.fromkeys((_EXACT, *algorithms)):
-            yield RowSpec(
-                name,
-                EvaluationRun(small, algorithm),
-                len(small.sessions),
-                EvaluationRun(small, _EXACT),
-            )
+        exact = EvaluationRun(small, AlgorithmConfig("opt", admission=algorithms[0].admission))
+        for algorithm in dict.fromkeys((exact.algorithm, *algorithms)):
+            yield spec(EvaluationRun(small, algorithm), len(small.sessions), exact)
     elif figure == "sweeps":
-        for point in points(seed):
-            yield from (
-                RowSpec(name, EvaluationRun(large, a, point), len(large.sessions))
-                for a in algorithms
-            )
+        for point in points(workloads.seed):
+            for algorithm in algorithms:
+                yield spec(EvaluationRun(large, algorithm, point), len(large.sessions))
     else:
         for count in workloads.counts:
-            yield from (
-                RowSpec(name, EvaluationRun(large, algorithm), count) for algorithm in algorithms
-            )
+            for algorithm in algorithms:
+                yield spec(EvaluationRun(large, algorithm), count)
 
 
 def _row(spec: RowSpec, result_of: Callable[[EvaluationRun], RunResult]) -> Row:
-    result, point, count = result_of(spec.run), spec.run.point, spec.requests
-    sizes = {i: size for i, size in enumerate(result.links[:count]) if size is not None}
-    cost = sum(result.costs[:count])
+    result, point, count = result_of(spec.run).after(spec.requests), spec.run.point, spec.requests
+    sizes = {i: size for i, size in enumerate(result.links) if size is not None}
+    cost = sum(result.costs)
     row: Row = {"network": spec.network}
     if point:
         row |= {"parameter": point.parameter, "value": point.value}
@@ -103,11 +91,11 @@ def _row(spec: RowSpec, result_of: Callable[[EvaluationRun], RunResult]) -> Row:
         "mean_cost": round(cost / len(sizes)) if sizes else None,
         "mean_links": round(fmean(sizes.values()), 3) if sizes else None,
         "stdev_links": round(pstdev(sizes.values()), 3) if sizes else None,
-        "ms_per_request": round(1000 * fmean(result.seconds[:count]), 3),
+        "ms_per_request": round(1000 * fmean(result.seconds), 3),
     }
     if spec.optimum:
-        row |= _against_optimum(result, result_of(spec.optimum))
-    return row
+        row |= _against_optimum(result, result_of(spec.optimum).after(count))
+    return row | {"admission": spec.run.algorithm.admission, "seed": spec.seed}
 
 
 def _against_optimum(result: RunResult, exact: RunResult) -> Row:

@@ -13,6 +13,7 @@ from ipaddress import IPv4Address
 import networkx as nx
 
 from oktopus_ryu.formats.networks.placement import AUXILIARY, ESSENTIAL, place_services
+from oktopus_ryu.formats.text import Warn
 from oktopus_ryu.formats.workload import Workload
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
@@ -119,6 +120,20 @@ def with_capacity(network: Network, capacity: float | None) -> Network:
         return network
     links = (replace(link, capacity=capacity) for link in network.links)
     return network.replace(links=links)
+
+
+def without_capacities(warn: Warn) -> Warn:
+    """Pass a reader's notices on, but for the capacities it assumed, which are to be replaced."""
+
+    def filtered(message: str) -> None:
+        start, assumed, listed = message.rpartition(", assumed ")
+        kept = [each for each in listed.removesuffix(".").split("; ") if "capacity" not in each]
+        if not assumed:
+            warn(message)
+        elif kept:
+            warn(f"{start}{assumed}{'; '.join(kept)}.")
+
+    return filtered
 
 
 def with_services(workload: Workload, auxiliary: float, seed: int) -> Workload:

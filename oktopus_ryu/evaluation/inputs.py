@@ -1,7 +1,9 @@
 """The networks of an evaluation, each with its workloads: read from a folder, or generated."""
 
+import hashlib
+import random
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,12 +13,14 @@ from oktopus_ryu.evaluation.generator import (
     notices,
     short_name,
     with_capacity,
+    without_capacities,
 )
 from oktopus_ryu.formats.networks.loading import load_network
 from oktopus_ryu.formats.text import Warn
 from oktopus_ryu.formats.workload import Workload, read_workloads
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.network import Network
+from oktopus_ryu.model.units import format_rate
 
 THESIS_REQUESTS = 4000
 THESIS_TABLE_REQUESTS = 10
@@ -36,15 +40,33 @@ class WorkloadSettings:
 
 @dataclass(frozen=True)
 class NetworkWorkloads:
-    """One network, with its workload for the table and that for the other figures."""
+    """One network and one seed, with the workload for the table and that for the other figures."""
 
     name: str
     """Safe to use in a file name."""
+    seed: int
     small: Workload
     """For the comparison with the optimum."""
     large: Workload
     counts: tuple[int, ...]
     """The numbers of requests at which the large workload is measured."""
+
+    @property
+    def outline(self) -> str:
+        """A digest of the basic facts, which stays the same when the model gains a field."""
+        facts = [
+            (
+                [(link.key, link.capacity, link.delay, link.cost) for link in each.network.links],
+                [(instance.node, instance.service) for instance in each.network.instances],
+                [(s.id, s.source, s.destinations, s.bandwidth, s.chain) for s in each.sessions],
+            )
+            for each in (self.small, self.large)
+        ]
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+
+
+_Draw = Callable[[int], Sequence[Workload]]
+"""A network's workloads for a seed."""
 
 
 def load_inputs(
@@ -53,41 +75,72 @@ def load_inputs(
     warn: Warn,
     topo: str | None = None,
     custom: str | None = None,
+    repeats: int = 1,
 ) -> list[NetworkWorkloads]:
     """Each spec is a network or a folder of workloads. Small networks come first.
 
-    `topo` and `custom` name one more network, as in `load_network`.
+    `topo` and `custom` name one more network, as in `load_network`. Each network comes once for
+    each of `repeats` seeds, counted up from that of the settings.
     """
-    found = []
+    found: list[tuple[str, _Draw]] = []
+    reading = warn if settings.capacity is None else without_capacities(warn)
     for spec in specs:
         if Path(spec).is_dir():
-            found += read_workloads(Path(spec), warn)
+            read = read_workloads(Path(spec), reading)
+            found += [(name, _shuffled(workloads, settings.seed)) for name, workloads in read]
+            if repeats > 1:
+                warn(f"{spec}: its requests are given, so each repeat shuffles their order.")
         else:
-            found.append(_generated(load_network(spec, warn=warn), settings, warn))
+            found.append(_generated(load_network(spec, warn=reading), settings, warn))
     if topo is not None or custom is not None:
-        network = load_network(None, warn=warn, topo=topo, custom=custom)
+        network = load_network(None, warn=reading, topo=topo, custom=custom)
         found.append(_generated(network, settings, warn))
-    inputs = [_select_workloads(short_name(name), workloads, settings) for name, workloads in found]
-    for name, times in Counter(each.name for each in inputs).items():
+    for name, times in Counter(short_name(name) for name, _ in found).items():
         if times > 1:
             raise InputError(f'{times} networks are called "{name}". Evaluate them apart.')
+    inputs = [
+        _select_workloads(short_name(name), seed, draw(seed), settings)
+        for name, draw in found
+        for seed in range(settings.seed, settings.seed + repeats)
+    ]
+    if settings.capacity is not None:
+        for each in inputs[::repeats]:
+            warn(_capacities_used(each))
     return sorted(inputs, key=lambda each: len(each.large.network.nodes))
 
 
-def _generated(
-    network: Network, settings: WorkloadSettings, warn: Warn
-) -> tuple[str, list[Workload]]:
+def _capacities_used(workloads: NetworkWorkloads) -> str:
+    def rates(workload: Workload) -> str:
+        capacities = sorted({link.capacity for link in workload.network.links})
+        return " to ".join(map(format_rate, dict.fromkeys(capacities[:1] + capacities[-1:])))
+
+    large, small = rates(workloads.large), rates(workloads.small)
+    table = "" if small == large else f" Only the table, which is for idle links, uses {small}."
+    return f"{workloads.name}: every link has {large}.{table}"
+
+
+def _generated(network: Network, settings: WorkloadSettings, warn: Warn) -> tuple[str, _Draw]:
     for notice in notices(network):
         warn(notice)
     sizes = [
         *(settings.requests or [THESIS_REQUESTS]),
         settings.table_requests or THESIS_TABLE_REQUESTS,
     ]
-    return network.name, [generate(network, max(sizes), Parameters(), settings.seed)]
+    return network.name, lambda seed: [generate(network, max(sizes), Parameters(), seed)]
+
+
+def _shuffled(workloads: Sequence[Workload], first_seed: int) -> _Draw:
+    """The first seed keeps the order that was given."""
+
+    def shuffle(workload: Workload, seed: int) -> Workload:
+        order = random.Random(f"{seed} arrivals").sample(workload.sessions, len(workload.sessions))
+        return workload if seed == first_seed else Workload(workload.network, tuple(order))
+
+    return lambda seed: [shuffle(workload, seed) for workload in workloads]
 
 
 def _select_workloads(
-    name: str, workloads: Sequence[Workload], settings: WorkloadSettings
+    name: str, seed: int, workloads: Sequence[Workload], settings: WorkloadSettings
 ) -> NetworkWorkloads:
     most = max(len(workload.sessions) for workload in workloads)
     counts = settings.requests or [-(-most * quarter // 4) for quarter in (1, 2, 3, 4)]
@@ -105,6 +158,7 @@ def _select_workloads(
 
     return NetworkWorkloads(
         name,
+        seed,
         first(settings.table_requests or min(THESIS_TABLE_REQUESTS, most), settings.table_capacity),
         first(max(counts), settings.capacity),
         tuple(sorted(set(counts))),

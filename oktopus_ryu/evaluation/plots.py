@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from oktopus_ryu.evaluation.figures import Row
+from oktopus_ryu.evaluation.repeats import INTERVAL, Row
 from oktopus_ryu.evaluation.sweeps import SWEEPS
 from oktopus_ryu.solver.registry import algorithm_names
 
@@ -28,21 +28,31 @@ _STYLE: Any = {
     "axes.titlesize": 10,
     "font.size": 9,
     "grid.alpha": 0.35,
+    "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
+    "svg.hashsalt": "oktopus",
     "text.parse_math": False,
 }
 _ADMITTED = "Admitted (%)"
+_METADATA: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+"""Without dates, the same rows give the same files."""
 
 
-def draw(figure: str, rows: Sequence[Row]) -> bytes:
-    """The plot of a figure's rows, as PNG."""
+def draw(figure: str, rows: Sequence[Row]) -> dict[str, bytes]:
+    """The plot of a figure's rows, as "png", "pdf" and "svg"."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = _DRAW[figure](rows)
         handles, labels = canvas.axes[0].get_legend_handles_labels()
-        canvas.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
-        image = io.BytesIO()
-        canvas.savefig(image, format="png", dpi=100)
-    return image.getvalue()
+        caption = f"Admission: {rows[0]['admission']}."
+        if repeats := rows[0].get("repeats"):
+            caption += f" Means of {repeats} seeds; error bars are 95% confidence intervals."
+        place: Any = "outside lower center"
+        canvas.legend(handles, labels, title=caption, loc=place, ncols=5, frameon=False)
+        images = {suffix: io.BytesIO() for suffix in _METADATA}
+        for suffix, image in images.items():
+            canvas.savefig(image, format=suffix, dpi=100, metadata=_METADATA[suffix])
+            canvas.set_layout_engine("none")  # The first layout serves all formats.
+    return {suffix: image.getvalue() for suffix, image in images.items()}
 
 
 def _table(rows: Sequence[Row]) -> Figure:
@@ -67,7 +77,7 @@ def _sweeps(rows: Sequence[Row]) -> Figure:
     canvas, axes = _canvas(title, len(SWEEPS), across=2)
     for panel, (parameter, sweep) in zip(axes, SWEEPS.items(), strict=True):
         _bars(panel, _where(rows, "parameter", parameter), "value", "admitted_percent")
-        panel.set(xlabel=sweep.title, ylabel=_ADMITTED, ylim=(0, 100))
+        panel.set(xlabel=sweep.title, ylabel=_ADMITTED, ylim=(0, 105))
     return canvas
 
 
@@ -104,7 +114,7 @@ _DRAW: dict[str, Callable[[Sequence[Row]], Figure]] = {
 def _canvas(title: str, panels: int, across: int = 3) -> tuple[Figure, list[Axes]]:
     across = min(across, panels)
     down = math.ceil(panels / across)
-    canvas = Figure((10 if panels > 1 else 6, 0.8 + 2.7 * down), layout="constrained")
+    canvas = Figure((10 if panels > 1 else 6, 1.0 + 2.7 * down), layout="constrained")
     canvas.suptitle(title)
     return canvas, [canvas.add_subplot(down, across, i + 1) for i in range(panels)]
 
@@ -120,6 +130,8 @@ def _bars(panel: Axes, rows: Sequence[Row], x: str, y: str) -> None:
             places,
             _numbers(own, y),
             width,
+            yerr=_errors(own, y),
+            error_kw={"elinewidth": 0.8, "capsize": 1.5, "capthick": 0.8},
             label=algorithm,
             color=_COLOURS[style],
             edgecolor="white",
@@ -133,9 +145,12 @@ def _lines(panel: Axes, rows: Sequence[Row], y: str, unit: float = 1) -> None:
     for algorithm in algorithms:
         own = _where(rows, "algorithm", algorithm)
         style, variant = _style_of(algorithm, algorithms)
-        panel.plot(
+        panel.errorbar(
             _numbers(own, "requests"),
-            [number / unit for number in _numbers(own, y)],
+            _numbers(own, y, unit),
+            _errors(own, y, unit),
+            elinewidth=0.8,
+            capsize=2.5,
             label=algorithm,
             color=_COLOURS[style],
             marker=_MARKERS[style],
@@ -153,8 +168,15 @@ def _style_of(algorithm: str, algorithms: Sequence[str]) -> tuple[int, int]:
     return algorithm_names().index(name) % len(_COLOURS), variants.index(algorithm) % len(_DASHES)
 
 
-def _numbers(rows: Sequence[Row], column: str) -> list[float]:
-    return [math.nan if row[column] is None else row[column] for row in rows]
+def _numbers(rows: Sequence[Row], column: str, unit: float = 1) -> list[float]:
+    return [math.nan if row[column] is None else row[column] / unit for row in rows]
+
+
+def _errors(rows: Sequence[Row], column: str, unit: float = 1) -> list[float] | None:
+    column += INTERVAL
+    if all(row.get(column) is None for row in rows):
+        return None
+    return _numbers(rows, column, unit)
 
 
 def _distinct(rows: Sequence[Row], column: str) -> list[Any]:

@@ -35,7 +35,10 @@ class ResultsFolder:
         """None for a run that has not been finished, or whose file is damaged."""
         try:
             result = RunResult(**json.loads(self._file_of(run).read_bytes()))
-            lengths = {len(entries) for entries in vars(result).values()}
+            lengths = {
+                len(entries)
+                for entries in (result.links, result.costs, result.seconds, result.gaps)
+            }
         except (OSError, ValueError, TypeError):
             return None
         return result if lengths == {len(run.workload.sessions)} else None

@@ -25,6 +25,11 @@ def algorithm_names() -> list[str]:
     return [*_BUILT_IN, *_registered]
 
 
+def own_algorithm_names() -> list[str]:
+    """Those that are not built in."""
+    return [*_registered]
+
+
 def register_algorithm(name: str, algorithm: "type[Algorithm]") -> None:
     """Make a subclass of Algorithm available under a name."""
     if name.lower() in _BUILT_IN:

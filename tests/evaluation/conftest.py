@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from oktopus_ryu.cli.main import main
+from oktopus_ryu.evaluation import pool
 
 
 @pytest.fixture
@@ -20,3 +21,17 @@ def oktopus(tmp_path, monkeypatch, capsys):
         return err if status else json.loads(out)
 
     return run
+
+
+@pytest.fixture
+def executed(monkeypatch):
+    """Keeps the runs in this process, and lists them."""
+    done = []
+
+    def execute(runs, workers, finished, progress):
+        for run in runs:
+            finished(run, run.execute(lambda: None))
+        done.extend(runs)
+
+    monkeypatch.setattr(pool, "execute", execute)
+    return done

@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from oktopus_ryu.evaluation import pool, runs
+from oktopus_ryu.evaluation import runs
 from oktopus_ryu.evaluation.figures import figure_data
 from oktopus_ryu.evaluation.inputs import WorkloadSettings, load_inputs
 from oktopus_ryu.evaluation.runs import AlgorithmConfig, RunResult
@@ -17,20 +18,6 @@ from oktopus_ryu.formats.text import ignore
 
 SMALL = "evaluate ring --algorithms spt --figures admitted --requests 4,8"
 LONG = "evaluate topozoo/Abilene --algorithms spt --figures sweeps --requests 40 --workers 2"
-
-
-@pytest.fixture
-def executed(monkeypatch):
-    """Keeps the runs in this process, and lists them."""
-    done = []
-
-    def execute(runs, workers, finished, progress):
-        for run in runs:
-            finished(run, run.execute(lambda: None))
-        done.extend(runs)
-
-    monkeypatch.setattr(pool, "execute", execute)
-    return done
 
 
 def test_the_quick_preset_writes_every_table_and_plot(oktopus):
@@ -42,6 +29,8 @@ def test_the_quick_preset_writes_every_table_and_plot(oktopus):
         written = list(csv.DictReader(Path(f"results/{name}.csv").read_text().splitlines()))
         assert [int(row["admitted"]) for row in written] == [row["admitted"] for row in rows]
         assert Path(f"results/{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert Path(f"results/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert "Admission: rearrange." in Path(f"results/{name}.svg").read_text()
     gaps = {row["algorithm"]: row["gap_percent"] for row in report["table"]}
     assert list(gaps) == ["opt", "oktopus-plus", "oktopus", "msa", "msa:capacity_aware=false"]
     assert gaps["opt"] == 0
@@ -69,13 +58,50 @@ def test_a_folder_gives_the_figures_that_plan_gives(oktopus, executed):
     assert len(executed) == 1
 
 
+@pytest.mark.parametrize("admission", ["rearrange", "greedy", "priced"])
+def test_each_row_has_the_graphs_as_they_stood_after_its_requests(oktopus, executed, admission):
+    """Later requests move earlier sessions. Priced admission needs its forecast to be the same."""
+    network, chosen = "topozoo/Abilene --capacity 60M", f"--admission {admission}"
+    options = f"--figures admitted --algorithms oktopus-plus --requests 15,40 {chosen}"
+    for row in oktopus(f"evaluate {network} {options}")["admitted"]:
+        files = oktopus(f"generate {network} --requests {row['requests']}")
+        command = "plan {network} --services {services} --sessions {sessions} ".format(**files)
+        summary = oktopus(command + chosen + " --forecast 40" * (admission == "priced"))["summary"]
+        assert row["admission"] == admission
+        for key in ("admitted", "routing_cost", "mean_links"):
+            assert row[key] == pytest.approx(summary[key], abs=0.001)
+    [result] = Path("results/runs").iterdir()
+    assert bool(json.loads(result.read_text())["moves"]) == (admission == "rearrange")
+
+
+def test_the_notices_give_the_capacity_that_is_used():
+    def notices(**capacities):
+        said = []
+        load_inputs(["topozoo/Abilene"], WorkloadSettings(requests=(1,), **capacities), said.append)
+        return "\n".join(said)
+
+    assert "a default capacity of 10 Gbit/s" in notices()
+    replaced = notices(capacity=2e8, table_capacity=2e8)
+    assert "every link has 200 Mbit/s." in replaced and "assumed delay" in replaced
+    assert "10 Gbit/s" not in replaced
+    assert "Only the table, which is for idle links, uses 10 Gbit/s." in notices(capacity=2e8)
+
+
+def test_a_folder_of_the_first_release_is_still_taken(oktopus, executed):
+    """Its digests cover fields of the model, which has more of them now."""
+    settings = {"format": 1, "seed": 0, "requests": [4, 8], "workload for ring": ["0a", "1b"]}
+    Path("results").mkdir()
+    Path("results/settings.json").write_text(json.dumps(settings))
+    assert len(oktopus(SMALL)["admitted"]) == 2
+
+
 def test_the_table_compares_what_both_admit():
     inputs = load_inputs(["ring"], WorkloadSettings(requests=(3,), table_requests=3), ignore)
     results = {
         "opt": RunResult([2, 4, 9], [20, 40, 90], [1, 1, 1], [0, 0.02, 0.5]),
         "spt": RunResult([2, 6, None], [20, 55, 0], [0.001, 0.002, 0.006], [None] * 3),
     }
-    [data] = figure_data("table", inputs, [AlgorithmConfig("spt")], 0)
+    [data] = figure_data("table", inputs, [AlgorithmConfig("spt")])
     row = data.rows(lambda run: results[run.algorithm.name])[1]
     assert (row["gap_percent"], row["opt_unproven_percent"]) == (25, 2)
     assert (row["mean_links"], row["stdev_links"], row["ms_per_request"]) == (4, 2, 3)
@@ -119,6 +145,7 @@ def test_a_folder_takes_no_results_of_other_settings(oktopus, executed):
         ("ring --algorithms mas", "is not an algorithm"),
         ("ring --algorithms msa:k=3", 'has no setting "k"'),
         ("ring --requests 10,0", '--requests: "0" must be at least 1'),
+        ("ring --admission gredy", 'Did you mean "greedy"?'),
         ("ring ring", '2 networks are called "ring"'),
         ("w --requests 11", "its longest workload has 10"),
         ("w --out w", "neither empty nor an evaluation's folder"),
