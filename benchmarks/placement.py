@@ -3,7 +3,7 @@
     .venv/bin/python benchmarks/placement.py [DATA] [--only PART ...] [--network NAME ...]
                                              [--cases N] [--requests N] [--seed N]
 
-brute-force: small random cases of each kind. `place` would try all their placements itself, so its
+brute-force: small random cases of each kind. `place` may try all their placements itself, so its
 search is also run on a budget of about a tenth of them. Cost is compared where the value is equal.
 random: the first requests of each workload, against the best of 20 random placements.
 time: the CPU time on Colt, for those requests and for 4,000.

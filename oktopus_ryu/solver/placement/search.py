@@ -1,8 +1,8 @@
 """Searches for the placement on which the default planner admits most, and then costs least.
 
-A small case has every placement planned. In a larger one the estimate proposes placements, with
-prices on the links that earlier plans filled. Then the best so far has its neighbours planned, the
-most promising first, until the budget is spent. The given placement always takes part.
+The estimate proposes placements, with prices on the links that earlier plans filled. Then the best
+so far has its neighbours planned, the most promising first, until the budget is spent. In a small
+case all other placements follow. The given placement always takes part.
 """
 
 import heapq
@@ -17,7 +17,7 @@ from oktopus_ryu.model.outcome import Plan
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.placement.estimate import Estimate
 from oktopus_ryu.solver.placement.inventory import Inventory, Move, Placement
-from oktopus_ryu.solver.placement.routes import find_routes
+from oktopus_ryu.solver.placement.routes import Route, find_routes
 from oktopus_ryu.solver.placement.trials import (
     SAMPLE,
     Budget,
@@ -36,8 +36,10 @@ _FEW_REQUESTS = 200
 _MOST_GROWTH = 3
 """The budget grows with the requests from a few up, to this many times."""
 
-_EXHAUSTIVE = 2.5
-"""A sure optimum is worth this many budgets."""
+_SMALL_PLAN = 20e3
+_SMALL_GROWTH = 4
+"""Where a plan is this little work, one request more or less matters much, and the budget is this
+many times as large. So it is where that lets every placement be planned."""
 
 _PROPOSING = 0.5
 """The share of the budget that may go on the estimate's own placements."""
@@ -46,8 +48,8 @@ _MOST_PROPOSALS = 40
 _MOST_REPEATS = 4
 """Proposals end when so many in a row were known already."""
 
-_PATIENCE = 2000
-"""The search also ends after this many plans without a better one."""
+_PATIENCE, _PATIENCE_BEFORE_ALL = 3000, 200
+"""Trying neighbours also ends after this many plans without a better one."""
 
 _FULL = 0.9
 _PRICE_DECAY = 0.7
@@ -88,20 +90,7 @@ def place(
         raise InputError(
             f"the network has {len(network.nodes):,} nodes; placement takes up to {MAX_NODES:,}."
         )
-    total = work or _WORK * min(max(len(sessions) / _FEW_REQUESTS, 1), _MOST_GROWTH)
-    each = plan_work(network, sample_of(sessions))
-    exhaustive = inventory.size <= max(_EXHAUSTIVE * total / each, 1)
-    budget = Budget(total, lambda share: progress("Searching", share))
-    if exhaustive:
-        trials = Trials(inventory, sessions, Budget(total, lambda share: None))
-        for placement in inventory.placements():
-            trials.judge(placement)
-            progress("Searching", len(trials.scores) / inventory.size)
-    else:
-        trials = Trials(inventory, sessions, budget)
-        trials.judge(inventory.present)
-        _search(trials, budget)
-
+    trials = _search(inventory, sessions, lambda share: progress("Searching", share), work)
     finalists = trials.ranking[:1]
     if len(sessions) > SAMPLE:
         # A sample may mislead, so the first proposal, which was not chosen by it, runs too.
@@ -118,17 +107,40 @@ def place(
         plans[networks[best]],
         plans.get(network),
         len(trials.scores),
-        exhaustive and (len(sessions) <= SAMPLE or inventory.size <= _FINALISTS),
+        inventory.size == len(trials.scores if len(sessions) <= SAMPLE else networks),
         inventory.unused,
     )
 
 
-def _search(trials: Trials, budget: Budget) -> None:
+def _search(
+    inventory: Inventory,
+    sessions: Sequence[Session],
+    progress: Callable[[float], object],
+    work: float | None,
+) -> Trials:
+    size, each = inventory.size, plan_work(inventory.given, sample_of(sessions))
+    if work is None:
+        work = _WORK * min(max(len(sessions) / _FEW_REQUESTS, 1), _MOST_GROWTH)
+        if each <= _SMALL_PLAN or size <= _SMALL_GROWTH * _WORK / each:
+            work = _SMALL_GROWTH * _WORK
+    budget = Budget(work, lambda share: progress(max(share, len(trials.scores) / size)))
+    trials = Trials(inventory, sessions, budget)
+    trials.judge(inventory.present)
+    may_try_all = size <= work / each
+    if size > 1 and (routes := find_routes(inventory.given, trials.sessions, budget)):
+        guide = _propose(trials, routes, budget)
+        _explore(trials, guide, budget, _PATIENCE_BEFORE_ALL if may_try_all else _PATIENCE)
+    for placement in inventory.placements() if may_try_all else ():
+        if budget.share_spent == 1:
+            break
+        trials.judge(placement)
+    return trials
+
+
+def _propose(trials: Trials, routes: Sequence[Route], budget: Budget) -> Estimate:
+    """Plan the estimate's own best placements. Returns it with the prices that did best."""
     inventory = trials.inventory
     network = inventory.given
-    routes = find_routes(network, trials.sessions, budget)
-    if not routes:
-        return
     costs = network.link_cost
     typical = float(costs[costs > 0].mean()) if costs.any() else 1.0
     surcharge = np.zeros(len(costs))
@@ -147,17 +159,18 @@ def _search(trials: Trials, budget: Budget) -> None:
         if is_full.any() or surcharge.any():
             surcharge = np.where(is_full, surcharge + typical, surcharge * _PRICE_DECAY)
             estimate = Estimate(inventory, routes, costs + surcharge, budget)
-    _explore(trials, guide, budget)
+    return guide
 
 
-def _explore(trials: Trials, estimate: Estimate, budget: Budget) -> None:
+def _explore(trials: Trials, estimate: Estimate, budget: Budget, patience: int) -> None:
     """Plan the next neighbour of the best placement that has any left, again and again."""
     queue = [(score, placement) for placement, score in trials.scores.items()]
     heapq.heapify(queue)
     untried: dict[Placement, Iterator[Move]] = {}
     failed: set[Move] = set()
     best, in_vain = queue[0][0], 0
-    while queue and budget.share_spent < 1 and in_vain < _PATIENCE:
+    size = trials.inventory.size
+    while queue and budget.share_spent < 1 and in_vain < patience and len(trials.scores) < size:
         score, placement = queue[0]
         if placement not in untried:
             untried[placement] = _failed_last(estimate.moves(placement), failed)

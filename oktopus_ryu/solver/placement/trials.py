@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from random import Random
 from typing import NamedTuple
 
-from oktopus_ryu.model.ledger import Ledger
+from oktopus_ryu.model.ledger import Ledger, Reservation
 from oktopus_ryu.model.network import Floats, Network
 from oktopus_ryu.model.outcome import Plan
 from oktopus_ryu.model.session import Session
@@ -24,6 +24,7 @@ _WORK_PER_PLAN = 1500
 _WORK_PER_REQUEST = 150
 _WORK_PER_ARC = 0.7
 _REFUSAL_IN_REQUESTS = 4
+_MOVE_IN_REQUESTS = 2
 
 
 class Score(NamedTuple):
@@ -72,9 +73,19 @@ def sample_of(sessions: Sequence[Session]) -> list[Session]:
 
 
 def plan_work(network: Network, sessions: Sequence[Session]) -> float:
-    """Of a plan that refuses nothing."""
+    """Of a plan that refuses and moves nothing."""
     arcs = len(network.links) * sum(len(each.tree.stages) for each in sessions)
     return _WORK_PER_PLAN + _WORK_PER_REQUEST * len(sessions) + _WORK_PER_ARC * arcs
+
+
+class _CountingLedger(Ledger):
+    """In a plan, a session is released only for an attempt to move it, which is work too."""
+
+    releases = 0
+
+    def release(self, session_id: str) -> Reservation:
+        self.releases += 1
+        return super().release(session_id)
 
 
 class Trials:
@@ -98,12 +109,13 @@ class Trials:
             network = self.inventory.network(placement)
             if self._share < 1:
                 network = _scaled_down(network, self._share, self.sessions)
-            ledger = Ledger(network)
+            ledger = _CountingLedger(network)
             plan = Planner(ledger).plan(self.sessions)
             self.scores[placement] = score_of(plan, self.inventory.moved(placement))
             self.link_loads[placement] = ledger.link_used / network.link_capacity
-            refused = 1 - len(plan.admitted) / len(self.sessions)
-            self._budget.spend(self._work * (1 + _REFUSAL_IN_REQUESTS * refused))
+            extra = _REFUSAL_IN_REQUESTS * (len(self.sessions) - len(plan.admitted))
+            extra += _MOVE_IN_REQUESTS * ledger.releases
+            self._budget.spend(self._work * (1 + extra / len(self.sessions)))
         return self.scores[placement]
 
 
