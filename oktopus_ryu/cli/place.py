@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -78,6 +78,9 @@ def place(
     inventory = Inventory(given, requests, counts)
     # Only to learn, before the search, whether the format can hold these instances.
     services_text(out, inventory.network(inventory.present), own)
+    in_policies = {service for policy in given.policies for service in policy.chain}
+    if absent := sorted(in_policies - {*given.instances_of, *counts}):
+        notice(f"no node has {some(absent)}, so a policy that needs it can start no session.")
     if inventory.unused:
         notice(f"no request passes {some(inventory.unused)}, so no better nodes are sought for it.")
 
@@ -118,15 +121,21 @@ def _counts(options: Sequence[str]) -> dict[str, int]:
 
 
 def _check_is_no_input(out: Path, inputs: Sequence[str | Path | None]) -> None:
+    """The name of an example, or a workload's folder, stands for several files."""
     from oktopus_ryu.formats.examples import example_network, example_sessions
+    from oktopus_ryu.formats.workload_folders import only_workload
 
-    examples = [path for each in inputs if (path := example_network(str(each)))]
-    for each in filter(None, (*inputs, *examples, *map(example_sessions, examples))):
-        is_same = False
-        with suppress(OSError):
-            is_same = os.path.samefile(out, each)
-        if is_same:
-            raise InputError(printable(f"--out {out} is one of the input files. Name another."))
+    files: list[str | Path | None] = []
+    for each in filter(None, inputs):
+        if example := example_network(str(each)):
+            files += [example, example_sessions(example)]
+        elif os.path.isdir(each):
+            workload = only_workload(Path(each))
+            files += [workload.topology, workload.services, workload.sessions]
+        else:
+            files.append(each)
+    if os.path.exists(out) and any(os.path.exists(f) and out.samefile(f) for f in files if f):
+        raise InputError(printable(f"--out {out} is one of the input files. Name another."))
 
 
 def _with_stand_ins(network: "Network", counts: Mapping[str, int]) -> "Network":

@@ -89,6 +89,17 @@ def test_a_mininet_topology(oktopus):
     assert (status, Path("p.csv").read_text()) == (0, "node,service\ns3,fw\n")
 
 
+def test_a_workloads_folder_is_read_and_not_overwritten(oktopus):
+    Path("w/2").mkdir(parents=True)
+    Path("w/topology.yaml").write_text(NETWORK)
+    Path("w/2/sessions.csv").write_text(REQUESTS)
+    Path("w/2/nodes_services.csv").write_text("node,services\nb,fw\n")
+    status, _, errors = oktopus("place w/2 --instances fw=1 --out w/2/nodes_services.csv")
+    assert (status, "is one of the input files" in errors) == (2, True)
+    assert oktopus("place w/2 --instances fw=1 --out p.csv")[0] == 0
+    assert list(load_network("w/2", Path("p.csv")).instance_ids) == [("a", "nat"), ("d", "fw")]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
