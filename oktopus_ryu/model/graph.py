@@ -9,7 +9,7 @@ vertex takes one flow entry on its node, and so does each detour, where it joins
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -124,6 +124,8 @@ class DistributionGraph:
     visits: tuple[AnyVisit, ...] = ()
     detours: tuple[Detour, ...] = ()
     """At most one for each hop. Algorithms give none; the planner adds them."""
+    _hop_ids: ClassVar["HopIds | None"] = None
+    """No field, but each graph sets its own once it knows."""
 
     @property
     def arcs(self) -> tuple[Arc, ...]:
@@ -134,7 +136,7 @@ class DistributionGraph:
 
         The verifier, the cost and the ledger all ask, so the answer is kept.
         """
-        ids: HopIds | None = vars(self).get("_hop_ids")
+        ids = self._hop_ids
         if ids is None or ids.numbering is not network.link_source:
             known = network.link_ids
             links = [known[source, target, index] for source, target, _, index in self.hops]
@@ -144,7 +146,7 @@ class DistributionGraph:
             ids = HopIds(
                 np.array(links, np.int64), np.array(classes, np.int64), network.link_source
             )
-            vars(self)["_hop_ids"] = ids
+            object.__setattr__(self, "_hop_ids", ids)
         return ids
 
     def vertices(self, session: Session) -> list[Vertex]:
@@ -244,11 +246,12 @@ class HopTable:
         self._numbering = network.link_source
         hops = (Hop(a, b, k, index) for k in range(classes) for a, b, index in network.link_ids)
         self._hops = np.fromiter(hops, object)
+        self._classes, self._links = np.divmod(np.arange(len(self._hops)), len(network.links))
 
     def graph(self, hops: Ints, visits: tuple[AnyVisit, ...]) -> DistributionGraph:
         graph = DistributionGraph(tuple(self._hops[hops].tolist()), visits)
-        classes, links = np.divmod(hops, len(self._numbering))
-        vars(graph)["_hop_ids"] = HopIds(links, classes, self._numbering)
+        ids = HopIds(self._links[hops], self._classes[hops], self._numbering)
+        object.__setattr__(graph, "_hop_ids", ids)
         return graph
 
 

@@ -1,7 +1,7 @@
 """A session: one stream, its receivers, its chain of services and its limits."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from ipaddress import IPv4Address
@@ -149,19 +149,8 @@ class Session:
                     ends.add(node_of(network, name))
                 except InputError as error:
                     faults.append(f"{'destination' if i else 'source'} {error}")
-        for node in self.avoid.nodes:
-            if node not in network.node_ids:
-                faults.append(f'avoided node "{node}" is not a node of the network.')
-        faults += [
-            f'there is no link between "{a}" and "{b}" to avoid.'
-            for a, b in self.avoid.links
-            if frozenset((a, b)) not in network.links_between
-        ]
-        faults += [
-            f'"{node}" is avoided, but the session starts or ends there.'
-            for node in self.avoid.nodes
-            if node in ends and node in network.node_ids
-        ]
+        if self.avoid.nodes or self.avoid.links:
+            faults += self._avoid_faults(network, ends)
         if not all_differ and any(len(set(own)) < len(own) for own in self.destinations_by_branch):
             faults.append("a destination is listed twice.")
         if not 0 < self.bandwidth < math.inf:
@@ -174,6 +163,17 @@ class Session:
             faults.append(fault)
         if faults:
             raise InputError(*(f"{self.id}: {fault}" for fault in faults))
+
+    def _avoid_faults(self, network: Network, ends: set[str]) -> Iterator[str]:
+        for node in self.avoid.nodes:
+            if node not in network.node_ids:
+                yield f'avoided node "{node}" is not a node of the network.'
+        for a, b in self.avoid.links:
+            if frozenset((a, b)) not in network.links_between:
+                yield f'there is no link between "{a}" and "{b}" to avoid.'
+        for node in self.avoid.nodes:
+            if node in ends and node in network.node_ids:
+                yield f'"{node}" is avoided, but the session starts or ends there.'
 
 
 _stage_tree = lru_cache(maxsize=1024)(StageTree.of)

@@ -8,6 +8,7 @@ Numba notices a change only in the file of a cached kernel itself, not in the fi
 functions that it calls. So the cache's folder is named after the text of all files with kernels.
 """
 
+import gc
 import hashlib
 import os
 import sys
@@ -24,7 +25,13 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "no_rewrites": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -39,8 +46,15 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Python must not call it."""
-    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(Function, compiler(function))
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    # Numba would compile it again for each constant and each kind of integer that it is given.
+    for_types = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: for_types(tuple(map(_widen, types)), named)
+    return cast(Function, compiled)
+
+
+def _widen(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
 @cache
@@ -95,4 +109,21 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         """Numba requires this method."""
 
 
+class _CollectorPause(event.Listener):  # type: ignore[misc]
+    """A tenth of a compile would go on the garbage collector's visits to Numba's many objects."""
+
+    paused_for = None
+
+    def on_start(self, compiling: Any) -> None:
+        if gc.isenabled() and compiling.data["dispatcher"].__module__.startswith(__package__):
+            self.paused_for = compiling.data["dispatcher"]
+            gc.disable()
+
+    def on_end(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
+
+
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CollectorPause())

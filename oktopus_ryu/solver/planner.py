@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.graph import DistributionGraph, routing_cost
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Reservation, Terms
@@ -211,9 +209,7 @@ class Planner:
         """Where sessions can be moved later, none need steer round full parts now."""
         if not self._cheapest_first or problem.surcharge is not None or problem.terms.by_functions:
             return problem
-        parts = len(problem.link_room) + len(problem.instance_room) + len(problem.table_room)
-        classes = len(problem.rates.rate) if problem.rates else 1
-        return replace(problem, surcharge=np.zeros(parts * classes))
+        return problem.without_surcharge()
 
     def _try(self, problem: Problem) -> Admitted | None:
         """Like `_solve` with detours, but spends no time on explaining a failure."""

@@ -11,6 +11,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from enum import Enum
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,7 +108,7 @@ class Problem:
         if terms.barred_instances:
             instance_room[list(terms.barred_instances)] = 0
 
-        no_cost = np.zeros(len(network.instances))
+        no_cost = zeros(len(network.instances))
         return cls(
             network=network,
             session=session,
@@ -125,6 +126,22 @@ class Problem:
             terms=terms,
             rates=rates,
         )
+
+    def without_surcharge(self) -> "Problem":
+        """A copy whose surcharge is zero everywhere, so that cost alone decides."""
+        parts = len(self.link_room) + len(self.instance_room) + len(self.table_room)
+        classes = len(self.rates.rate) if self.rates else 1
+        copy = object.__new__(Problem)  # `replace` would take several times as long.
+        vars(copy).update(vars(self), surcharge=zeros(parts * classes))
+        return copy
+
+
+@lru_cache(maxsize=16)
+def zeros(size: int) -> Floats:
+    """Problems share this array, so one look says that it holds nothing."""
+    array = np.zeros(size)
+    array.flags.writeable = False
+    return array
 
 
 def link_traffic(problem: Problem, graph: DistributionGraph) -> Floats:

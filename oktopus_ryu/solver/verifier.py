@@ -82,7 +82,8 @@ def _find_links(ledger: Ledger, graph: DistributionGraph) -> HopIds:
 
 def _find_instances(ledger: Ledger, session: Session, graph: DistributionGraph) -> _Visits:
     network, stages, instances = ledger.network, session.tree.stages, []
-    size, arcs = len(network.nodes), list[int]()
+    size = len(network.nodes)
+    arcs: list[int] = []
     for visit in graph.visits:
         (node, following), service, packet_class = visit.head, visit.service, visit.packet_class
         if not 0 < following < len(stages) or stages[following][:2] != (packet_class, service):

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from oktopus_ryu.model.network import Floats, Ints
 
 Mask = NDArray[np.bool_]
+Ids = NDArray[np.uint32]
+"""Vertices or arcs, never NONE. An index without a sign spares a kernel the test for one."""
 
 NONE = -1
 DELAY, HOPS = 0, 1
@@ -22,20 +24,20 @@ DELAY, HOPS = 0, 1
 class CsrAdjacency(NamedTuple):
     """`arcs[first[v]:first[v + 1]]` are the arcs at vertex v, and `far[arc]` is the other end."""
 
-    first: Ints
-    arcs: Ints
-    far: Ints
+    first: Ids
+    arcs: Ids
+    far: Ids
 
 
 class CsrGraph(NamedTuple):
     """A directed graph in compressed sparse row form, by head and by tail."""
 
-    tail: Ints
-    head: Ints
-    first_in: Ints
+    tail: Ids
+    head: Ids
+    first_in: Ids
     """The arcs into v are `range(first_in[v], first_in[v + 1])`."""
-    first_out: Ints
-    out_arcs: Ints
+    first_out: Ids
+    out_arcs: Ids
     opposite: Ints
     """The arc of the same cable and class in the other direction, or NONE."""
     length: Floats
@@ -64,7 +66,7 @@ class Constraints(NamedTuple):
 class TreeStats(NamedTuple):
     """Measurements of one tree. Only the entries of its vertices mean anything."""
 
-    order: Ints
+    order: Ids
     """The tree's vertices, each after its parent."""
     arrival: Floats
     """Delay and hops from the root to each vertex."""
@@ -79,7 +81,7 @@ class TreeStats(NamedTuple):
 def new_stats(constraints: Constraints) -> TreeStats:
     size = len(constraints.is_terminal)
     return TreeStats(
-        blank(size),
+        blank_ids(size),
         np.zeros((2, size)),
         np.zeros((2, size)),
         blank(len(constraints.room)),
@@ -98,6 +100,10 @@ def overused(constraints: Constraints, stats: TreeStats) -> Mask:
 def blank(size: int) -> Ints:
     """An array for a kernel to fill."""
     return np.empty(size, np.int64)
+
+
+def blank_ids(size: int) -> Ids:
+    return np.empty(size, np.uint32)
 
 
 def nones(size: int) -> Ints:

@@ -14,9 +14,11 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     NONE,
     Constraints,
     CsrGraph,
+    Ids,
     blank,
+    blank_ids,
 )
-from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+from oktopus_ryu.solver.algorithms.plus.heap import Heap, least_key, new_heap, pop, push
 from oktopus_ryu.solver.compiling import helper, kernel
 
 
@@ -27,10 +29,19 @@ def grow(
 
     With `within_room` it tries to keep within the room, and may therefore miss a tree that exists.
     """
+    tree, _ = grow_and_count(graph, constraints, weight, within_room)
+    return tree
+
+
+def grow_and_count(
+    graph: CsrGraph, constraints: Constraints, weight: Floats, within_room: bool = False
+) -> tuple[Ints | None, bool]:
+    """Like `grow`, and true if the tree is sure to be within the room, limits and rates aside."""
     size = len(constraints.is_terminal)
     tree, spare = blank(size), constraints.room.copy()
-    scratch = np.empty(size), blank(size), new_heap(size), constraints.free.copy()
-    return tree if _grow(graph, constraints, weight, within_room, tree, spare, *scratch) else None
+    scratch = np.empty(size), blank_ids(size), new_heap(size), constraints.free.copy()
+    complete, fits = _grow(graph, constraints, weight, within_room, tree, spare, *scratch)
+    return tree if complete else None, fits
 
 
 @kernel
@@ -42,10 +53,10 @@ def _grow(
     tree: Ints,
     spare: Ints,
     distance: Floats,
-    via: Ints,
+    via: Ids,
     heap: Heap,
     free: Floats,
-) -> bool:
+) -> tuple[bool, bool]:
     # One Dijkstra search serves all terminals: `distance` is from the tree as it now stands,
     # and a vertex that joins the tree goes back into the heap at distance zero.
     root, is_terminal, missing = constraints.root, constraints.is_terminal, 0
@@ -59,7 +70,7 @@ def _grow(
                 spare[constraints.table[graph.first_in[vertex]]] -= 1
     distance[root] = 0.0
     push(heap, root, 0.0)
-    while missing and heap.items[0]:
+    while missing and least_key(heap) < np.inf:
         vertex = pop(heap)
         if is_terminal[vertex] and tree[vertex] == NONE and vertex != root:
             while tree[vertex] == NONE and vertex != root:
@@ -81,7 +92,10 @@ def _grow(
                     continue
                 distance[head], via[head] = there, arc
                 push(heap, head, there)
-    return missing == 0
+    least_spare = 0
+    for part in range(len(spare)):
+        least_spare = min(least_spare, spare[part])
+    return missing == 0, least_spare == 0
 
 
 @helper
@@ -91,7 +105,7 @@ def _has_room(
     tree: Ints,
     spare: Ints,
     free: Floats,
-    via: Ints,
+    via: Ids,
     arc: int,
 ) -> bool:
     """Whether an arc fits beside the tree and the path that leads from the tree to the arc."""

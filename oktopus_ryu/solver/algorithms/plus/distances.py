@@ -12,7 +12,7 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     Mask,
     nones,
 )
-from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+from oktopus_ryu.solver.algorithms.plus.heap import Heap, least_key, new_heap, pop, push
 from oktopus_ryu.solver.compiling import helper, kernel
 
 
@@ -73,7 +73,7 @@ def settle(
 ) -> None:
     """Search from the vertices in the heap. Another is entered only below its `distance`."""
     first, arcs, far = adjacency
-    while heap.items[0]:
+    while least_key(heap) < np.inf:
         vertex = pop(heap)
         here = distance[vertex]
         for i in range(first[vertex], first[vertex + 1]):

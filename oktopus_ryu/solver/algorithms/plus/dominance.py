@@ -12,31 +12,37 @@ left may hold no feasible tree.
 import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.plus.arrays import CsrGraph
+from oktopus_ryu.solver.algorithms.plus.arrays import Ids
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.compiling import kernel
 from oktopus_ryu.solver.problem import Problem
 
 
-def without_dominated_arcs(problem: Problem, task: SteinerTask, weight: Floats) -> Floats:
-    """The weights of `SteinerTask.weights`, with those hops made infinite. Takes O(A)."""
-    if not problem.session.is_plain or problem.installed.arcs:
-        return weight
-    left = weight.copy()
-    _serve_early(task.graph, task.layers.visit_arcs, task.constraints.root, left)
-    return left
+def rule_out_dominated_arcs(problem: Problem, task: SteinerTask, weight: Floats) -> None:
+    """Make those hops infinite in weights from `SteinerTask.weights`. Takes O(A)."""
+    if problem.session.is_plain and not problem.installed.arcs:
+        graph, visits, source = task.graph, task.layers.visit_arcs, task.constraints.root
+        _serve_early(graph.first_in, graph.first_out, graph.out_arcs, visits, source, weight)
 
 
 @kernel
-def _serve_early(graph: CsrGraph, visit_arcs: Ints, source: int, weight: Floats) -> None:
-    nodes, at_source = visit_arcs.shape[1], True
-    for k in range(len(visit_arcs)):
-        # While the source hosts each service, the stream gets to no other vertex of the class.
-        at_source &= weight[visit_arcs[k, source]] == 0.0
+def _serve_early(
+    first_in: Ids, first_out: Ids, out_arcs: Ids, visit_arcs: Ints, source: int, weight: Floats
+) -> None:
+    chain, nodes = visit_arcs.shape
+    # While the source serves the stream itself, that is the only way into the next class.
+    served = 0
+    while served < chain and weight[visit_arcs[served, source]] == 0.0:
+        served += 1
+    for arc in range(first_in[served * nodes]):
+        weight[arc] = np.inf
+    for k in range(served):
+        for node in range(nodes):
+            weight[visit_arcs[k, node]] = 0.0 if node == source else np.inf
+    for k in range(served, chain):
         for node in range(nodes):
             vertex, visit = k * nodes + node, visit_arcs[k, node]
-            if at_source or weight[visit] == 0.0:
-                for i in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
-                    weight[graph.out_arcs[i]] = np.inf
-                if node == source or not at_source:
-                    weight[visit] = 0.0
+            if weight[visit] == 0.0:
+                for i in range(first_out[vertex], first_out[vertex + 1]):
+                    weight[out_arcs[i]] = np.inf
+                weight[visit] = 0.0

@@ -15,9 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
-from oktopus_ryu.solver.algorithms.plus.arrays import NONE, CsrAdjacency, CsrGraph, Mask, blank
+from oktopus_ryu.solver.algorithms.plus.arrays import (
+    NONE,
+    CsrAdjacency,
+    Ids,
+    Mask,
+    blank,
+    blank_ids,
+)
 from oktopus_ryu.solver.algorithms.plus.distances import settle, shortest_paths
-from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+from oktopus_ryu.solver.algorithms.plus.heap import Heap, least_key, new_heap, pop, push
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.compiling import helper, kernel
 
@@ -27,6 +34,7 @@ _CUT_SIZE_SLACK = 1.25
 _SCANS_PER_ARC = 150
 """Ends the ascent early on large graphs, so that its time is linear. The bound stays true."""
 
+_ROUNDING = 1e-9
 _NO_BIAS = np.zeros(0)
 
 
@@ -35,14 +43,9 @@ class DualSolution(NamedTuple):
     reduced: Floats
 
 
-class _Component(NamedTuple):
-    """The component whose dual variable is being raised."""
-
-    mark: Ints
-    """Holds the number of the current iteration for its members."""
-    members: Ints
-    cut: Ints
-    """The arcs into it."""
+_Component = tuple[Ids, Ids, Ids]
+"""The component whose dual variable is being raised: a `mark` for each vertex, which for members is
+the number of the current iteration; the newest `members`; and the `cut`, the arcs into it."""
 
 
 def dual_ascent(task: SteinerTask, weight: Floats, bias: Floats | None = None) -> DualSolution:
@@ -51,11 +54,11 @@ def dual_ascent(task: SteinerTask, weight: Floats, bias: Floats | None = None) -
     size = len(constraints.is_terminal)
     reduced, active = weight.copy(), constraints.is_terminal.copy()
     # The lists have a spare place, into which `_expand` writes what it then does not count.
-    component = _Component(np.zeros(size, np.int64), blank(size + 1), blank(len(weight) + 1))
+    component = np.zeros(size, np.uint32), blank_ids(size + 1), blank_ids(len(weight) + 1)
     bias = _NO_BIAS if bias is None else bias
-    scans = _SCANS_PER_ARC * len(weight) + 1
+    scans, heap, root = _SCANS_PER_ARC * len(weight) + 1, new_heap(size), constraints.root
     bound, finished = _dual_ascent(
-        graph, constraints.root, active, reduced, bias, scans, component, new_heap(size)
+        graph.first_in, graph.tail, root, active, reduced, bias, scans, component, heap
     )
     if not finished:
         # Raise all sets that lie beyond some distance from the root, in one go.
@@ -68,6 +71,19 @@ def dual_ascent(task: SteinerTask, weight: Floats, bias: Floats | None = None) -
     return DualSolution(bound, reduced)
 
 
+def guide_weights(task: SteinerTask, weight: Floats, dual: DualSolution) -> Floats:
+    """Weights by which a growing tree is likely to meet the bound.
+
+    Such a tree has only *tight* arcs, those of no reduced weight. Among them, the way through a
+    terminal, or through a vertex that many tight arcs leave, is likely to serve others too.
+    """
+    graph, is_terminal, guide = task.graph, task.constraints.is_terminal, np.empty(len(weight))
+    _guide(
+        graph.tail, graph.head, is_terminal, weight, dual.reduced, np.empty(len(is_terminal)), guide
+    )
+    return guide
+
+
 def without_useless_arcs(
     task: SteinerTask, weight: Floats, dual: DualSolution, cutoff: float
 ) -> Floats:
@@ -78,6 +94,26 @@ def without_useless_arcs(
     scratch = np.empty(size), np.empty(size), blank(size), new_heap(size)
     _rule_out(forward, backward, root, is_terminal, dual.reduced, slack, left, *scratch)
     return left
+
+
+@kernel
+def _guide(
+    tail: Ids,
+    head: Ids,
+    is_terminal: Mask,
+    weight: Floats,
+    reduced: Floats,
+    discount: Floats,
+    guide: Floats,
+) -> None:
+    for vertex in range(len(discount)):
+        discount[vertex] = 0.25 if is_terminal[vertex] else 1.0
+    for arc in range(len(weight)):
+        tight = (reduced[arc] <= _ROUNDING * weight[arc]) & (weight[arc] < np.inf)
+        guide[arc] = 0.0 if tight else np.inf
+        discount[tail[arc]] *= 0.5 if tight else 1.0
+    for arc in range(len(weight)):
+        guide[arc] = max(guide[arc], weight[arc] * discount[head[arc]])
 
 
 @kernel
@@ -114,7 +150,8 @@ def _rule_out(
 
 @kernel
 def _dual_ascent(
-    graph: CsrGraph,
+    first_in: Ids,
+    tails: Ids,
     root: int,
     active: Mask,
     reduced: Floats,
@@ -128,15 +165,15 @@ def _dual_ascent(
         if active[vertex] and vertex != root:
             push(heap, vertex, bias[vertex] if len(bias) else 1.0)
     active[root] = True
-    bound, iteration = 0.0, 0
-    while heap.items[0] and scans > 0:
+    (mark, members, _), bound, iteration = component, 0.0, 0
+    while least_key(heap) < np.inf and scans > 0:
         destination = pop(heap)
         iteration += 1
-        component.mark[destination], component.members[0] = iteration, destination
+        mark[destination], members[0] = iteration, destination
         found, cut_size = 1, 0
         while True:
             cut_size, scanned = _expand(
-                graph, active, reduced, component, iteration, found, cut_size, destination
+                first_in, tails, active, reduced, component, iteration, found, cut_size, destination
             )
             scans -= scanned
             if cut_size == NONE:
@@ -145,17 +182,18 @@ def _dual_ascent(
             if cut_size == 0:
                 return np.inf, True
             priority = cut_size * (bias[destination] if len(bias) else 1.0)
-            if scans <= 0 or (heap.items[0] and priority > _CUT_SIZE_SLACK * heap.keys[1]):
+            if scans <= 0 or priority > _CUT_SIZE_SLACK * least_key(heap):
                 push(heap, destination, priority)
                 break
-            step, found = _raise_dual(graph, reduced, component, iteration, cut_size)
+            step, found = _raise_dual(tails, reduced, component, iteration, cut_size)
             bound += step
-    return bound, heap.items[0] == 0
+    return bound, least_key(heap) == np.inf
 
 
 @helper
 def _expand(
-    graph: CsrGraph,
+    first_in: Ids,
+    tails: Ids,
     active: Mask,
     reduced: Floats,
     component: _Component,
@@ -176,8 +214,8 @@ def _expand(
         if active[vertex] and vertex != destination:
             return NONE, scanned
         # Whether an arc counts is too hard for the processor to guess, so there is no `if` here.
-        for arc in range(graph.first_in[vertex], graph.first_in[vertex + 1]):
-            tail, left = graph.tail[arc], reduced[arc]
+        for arc in range(first_in[vertex], first_in[vertex + 1]):
+            tail, left = tails[arc], reduced[arc]
             outside = mark[tail] != iteration
             joins = outside & (left == 0.0)
             mark[tail] = max(mark[tail], joins * iteration)
@@ -188,13 +226,13 @@ def _expand(
     kept = 0
     for i in range(cut_size):
         arc = cut[kept] = cut[i]
-        kept += mark[graph.tail[arc]] != iteration
+        kept += mark[tails[arc]] != iteration
     return kept, scanned
 
 
 @helper
 def _raise_dual(
-    graph: CsrGraph, reduced: Floats, component: _Component, iteration: int, cut_size: int
+    tails: Ids, reduced: Floats, component: _Component, iteration: int, cut_size: int
 ) -> tuple[float, int]:
     """Take the least weight off the cut. Return it, and the number of new members."""
     mark, members, cut = component
@@ -202,7 +240,7 @@ def _raise_dual(
     for i in range(cut_size):
         step = min(step, reduced[cut[i]])
     for i in range(cut_size):
-        tail, left = graph.tail[cut[i]], reduced[cut[i]] - step
+        tail, left = tails[cut[i]], reduced[cut[i]] - step
         joins = (left == 0.0) & (mark[tail] != iteration)
         mark[tail] = max(mark[tail], joins * iteration)
         reduced[cut[i]], members[found] = left, tail

@@ -20,7 +20,7 @@ import numpy as np
 
 from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, NONE, new_stats, overused
-from oktopus_ryu.solver.algorithms.plus.construction import grow
+from oktopus_ryu.solver.algorithms.plus.construction import grow, grow_and_count
 from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.trees import measure, reroute_late, tree_weight
@@ -185,6 +185,15 @@ class FeasibilitySearch:
             heads = graph.head[arcs[constraints.table[arcs] == part]]
             bans = [(int(graph.first_in[v]), int(graph.first_in[v + 1])) for v in heads]
         return bans[: constraints.room[part] + 1]
+
+
+def feasible_at_once(task: SteinerTask, weight: Floats) -> Ints | None:
+    """The tree that grows by these weights, if it needs no repair."""
+    graph, constraints = task.graph, task.constraints
+    tree, fits = grow_and_count(graph, constraints, weight)
+    if tree is not None and fits and (task.rates or task.has_limits):
+        fits = not measure(graph, constraints, tree, new_stats(constraints))
+    return tree if fits else None
 
 
 def any_feasible_tree(task: SteinerTask, tries: int | None = None) -> Ints | None:

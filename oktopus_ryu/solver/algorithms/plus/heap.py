@@ -1,24 +1,34 @@
 """A binary heap of vertices whose keys can be lowered."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from oktopus_ryu.model.network import Floats, Ints
+from oktopus_ryu.model.network import Floats
+from oktopus_ryu.solver.algorithms.plus.arrays import Ids
 from oktopus_ryu.solver.compiling import helper
 
-
-class Heap(NamedTuple):
-    """Slots count from 1, and `items[0]` is the number of items."""
-
-    items: Ints
-    keys: Floats
-    slot: Ints
-    """Where each vertex is, or 0."""
+Heap = tuple[Ids, Floats, Ids]
+"""The items, their keys, and each vertex's slot or 0. Slots count from 1, and item 0 is the number
+of items. Numba takes a plain tuple more quickly than a named one."""
 
 
 def new_heap(size: int) -> Heap:
-    return Heap(np.zeros(size + 1, np.int64), np.empty(size + 1), np.zeros(size, np.int64))
+    return np.zeros(size + 1, np.uint32), np.empty(size + 1), np.zeros(size, np.uint32)
+
+
+@helper
+def least_key(heap: Heap) -> float:
+    """Infinite if the heap is empty."""
+    items, keys, _ = heap
+    key: float = keys[1] if items[0] else np.inf
+    return key
+
+
+@helper
+def clear(heap: Heap) -> None:
+    items, _, slot = heap
+    for at in range(items[0]):
+        slot[items[at + 1]] = 0
+    items[0] = 0
 
 
 @helper

@@ -28,6 +28,7 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     Constraints,
     CsrAdjacency,
     CsrGraph,
+    Ids,
     Mask,
     blank,
     nones,
@@ -39,8 +40,11 @@ from oktopus_ryu.solver.stage_rates import StageRates
 ABSENT, INSTALLED = -2, -1
 _SPECIAL_ROOM = np.array([0, np.iinfo(np.int64).max])
 _ONE_RATE = np.zeros(0)
+_NO_LIMITS = np.full(2, np.inf)
 _DELAY_TOLERANCE = 5e-10
 _GRAPHS_CACHED = 8
+_ARCS_CACHED = 250_000
+"""Of the parts for chains that were seen before, in one layered graph."""
 
 _shared_visit = lru_cache(maxsize=1 << 16)(make_visit)
 
@@ -74,13 +78,12 @@ class LayeredGraph:
         self.part = np.concatenate([link, np.full(len(visits), ABSENT)])[order]
         self.table = self.first_table + head % nodes
 
-        self.services = {service: i for i, service in enumerate(network.instances_of)}
-        self.instance_parts = np.full((len(self.services) + 1, nodes), ABSENT)
-        """For each service, the part that is its instance on each node. The last row has none."""
-        for parts, instances in zip(
-            self.instance_parts, network.instances_of.values(), strict=False
-        ):
+        self._instance_parts: dict[str, Ints] = {}
+        """For each service, the part that is its instance on each node."""
+        for service, instances in network.instances_of.items():
+            parts = self._instance_parts[service] = np.full(nodes, ABSENT)
             parts[network.instance_node[instances]] = links + instances
+        self._parts: dict[tuple[str, ...], Ints] = {}
 
         ids = network.link_ids
         back = np.array([ids.get((b, a, i), NONE) for a, b, i in ids], dtype=np.int64)
@@ -90,16 +93,28 @@ class LayeredGraph:
         length[DELAY, self.hop_arcs] = network.link_delay
         length[HOPS, self.hop_arcs] = 1.0
 
-        out_arcs = np.argsort(tail, kind="stable")
-        first_in = np.searchsorted(head, np.arange(size + 1))
-        first_out = np.searchsorted(tail[out_arcs], np.arange(size + 1))
+        by_tail = np.argsort(tail, kind="stable")
+        first_in = np.searchsorted(head, np.arange(size + 1)).astype(np.uint32)
+        first_out = np.searchsorted(tail[by_tail], np.arange(size + 1)).astype(np.uint32)
+        tail, head, out_arcs = (each.astype(np.uint32) for each in (tail, head, by_tail))
         self.graph = CsrGraph(tail, head, first_in, first_out, out_arcs, opposite, length)
         self.forward = CsrAdjacency(first_out, out_arcs, head)
-        self.backward = CsrAdjacency(first_in, np.arange(len(tail)), tail)
+        self.backward = CsrAdjacency(first_in, np.arange(len(tail), dtype=np.uint32), tail)
 
         self.hops = HopTable(network, classes)
         self.hop_numbers = np.where(order < len(link), order, NONE)
         """Each arc's number in `hops`, or NONE for a visit."""
+
+    def parts_for(self, services: tuple[str, ...]) -> Ints:
+        """Each arc's part, only to be read, given the service that leads to each class from 1."""
+        if (part := self._parts.get(services)) is None:
+            part = self.part.copy()
+            for arcs, service in zip(self.visit_arcs, services, strict=True):
+                part[arcs] = self._instance_parts.get(service, ABSENT)
+            if len(self._parts) * len(part) > _ARCS_CACHED:
+                self._parts.clear()
+            self._parts[services] = part
+        return part
 
 
 _cache: WeakKeyDictionary[Network, dict[tuple[int, ...], LayeredGraph]] = WeakKeyDictionary()
@@ -107,22 +122,24 @@ _cache: WeakKeyDictionary[Network, dict[tuple[int, ...], LayeredGraph]] = WeakKe
 
 def _layered_graph(network: Network, parents: tuple[int, ...]) -> LayeredGraph:
     """The layered graph, from a cache of those used last."""
-    kept = _cache.setdefault(network, {})
-    kept[parents] = kept.pop(parents) if parents in kept else LayeredGraph(network, parents)
+    if (kept := _cache.get(network)) is None:
+        kept = _cache[network] = {}
+    found = kept.pop(parents, None)
+    layers = kept[parents] = found or LayeredGraph(network, parents)
     if len(kept) > _GRAPHS_CACHED:
-        del kept[next(iter(kept))]
-    return kept[parents]
+        kept.pop(next(iter(kept)), None)
+    return layers
 
 
-@dataclass(frozen=True)
+@dataclass
 class SteinerTask:
-    """One request as a constrained directed Steiner tree problem in its layered graph."""
+    """One request as a constrained directed Steiner tree problem. It is only to be read."""
 
     network: Network
     session: Session
     layers: LayeredGraph
     constraints: Constraints
-    barred: Ints
+    barred: Ids
     """Arcs that may not be used whatever the room."""
     rates: StageRates | None
 
@@ -130,7 +147,8 @@ class SteinerTask:
     def of(cls, problem: Problem) -> "SteinerTask":
         network, session = problem.network, problem.session
         stages, ends = session.tree
-        layers = _layered_graph(network, tuple([stage.parent for stage in stages[1:]]))
+        parents, services, _ = zip(*stages, strict=True)
+        layers = _layered_graph(network, parents[1:])
         node_ids, nodes = network.node_ids, layers.nodes
         root = node_ids[session.source]
         is_terminal = np.zeros(nodes * layers.classes, np.bool_)
@@ -138,17 +156,17 @@ class SteinerTask:
             ids = np.fromiter(map(node_ids.__getitem__, names), np.int64, len(names))
             is_terminal[end * nodes :][ids] = True
 
-        part = layers.part.copy()
-        services = np.array([layers.services.get(s.service, -1) for s in stages[1:]], np.int64)
-        _place_services(layers.visit_arcs, layers.instance_parts, services, part)
-
+        part = layers.parts_for(services[1:])
         room = np.concatenate(
             [problem.link_room, problem.instance_room, problem.table_room, _SPECIAL_ROOM]
         )
         room[layers.first_table + root] -= 1
-        delay = np.inf if session.max_delay is None else session.max_delay + _DELAY_TOLERANCE
-        hops = np.inf if session.max_hops is None else session.max_hops
-        limit = np.array([delay, hops], dtype=float)
+        limit = _NO_LIMITS
+        if session.max_delay is not None or session.max_hops is not None:
+            delay = np.inf if session.max_delay is None else session.max_delay + _DELAY_TOLERANCE
+            limit = np.array(
+                [delay, np.inf if session.max_hops is None else session.max_hops], float
+            )
         constraints = Constraints(
             root, is_terminal, part, layers.table, room, limit, *_bandwidth(layers, problem.rates)
         )
@@ -161,6 +179,10 @@ class SteinerTask:
     @property
     def graph(self) -> CsrGraph:
         return self.layers.graph
+
+    @property
+    def has_limits(self) -> bool:
+        return self.constraints.limit is not _NO_LIMITS
 
     @cached_property
     def usable(self) -> Mask:
@@ -264,14 +286,7 @@ class SteinerTask:
         barred |= ~problem.node_up[graph.tail % layers.nodes]
         barred[kept] = False
         constraints = constraints._replace(part=part, table=table, room=np.maximum(room, 0))
-        return replace(self, constraints=constraints, barred=np.flatnonzero(barred))
-
-
-@kernel
-def _place_services(visit_arcs: Ints, instance_parts: Ints, services: Ints, part: Ints) -> None:
-    for k in range(len(services)):
-        for node in range(visit_arcs.shape[1]):
-            part[visit_arcs[k, node]] = instance_parts[services[k], node]
+        return replace(self, constraints=constraints, barred=layers.backward.arcs[barred])
 
 
 @kernel
@@ -292,7 +307,7 @@ def _list_arcs(tree: Ints, hop_numbers: Ints, hops: Ints, heads: Ints) -> tuple[
 
 @kernel
 def _weigh(
-    part: Ints, table: Ints, room: Ints, barred: Ints, price: Floats, padded: Floats, weight: Floats
+    part: Ints, table: Ints, room: Ints, barred: Ids, price: Floats, padded: Floats, weight: Floats
 ) -> None:
     for i in range(len(price)):
         padded[i] = price[i] if room[i] > 0 else np.inf

@@ -24,11 +24,13 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     NONE,
     Constraints,
     CsrGraph,
+    Ids,
     TreeStats,
     blank,
+    blank_ids,
     new_stats,
 )
-from oktopus_ryu.solver.algorithms.plus.heap import Heap, new_heap, pop, push
+from oktopus_ryu.solver.algorithms.plus.heap import Heap, clear, least_key, new_heap, pop, push
 from oktopus_ryu.solver.algorithms.plus.trees import measure
 from oktopus_ryu.solver.compiling import helper, kernel
 
@@ -50,19 +52,19 @@ class _WorkingTree(NamedTuple):
     """Each vertex's arc before the move, or _UNCHANGED."""
     changed: Ints
     """The count of changed vertices, and then the vertices."""
-    orphans: Ints
+    orphans: Ids
 
 
 class _BackwardSearch(NamedTuple):
     """A backward search from an orphan. Between searches, every distance is infinite."""
 
     distance: Floats
-    via: Ints
+    via: Ids
     reach: Floats
     """Delay and hops from each vertex to the orphan's farthest destination."""
     detached: Ints
     """1 for vertices that are known not to hang from the root."""
-    seen: Ints
+    seen: Ids
     heap: Heap
 
 
@@ -79,9 +81,14 @@ def improve(
     With `keep_feasible`, it is feasible and stays so.
     """
     size = len(tree)
-    work = _WorkingTree(tree, _zeros(size), blank(size), _zeros(size + 1), blank(size))
+    work = _WorkingTree(tree, _zeros(size), blank(size), _zeros(size + 1), blank_ids(size))
     search = _BackwardSearch(
-        np.empty(size), blank(size), np.empty((2, size)), _zeros(size), blank(size), new_heap(size)
+        np.empty(size),
+        blank_ids(size),
+        np.empty((2, size)),
+        _zeros(size),
+        blank_ids(size),
+        new_heap(size),
     )
     stats = new_stats(constraints)
     _improve(graph, constraints, weight, keep_feasible, enough, work, search, stats)
@@ -215,7 +222,7 @@ def _find_path(
         reach[metric, orphan] = stats.height[metric, orphan]
     reversals = _MOST_REVERSALS
     push(heap, orphan, 0.0)
-    while heap.items[0] and start == NONE:
+    while least_key(heap) < np.inf and start == NONE:
         vertex = top = pop(heap)
         while tree[top] != NONE and not detached[top]:
             top = graph.tail[tree[top]]
@@ -243,15 +250,15 @@ def _find_path(
                 for metric in range(2):
                     reach[metric, tail] = reach[metric, vertex] + graph.length[metric, arc]
                 push(heap, tail, there)
-    heap.items[0] = 0
+    clear(heap)
     for i in range(count):
-        distance[seen[i]], detached[seen[i]], heap.slot[seen[i]] = np.inf, 0, 0
+        distance[seen[i]], detached[seen[i]] = np.inf, 0
     return start
 
 
 @helper
 def _prune(
-    tail: Ints, constraints: Constraints, weight: Floats, work: _WorkingTree, vertex: int
+    tail: Ids, constraints: Constraints, weight: Floats, work: _WorkingTree, vertex: int
 ) -> float:
     """Take out the branch that ends at this vertex, if it has no terminal. Return its weight."""
     gain = 0.0
@@ -267,7 +274,7 @@ def _prune(
 
 
 @helper
-def _set_arc(tail: Ints, weight: Floats, work: _WorkingTree, vertex: int, arc: int) -> float:
+def _set_arc(tail: Ids, weight: Floats, work: _WorkingTree, vertex: int, arc: int) -> float:
     """Give a vertex another arc, or NONE. Return the weight saved."""
     old, gain = work.tree[vertex], 0.0
     if work.previous[vertex] == _UNCHANGED:

@@ -7,7 +7,10 @@ first tree. The noise is seeded, so the same input gives the same tree.
 """
 
 import heapq
+import math
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +20,14 @@ from oktopus_ryu.solver.algorithms.plus.construction import grow
 from oktopus_ryu.solver.algorithms.plus.dual_ascent import (
     DualSolution,
     dual_ascent,
+    guide_weights,
     without_useless_arcs,
 )
 from oktopus_ryu.solver.algorithms.plus.feasibility import Ban, FeasibilitySearch
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.local_search import improve
 from oktopus_ryu.solver.algorithms.plus.trees import measure, tree_weight
+from oktopus_ryu.solver.compiling import kernel
 
 _ROUNDING = 1e-9
 _REPAIR_TRIES = 10
@@ -30,19 +35,20 @@ _REPAIR_TRIES = 10
 _GUIDANCE = 3.0
 """How much more than its weight an arc's reduced weight counts in a guided growth."""
 
-_STRICT_GUIDANCE = 1000.0
-"""The same for the first tree. One that meets the bound has only arcs of no reduced weight."""
+_WEIGHT_NOISE, _ORDER_NOISE = 1.5, 8.0
+"""Noise multiplies a weight, or a place in the ascent's queue, by up to this."""
 
-_WEIGHT_NOISE, _ORDER_NOISE = 0.5, 2.0
+_ROUNDS_BEFORE_SPLITTING = 2
+_ROUNDS_PER_LOCAL_SEARCH = 5
 
 
-def guided_tree(task: SteinerTask, weight: Floats, dual: DualSolution) -> Ints | None:
-    """The tree that a dual solution suggests, if that is feasible. It often meets the bound."""
-    graph, constraints = task.graph, task.constraints
-    tree = grow(graph, constraints, weight + _STRICT_GUIDANCE * dual.reduced)
-    if tree is None or measure(graph, constraints, tree, new_stats(constraints)):
-        return None
-    return tree if task.source_has_room else None
+class _Subproblem(NamedTuple):
+    """The trees that hold all of a task's terminals, and only arcs that remain."""
+
+    bound: float
+    serial: int
+    task: SteinerTask
+    remaining: Floats
 
 
 class MultistartSearch:
@@ -61,29 +67,49 @@ class MultistartSearch:
 
         `dual` is the ascent on the search's own weights.
         """
-        if self._proves(dual):
+        if dual.bound >= self._cutoff:
+            self.bound = self.best
             return
         self._step = weight_step(self.weight)
-        remaining = self.weight
-        for round_number in range(rounds):
-            if round_number:  # Noise makes each further round try something else.
-                bias = 1 + _ORDER_NOISE * _noise(len(self.tree), round_number)
-                dual = dual_ascent(self.task, remaining, bias)
-            if self._proves(dual):
+        # Every tree that is lighter than the best one is in some subproblem of the queue.
+        queue = [_Subproblem(0.0, 0, self.task, self.weight)]
+        for number in range(rounds):
+            parent = heapq.heappop(queue)
+            if number:  # Noise makes each further round try something else.
+                bias = _noise(len(self.tree), number, _ORDER_NOISE)
+                dual = dual_ascent(parent.task, parent.remaining, bias)
+            for child in self._round(number, parent, dual):
+                heapq.heappush(queue, child)
+            if not queue or queue[0].bound >= self._cutoff:
+                self.bound = self.best
                 return
-            # What is left holds every tree that is lighter than the best one.
-            remaining = guide = without_useless_arcs(self.task, remaining, dual, self._cutoff)
-            if round_number:
-                guide = remaining * (1 + _WEIGHT_NOISE * _noise(len(remaining), round_number))
-            else:
-                self.improve_locally(self.tree, remaining)
-                if self._proves(dual):
-                    return
-            self._construct(
-                guide if round_number % 2 else guide + _GUIDANCE * dual.reduced, remaining
-            )
-            if self._proves(dual):
-                return
+            self.bound = round_up(queue[0].bound, self._step)
+
+    def _round(self, number: int, parent: _Subproblem, dual: DualSolution) -> list[_Subproblem]:
+        """Look for a lighter tree in a subproblem. Return what is left of it."""
+        bound, task = max(parent.bound, dual.bound), parent.task
+        if bound >= self._cutoff:
+            return []
+        remaining = without_useless_arcs(task, parent.remaining, dual, self._cutoff)
+        left = _Subproblem(bound, -2 * number, task, remaining)
+        if number == 0:
+            self.bound = round_up(bound, self._step)
+            self.improve_locally(self.tree, remaining)
+        # One step above the bound, it is mostly the bound that is off, so trees get less effort.
+        near = self.best - round_up(bound, self._step) <= self._step
+        if near and number == 0:
+            return [left]
+        guide = remaining * _noise(len(remaining), number, _WEIGHT_NOISE)
+        if near:
+            guide = guide_weights(task, guide, dual)
+        elif number % 2 == 0:
+            guide += _GUIDANCE * dual.reduced
+        if (tree := grow(task.graph, self.task.constraints, guide)) is None:
+            return [left]
+        if not near or number % _ROUNDS_PER_LOCAL_SEARCH == 0:
+            self._improve(tree, remaining, keep_feasible=False)
+        self._offer(tree)
+        return [left] if number < _ROUNDS_BEFORE_SPLITTING else _split(left, tree)
 
     def branch(self, tries: int) -> None:
         """Branch and bound, for when light trees break room or limits and repairs cost too much.
@@ -134,50 +160,59 @@ class MultistartSearch:
         slack = self.best * _ROUNDING
         return self.best - max(self._step - slack, slack)
 
-    def _proves(self, dual: DualSolution) -> bool:
-        """Update the bound, and say whether it proves the best tree optimal."""
-        done = dual.bound >= self._cutoff
-        self.bound = self.best if done else max(self.bound, round_up(dual.bound, self._step))
-        return done
-
-    def _construct(self, guide: Floats, remaining: Floats) -> None:
-        """Grow a tree by the guide, improve and repair it, and keep it if it is the best."""
+    def _offer(self, tree: Ints) -> None:
+        """Keep a tree if it is the best so far, after repairing it if need be."""
         graph, constraints = self.task.graph, self.task.constraints
-        tree = grow(graph, constraints, guide)
-        if tree is None:
-            return
-        self._improve(tree, remaining, keep_feasible=False)
         if tree_weight(tree, self.weight) >= self.best:
             return
-        if measure(graph, constraints, tree, new_stats(constraints)):
-            if (
-                tree := FeasibilitySearch(self.task, self.weight, _REPAIR_TRIES).search(tree)
-            ) is None:
-                return
-            self.improve_locally(tree)
-        else:
+        if not measure(graph, constraints, tree, new_stats(constraints)):
             self._keep(tree)
+            return
+        repaired = FeasibilitySearch(self.task, self.weight, _REPAIR_TRIES).search(tree)
+        if repaired is not None:
+            self.improve_locally(repaired)
 
     def _keep(self, tree: Ints) -> None:
         if (found := tree_weight(tree, self.weight)) < self.best:
             self.tree, self.best = tree, found
 
 
+def _split(whole: _Subproblem, tree: Ints) -> list[_Subproblem]:
+    """Part the trees that hold this tree's widest undecided fork from those that do not."""
+    graph, constraints = whole.task.graph, whole.task.constraints
+    children = np.bincount(graph.tail[tree[tree != NONE]], minlength=len(tree))
+    children[constraints.is_terminal] = children[constraints.root] = 0
+    if children[fork := children.argmax()] < 2:
+        return [whole]
+    without, is_terminal = whole.remaining.copy(), constraints.is_terminal.copy()
+    without[graph.first_in[fork] : graph.first_in[fork + 1]] = np.inf
+    is_terminal[fork] = True
+    holding = replace(whole.task, constraints=constraints._replace(is_terminal=is_terminal))
+    return [
+        whole._replace(task=holding),
+        whole._replace(remaining=without, serial=whole.serial + 1),
+    ]
+
+
+@kernel
 def weight_step(weight: Floats) -> float:
     """1 if all weights are whole numbers, so that those of trees are too, or else 0."""
-    return float((weight == np.floor(weight)).all())
+    whole = True
+    for arc in range(len(weight)):
+        whole &= weight[arc] == np.floor(weight[arc])
+    return 1.0 if whole else 0.0
 
 
 def round_up(bound: float, step: float) -> float:
-    return float(np.ceil(bound * (1 - _ROUNDING))) if step else bound
+    return float(math.ceil(bound * (1 - _ROUNDING))) if step and bound < math.inf else bound
 
 
-def _noise(size: int, round_number: int) -> Floats:
-    """Numbers from 0 to 1 that are the same in every run."""
+def _noise(size: int, round_number: int, most: float) -> Floats:
+    """Factors from 1 to `most` that are the same in every run."""
     start = round_number * 61 % 4096
-    return _random_numbers(size.bit_length())[start : start + size]
+    return _random_factors(size.bit_length(), most)[start : start + size]
 
 
 @cache
-def _random_numbers(bits: int) -> Floats:
-    return np.random.default_rng(0).random((1 << bits) + 4096)
+def _random_factors(bits: int, most: float) -> Floats:
+    return most ** np.random.default_rng(0).random((1 << bits) + 4096)

@@ -15,21 +15,22 @@ from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS
 from oktopus_ryu.solver.algorithms.plus.batch import solve_together
 from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
-from oktopus_ryu.solver.algorithms.plus.dominance import without_dominated_arcs
+from oktopus_ryu.solver.algorithms.plus.dominance import rule_out_dominated_arcs
 from oktopus_ryu.solver.algorithms.plus.dual_ascent import (
     DualSolution,
     dual_ascent,
+    guide_weights,
     without_useless_arcs,
 )
 from oktopus_ryu.solver.algorithms.plus.feasibility import (
     FeasibilitySearch,
     any_feasible_tree,
+    feasible_at_once,
 )
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.local_search import improve
 from oktopus_ryu.solver.algorithms.plus.multistart import (
     MultistartSearch,
-    guided_tree,
     round_up,
     weight_step,
 )
@@ -107,24 +108,27 @@ class OktopusPlus(Algorithm):
         problem = Problem.of(Ledger(Network([Node("a"), Node("b")], links)), session)
         task = SteinerTask.of(problem)
         weight = task.weights(routing_costs(problem))
-        without_useless_arcs(task, weight, dual_ascent(task, weight), 2.0)
+        guide_weights(task, weight, dual := dual_ascent(task, weight))
+        without_useless_arcs(task, weight, dual, 2.0)
         load_surcharge(problem)
         least_delays(task.graph, task.constraints, weight)
-        without_dominated_arcs(problem, task, weight)
+        rule_out_dominated_arcs(problem, task, weight)
+        weight_step(weight)
         if (tree := FeasibilitySearch(task, weight).search()) is not None:
             task.to_graph(tree)
             improve(task.graph, task.constraints, weight, tree, keep_feasible=True)
 
     def _cheapest(self, problem: Problem, task: SteinerTask) -> _Answer | None:
         """Where cost alone decides, the bound comes first, and leads to the tree."""
-        cost = task.weights(routing_costs(problem))
-        weight = _without_late_arcs(task, without_dominated_arcs(problem, task, cost))
+        weight = task.weights(price := routing_costs(problem))
+        rule_out_dominated_arcs(problem, task, weight)
+        weight = _without_late_arcs(task, weight)
         dual = dual_ascent(task, weight)
         if dual.bound == np.inf:
             return None
-        if (tree := guided_tree(task, weight, dual)) is None:
+        if (tree := feasible_at_once(task, guide_weights(task, weight, dual))) is None:
             # Room or limits bind, so the dominated arcs may be needed.
-            if (tree := _first_tree(task, cost)) is None:
+            if (tree := _first_tree(task, cost := task.weights(price))) is None:
                 return None
             weight = _without_late_arcs(task, cost)
             dual = dual_ascent(task, weight)
@@ -135,8 +139,11 @@ class OktopusPlus(Algorithm):
     def _lightest(self, problem: Problem, task: SteinerTask, surcharge: Floats) -> _Answer | None:
         """Where surcharges or another objective count too, the cost is bounded afterwards."""
         price = prices(problem, surcharge)
-        weight = task.weights(price)
-        if (tree := _first_tree(task, weight)) is None:
+        weight, tree = task.weights(price), None
+        if problem.objective is Objective.ROUTING_COST:
+            rule_out_dominated_arcs(problem, task, weight)
+            tree = feasible_at_once(task, weight)
+        if tree is None and (tree := _first_tree(task, weight := task.weights(price))) is None:
             return None
 
         narrowed = task
@@ -155,11 +162,11 @@ class OktopusPlus(Algorithm):
             self._run(search, dual_ascent(narrowed, search.weight))
 
         cost = task.weights(routing_costs(problem))
-        if narrowed is task and np.array_equal(cost, weight):
+        if narrowed is task and np.array_equal(cost, task.weights(price)):
             return _Answer(search.tree, search.best, search.bound)
         found = tree_weight(search.tree, cost)
-        needed = _without_late_arcs(task, without_dominated_arcs(problem, task, cost))
-        bound = dual_ascent(task, needed).bound
+        rule_out_dominated_arcs(problem, task, cost)
+        bound = dual_ascent(task, _without_late_arcs(task, cost)).bound
         return _Answer(search.tree, found, min(round_up(bound, weight_step(cost)), found))
 
     def _run(self, search: MultistartSearch, dual: DualSolution) -> None:
@@ -184,7 +191,7 @@ def _first_tree(task: SteinerTask, weight: Floats) -> Ints | None:
 def _without_late_arcs(task: SteinerTask, weight: Floats) -> Floats:
     """Rule out the arcs that are on no path to a destination within the limits."""
     graph, constraints = task.graph, task.constraints
-    for metric in (DELAY, HOPS):
+    for metric in (DELAY, HOPS) if task.has_limits else ():
         if constraints.limit[metric] < np.inf:
             length = np.where(weight < np.inf, graph.length[metric], np.inf)
             before, _ = shortest_paths(task.layers.forward, length, constraints.root)

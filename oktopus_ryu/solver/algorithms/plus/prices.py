@@ -10,7 +10,7 @@ import numpy as np
 
 from oktopus_ryu.model.network import Floats
 from oktopus_ryu.solver.compiling import kernel
-from oktopus_ryu.solver.problem import Problem
+from oktopus_ryu.solver.problem import Problem, zeros
 
 _LIGHT_LOAD, _HEAVY_LOAD = 0.1, 0.25
 """Surcharges set in as the fullest part's load goes from the first to the second."""
@@ -34,8 +34,9 @@ def routing_costs(problem: Problem) -> Floats:
 
 def by_cost_alone(problem: Problem, surcharge: Floats) -> bool:
     """Whether `prices` are the same as `routing_costs`."""
-    if np.count_nonzero(surcharge) or np.count_nonzero(problem.instance_cost):
-        return False
+    for extra in (surcharge, problem.instance_cost):
+        if extra is not zeros(len(extra)) and np.count_nonzero(extra):
+            return False
     return bool(np.count_nonzero(problem.link_cost) == len(problem.link_cost))
 
 
