@@ -9,7 +9,9 @@ from oktopus_ryu.solver.algorithms.plus.arrays import (
     Constraints,
     CsrAdjacency,
     CsrGraph,
+    Ids,
     Mask,
+    blank_ids,
     nones,
 )
 from oktopus_ryu.solver.algorithms.plus.heap import Heap, least_key, new_heap, pop, push
@@ -31,8 +33,11 @@ def shortest_paths(
 
 
 def reachable(adjacency: CsrAdjacency, passable: Mask, starts: int | Mask) -> Mask:
-    distance, _ = shortest_paths(adjacency, np.where(passable, 0.0, np.inf), starts)
-    return distance < np.inf
+    """The vertices to which passable arcs lead from a start. Takes O(A)."""
+    reached = np.zeros(len(adjacency.first) - 1, np.bool_)
+    reached[starts] = True
+    _breadth_first(*adjacency, passable, reached, blank_ids(len(reached)))
+    return reached
 
 
 def least_delays(graph: CsrGraph, constraints: Constraints, weight: Floats) -> Floats:
@@ -45,6 +50,23 @@ def least_delays(graph: CsrGraph, constraints: Constraints, weight: Floats) -> F
     _bellman_ford(graph, weight, rounds, delay)
     least: Floats = delay.min(axis=0)
     return least
+
+
+@kernel
+def _breadth_first(
+    first: Ids, arcs: Ids, far: Ids, passable: Mask, reached: Mask, queue: Ids
+) -> None:
+    done = found = 0
+    for vertex in range(len(reached)):
+        if reached[vertex]:
+            queue[found] = vertex
+            found += 1
+    while done < found:
+        for i in range(first[queue[done]], first[queue[done] + 1]):
+            if passable[arcs[i]] and not reached[far[arcs[i]]]:
+                reached[far[arcs[i]]], queue[found] = True, far[arcs[i]]
+                found += 1
+        done += 1
 
 
 @kernel

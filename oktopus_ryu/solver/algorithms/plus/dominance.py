@@ -15,12 +15,11 @@ from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.plus.arrays import Ids
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.compiling import kernel
-from oktopus_ryu.solver.problem import Problem
 
 
-def rule_out_dominated_arcs(problem: Problem, task: SteinerTask, weight: Floats) -> None:
+def rule_out_dominated_arcs(task: SteinerTask, weight: Floats) -> None:
     """Make those hops infinite in weights from `SteinerTask.weights`. Takes O(A)."""
-    if problem.session.is_plain and not problem.installed.arcs:
+    if task.session.is_plain and not task.has_installed_arcs:
         graph, visits, source = task.graph, task.layers.visit_arcs, task.constraints.root
         _serve_early(graph.first_in, graph.first_out, graph.out_arcs, visits, source, weight)
 

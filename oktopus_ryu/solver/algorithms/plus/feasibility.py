@@ -22,6 +22,7 @@ from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS, NONE, new_stats, overused
 from oktopus_ryu.solver.algorithms.plus.construction import grow, grow_and_count
 from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
+from oktopus_ryu.solver.algorithms.plus.dominance import rule_out_dominated_arcs
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.trees import measure, reroute_late, tree_weight
 
@@ -111,8 +112,12 @@ class FeasibilitySearch:
             violations = measure(graph, constraints, tree, self._stats)
             return _Candidate(violations, tree_weight(tree, weight), tree, banned, covered)
 
-        if tree is None and (tree := grow(graph, constraints, weight)) is None:
-            return None
+        if tree is None:
+            tree, fits = grow_and_count(graph, constraints, weight)
+            if tree is None:
+                return None
+            if fits and not (self.task.rates or self.task.has_limits):
+                return _Candidate(0, tree_weight(tree, weight), tree, banned, covered)
         best = scored(tree)
         if not best.violations:
             return best
@@ -198,4 +203,8 @@ def feasible_at_once(task: SteinerTask, weight: Floats) -> Ints | None:
 
 def any_feasible_tree(task: SteinerTask, tries: int | None = None) -> Ints | None:
     """A feasible tree of few links, whatever it costs."""
-    return FeasibilitySearch(task, task.hop_weights, tries).search()
+    weight = task.hop_weights
+    rule_out_dominated_arcs(task, fewer := weight.copy())
+    if (tree := feasible_at_once(task, fewer)) is not None:
+        return tree
+    return FeasibilitySearch(task, weight, tries).search()

@@ -184,6 +184,10 @@ class SteinerTask:
     def has_limits(self) -> bool:
         return self.constraints.limit is not _NO_LIMITS
 
+    @property
+    def has_installed_arcs(self) -> bool:
+        return self.constraints.table is not self.layers.table
+
     @cached_property
     def usable(self) -> Mask:
         """The arcs that have room for one use."""
@@ -203,7 +207,9 @@ class SteinerTask:
 
     @property
     def hop_weights(self) -> Floats:
-        return np.where(self.usable, self.graph.length[HOPS], np.inf)
+        price = np.zeros(len(self.constraints.room) - len(_SPECIAL_ROOM))
+        price[: self.layers.first_instance] = 1.0
+        return self.weights(np.tile(price, self.layers.classes) if self.rates else price)
 
     @property
     def source_has_room(self) -> bool:

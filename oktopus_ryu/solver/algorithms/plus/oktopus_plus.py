@@ -14,7 +14,7 @@ from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
 from oktopus_ryu.solver.algorithms.plus.arrays import DELAY, HOPS
 from oktopus_ryu.solver.algorithms.plus.batch import solve_together
-from oktopus_ryu.solver.algorithms.plus.distances import least_delays, shortest_paths
+from oktopus_ryu.solver.algorithms.plus.distances import least_delays, reachable, shortest_paths
 from oktopus_ryu.solver.algorithms.plus.dominance import rule_out_dominated_arcs
 from oktopus_ryu.solver.algorithms.plus.dual_ascent import (
     DualSolution,
@@ -111,8 +111,9 @@ class OktopusPlus(Algorithm):
         guide_weights(task, weight, dual := dual_ascent(task, weight))
         without_useless_arcs(task, weight, dual, 2.0)
         load_surcharge(problem)
+        reachable(task.layers.forward, task.usable, task.constraints.root)
         least_delays(task.graph, task.constraints, weight)
-        rule_out_dominated_arcs(problem, task, weight)
+        rule_out_dominated_arcs(task, weight)
         weight_step(weight)
         if (tree := FeasibilitySearch(task, weight).search()) is not None:
             task.to_graph(tree)
@@ -121,7 +122,7 @@ class OktopusPlus(Algorithm):
     def _cheapest(self, problem: Problem, task: SteinerTask) -> _Answer | None:
         """Where cost alone decides, the bound comes first, and leads to the tree."""
         weight = task.weights(price := routing_costs(problem))
-        rule_out_dominated_arcs(problem, task, weight)
+        rule_out_dominated_arcs(task, weight)
         weight = _without_late_arcs(task, weight)
         dual = dual_ascent(task, weight)
         if dual.bound == np.inf:
@@ -141,7 +142,7 @@ class OktopusPlus(Algorithm):
         price = prices(problem, surcharge)
         weight, tree = task.weights(price), None
         if problem.objective is Objective.ROUTING_COST:
-            rule_out_dominated_arcs(problem, task, weight)
+            rule_out_dominated_arcs(task, weight)
             tree = feasible_at_once(task, weight)
         if tree is None and (tree := _first_tree(task, weight := task.weights(price))) is None:
             return None
@@ -165,7 +166,7 @@ class OktopusPlus(Algorithm):
         if narrowed is task and np.array_equal(cost, task.weights(price)):
             return _Answer(search.tree, search.best, search.bound)
         found = tree_weight(search.tree, cost)
-        rule_out_dominated_arcs(problem, task, cost)
+        rule_out_dominated_arcs(task, cost)
         bound = dual_ascent(task, _without_late_arcs(task, cost)).bound
         return _Answer(search.tree, found, min(round_up(bound, weight_step(cost)), found))
 
