@@ -1,5 +1,6 @@
 """The two ways to write a packet's session, graph version and class into the packet."""
 
+from functools import cache
 from typing import ClassVar, Protocol
 
 from oktopus_ryu.framework import ether_types, ofproto
@@ -19,6 +20,7 @@ _NSH_DESTINATION_MAC = 0x034F4B540002
 _NSH_SOURCE_MAC = 0x024F4B540002
 _FIRST_SERVICE_INDEX = 255
 _FIRST_TTL = 63
+_PUSH_VLAN = Push("vlan")
 
 
 class Tags(Protocol):
@@ -51,10 +53,10 @@ class VlanTags:
     pop: ClassVar[tuple[Action, ...]] = (Pop("vlan"),)
 
     def push(self, version: GraphVersion, packet_class: int) -> tuple[Action, ...]:
-        return (Push("vlan"), self.set_class(version, packet_class))
+        return (_PUSH_VLAN, self.set_class(version, packet_class))
 
     def set_class(self, version: GraphVersion, packet_class: int) -> SetField:
-        return SetField("vlan_vid", _vid(version, packet_class))
+        return _set_vid(_vid(version, packet_class))
 
     def count_hop(self, hops: int) -> tuple[Action, ...]:
         return ()
@@ -111,6 +113,11 @@ class NshTags:
 
 def _vid(version: GraphVersion, packet_class: int) -> int:
     return int(ofproto.OFPVID_PRESENT) | version.serial << 8 | packet_class
+
+
+@cache
+def _set_vid(vid: int) -> SetField:
+    return SetField("vlan_vid", vid)
 
 
 def _path_id(version: GraphVersion) -> int:

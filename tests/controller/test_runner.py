@@ -101,6 +101,16 @@ def test_concurrent_requests_never_overbook_and_are_stored_before_they_are_answe
         api.status()
 
 
+def test_a_list_is_stored_before_it_is_answered(tmp_path):
+    sessions = [session("a", "c", "", f"232.1.{i // 256}.{i % 256}", 1000) for i in range(300)]
+    with running(tmp_path / "store") as (api, net, _):
+        assert {view.state for view in api.add_all(sessions)} == {"active"}
+        assert {each.session.id for each in read_store(tmp_path / "store")} == {
+            each.id for each in sessions
+        }
+    assert len(net.switches["b"].session_flows()) == 300
+
+
 def test_a_session_that_cannot_be_stored_is_not_acknowledged(tmp_path):
     (folder := tmp_path / "folder").mkdir()
     with running(folder / "store") as (api, _, ending):

@@ -8,6 +8,7 @@ from oktopus_ryu.controller.sessions import bulk
 from oktopus_ryu.framework import ofproto
 from oktopus_ryu.model.errors import InputError
 from oktopus_ryu.model.session import Avoid
+from oktopus_ryu.rules.entries import FIXED, Band, Flow, FlowKey, Meter
 from tests.builders import network, session
 from tests.controller.consistency import assert_agreement
 from tests.controller.fake_switch import records
@@ -138,6 +139,23 @@ def test_a_removal_never_shares_a_barrier_with_an_addition():
     (sent,) = rig.core.take_effects().messages.values()
     kinds = [message[1] for message in records(bytes(sent))]
     assert kinds == [ofproto.OFPT_FLOW_MOD, ofproto.OFPT_BARRIER_REQUEST] * 3
+
+
+def test_a_later_barrier_does_not_confirm_entries_that_had_to_be_sent_again():
+    rig = Rig(network("a-b"))
+    switches, real = rig.core.switches, rig.net.switches["a"]
+    flow = Flow(FlowKey(1, 9, ()), FIXED.cookie, meter=Meter("new", Band("kbps", 1000, 100)))
+    first, later = switches.update_flows([("a", flow)]), switches.sync(switches.by_node["a"])
+    taken = switches.by_node["a"].desired.meters.ids["new"]
+    real.meters[taken] = (1, 5, 5)  # Another application has just added it.
+    for confirmed in ([later], [first, later]):
+        (sent,) = rig.core.take_effects().messages.values()
+        for message in records(bytes(sent)):
+            real.handle(message)
+        while real.replies:
+            rig.core.receive(rig.net.wiring.dpids["a"], real.replies.pop(0))
+        assert [each for each in (first, later) if each.fired] == confirmed
+    assert not first.errors
 
 
 def test_a_slow_switch_is_sent_no_more_than_the_window(monkeypatch):
