@@ -40,10 +40,12 @@ from oktopus_ryu.controller.sessions.membership.pull import Pull
 from oktopus_ryu.controller.sessions.membership.querier import Querier
 from oktopus_ryu.controller.sessions.outages import Outages
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
+from oktopus_ryu.controller.sessions.rearranging import Rearranging
 from oktopus_ryu.controller.sessions.reconciler import Reconciler
 from oktopus_ryu.controller.sessions.rejections import Rejections
 from oktopus_ryu.controller.sessions.repair import Repair
 from oktopus_ryu.controller.sessions.restore import restore_session
+from oktopus_ryu.controller.sessions.reversion import Reversion
 from oktopus_ryu.controller.sessions.shortages import Shortages
 from oktopus_ryu.controller.sessions.unconfirmed import Unconfirmed
 from oktopus_ryu.controller.settings import Settings
@@ -112,13 +114,26 @@ class Core:
         self.unconfirmed = Unconfirmed(context, table, ledger)
         self.paths = paths = PathComputer(context, ledger, make_planner, rejections)
         installer = Installer(context, table, ledger, topology, switches, self.unconfirmed)
-        repair = Repair(context, topology, switches, paths, installer, outages, shortages)
+        rearranging = Rearranging(context, table, topology, paths, installer, rejections)
+        if paths.planner.rearranges:
+            self._reversion = Reversion(context, table, paths, rearranging)
+        repair = Repair(
+            context, topology, switches, paths, installer, outages, shortages, rearranging
+        )
         self.reconciler = Reconciler(
             *(context, table, ledger, topology, repair, membership, locator),
             *(rejections, outages, shortages),
         )
         self.sessions = SessionManager(
-            context, table, topology, paths, installer, repair, self.reconciler, locator
+            context,
+            table,
+            topology,
+            paths,
+            installer,
+            repair,
+            self.reconciler,
+            locator,
+            rearranging,
         )
         self.bulk = BulkAdder(self.scheduler, self.sessions, locator)
         self.alerts = Alerts(context, table, self.sessions)

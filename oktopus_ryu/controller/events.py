@@ -235,5 +235,12 @@ class MembershipChanged:
 
 
 @dataclass(frozen=True)
+class MoveEnded:
+    """A session has been moved for the sake of room or cost, or that has been rolled back."""
+
+    id: str
+
+
+@dataclass(frozen=True)
 class CapacityFreed:
     """A reservation has shrunk or ended, which may let a degraded session heal."""

@@ -9,6 +9,7 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.refusals = self._counter("refusals", "Requests refused.", "cause")
+        self.moves = self._counter("moves", "Sessions moved to make room, or moved back.")
         self.dropped = self._counter("dropped_frames", "Frames dropped at the edge.", "cause")
         self.mended = self._counter("mended_entries", "Entries that an audit had to change.")
         self.traffic_alarms = self._counter("traffic_alarms", "Alarms about traffic.", "state")

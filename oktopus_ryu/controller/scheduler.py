@@ -75,6 +75,9 @@ class Scheduler:
     def has_ready(self, priority: Priority) -> bool:
         return bool(self._ready[priority])
 
+    def has_jobs(self, key: Hashable) -> bool:
+        return key in self._queues
+
     def start(
         self,
         job: Job[Any],
@@ -158,6 +161,29 @@ class Scheduler:
     def _log_failure(self, result: object, error: Exception | None) -> None:
         if error:
             self.on_failure(error)
+
+
+class Lock:
+    """Lets one job at a time through, in the order in which they ask."""
+
+    def __init__(self) -> None:
+        self.locked = False
+        self._waiting: dict[Hashable, Signal] = {}
+
+    def acquire(self, key: Hashable) -> Job[None]:
+        """`key` is that of the job."""
+        if self.locked:
+            yield self._waiting.setdefault(key, Signal())
+        self.locked = True
+
+    def release(self) -> None:
+        if self._waiting:
+            self._waiting.pop(next(iter(self._waiting))).fire()
+        else:
+            self.locked = False
+
+    def is_awaited_by(self, key: Hashable) -> bool:
+        return key in self._waiting
 
 
 class Debouncer(Generic[T]):

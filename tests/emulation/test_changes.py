@@ -10,7 +10,7 @@ from tests.emulation import faults
 from tests.emulation.harness import running
 
 GROUP, OTHER = "232.1.1.1", "232.1.1.2"
-RING = network("a-b b-c a-d d-e e-c a-f", {"b": "fw", "d": "fw"})
+RING = network("a-b b-c a-d d-e e-c a-f", {"b": "fw", "d": "fw"}, capacity=1e9)
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +51,22 @@ def test_receivers_join_and_leave_over_rest(lab):
     assert_no_loss_or_duplicates(probes, "c")
     for node in "efb":
         assert (probes.duplicates(node), probes.trails(node)) == (0, {("fw",)})
+
+
+def test_a_session_makes_room_and_goes_back_without_losing_a_packet(lab):
+    def links():
+        return len(lab.client.session(GROUP)["links"])
+
+    lab.client.add(session("a", "c", "fw", bandwidth=600_000_000))
+    with lab.probes(GROUP, "a", "c") as probes:
+        probes.wait_for("c")
+        lab.client.add(session("a", "b", address=OTHER, bandwidth=600_000_000, max_hops=1))
+        assert links() == 5  # The long way round, to keep its firewall.
+        lab.send(OTHER, "a", "b").assert_delivered()
+        lab.client.remove(OTHER)
+        wait_for(lambda: links() == 2, "the session to go back")
+        probes.wait_until_sent(100)
+    assert_no_loss_or_duplicates(probes, "c")
 
 
 def test_iperf_joins_and_leaves_by_igmp_version_2_and_3(lab):

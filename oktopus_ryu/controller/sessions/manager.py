@@ -28,6 +28,7 @@ from oktopus_ryu.controller.sessions.lifecycle import (
 )
 from oktopus_ryu.controller.sessions.locator import Locator
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
+from oktopus_ryu.controller.sessions.rearranging import Rearranging
 from oktopus_ryu.controller.sessions.reconciler import Reconciler
 from oktopus_ryu.controller.sessions.repair import Repair
 from oktopus_ryu.controller.sessions.request import (
@@ -57,6 +58,7 @@ class SessionManager:
         repair: Repair,
         reconciler: Reconciler,
         locator: Locator,
+        rearranging: Rearranging,
     ) -> None:
         self._context = context
         self._bus = context.bus
@@ -68,6 +70,7 @@ class SessionManager:
         self._repair = repair
         self._reconciler = reconciler
         self._locator = locator
+        self._rearranging = rearranging
         self._removal_words: dict[str, str] = {}
         """What the log is to say of each session, once its removal is confirmed."""
         self._bus.subscribe(RemovalConfirmed, self._on_removal_confirmed)
@@ -221,7 +224,7 @@ class SessionManager:
 
     def _install(self, request: ResolvedRequest) -> Job[SessionRecord]:
         session, source, served = request.session, request.source, request.receivers
-        route = self._paths.admit(between_nodes(session, source, served))
+        route = yield from self._rearranging.admit(between_nodes(session, source, served))
         if isinstance(route, Refused):
             raise self._refuse(route)
         version = self._installer.first_version(session, self._table.next_number())

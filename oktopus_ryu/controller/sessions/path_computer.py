@@ -1,7 +1,7 @@
 """Asks the planner for distribution graphs on behalf of the controller's sessions."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -16,11 +16,13 @@ from oktopus_ryu.controller.sessions.request import (
 )
 from oktopus_ryu.controller.sessions.shared_proxies import Delivery, ambiguous_proxies
 from oktopus_ryu.model.graph import DistributionGraph, routing_cost
-from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Terms
+from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Reservation, Terms
 from oktopus_ryu.model.network import InstanceKey
 from oktopus_ryu.model.outcome import Admitted, Outcome, Refused
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.solver.admission.moves import Move, MoveRules, loses_protection, other_instances
 from oktopus_ryu.solver.planner import Planner
+from oktopus_ryu.solver.problem import Problem
 from oktopus_ryu.solver.verifier import InvalidGraph, verify
 
 _MOST_NAMES = 5
@@ -62,7 +64,7 @@ class PathComputer:
             terms = next(
                 (terms for terms, route in routes if isinstance(route, Admitted)), NO_TERMS
             )
-            return self._explained(self.planner.admit(session, terms))
+            return self._explained(self.planner.admit(session, terms, move_others=False))
 
     def extend(self, record: SessionRecord, kept: Receivers, new: Receivers) -> Outcome:
         """The session's branches to the kept receivers, with those to the new ones grafted on."""
@@ -89,18 +91,87 @@ class PathComputer:
         The receivers that are `reached` now can move to it without harm. Unless the caller insists,
         it has no entry on a switch that rejects them.
         """
-        old = Delivery(record.serving(record.installed.served), record.installed.graph, reached)
+        old = _delivery(record, reached)
         session = between_nodes(request.in_effect, record.installed.source, wanted)
-        with self._without_reservation(record):
-            transit = old.graph.entries(old.session)[1:]
-            entries = self._ledger.reserve_transitional(old.session, DistributionGraph(), transit)
+        solve = partial(self._route_beside, old, session, wanted)
+        with self._beside_old_entries(record):
+            if insist:
+                return self._solve(solve, session)
+            return solve(self._without(self._rejections.nodes))
+
+    def find_moves(
+        self,
+        session: Session,
+        record: SessionRecord | None,
+        table: Mapping[str, SessionRecord],
+        may_move: Callable[[str], bool],
+    ) -> list[Move]:
+        """Moves of other sessions that make room for a new session, or for a record's change."""
+        if not self.planner.rearranges:
+            return []
+        terms = self._without(self._rejections.nodes)
+
+        def may_take(route: Admitted) -> bool:
+            return not self._is_ambiguous(table[route.session.id], route)
+
+        rules = MoveRules(may_move, may_take, terms.barred_nodes, live=True)
+        with self._beside_old_entries(record) if record else nullcontext() as held:
+            return self.planner.find_moves(session, terms, rules, held)
+
+    def fits_beside(self, record: SessionRecord, route: Admitted) -> bool:
+        """Whether a session can move to a graph now, with no harm to its receivers."""
+        with self._beside_old_entries(record):
             try:
-                solve = partial(self._route_beside, old, session, wanted)
-                if insist:
-                    return self._solve(solve, session)
-                return solve(self._without(self._rejections.nodes))
-            finally:
-                self._ledger.release_transitional(entries)
+                verify(self._ledger, route.session, route.graph)
+            except InvalidGraph:
+                return False
+        return not self._is_ambiguous(record, route)
+
+    def cheaper(self, record: SessionRecord) -> Admitted | None:
+        """A graph that costs less than the installed one. Of equals, that on the same instances."""
+        served, held = record.installed.served, self._ledger.reservations[record.id]
+        old, best = _delivery(record, served), None
+        terms = self._without(self._rejections.nodes)
+        with self._beside_old_entries(record):
+            for keep_all in (False, True):
+                barred = other_instances(self._ledger.network, held, keep_all)
+                narrowed = replace(terms, barred_instances=barred)
+                route = self._route_beside(old, old.session, served, narrowed)
+                if isinstance(route, Refused) or loses_protection(held.graph, route):
+                    break
+                if route.routing_cost >= self.routing_cost(record):
+                    break
+                if best is None or route.routing_cost <= best.routing_cost:
+                    best = replace(route, lower_bound=None, gap=None) if barred else route
+                if set(route.graph.visits) <= set(held.graph.visits):
+                    break
+        return best
+
+    def is_cheapest(self, record: SessionRecord) -> bool:
+        """Whether an idle network with every part up would give it no cheaper graph."""
+        idle = Problem.of(Ledger(self._ledger.network), record.serving(record.installed.served))
+        route = self.planner.algorithm.solve(idle)
+        return not route or self._cost(idle.session, route.graph) >= self.routing_cost(record)
+
+    def is_crowded(self, session: Session) -> bool:
+        """Whether some part is down, or so full that it may have been in the session's way."""
+        ledger, network, up = self._ledger, self._ledger.network, self._ledger.availability
+        rate = sum(stage.rate for stage in session.tree.stages)
+        return bool(
+            session.resources
+            or not (up.link_up.all() and up.instance_up.all())
+            or (network.link_capacity - ledger.link_used < rate).any()
+            or (network.instance_capacity - ledger.instance_used < rate).any()
+            or self.lacks_entries(session)
+        )
+
+    def lacks_entries(self, session: Session) -> bool:
+        """Whether some table has no room for an entry of each of the session's classes."""
+        free = self._ledger.network.table_size - self._ledger.table_used
+        return bool((free < len(session.tree.stages)).any())
+
+    def as_route(self, session: Session, graph: DistributionGraph) -> Admitted:
+        return Admitted(session, graph, self._cost(session, graph))
 
     def protect(self, record: SessionRecord) -> Outcome:
         """The installed graph, with the detours that it should have now."""
@@ -138,13 +209,10 @@ class PathComputer:
         if self._reachable_under != (flags := self._ledger.availability.link_up.tobytes()):
             self._reachable_under, self._reachable = flags, {}
         if source not in self._reachable:
-            neighbours: dict[str, list[str]] = {}
-            for link, up in zip(self._ledger.network.links, flags, strict=True):
-                if up:
-                    neighbours.setdefault(link.source, []).append(link.target)
+            links, leaving = self._ledger.network.links, dict(self._ledger.network.links_leaving)
             found = [source]
             for node in found:
-                found += neighbours.pop(node, ())
+                found += (links[i].target for i in leaving.pop(node, ()) if flags[i])
             self._reachable[source] = set(found)
         return self._reachable[source]
 
@@ -173,7 +241,7 @@ class PathComputer:
         """Route again and again, each time without the proxies that would be ambiguous."""
         network, barred = self._ledger.network, set[InstanceKey]()
         while True:
-            ids = frozenset(network.instance_ids[key] for key in barred)
+            ids = terms.barred_instances.union(network.instance_ids[key] for key in barred)
             route = self.planner.route(
                 session, replace(terms, barred_instances=ids) if ids else terms
             )
@@ -194,6 +262,11 @@ class PathComputer:
         )
         return Refused(session, "ambiguous_return", message, {"node": node, "service": service})
 
+    def _is_ambiguous(self, record: SessionRecord, route: Admitted) -> bool:
+        served = record.installed.served
+        new = Delivery(route.session, route.graph, served)
+        return bool(ambiguous_proxies(self._ledger.network, _delivery(record, served), new))
+
     def _cost(self, session: Session, graph: DistributionGraph) -> float:
         network = self._ledger.network
         return routing_cost(session, graph, network, network.link_cost)
@@ -209,11 +282,27 @@ class PathComputer:
         return outcome
 
     @contextmanager
-    def _without_reservation(self, record: SessionRecord) -> Iterator[None]:
+    def _beside_old_entries(self, record: SessionRecord) -> Iterator[Reservation]:
+        """Solve for a new version, which takes over the old one's bandwidth but not its entries."""
+        session = record.serving(record.installed.served)
+        transit = record.installed.graph.entries(session)[1:]
+        with self._without_reservation(record) as held:
+            entries = self._ledger.reserve_transitional(session, DistributionGraph(), transit)
+            try:
+                yield held
+            finally:
+                self._ledger.release_transitional(entries)
+
+    @contextmanager
+    def _without_reservation(self, record: SessionRecord) -> Iterator[Reservation]:
         """Solve as if the session held nothing, since its new graph may reuse what it holds."""
         held = self._ledger.release(record.id)
         try:
             with self._solve_time.time():
-                yield
+                yield held
         finally:
             self._ledger.reserve(held.session, held.graph)
+
+
+def _delivery(record: SessionRecord, reached: Receivers) -> Delivery:
+    return Delivery(record.serving(record.installed.served), record.installed.graph, reached)

@@ -24,6 +24,7 @@ from oktopus_ryu.controller.events import (
     LinkDown,
     LinkUp,
     MembershipChanged,
+    MoveEnded,
     NetworkShrank,
     RejectionExpired,
     ReportHeard,
@@ -102,6 +103,7 @@ class Reconciler:
         lost_ports = Debouncer[EndpointDown](scheduler, 0, self._on_endpoints_down)
         bus.subscribe(EndpointDown, lost_ports.add)
         bus.subscribe(AddressLocated, lambda e: self.schedule(locator.sessions_tracking(e.address)))
+        bus.subscribe(MoveEnded, lambda event: self.schedule([event.id]))
         bus.subscribe(SessionRemoved, self._on_session_removed)
         bus.subscribe(RejectionExpired, lambda e: self._retry(self._rejected.pop(e.node, ())))
         bus.subscribe(ReportHeard, self._count_any_source_joins)

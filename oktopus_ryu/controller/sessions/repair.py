@@ -9,6 +9,7 @@ are on a detour is moved in the same way, and stays on the detour if no other gr
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from oktopus_ryu.controller.context import Context
 from oktopus_ryu.controller.discovery.live_topology import LiveTopology
@@ -18,9 +19,11 @@ from oktopus_ryu.controller.sessions.installer import Installer
 from oktopus_ryu.controller.sessions.lifecycle import GraphInstalled, SessionRecord
 from oktopus_ryu.controller.sessions.outages import Outages
 from oktopus_ryu.controller.sessions.path_computer import PathComputer
+from oktopus_ryu.controller.sessions.rearranging import Rearranging
 from oktopus_ryu.controller.sessions.request import (
     Receivers,
     ResolvedRequest,
+    between_nodes,
 )
 from oktopus_ryu.controller.sessions.shortages import Shortages
 from oktopus_ryu.controller.southbound.switches import Switches
@@ -45,6 +48,7 @@ class Repair:
         installer: Installer,
         outages: Outages,
         shortages: Shortages,
+        rearranging: Rearranging,
     ) -> None:
         self._bus = context.bus
         self._topology = topology
@@ -53,6 +57,7 @@ class Repair:
         self._installer = installer
         self._outages = outages
         self._shortages = shortages
+        self._rearranging = rearranging
 
     def reached(self, record: SessionRecord) -> Receivers:
         """The receivers that packets are known to reach now."""
@@ -89,19 +94,9 @@ class Repair:
 
     def add_receivers(self, record: SessionRecord, receivers: Receivers) -> Job[Refused | None]:
         """Serve these receivers too, or else refuse and harm no receiver."""
-        if record.frozen_because:
-            return Refused(record.session, "busy", record.frozen_because)
-        kept = self._reached_of(record, record.installed.served)
-        route = self._paths.extend(record, kept, receivers)
-        if isinstance(route, Refused):
-            self._shortages.note(record.request.in_effect)
-            rerouted = (yield from self.reroute(record, kept + receivers)) is None
-            return None if rerouted else route
-        if kept != record.installed.served:
-            yield from self._installer.prune(record, kept)
-            return (yield from self.add_receivers(record, receivers))
-        yield from self._installer.graft(record, route, kept + receivers)
-        return None
+        wanted = record.serving(self._reached_of(record, record.installed.served) + receivers)
+        change = partial(self._add_receivers, record, receivers)
+        return self._rearranging.with_room(record, wanted, change)
 
     def prune_behind(self, record: SessionRecord, node: str, key: FlowKey) -> Job[None]:
         """Drop the receivers that depend on one entry."""
@@ -142,26 +137,9 @@ class Repair:
 
         It must fit for every receiver but those that were unserved already.
         """
-        if request.in_effect.tree != record.request.in_effect.tree:
-            yield from self._installer.wait_for_proxies(record.session.address)
-        reached = self.reached(record)
-        unserved = {each.endpoint for each in set(record.receivers).difference(reached)}
-        wanted = tuple(each for each in request.receivers if each.endpoint not in unserved)
-        if set(wanted) == set(record.installed.served) and self._paths.could_keep(record, request):
-            yield from self._installer.keep_graph(record, request)
-            yield from self.update_detours(record)
-            return None
-        for receiver in set(wanted).difference(reached):
-            if obstacle := self.obstacle(record, receiver):
-                return Refused(request.session, "unreachable", obstacle)
-        version = self._installer.next_version(record)
-        if version is None:
-            return Refused(request.session, "busy", _STILL_DRAINING)
-        route = self._paths.reroute(record, request, self.reached(record), wanted)
-        if isinstance(route, Refused):
-            return route
-        yield from self._installer.switch_over(record, request, route, wanted, version)
-        return None
+        receivers = self._wanted_under(record, request)
+        wanted = between_nodes(request.in_effect, record.installed.source, receivers)
+        return self._rearranging.with_room(record, wanted, partial(self._revise, record, request))
 
     def obstacle(self, record: SessionRecord, receiver: Receiver) -> str | None:
         """What plainly keeps a receiver from being served, found without a solver."""
@@ -182,6 +160,45 @@ class Repair:
             return None
         detail = "" if switch.connected else ": it is not connected"
         return f"switch {node} is not in service{detail}."
+
+    def _add_receivers(self, record: SessionRecord, receivers: Receivers) -> Job[Refused | None]:
+        if record.frozen_because:
+            return Refused(record.session, "busy", record.frozen_because)
+        kept = self._reached_of(record, record.installed.served)
+        route = self._paths.extend(record, kept, receivers)
+        if isinstance(route, Refused):
+            self._shortages.note(record.request.in_effect)
+            rerouted = (yield from self.reroute(record, kept + receivers)) is None
+            return None if rerouted else route
+        if kept != record.installed.served:
+            yield from self._installer.prune(record, kept)
+            return (yield from self._add_receivers(record, receivers))
+        yield from self._installer.graft(record, route, kept + receivers)
+        return None
+
+    def _revise(self, record: SessionRecord, request: ResolvedRequest) -> Job[Refused | None]:
+        if request.in_effect.tree != record.request.in_effect.tree:
+            yield from self._installer.wait_for_proxies(record.session.address)
+        reached, wanted = self.reached(record), self._wanted_under(record, request)
+        if set(wanted) == set(record.installed.served) and self._paths.could_keep(record, request):
+            yield from self._installer.keep_graph(record, request)
+            yield from self.update_detours(record)
+            return None
+        for receiver in set(wanted).difference(reached):
+            if obstacle := self.obstacle(record, receiver):
+                return Refused(request.session, "unreachable", obstacle)
+        version = self._installer.next_version(record)
+        if version is None:
+            return Refused(request.session, "busy", _STILL_DRAINING)
+        route = self._paths.reroute(record, request, self.reached(record), wanted)
+        if isinstance(route, Refused):
+            return route
+        yield from self._installer.switch_over(record, request, route, wanted, version)
+        return None
+
+    def _wanted_under(self, record: SessionRecord, request: ResolvedRequest) -> Receivers:
+        unserved = {e.endpoint for e in set(record.receivers).difference(self.reached(record))}
+        return tuple(each for each in request.receivers if each.endpoint not in unserved)
 
     def _serve_receivers(self, record: SessionRecord) -> Job[str | None]:
         installed = record.installed

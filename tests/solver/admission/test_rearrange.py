@@ -17,8 +17,8 @@ from tests.builders import network, random_network, random_session, session
 from tests.solver.cases import MBIT, crossed, visited, with_instances, with_links
 from tests.solver.crowded import ledger_state
 
-# The way round a-b is too narrow for a large stream.
 TRIANGLE = with_links(network("a-b a-c c-b", capacity=10 * MBIT), "a-b", capacity=20 * MBIT)
+"""The way round a-b is too narrow for a large stream."""
 
 
 def stream(name, mbit, source="a", destinations="b", chain="", **more):
