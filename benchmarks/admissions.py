@@ -22,9 +22,10 @@ from oktopus_ryu.solver.planner import Planner
 
 REQUESTS = 4000
 POLICIES = {
-    "oktopus": {"algorithm": "oktopus"},
-    "msa": {"algorithm": "msa"},
-    "greedy": {},
+    "oktopus": {"algorithm": "oktopus", "admission": "greedy"},
+    "msa": {"algorithm": "msa", "admission": "greedy"},
+    "rearrange": {},
+    "greedy": {"admission": "greedy"},
     "priced": {"admission": "priced", "forecast": REQUESTS},
     "priced-half": {"admission": "priced", "forecast": REQUESTS // 2},
     "priced-twice": {"admission": "priced", "forecast": REQUESTS * 2},

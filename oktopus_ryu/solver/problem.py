@@ -66,6 +66,8 @@ class Problem:
     With `rates`, there is one such run for each class."""
     rates: StageRates | None = None
     """None unless the session's stages differ in rate."""
+    rough: bool = False
+    """Whether a good graph will do, with no bound, as for a session that is moved to make room."""
 
     @classmethod
     def of(

@@ -209,7 +209,9 @@ class Rearranger:
         problem = Problem.of(self._with_load(used), old.session, terms, search.problem.objective)
         crowding = (used / np.maximum(self._capacity, 1e-9) - _CROWDED) / (1 - _CROWDED)
         surcharge = _for_each_class(problem, _CROWDED_SURCHARGE * crowding.clip(0.0, 1.0))
-        return self._within(problem, [part], occupant.uses[part] - 1, surcharge=surcharge)
+        return self._within(
+            problem, [part], occupant.uses[part] - 1, surcharge=surcharge, rough=True
+        )
 
     def _short_parts(self, problem: Problem, graph: DistributionGraph, load: Floats) -> list[int]:
         """Those that lack room for a graph with this load."""

@@ -156,7 +156,7 @@ class OktopusPlus(Algorithm):
             weight = narrowed.weights(price)
 
         search = MultistartSearch(narrowed, _without_late_arcs(narrowed, weight), tree)
-        if surcharge[task.uses(tree)].any():
+        if problem.rough or surcharge[task.uses(tree)].any():
             # Surcharges are estimates, so the last fraction of a percent is not worth a search.
             search.improve_locally(tree)
         else:
@@ -166,6 +166,8 @@ class OktopusPlus(Algorithm):
         if narrowed is task and np.array_equal(cost, task.weights(price)):
             return _Answer(search.tree, search.best, search.bound)
         found = tree_weight(search.tree, cost)
+        if problem.rough:
+            return _Answer(search.tree, found, 0.0)
         rule_out_dominated_arcs(task, cost)
         bound = dual_ascent(task, _without_late_arcs(task, cost)).bound
         return _Answer(search.tree, found, min(round_up(bound, weight_step(cost)), found))
