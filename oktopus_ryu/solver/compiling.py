@@ -3,6 +3,7 @@
 Kernels allocate nothing: their callers hand them every array. That lets Numba leave out reference
 counting, which shortens both the compile and the run. Scratch arrays are new for each call, so
 threads share nothing, and the kernel fills them, which is quicker than a call of NumPy for each.
+Kernels do not check their indexes, so a caller checks any size that comes from outside.
 
 Numba notices a change only in the file of a cached kernel itself, not in the files of the
 functions that it calls. So the cache's folder is named after the text of all files with kernels.

@@ -1,7 +1,8 @@
 """Checks a graph against the rules of the problem before it is committed.
 
 It reads the network and the ledger directly, and shares no logic with the algorithms or with the
-Problem that they are given, so a mistake there cannot hide itself here.
+Problem that they are given, so a mistake there cannot hide itself here. Its loops over a
+graph's vertices are compiled kernels of its own.
 """
 
 import math

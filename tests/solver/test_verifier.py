@@ -34,6 +34,11 @@ def rejects(fault, ledger=None, request=REQUEST, graph=GOOD, **more):
         ((AB, BC, BC), (FW,), "c receives class 1 twice"),
         ((AB, Hop("b", "a", 0), BC), (FW,), "a receives class 0 twice"),
         ((AB, BC, Hop("c", "d", 0)), (FW,), "cut off"),
+        ((AB, BC, Hop("c", "d", 0), Hop("d", "c", 0)), (FW,), "cut off"),
+        ((AB, BC, Hop("a", "c", 2)), (FW,), "cut off"),
+        ((AB, BC, Hop("a", "c", -1)), (FW,), "cut off"),
+        ((AB, BC, Hop("a", "c", 10**30)), (FW,), "cut off"),
+        ((Hop("a", "b", 0.5), BC), (FW,), "cut off"),
         ((), (), "ends at node a"),
     ],
 )
@@ -45,6 +50,7 @@ def test_a_graph_that_is_no_distribution_tree_is_rejected(hops, visits, fault):
     ("change", "fault"),
     [
         ({"destinations": ("c", "d")}, "d is not served"),
+        ({"destinations": ("c", "z")}, "no node z"),
         ({"destinations": ()}, "no destination"),
         ({"max_delay": 1.99}, "2 ms away"),
         ({"max_hops": 1}, "2 hops away"),
@@ -75,6 +81,19 @@ def test_a_node_that_is_down_may_keep_its_arcs_but_gain_none():
     verify(ledger, session("a", "c d", "fw"), onward, installed=GOOD)
     back = DistributionGraph((AB, BC, Hop("b", "a", 1)), (FW,))
     rejects("out of reach", ledger, session("a", "c a", "fw"), back, installed=GOOD)
+
+
+def test_a_cycle_cannot_serve_a_destination():
+    hops = (Hop("b", "c", 0), Hop("c", "b", 0), Hop("c", "d", 0))
+    rejects("cut off", request=session("a", "d"), graph=DistributionGraph(hops))
+
+
+def test_a_graph_is_read_anew_for_a_network_that_numbers_its_links_otherwise():
+    verify(Ledger(NET), REQUEST, GOOD)
+    ledger = Ledger(NET.replace(links=NET.links[::-1]))
+    verify(ledger, REQUEST, GOOD)
+    ledger.availability.link_up[ledger.network.link_ids[BC.link]] = False
+    rejects("b->c is down", ledger)
 
 
 def test_each_crossing_of_a_link_counts():

@@ -5,8 +5,9 @@ leaves some vertex weigh nothing. A tree that leaves that vertex by a hop can ma
 instead, and then take the same links in the next class. That is no heavier. So some lightest tree
 takes no hop from such a vertex, and a bound that holds without those hops holds with them.
 
-The argument ignores room and limits. They only make trees heavier, so the bound stands, but what is
-left may hold no feasible tree.
+Each destination keeps its sequence of links, so an arc that is on no path within a limit is still
+not needed. The argument ignores room. That only makes trees heavier, so the bound stands, but what
+is left may hold no feasible tree.
 """
 
 import numpy as np

@@ -1,9 +1,11 @@
 """The search for the lightest tree, in rounds with perturbed weights.
 
 A round runs dual ascent for a lower bound, discards the arcs that no lighter tree can use, grows a
-tree guided by the reduced weights, and improves it by local search. The search ends the moment that
-a tree meets the bound, which proves it optimal. The result is feasible and no heavier than the
-first tree. The noise is seeded, so the same input gives the same tree.
+tree guided by the reduced weights, and improves it by local search. Later rounds also split what is
+left in two, by whether a tree holds some vertex, and each round takes the part with the least
+bound. The search ends the moment that a tree meets the bound, which proves it optimal. The result
+is feasible and no heavier than the first tree. The noise is seeded, so the same input gives the
+same tree.
 """
 
 import heapq
@@ -40,6 +42,7 @@ _WEIGHT_NOISE, _ORDER_NOISE = 1.5, 8.0
 
 _ROUNDS_BEFORE_SPLITTING = 2
 _ROUNDS_PER_LOCAL_SEARCH = 5
+"""While the best tree is one step above the bound. Otherwise every round has one."""
 
 
 class _Subproblem(NamedTuple):
@@ -47,6 +50,7 @@ class _Subproblem(NamedTuple):
 
     bound: float
     serial: int
+    """Breaks ties, in favour of the newest."""
     task: SteinerTask
     remaining: Floats
 

@@ -1,5 +1,6 @@
 import json
 import random
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
@@ -74,6 +75,42 @@ def test_a_fork_that_is_on_no_shortest_path_is_found():
     assert crossed(outcome.graph) == "ax xb xc"
     assert (outcome.lower_bound.value, outcome.gap) == (9 * MBIT, 0)
     assert "routing cost" in outcome.lower_bound.of
+
+
+def test_splitting_proves_an_optimum_that_no_single_bound_meets():
+    # Each of three forks reaches two of three destinations. Half of each would cost 7.5.
+    net = with_links(network("s-x s-y s-z x-a x-b y-b y-c z-c z-a", cost=9), "s-x s-y s-z", cost=3)
+    links = [replace(link, cost=1) if link.target in "abc" else link for link in net.links]
+    outcome = Planner(Ledger(net.replace(links=links))).route(session("s", "a b c"))
+    assert (outcome.routing_cost, outcome.gap) == (9 * MBIT, 0)
+
+
+def test_a_service_is_passed_later_where_the_first_host_has_no_room_for_both_classes():
+    net = network("a-b b-c", dict.fromkeys("abc", "fw"), {"a": 1})
+    (visit,) = Planner(Ledger(net)).route(session("a", "c", "fw")).graph.visits
+    assert visit.node == "b"
+    net = network("a-b b-c", dict.fromkeys("abc", "fw ids"), {"a": 2})
+    graph = Planner(Ledger(net)).route(session("a", "c", "fw ids")).graph
+    assert len(graph.hops) == 2
+    assert [visit.node for visit in graph.visits] != ["a", "a"]
+
+
+def test_threads_that_share_a_network_get_the_answers_of_one():
+    ledger, request = roomy_case(2, size=90)
+    requests = [replace(request, source=node) for node in ledger.network.node_ids]
+    planner = Planner(ledger)
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(planner.route, requests)) == list(map(planner.route, requests))
+
+
+def test_the_ids_that_a_graph_is_born_with_are_those_of_its_hops():
+    for seed in range(10):
+        ledger, request = roomy_case(seed)
+        graph = Planner(ledger).route(request).graph
+        born, looked_up = graph.hop_ids(ledger.network), replace(graph).hop_ids(ledger.network)
+        assert born is not looked_up
+        assert born.links.tolist() == looked_up.links.tolist()
+        assert born.classes.tolist() == looked_up.classes.tolist()
 
 
 def test_answers_do_not_depend_on_what_was_solved_before():
