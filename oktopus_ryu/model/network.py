@@ -222,6 +222,11 @@ class Network:
         return {service: np.array(ids, dtype=np.int64) for service, ids in found.items()}
 
     @cached_property
+    def untagged_instances(self) -> frozenset[int]:
+        """The ids of the proxies and the taps."""
+        return frozenset(i for i, each in enumerate(self.instances) if each.attach != "tagged")
+
+    @cached_property
     def links_between(self) -> Mapping[frozenset[str], list[int]]:
         """The ids of the links that join each pair of nodes, in either direction."""
         found = defaultdict(list)

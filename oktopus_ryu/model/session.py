@@ -115,6 +115,8 @@ class Session:
     @property
     def destinations_by_branch(self) -> list[tuple[str, ...]]:
         """Branches are numbered from 1. Number 0 is the common chain alone."""
+        if not self.branches:
+            return [self.destinations]
         return [self.destinations] + [branch.destinations for branch in self.branches]
 
     def with_destinations(self, by_branch: Sequence[Iterable[str]], **changes: Any) -> "Session":

@@ -303,28 +303,39 @@ def _check_detours(
 def _check_instances(
     ledger: Ledger, session: Session, graph: DistributionGraph, instances: list[int], terms: Terms
 ) -> None:
-    entering: dict[int, list[int]] = {}
-    for i, rate in zip(instances, arc_rates(session, graph.visits), strict=True):
-        entering.setdefault(i, []).append(rate)
-    for i, rates in entering.items():
-        instance = ledger.network.instances[i]
-        node, service = instance.node, instance.service
-        if not ledger.availability.instance_up[i]:
-            raise InvalidGraph(f'"{service}" on node {node} is down')
-        if i in terms.barred_instances:
-            raise InvalidGraph(f'"{service}" on node {node} is barred for this session')
-        if ledger.instance_used.item(i) + sum(rates) > instance.capacity:
-            raise InvalidGraph(f'"{service}" on node {node} would be over capacity')
-        for resource, amount in terms.resources(session, i, service).items():
+    network = ledger.network
+
+    def reject(i: int, fault: str) -> NoReturn:
+        instance = network.instances[i]
+        raise InvalidGraph(f'"{instance.service}" on node {instance.node} {fault}')
+
+    rates = [session.bandwidth] if session.is_plain else arc_rates(session, graph.visits)
+    ids, each = np.array(instances, np.int64), np.array(rates, float)
+    used, up = ledger.instance_used, ledger.availability.instance_up
+    added = np.zeros(len(used))
+    down, overfull = _first_faults(ids, each, used, network.instance_capacity, up, added)
+    if down != _NONE:
+        reject(down, "is down")
+    if barred := terms.barred_instances.intersection(instances):
+        reject(min(barred), "is barred for this session")
+    if overfull != _NONE:
+        reject(overfull, "would be over capacity")
+    if not session.resources and not terms.instance_usage:
+        return
+    for i, passes in Counter(instances).items():
+        instance = network.instances[i]
+        for resource, amount in terms.resources(session, i, instance.service).items():
             limit = instance.resources.get(resource, math.inf)
-            total = ledger.resources_used.get((i, resource), 0) + len(rates) * exact(amount)
+            total = ledger.resources_used.get((i, resource), 0) + passes * exact(amount)
             if limit < math.inf and total > exact(limit):
-                raise InvalidGraph(f'"{service}" on node {node} would run out of {resource}')
+                reject(i, f"would run out of {resource}")
 
 
 def _check_attachments(
     ledger: Ledger, session: Session, graph: DistributionGraph, instances: list[int]
 ) -> None:
+    if ledger.network.untagged_instances.isdisjoint(instances):
+        return
     network, stages, visited = ledger.network, session.tree.stages, set()
     for visit, i in zip(graph.visits, instances, strict=True):
         instance = network.instances[i]

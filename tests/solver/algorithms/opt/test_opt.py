@@ -113,7 +113,7 @@ def test_the_unit_of_cost_does_not_matter(triangle, scale):
 def test_a_batch_reroutes_one_session_to_admit_another():
     net = network("a-b a-c c-b", capacity=MBIT)
     requests = [session("a", "b", address="free"), session("a", "b", address="near", max_hops=1)]
-    assert routes(Planner(Ledger(net), "opt").plan(requests)) == {"free": "ab"}
+    assert routes(Planner(Ledger(net), "opt", admission="greedy").plan(requests)) == {"free": "ab"}
     plan = plan_batch(net, requests)
     assert routes(plan) == {"free": "ac cb", "near": "ab"}
     assert (plan.upper_bound.value, plan.gap) == (2, 0)

@@ -42,7 +42,7 @@ def test_value_decides():
 def test_a_batch_moves_a_session_that_has_a_choice():
     net = network("a-b a-c c-b", capacity=MBIT)
     requests = [session("a", "b", address="free"), session("a", "b", address="bound", max_hops=1)]
-    assert len(Planner(Ledger(net)).plan(requests).admitted) == 1
+    assert len(Planner(Ledger(net), admission="greedy").plan(requests).admitted) == 1
     assert len(batch(net, requests).admitted) == 2
 
 

@@ -78,11 +78,11 @@ def test_a_fork_that_is_on_no_shortest_path_is_found():
 
 
 def test_splitting_proves_an_optimum_that_no_single_bound_meets():
-    # Each of three forks reaches two of three destinations. Half of each would cost 7.5.
-    net = with_links(network("s-x s-y s-z x-a x-b y-b y-c z-c z-a", cost=9), "s-x s-y s-z", cost=3)
+    # Each of three forks reaches two of three destinations. Half of each would cost only 48.
+    net = network("s-x s-y s-z x-a x-b y-b y-c z-c z-a", cost=30)
     links = [replace(link, cost=1) if link.target in "abc" else link for link in net.links]
     outcome = Planner(Ledger(net.replace(links=links))).route(session("s", "a b c"))
-    assert (outcome.routing_cost, outcome.gap) == (9 * MBIT, 0)
+    assert (outcome.routing_cost, outcome.gap) == (63 * MBIT, 0)
 
 
 def test_a_service_is_passed_later_where_the_first_host_has_no_room_for_both_classes():
@@ -126,7 +126,9 @@ def test_answers_do_not_depend_on_what_was_solved_before():
     [(8, {}, "ab"), (60, {}, "ac cb"), (60, {"load_aware": False}, "ab")],
 )
 def test_cost_decides_at_light_load_and_load_at_heavy(load, settings, expected):
-    planner = Planner(Ledger(network("a-b a-c c-b", capacity=100 * MBIT)), settings=settings)
+    planner = Planner(
+        Ledger(network("a-b a-c c-b", capacity=100 * MBIT)), settings=settings, admission="greedy"
+    )
     planner.admit(session("a", "b", address="earlier", bandwidth=load * MBIT))
     outcome = planner.admit(session("a", "b"))
     assert crossed(outcome.graph) == expected
@@ -135,7 +137,7 @@ def test_cost_decides_at_light_load_and_load_at_heavy(load, settings, expected):
 
 def test_a_busy_instance_is_spared():
     net = with_instances(network("a-b a-c", {"b": "fw", "c": "fw"}), "b c", capacity=4 * MBIT)
-    planner = Planner(Ledger(net))
+    planner = Planner(Ledger(net), admission="greedy")
     graphs = [planner.admit(session("a", "b", "fw", str(i))).graph for i in range(2)]
     assert [graph.visits[0].node for graph in graphs] == ["b", "c"]
 
