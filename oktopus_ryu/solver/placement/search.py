@@ -48,9 +48,11 @@ _MOST_PROPOSALS = 40
 _MOST_REPEATS = 4
 """Proposals end when so many in a row were known already."""
 
-_PATIENCE, _PATIENCE_BEFORE_ALL = 3000, 200
-"""Trying neighbours also ends after this many plans without a better one."""
+_PATIENCE, _PATIENCE_WHEN_TIGHT = 500, 3000
+"""Trying neighbours also ends after this many plans without a better one. Where links are tight,
+the estimate says little, and the best placement may be one among thousands."""
 
+_TIGHT = 0.5
 _FULL = 0.9
 _PRICE_DECAY = 0.7
 _FINALISTS = 3
@@ -129,7 +131,9 @@ def _search(
     may_try_all = size <= work / each
     if size > 1 and (routes := find_routes(inventory.given, trials.sessions, budget)):
         guide = _propose(trials, routes, budget)
-        _explore(trials, guide, budget, _PATIENCE_BEFORE_ALL if may_try_all else _PATIENCE)
+        is_tight = any((loads > _TIGHT).any() for loads in trials.link_loads.values())
+        patience = _PATIENCE_WHEN_TIGHT if is_tight and not may_try_all else _PATIENCE
+        _explore(trials, guide, budget, patience)
     for placement in inventory.placements() if may_try_all else ():
         if budget.share_spent == 1:
             break
