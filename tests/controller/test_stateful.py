@@ -3,13 +3,15 @@
 import os
 import random
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from os_ken.lib.packet.igmp import CHANGE_TO_EXCLUDE_MODE, CHANGE_TO_INCLUDE_MODE
 
+from oktopus_ryu.controller.api import RequestRefused
 from oktopus_ryu.model.errors import OktopusError
 from oktopus_ryu.model.session import Avoid
-from tests.builders import random_network, random_session
+from tests.builders import network, random_network, random_session
 from tests.controller.consistency import assert_agreement, assert_empty, assert_within_limits
 from tests.controller.rig import Rig
 from tests.controller.sessions.membership.test_members import v3
@@ -197,3 +199,43 @@ def test_tables_ledger_and_store_agree_after_every_step(seed, tmp_path):
     for address in list(chaos.rig.core.session_table):
         chaos.rig.api.remove(address)
     assert_empty(chaos.rig)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 3))
+def test_overlapping_requests_in_a_full_network_move_sessions_without_harm(seed, tmp_path):
+    rng = random.Random(seed)
+    cables = "a-b b-c c-d d-e e-a a-c b-e"
+    net = network(cables, {"b": "s0 s1", "d": "s0 s2", "e": "s1 s2"}, {"c": 40}, capacity=3e6)
+    rig = Rig(net, rng.choice(["vlan", "nsh"]), tmp_path / "store")
+    sessions, steady = rig.core.sessions, {}
+
+    def check():
+        assert_within_limits(rig)
+        for each in steady.values():
+            copies = rig.net.trace(each.source, each.address)
+            assert all(copies.get(node) == [each.chain] for node in each.destinations)
+
+    rig.after_each_message = check
+    for _ in range(12):
+        steady = {i: record.session for i, record in rig.core.session_table.items()}
+        pending = []
+        for address in rng.sample([f"232.1.1.{i}" for i in range(24)], 5):
+            rate = rng.choice([300_000, 800_000, 1_800_000])
+            new = replace(random_session(rng, net, address), bandwidth=rate)
+            if address not in steady:
+                job = sessions.add(replace(new, destinations=new.destinations[:2]))
+            elif rng.random() < 0.3:
+                job = sessions.remove(steady.pop(address).id)
+            elif rng.random() < 0.5:
+                job = sessions.join(address, new.source)
+            else:
+                job = sessions.change(address, partial(replace, bandwidth=rate))
+            pending.append(rig.start(job, address))
+            rig.advance(rng.choice([0, 0, 0.1]))
+        rig.advance(4)
+        assert all(isinstance(ended, RequestRefused | bool | None) for (ended,) in pending)
+    moves = 0
+    while moves < (moves := rig.metric("moves_total")):
+        rig.advance(6)
+    assert_agreement(rig)
+    assert moves > 0
