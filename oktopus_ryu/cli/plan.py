@@ -114,8 +114,8 @@ def plan(
     if admission == "priced" and forecast is None:
         forecast = max(len(requests), 1)
     planner = Planner(Ledger(loaded), algorithm, chosen, goal, admission, forecast)
-    with _progress(len(requests)) as advance:
-        result = planner.plan(requests, batch, advance)
+    with _progress(wanted=sys.stderr.isatty() and not as_json) as progress:
+        result = planner.plan(requests, batch, progress)
     if as_json:
         print(json.dumps(plan_to_json(result, plan_endpoints(result, loaded))))
     else:
@@ -145,15 +145,20 @@ def _objective(name: str) -> "Objective":
 
 
 @contextmanager
-def _progress(total: int) -> Iterator[Callable[[], None]]:
-    """A progress bar, shown only on a terminal and erased at the end."""
-    if not sys.stderr.isatty():
-        yield lambda: None
+def _progress(wanted: bool) -> Iterator[Callable[[str, int, int], None]]:
+    """A progress bar for each step of the work in turn, erased at the end."""
+    if not wanted:
+        yield lambda step, done, total: None
         return
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Planning", total=total)
-        yield lambda: bar.advance(task)
+        task = bar.add_task("Planning", total=None)
+
+        def show(step: str, done: int, total: int) -> None:
+            # A task that reached its total would stop its clock.
+            bar.update(task, description=step, completed=min(done, total - 1), total=total)
+
+        yield show

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from oktopus_ryu.evaluation.repeats import INTERVAL, Row
 from oktopus_ryu.evaluation.sweeps import SWEEPS
@@ -67,6 +68,7 @@ def _table(rows: Sequence[Row]) -> Figure:
         panel.set_ylabel(label)
         panel.tick_params(axis="x", labelrotation=30)
     axes[-1].set_yscale("log")
+    axes[-1].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes[-1].yaxis.set_major_formatter("{x:g}")
     axes[-1].minorticks_off()
     return canvas

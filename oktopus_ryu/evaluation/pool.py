@@ -13,6 +13,7 @@ from typing import Any
 
 from oktopus_ryu.evaluation.runs import EvaluationRun, RunResult
 from oktopus_ryu.model.errors import OktopusError
+from oktopus_ryu.solver.cores import cores
 
 _POLL_SECONDS = 0.25
 
@@ -30,7 +31,7 @@ def execute(
     context = multiprocessing.get_context("spawn")
     decided = context.RawArray("q", len(runs))
     read_end, write_end = context.Pipe(duplex=False)
-    size = min(workers or _cores(), len(runs))
+    size = min(workers or cores(), len(runs))
     pool = ProcessPoolExecutor(size, context, _start_worker, (decided, read_end))
     try:
         with _interrupts_blocked():
@@ -49,10 +50,6 @@ def execute(
             write_end.close()
             pool.shutdown()
             read_end.close()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

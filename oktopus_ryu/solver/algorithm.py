@@ -1,7 +1,7 @@
 """The interface that every routing algorithm implements, and the answers that it gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +11,16 @@ from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Bound
 from oktopus_ryu.solver.problem import Objective, Problem
+
+Progress = Callable[[str, int, int], object]
+"""Takes the name of a step of the work, how much of it is done, and how much there is at most."""
+
+ADMITTED_VALUE = "admitted value"
+"""What a batch's bound is of."""
+
+
+def no_progress(step: str, done: int, total: int) -> None:
+    """For when nobody watches."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,9 @@ class Algorithm(ABC):
 
     supports_stages: ClassVar[bool] = False
     """Whether it takes sessions with branches or several rates. If not, they are refused."""
+
+    progress: Progress = staticmethod(no_progress)
+    """`solve_batch` may call this, for the user's progress bar."""
 
     def __init__(self, network: Network) -> None:
         self.network = network

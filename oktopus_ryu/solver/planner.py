@@ -4,7 +4,7 @@ import inspect
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from oktopus_ryu.model.errors import InputError, suggestion
@@ -13,10 +13,17 @@ from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Reservation, Terms
 from oktopus_ryu.model.outcome import Admitted, Outcome, Plan, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.solver.admission.diagnosis import diagnose
+from oktopus_ryu.solver.admission.in_order import InOrderTrial
 from oktopus_ryu.solver.admission.moves import Move, MoveRules
 from oktopus_ryu.solver.admission.priced import PricedAdmission
 from oktopus_ryu.solver.admission.rearrange import Rearranger
-from oktopus_ryu.solver.algorithm import Algorithm, Batch, Route
+from oktopus_ryu.solver.algorithm import (
+    Algorithm,
+    Batch,
+    Progress,
+    Route,
+    no_progress,
+)
 from oktopus_ryu.solver.problem import Objective, Problem
 from oktopus_ryu.solver.protection import with_detours
 from oktopus_ryu.solver.registry import (
@@ -134,42 +141,73 @@ class Planner:
         self,
         sessions: Sequence[Session],
         batch: bool = False,
-        progress: Callable[[], object] = lambda: None,
+        progress: Progress = no_progress,
         terms: Callable[[Session], Terms] = lambda session: NO_TERMS,
     ) -> Plan:
-        """Admit sessions in their order, or all at once. Calls `progress` after each."""
+        """Admit sessions in their order, or all at once."""
         if batch and self._priced:
             raise InputError("a batch knows all its requests, so it takes no priced admission.")
         self._check_new(sessions)
         self.warm_up()
         start = time.perf_counter()
-        decisions: Iterator[Outcome]
-        if batch:
-            network = self.ledger.network
-            supported = filter(self._supports, sessions)
-            problems = [self._problem(each.on_nodes(network), terms(each)) for each in supported]
-            joint = self.algorithm.solve_batch(problems, self.ledger)
-            committed = self._commit(problems, joint.routes)
-            decisions = (
-                _as_requested(next(committed), s) if self._supports(s) else self._unsupported(s)
-                for s in sessions
+        outcomes: list[Outcome] | None = None
+        joint, trial = Batch(()), None
+        if not batch:
+            outcomes = self._in_order(sessions, terms, progress)
+        elif self.name == DEFAULT_ALGORITHM:
+            trial = InOrderTrial(
+                self.ledger, sessions, partial(self._in_order, sessions, terms, progress)
             )
-        else:
-            joint = Batch(())
-            decisions = (self.admit(session, terms(session)) for session in sessions)
-        outcomes: dict[str, Outcome] = {}
-        for outcome in decisions:
-            outcomes[outcome.session.id] = outcome
-            for moved in outcome.moved if isinstance(outcome, Admitted) else ():
-                if earlier := outcomes.get(moved.session.id):
-                    outcomes[moved.session.id] = _as_requested(moved, earlier.session)
-            progress()
+            outcomes, joint = trial.if_all_fit(), Batch((), trial.everything)
+        if outcomes is None:
+            problems, joint = self._solve_batch(sessions, terms, progress)
+            routes = trial.better_of(problems, joint) if trial else joint.routes
+            outcomes = self._adopt(sessions, problems, routes, progress)
         seconds = time.perf_counter() - start
         load = self.ledger.max_link_load
         bound, protection_cost = joint.upper_bound, self.ledger.protection_cost
-        return Plan(
-            self.name, tuple(outcomes.values()), load, seconds, bound, joint.gap, protection_cost
-        )
+        return Plan(self.name, tuple(outcomes), load, seconds, bound, joint.gap, protection_cost)
+
+    def _in_order(
+        self,
+        sessions: Sequence[Session],
+        terms: Callable[[Session], Terms],
+        progress: Progress,
+        move_others: bool = True,
+        stop: Callable[[Outcome], bool] = lambda outcome: False,
+    ) -> list[Outcome]:
+        outcomes: dict[str, Outcome] = {}
+        for session in sessions:
+            outcomes[session.id] = outcome = self.admit(session, terms(session), move_others)
+            for moved in outcome.moved if isinstance(outcome, Admitted) else ():
+                if earlier := outcomes.get(moved.session.id):
+                    outcomes[moved.session.id] = _as_requested(moved, earlier.session)
+            progress("Planning", len(outcomes), len(sessions))
+            if stop(outcome):
+                break
+        return list(outcomes.values())
+
+    def _solve_batch(
+        self, sessions: Sequence[Session], terms: Callable[[Session], Terms], progress: Progress
+    ) -> tuple[list[Problem], Batch]:
+        network, supported = self.ledger.network, filter(self._supports, sessions)
+        problems = [self._problem(each.on_nodes(network), terms(each)) for each in supported]
+        self.algorithm.progress = progress
+        return problems, self.algorithm.solve_batch(problems, self.ledger)
+
+    def _adopt(
+        self,
+        sessions: Sequence[Session],
+        problems: Sequence[Problem],
+        routes: Sequence[Route | None],
+        progress: Progress,
+    ) -> list[Outcome]:
+        committed, outcomes = self._commit(problems, routes), []
+        for done, each in enumerate(sessions):
+            progress("Checking", done, len(sessions))
+            outcome = next(committed) if self._supports(each) else self._unsupported(each)
+            outcomes.append(_as_requested(outcome, each))
+        return outcomes
 
     @cached_property
     def _extender(self) -> Algorithm:

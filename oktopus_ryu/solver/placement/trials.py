@@ -55,7 +55,7 @@ def plan_on(
     network: Network, sessions: Sequence[Session], progress: Callable[[], object] = lambda: None
 ) -> Plan:
     """What `oktopus plan` does by default."""
-    return Planner(Ledger(network)).plan(sessions, progress=progress)
+    return Planner(Ledger(network)).plan(sessions, progress=lambda *_: progress())
 
 
 def score_of(plan: Plan, moved: int = 0) -> Score:

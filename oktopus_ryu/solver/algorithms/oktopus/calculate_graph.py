@@ -1,6 +1,16 @@
 """The thesis's Algorithm 2, CalculateGraph: joins the destinations to the graph one by one.
 
 Line numbers are those of the thesis.
+
+Where the thesis leaves a choice:
+
+- Line 4: only links with room count towards a destination's distance. Ties go by the shortest path
+  through the chain, and then by the order of the nodes.
+- Lines 9 to 15: of equal branches, the one that brings the graph nearest to the other destinations
+  wins, in hops summed over them; then the one from the node that joined last.
+- Line 25: a link is full if this session cannot use it, so also when it is down, avoided or leads
+  to a full table. New segments serve later requests too, until the next generation replaces them,
+  so the store stays bounded.
 """
 
 import math

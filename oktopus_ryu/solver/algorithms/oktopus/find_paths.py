@@ -3,6 +3,15 @@
 A vertex is a node and a class, so `src` also says which services remain: those from its class up
 to that of `dst`. The parent path is in the tree, which is what IsValidPath is checked against.
 Line numbers are those of the thesis.
+
+Where the thesis leaves a choice:
+
+- Line 6: a segment takes as many of the next services as have room, on the cheapest instances, and
+  then as early as possible.
+- Line 14: of equally light segments, the one with the most services wins, and then the one that
+  passes nearest to the other destinations. A missing service counts like its heaviest instance.
+- Lines 19 to 28: if no node gave a service, or no segment is valid, step B starts where step A did.
+  Of equally near instances, the one with the fewest hops to the destination wins.
 """
 
 import math

@@ -2,6 +2,11 @@
 
 The thesis fills the store for all pairs of nodes in advance. Here a pair's segments are made one
 by one, when a reader gets to them, and are then kept. Readers see the same lists either way.
+
+Where the thesis leaves a choice:
+
+- Line 8: each link carries one unit of the maximum flow. These segments may be longer than omega x
+  diameter. Parallel links give distinct segments.
 """
 
 import math

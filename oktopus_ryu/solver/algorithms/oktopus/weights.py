@@ -2,6 +2,16 @@
 
 Weights are whole numbers, so that a sum does not depend on the order of its terms. Ties are then
 real ties, and a bound can be compared with a path's weight exactly.
+
+Where the thesis leaves a choice:
+
+- W1 and W2 are "normalization factors" with no values. Both are 1: weights are only compared, so
+  they need not lie between 0 and 1.
+- Betweenness is by hops, scaled to between 0 and 1.
+- An instance weighs its load, so an unlimited one weighs nothing. Its own cost is added, scaled
+  like that cost on an average idle link.
+- For least load, a link weighs its load with this session, to the sixth power.
+- For least delay, a link weighs its delay, counted from the source. Cost breaks ties.
 """
 
 from collections.abc import Iterator

@@ -8,6 +8,7 @@ import numpy as np
 
 from oktopus_ryu.model.graph import DistributionGraph, arc_rates
 from oktopus_ryu.model.outcome import Bound
+from oktopus_ryu.solver.algorithm import ADMITTED_VALUE
 from oktopus_ryu.solver.algorithms.opt import flow_model
 from oktopus_ryu.solver.algorithms.opt.flow_model import SessionModel
 from oktopus_ryu.solver.algorithms.opt.program import LinearExpression, Program
@@ -72,7 +73,7 @@ def _peak_load(admitted: Routed) -> float:
     return max(loads, default=0.0)
 
 
-LOST_VALUE = Goal("admitted value", _lost_value, lambda _, models: flow_model.lost_value(models))
+LOST_VALUE = Goal(ADMITTED_VALUE, _lost_value, lambda _, models: flow_model.lost_value(models))
 COST = Goal("routing cost", _cost, lambda _, models: flow_model.cost(models))
 DELAY = Goal("delay to the farthest destination, in ms", _delay, flow_model.delay)
 PEAK_LOAD = Goal("highest load of a link crossed", _peak_load, flow_model.peak_load)

@@ -8,7 +8,7 @@
 | `multistart` | Rounds of `dual_ascent` for a bound and `local_search` for a lighter tree |
 | `dominance` | Arcs that no lightest tree needs |
 | `objectives` | Least delay and least load |
-| `batch`, `shadow_prices` | Many requests that compete for capacity |
+| `batch`, `price_passes`, `shadow_prices` | Many requests that compete for capacity |
 | `arrays`, `heap`, `distances`, `trees` | What the kernels share |
 
 A *kernel* is a function that Numba compiles. Running times are given for a layered graph of V

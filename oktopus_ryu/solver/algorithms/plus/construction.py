@@ -40,12 +40,12 @@ def grow_and_count(
     size = len(constraints.is_terminal)
     tree, spare = blank(size), constraints.room.copy()
     scratch = np.empty(size), blank_ids(size), new_heap(size), constraints.free.copy()
-    complete, fits = _grow(graph, constraints, weight, within_room, tree, spare, *scratch)
+    complete, fits = grow_into(graph, constraints, weight, within_room, tree, spare, *scratch)
     return tree if complete else None, fits
 
 
 @kernel
-def _grow(
+def grow_into(
     graph: CsrGraph,
     constraints: Constraints,
     weight: Floats,

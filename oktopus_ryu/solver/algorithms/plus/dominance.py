@@ -22,11 +22,11 @@ def rule_out_dominated_arcs(task: SteinerTask, weight: Floats) -> None:
     """Make those hops infinite in weights from `SteinerTask.weights`. Takes O(A)."""
     if task.session.is_plain and not task.has_installed_arcs:
         graph, visits, source = task.graph, task.layers.visit_arcs, task.constraints.root
-        _serve_early(graph.first_in, graph.first_out, graph.out_arcs, visits, source, weight)
+        serve_early(graph.first_in, graph.first_out, graph.out_arcs, visits, source, weight)
 
 
 @kernel
-def _serve_early(
+def serve_early(
     first_in: Ids, first_out: Ids, out_arcs: Ids, visit_arcs: Ints, source: int, weight: Floats
 ) -> None:
     chain, nodes = visit_arcs.shape

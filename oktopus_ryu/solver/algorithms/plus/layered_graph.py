@@ -239,7 +239,7 @@ class SteinerTask:
         room, weight = self.constraints.room, np.empty(len(part))
         if len(price) != len(room) - len(_SPECIAL_ROOM):  # A kernel would not notice.
             raise ValueError("there must be one price for each link, instance and table")
-        _weigh(part, table, room, self.barred, price, np.empty(len(room)), weight)
+        weigh_arcs(part, table, room, self.barred, price, np.empty(len(room)), weight)
         return weight
 
     def uses(self, tree: Ints) -> Ints:
@@ -312,7 +312,7 @@ def _list_arcs(tree: Ints, hop_numbers: Ints, hops: Ints, heads: Ints) -> tuple[
 
 
 @kernel
-def _weigh(
+def weigh_arcs(
     part: Ints, table: Ints, room: Ints, barred: Ids, price: Floats, padded: Floats, weight: Floats
 ) -> None:
     for i in range(len(price)):

@@ -99,7 +99,7 @@ class OktopusPlus(Algorithm):
         return _route(problem, task, tree, least, gap)
 
     def solve_batch(self, problems: Sequence[Problem], ledger: Ledger) -> Batch:
-        return solve_together(problems, ledger, self.solve)
+        return solve_together(problems, ledger, self.solve, self.progress)
 
     def warm_up(self) -> None:
         """Run every kernel once. The cheaper link breaks the delay limit, so repairs run too."""

@@ -10,7 +10,9 @@ This is the method of multipliers, with one request rerouted at a time. A step t
 feasibility search. The trees are heuristic, so the prices are estimates and need not converge.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.solver.algorithms.plus.feasibility import FeasibilitySearch
 from oktopus_ryu.solver.algorithms.plus.layered_graph import SteinerTask
 from oktopus_ryu.solver.algorithms.plus.prices import prices
+from oktopus_ryu.solver.compiling import helper
 from oktopus_ryu.solver.problem import Problem
 
 _LINK_VALUE = 0.001
@@ -34,6 +37,9 @@ _STEP_SIZE = 4.0
 _FEWEST_REQUESTS = 20
 """With fewer requests than this, the step for one reroute grows no further."""
 
+_LEAST_RATIO, _MOST_RATIO = 0.5, 1.5
+"""Demand over supply counts only within these."""
+
 _HIGHEST_LOG_MULTIPLIER = 30.0
 _FEASIBILITY_TRIES = 8
 
@@ -47,14 +53,38 @@ class PricedRequest:
     problem: Problem
     amount: Floats
     """How much of each capacity one use takes. If classes differ in rate, a row for each."""
-    parts: Ints
-    """What the request takes now, as in `SteinerTask.uses`."""
+    taken: Floats
+    """How much of each capacity the request takes now."""
+    price: float = math.inf
+    """What the last tree that was found for it cost, whether it took that or not."""
+
+
+class Market(NamedTuple):
+    """The state of `ShadowPrices`, for a kernel to read."""
+
+    part_of: Ints
+    base: Floats
+    log_multiplier: Floats
+    demand: Floats
+    supply: Floats
+    unit_prices: Floats
+    surcharge_per_value: float
+
+
+@helper
+def unit_price(market: Market, capacity: int, demand: float) -> float:
+    """One entry of `ShadowPrices.unit_prices`."""
+    excess = math.log(min(max(demand / market.supply[capacity], _LEAST_RATIO), _MOST_RATIO))
+    exponent = max(market.log_multiplier[capacity] + _PENALTY_EXPONENT * excess, 0.0)
+    return float(market.base[capacity] * math.expm1(exponent))
 
 
 class ShadowPrices:
     """The prices for a set of requests. Arrays have an entry for each finite capacity."""
 
     def __init__(self, ledger: Ledger) -> None:
+        self.cost_share = 1.0
+        """Below 1, cost counts for less than usual in the choice of a route."""
         self._ledger = ledger
         network = ledger.network
         limits = [network.link_capacity, network.instance_capacity, network.table_size]
@@ -92,7 +122,8 @@ class ShadowPrices:
             links = len(network.links)
             amount[:, :links] = rates.link_usage
             amount[:, links : links + len(passes)] = rates.rate[:, None]
-        request = PricedRequest(problem, amount.take(self._limited, axis=-1), NO_PARTS)
+        taken = np.zeros(len(self._limited))
+        request = PricedRequest(problem, amount.take(self._limited, axis=-1), taken)
         self._count(request, +1)
         return request
 
@@ -120,28 +151,46 @@ class ShadowPrices:
 
     def reroute(self, request: PricedRequest) -> None:
         """Update the multipliers, and route one request again at the new prices."""
-        step = _STEP_SIZE / max(self._requests, _FEWEST_REQUESTS) * self._excess(self._demand)
-        moved = np.maximum(self._log_multiplier + step, 0.0)
+        self.update_multipliers(1)
+        self.route(request)
+
+    def update_multipliers(self, reroutes: int) -> None:
+        """Move them as far as so many reroutes are due."""
+        step = reroutes * _STEP_SIZE / max(self._requests, _FEWEST_REQUESTS)
+        moved = np.maximum(self._log_multiplier + step * self._excess(self._demand), 0.0)
         self._log_multiplier = np.minimum(moved, _HIGHEST_LOG_MULTIPLIER)
+
+    def route(self, request: PricedRequest) -> None:
+        """Give a request a cheap tree at the prices, or nothing if it costs more than its value."""
         price = self.prices_for(request)
         task = SteinerTask.of(request.problem)
         weight = task.weights(prices(request.problem, self.surcharge(price)))
-        parts = NO_PARTS
+        parts, request.price = NO_PARTS, math.inf
         if (tree := FeasibilitySearch(task, weight, _FEASIBILITY_TRIES).search()) is not None:
             parts = task.uses(tree)
-        affordable = price[parts].sum() <= request.problem.session.value
-        self.assign(request, parts if affordable else NO_PARTS)
+            request.price = float(price[parts].sum())
+        self.assign(request, parts if request.price <= request.problem.session.value else NO_PARTS)
 
     def assign(self, request: PricedRequest, parts: Ints) -> None:
         """Replace the parts that a request takes."""
-        self._demand -= self._taken(request)
-        request.parts = parts
-        self._demand += self._taken(request)
+        self._demand -= request.taken
+        request.taken[:] = self._taken(request, parts)
+        self._demand += request.taken
+
+    def add_demand(self, change: Floats) -> None:
+        """For a caller that has changed what requests have `taken`."""
+        self._demand += change
+
+    def market(self) -> Market:
+        state = (self._base, self._log_multiplier, self._demand, self._supply)
+        return Market(
+            self._part_of, *state, self.unit_prices(), 1 / (self._link_value * self.cost_share)
+        )
 
     def prices_for(self, request: PricedRequest) -> Floats:
         """What one use of each part would cost a request now, in units of value."""
         # Half of its own use counts, so a large request pays for the rise that it causes.
-        return self.part_prices(request, self.unit_prices(self._demand - self._taken(request) / 2))
+        return self.part_prices(request, self.unit_prices(self._demand - request.taken / 2))
 
     def unit_prices(self, demand: Floats | None = None) -> Floats:
         """The price of a unit of each capacity."""
@@ -161,7 +210,7 @@ class ShadowPrices:
 
     def surcharge(self, part_prices: Floats) -> Floats:
         """Convert prices from units of value to multiples of a typical link cost."""
-        return part_prices / self._link_value
+        return part_prices / (self._link_value * self.cost_share)
 
     def parts_of(self, problem: Problem, graph: DistributionGraph) -> Ints:
         """What a graph takes, as in `SteinerTask.uses`."""
@@ -182,16 +231,17 @@ class ShadowPrices:
 
     def _excess(self, demand: Floats) -> Floats:
         """The logarithm of demand over supply, clipped."""
-        excess: Floats = np.log(np.minimum(np.maximum(demand / self._supply, 0.5), 1.5))
+        ratio = np.minimum(np.maximum(demand / self._supply, _LEAST_RATIO), _MOST_RATIO)
+        excess: Floats = np.log(ratio)
         return excess
 
-    def _taken(self, request: PricedRequest) -> Floats:
+    def _taken(self, request: PricedRequest, parts: Ints) -> Floats:
         taken: Floats
         if request.problem.rates:
-            uses = np.bincount(request.parts, minlength=len(request.amount) * self._parts)
+            uses = np.bincount(parts, minlength=len(request.amount) * self._parts)
             taken = (uses.reshape(-1, self._parts)[:, self._part_of] * request.amount).sum(axis=0)
         else:
-            uses = np.bincount(request.parts, minlength=self._parts)
+            uses = np.bincount(parts, minlength=self._parts)
             taken = uses[self._part_of] * request.amount
         return taken
 
