@@ -2,6 +2,7 @@ import json
 import random
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import combinations
 
 import pytest
 
@@ -10,7 +11,7 @@ from oktopus_ryu.formats.requests.session_files import load_sessions
 from oktopus_ryu.model.ledger import Ledger
 from oktopus_ryu.model.network import Network
 from oktopus_ryu.model.outcome import Admitted
-from oktopus_ryu.solver.algorithms.plus import dual_ascent
+from oktopus_ryu.solver.algorithms.plus import dual_ascent, multistart
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Objective
 from tests.builders import network, random_network, random_session, session
@@ -77,12 +78,17 @@ def test_a_fork_that_is_on_no_shortest_path_is_found():
     assert "routing cost" in outcome.lower_bound.of
 
 
-def test_splitting_proves_an_optimum_that_no_single_bound_meets():
-    # Each of three forks reaches two of three destinations. Half of each would cost only 48.
-    net = network("s-x s-y s-z x-a x-b y-b y-c z-c z-a", cost=30)
-    links = [replace(link, cost=1) if link.target in "abc" else link for link in net.links]
-    outcome = Planner(Ledger(net.replace(links=links))).route(session("s", "a b c"))
-    assert (outcome.routing_cost, outcome.gap) == (63 * MBIT, 0)
+def test_splitting_proves_an_optimum_that_no_single_bound_meets(monkeypatch):
+    # Each two of five forks share a destination, so a tree needs four. Half of each costs less.
+    pairs = [a + b for a, b in combinations("vwxyz", 2)]
+    cables = [f"s-{fork}" for fork in "vwxyz"] + [f"{fork}-{p}" for p in pairs for fork in p]
+    net = network(" ".join(cables), cost=30)
+    links = [replace(link, cost=1) if link.target in pairs else link for link in net.links]
+    planner, request = Planner(Ledger(net.replace(links=links))), session("s", " ".join(pairs))
+    outcome = planner.route(request)
+    assert (outcome.routing_cost, outcome.gap) == (130 * MBIT, 0)
+    monkeypatch.setattr(multistart, "_ROUNDS_BEFORE_SPLITTING", 100)
+    assert planner.route(request).gap > 0
 
 
 def test_a_service_is_passed_later_where_the_first_host_has_no_room_for_both_classes():
