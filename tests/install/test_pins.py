@@ -1,5 +1,6 @@
 """pins/ has a version for every package that run.sh installs, and for every lower bound."""
 
+import os
 import tomllib
 from importlib.util import find_spec
 
@@ -26,6 +27,9 @@ def pins(name):
 
 
 @pytest.mark.skipif(not find_spec("ryu"), reason="Ryu is not installed")
+@pytest.mark.skipif(
+    os.getenv("OKTOPUS_PINS") == "lowest", reason="old versions need other packages"
+)
 def test_every_package_that_run_sh_installs_is_pinned():
     assert dependencies("ryu", "etcd", "dev").keys() - dict(pins("tested.txt")).keys() == set()
 
