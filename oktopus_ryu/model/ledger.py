@@ -61,6 +61,27 @@ class Reservation:
     instances: Ints
     nodes: Ints
 
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        session: Session,
+        graph: DistributionGraph,
+        vertices: Iterable[EntryPoint] | None = None,
+        terms: Terms = NO_TERMS,
+    ) -> "Reservation":
+        """Without `vertices`, every vertex and detour of the graph takes an entry."""
+        links = graph.hop_ids(network).links
+        instances = _ints([network.instance_ids[visit[:2]] for visit in graph.visits])
+        if vertices is None and session.all_destinations:
+            others = [session.source] + [detour.hop.target for detour in graph.detours]
+            root_and_merge_points = _ints([network.node_ids[node] for node in others])
+            heads = network.link_target[links], network.instance_node[instances]
+            nodes = np.concatenate((root_and_merge_points, *heads))
+        else:
+            nodes = _ints([network.node_ids[node] for node, _ in vertices or ()])
+        return cls(session, graph, terms, links, instances, nodes)
+
 
 class Ledger:
     def __init__(self, network: Network, availability: Availability | None = None) -> None:
@@ -209,18 +230,7 @@ class Ledger:
         vertices: Iterable[EntryPoint] | None,
         terms: Terms,
     ) -> Reservation:
-        """Without `vertices`, every vertex and detour of the graph takes an entry."""
-        network = self.network
-        links = graph.hop_ids(network).links
-        instances = _ints([network.instance_ids[visit[:2]] for visit in graph.visits])
-        if vertices is None and session.all_destinations:
-            others = [session.source] + [detour.hop.target for detour in graph.detours]
-            root_and_merge_points = _ints([network.node_ids[node] for node in others])
-            heads = network.link_target[links], network.instance_node[instances]
-            nodes = np.concatenate((root_and_merge_points, *heads))
-        else:
-            nodes = _ints([network.node_ids[node] for node, _ in vertices or ()])
-        reservation = Reservation(session, graph, terms, links, instances, nodes)
+        reservation = Reservation.of(self.network, session, graph, vertices, terms)
         self._book(reservation, +1)
         return reservation
 

@@ -10,11 +10,11 @@ than its receivers and its chain require. That rules most sessions out without a
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count, takewhile
+from itertools import repeat, takewhile
 
 import numpy as np
 
-from oktopus_ryu.model.graph import DistributionGraph, arc_rates
+from oktopus_ryu.model.graph import arc_rates
 from oktopus_ryu.model.ledger import Ledger, Reservation
 from oktopus_ryu.model.network import Floats, Network
 from oktopus_ryu.model.session import Session
@@ -22,7 +22,7 @@ from oktopus_ryu.solver.algorithms.plus.arrays import Mask
 from oktopus_ryu.solver.algorithms.plus.distances import shortest_paths
 from oktopus_ryu.solver.algorithms.plus.layered_graph import LayeredGraph
 
-_CUTS_CACHED = 256
+_CUTS_CACHED = 64
 
 
 @dataclass(eq=False)
@@ -30,7 +30,6 @@ class Occupant:
     """An admitted session, for as long as it keeps its graph."""
 
     reservation: Reservation
-    serial: int
     uses: Counter[int]
     """How often it uses each part that has a limit."""
     least_rate: int
@@ -59,7 +58,6 @@ class Occupancy:
         self._can_fill = np.concatenate(
             [network.link_capacity < np.inf, instances, network.table_size < np.inf]
         )
-        self._serials = count()
         self._occupants: dict[str, Occupant] = {}
         self._users: defaultdict[int, dict[Occupant, None]] = defaultdict(dict)
         """The occupants of each part, oldest first."""
@@ -105,8 +103,10 @@ class Occupancy:
             widest = self._widest_other_instance(part - self._first_instance)
             return [each for each in users if each.least_rate <= widest]
         widest, cuts = self._widest_way_round(part)
-        slack = set.intersection(*(cut.slack(self._users) for cut in cuts)) if cuts else set()
-        return [each for each in users if each.least_rate <= widest or each in slack]
+        able = list(users)
+        for cut in cuts:
+            able = [each for each in able if each.least_rate <= widest or cut[each]]
+        return able
 
     def _add(self, reservation: Reservation) -> Occupant:
         instances, tables = reservation.instances, reservation.nodes
@@ -115,7 +115,7 @@ class Occupancy:
         )
         uses = Counter(parts[self._can_fill[parts]].tolist())
         rates = [stage.rate for stage in reservation.session.tree.stages]
-        occupant = Occupant(reservation, next(self._serials), uses, min(rates), max(rates))
+        occupant = Occupant(reservation, uses, min(rates), max(rates))
         self._occupants[reservation.session.id] = occupant
         for part in uses:
             self._users[part][occupant] = None
@@ -148,18 +148,21 @@ class Occupancy:
 
     def _cut(self, inside: Mask) -> "_Cut":
         key, cuts = inside.tobytes(), self._cuts
-        cuts[key] = cuts.pop(key) if key in cuts else _Cut(self._network, inside)
+        cut = cuts.pop(key, None)
+        if cut is None or len(cut) > 2 * len(self._occupants):  # Then most of those have gone.
+            cut = _Cut(self._network, inside)
+        cuts[key] = cut
         if len(cuts) > _CUTS_CACHED:
             del cuts[next(iter(cuts))]
-        return cuts[key]
+        return cut
 
     @cached_property
     def _layer(self) -> LayeredGraph:
         return LayeredGraph(self._network, ())
 
 
-class _Cut:
-    """The links that lead into a set of nodes."""
+class _Cut(dict[Occupant, bool]):
+    """The links into a set of nodes. It says whether a session crosses them more than it must."""
 
     def __init__(self, network: Network, inside: Mask) -> None:
         entering = inside[network.link_target] & ~inside[network.link_source]
@@ -167,22 +170,14 @@ class _Cut:
         self._inside = {network.nodes[i].name for i in np.flatnonzero(inside).tolist()}
         self._hosted = {(each.service, each.node in self._inside) for each in network.instances}
         """Each service, with whether a node inside or outside hosts it."""
-        self._slack: set[Occupant] = set()
-        self._seen = -1
 
-    def slack(self, users: defaultdict[int, dict[Occupant, None]]) -> set[Occupant]:
-        """The sessions that enter the set more often than they must."""
-        new: set[Occupant] = set()
-        for link in self._links:
-            new.update(takewhile(lambda each: each.serial > self._seen, reversed(users[link])))
-        self._seen = max((each.serial for each in new), default=self._seen)
-        self._slack = {each for each in self._slack if not each.gone}
-        self._slack.update(each for each in new if self._has_slack(each))
-        return self._slack
+    def __missing__(self, occupant: Occupant) -> bool:
+        self[occupant] = slack = self._has_slack(occupant)
+        return slack
 
     def _has_slack(self, occupant: Occupant) -> bool:
         session = occupant.session
-        if not session.is_plain:  # It might cross at a lower rate.
+        if occupant.least_rate < occupant.highest_rate or session.branches:  # Not proved for these.
             return True
         needed, inside = 0, session.source in self._inside
         for service in session.chain:
@@ -190,20 +185,23 @@ class _Cut:
                 inside = not inside
                 needed += inside
         needed += not inside and not self._inside.isdisjoint(session.destinations)
-        return sum(occupant.uses[link] for link in self._links) > needed
+        return sum(map(occupant.uses.get, self._links, repeat(0))) > needed
 
 
-def load_of(network: Network, session: Session, graph: DistributionGraph) -> Floats:
-    """The bit/s that a graph takes of each link and instance, and its entries in each table."""
-    first_table = len(network.links) + len(network.instances)
-    entries = graph.entries(session)
-    parts = [
-        *(network.link_ids[hop.link] for hop in graph.hops),
-        *(len(network.links) + network.instance_ids[visit.instance] for visit in graph.visits),
-        *(first_table + network.node_ids[node] for node, _ in entries),
-    ]
-    amounts = arc_rates(session, graph.arcs) + [1] * len(entries)
-    return np.bincount(parts, amounts, first_table + len(network.nodes)).astype(np.float64)
+def load_of(network: Network, held: Reservation) -> Floats:
+    """The bit/s that a session takes of each link and instance, and its entries in each table."""
+    session, graph = held.session, held.graph
+    on_links = on_instances = None
+    if not session.is_plain:
+        on_links, on_instances = arc_rates(session, graph.hops), arc_rates(session, graph.visits)
+    rate = float(session.bandwidth if session.is_plain else 1)
+    return np.concatenate(
+        [
+            rate * np.bincount(held.links, on_links, len(network.links)),
+            rate * np.bincount(held.instances, on_instances, len(network.instances)),
+            np.bincount(held.nodes, minlength=len(network.nodes)),
+        ]
+    )
 
 
 def _entries_needed(session: Session, node: str) -> int:

@@ -9,7 +9,6 @@ Each move fits at its turn, so a controller can carry them out in their order. T
 heuristic with a budget. It moves no session to make room for a move, so it may miss a way.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -19,7 +18,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oktopus_ryu.model.graph import DistributionGraph
 from oktopus_ryu.model.ledger import Ledger, Reservation, Terms
 from oktopus_ryu.model.network import Floats, Ints
 from oktopus_ryu.model.outcome import Admitted
@@ -42,7 +40,7 @@ _MOST_FAILURES = 8
 """Of the tries to move a session, for one request."""
 _CLAIM_TRIES = 12
 
-_CROWDED, _CROWDED_SURCHARGE = 0.9, 3.0
+_CROWDED, _CROWDED_SURCHARGE = 0.96, 3.0
 """A session that moves shuns parts above this load, at up to this many links' cost for each, so
 that it need not be moved again."""
 
@@ -91,7 +89,7 @@ class Rearranger:
 
         `held` is a reservation that the session has, but that has been taken out of the ledger.
         """
-        kept = load_of(problem.network, held.session, held.graph) if held else 0.0
+        kept = load_of(problem.network, held) if held else 0.0
         search = _Search(problem, rules, kept)
         for _ in range(_MOST_CLAIMS):
             if search.failures >= _MOST_FAILURES or (claim := self._claim(search)) is None:
@@ -111,7 +109,7 @@ class Rearranger:
             self._ledger.release(before.session.id)
             self._ledger.reserve(before.session, before.graph, before.terms)
 
-    def _claim(self, search: _Search) -> DistributionGraph | None:
+    def _claim(self, search: _Search) -> Reservation | None:
         """A graph on as few full parts as can be, and on none that is proved to stay too full."""
         problem, candidates, used = search.problem, self._candidates, self._used()
         candidates.update()
@@ -129,8 +127,8 @@ class Rearranger:
             weight = task.weights(_for_each_class(relaxed, price))
             if (tree := FeasibilitySearch(task, weight, _CLAIM_TRIES).search()) is None:
                 return None
-            claim = task.to_graph(tree)
-            load = load_of(problem.network, problem.session, claim)
+            claim = Reservation.of(problem.network, problem.session, task.to_graph(tree))
+            load = load_of(problem.network, claim)
             excess = used + load - self._capacity
             short = self._short_parts(problem, claim, load)
             stuck = next((p for p in short if not candidates.might_free(p, excess[p])), None)
@@ -139,13 +137,13 @@ class Rearranger:
             if excess[stuck] <= 0:  # It lacks a named resource, which `reclaimable` leaves out.
                 search.closed.append(stuck)
 
-    def _clear(self, search: _Search, claim: DistributionGraph) -> Problem | None:
+    def _clear(self, search: _Search, claim: Reservation) -> Problem | None:
         """Move sessions until the claim fits, and return the request's problem as it is then.
 
         If that fails on some part, it is closed.
         """
         problem = search.problem
-        load = load_of(problem.network, problem.session, claim)
+        load = load_of(problem.network, claim)
         wanted = np.maximum(load, search.held)
         while short := self._short_parts(problem, claim, load):
             part = min(short, key=self._candidates.count)
@@ -196,7 +194,7 @@ class Rearranger:
     ) -> Problem:
         """The problem of a session that is to use a part less, and take nothing that is wanted."""
         network, old, rules = self._ledger.network, occupant.reservation, search.rules
-        own = load_of(network, old.session, old.graph)
+        own = load_of(network, old)
         used = np.minimum(self._used() + wanted, self._capacity - own)
         terms = old.terms
         if rules.live:
@@ -213,13 +211,12 @@ class Rearranger:
             problem, [part], occupant.uses[part] - 1, surcharge=surcharge, rough=True
         )
 
-    def _short_parts(self, problem: Problem, graph: DistributionGraph, load: Floats) -> list[int]:
-        """Those that lack room for a graph with this load."""
+    def _short_parts(self, problem: Problem, claim: Reservation, load: Floats) -> list[int]:
+        """Those that lack room for a claim, which has this load."""
         short = (self._used() + load > self._capacity) & (load > 0)
         if problem.session.resources:
-            ids = problem.network.instance_ids
-            for i, times in Counter(ids[visit.instance] for visit in graph.visits).items():
-                short[self._first_instance + i] |= times > problem.instance_room[i]
+            visits = np.bincount(claim.instances, minlength=len(problem.instance_room))
+            short[self._first_instance : self._first_table] |= visits > problem.instance_room
         parts: list[int] = np.flatnonzero(short).tolist()
         return parts
 
