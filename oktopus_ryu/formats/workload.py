@@ -48,8 +48,8 @@ def read_workloads(folder: Path, warn: Warn) -> list[tuple[str, list[Workload]]]
     """Each network's name and workloads, from one workload's folder, a network's, or one above."""
     found = defaultdict(list)
     for files in find_workloads(folder):
-        found[files.topology.parent].append(_read(files, warn))
-    return [(network_folder.name, workloads) for network_folder, workloads in found.items()]
+        found[files.name, files.topology].append(_read(files, warn))
+    return [(name, workloads) for (name, _), workloads in found.items()]
 
 
 def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn) -> list[Path]:

@@ -2,10 +2,13 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
 from oktopus_ryu import App
+from oktopus_ryu.formats.text import ignore
+from oktopus_ryu.formats.workload import read_workloads
 
 
 @pytest.mark.parametrize("network", ["topozoo/Abilene", "video"])
@@ -30,3 +33,12 @@ def test_the_other_commands_and_python_take_it_too(oktopus):
         2,
         'lab holds 2 workloads: "2", "20". Name one, such as lab/2.\n',
     )
+
+
+@pytest.mark.parametrize(("within", "folder"), [("lab", "."), ("lab", "2"), ("lab/2", ".")])
+def test_the_network_is_named_after_its_folder_from_within_too(
+    oktopus, monkeypatch, within, folder
+):
+    oktopus("generate ring --requests 2 --out lab")
+    monkeypatch.chdir(within)
+    assert [name for name, _ in read_workloads(Path(folder), ignore)] == ["lab"]
