@@ -62,10 +62,9 @@ def write_workload(workload: Workload, folder: Path, overwrite: bool, warn: Warn
     else:
         names = _csv_safe_names(network, warn)
         topology, text = TOPOLOGY, _graphml(network, names)
-    if topology != TOPOLOGY and (folder / TOPOLOGY).exists():
-        raise InputError(
-            f"{folder / TOPOLOGY} is another network. Choose another folder with --out."
-        )
+    other = folder / (NATIVE_TOPOLOGY if topology == TOPOLOGY else TOPOLOGY)
+    if other.exists():
+        raise InputError(f"{other} is another network. Choose another folder with --out.")
     inner = folder / str(len(workload.sessions))
     files = {
         folder / topology: text,

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -42,3 +43,13 @@ def test_the_network_is_named_after_its_folder_from_within_too(
     oktopus("generate ring --requests 2 --out lab")
     monkeypatch.chdir(within)
     assert [name for name, _ in read_workloads(Path(folder), ignore)] == ["lab"]
+
+
+@pytest.mark.parametrize("networks", list(permutations(["topozoo/Abilene", "lab.yaml"])))
+def test_a_folder_takes_no_second_network_in_the_other_format(oktopus, networks):
+    Path("lab.yaml").write_text("nodes: {a: {hosts: [x, y]}, b: {hosts: [z]}}\nlinks: [[a, b]]")
+    assert oktopus(f"generate {networks[0]} --requests 2 --out lab")[0] == 0
+    before = sorted(Path("lab").rglob("*"))
+    status, _, error = oktopus(f"generate {networks[1]} --requests 3 --out lab")
+    assert (status, "is another network" in error) == (2, True)
+    assert sorted(Path("lab").rglob("*")) == before
