@@ -293,6 +293,11 @@ def test_containerlab(files):
     assert [files.count_notices(words) for words in told] == [1, 1, 1, 1]
 
 
+def test_a_containerlab_switch_without_links_has_no_ports_to_renumber(files):
+    files.network("n.clab.yml", CONTAINERLAB.replace("grafana:", "spare: {kind: nokia_srlinux}"))
+    assert files.count_notices('from 1: "spine1".') == 1
+
+
 @pytest.mark.parametrize(
     ("name", "text", "fault"),
     [

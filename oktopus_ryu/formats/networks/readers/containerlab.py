@@ -42,12 +42,12 @@ def read_containerlab(file: InputFile, document: dict[str, Any], name: str) -> N
         settings = _settings(file, topology, node)
         is_router = _ROUTER_IMAGE.search(str(settings.get("image")).lower())
         if settings.get("kind") == "linux" and len(ends[node]) <= 1 and not is_router:
-            topo.add_host(keys, node, ip=_address(ends[node], settings.get("exec")))
+            topo.add_host(keys, node, ip=_address(ends[node][0], settings) if ends[node] else None)
         else:
             topo.add_switch(keys, node, dpid=f"{len(topo.switches) + 1:x}")
     file.raise_faults()
     ports = {node: _ports(own) for node, own in ends.items()}
-    renumbered = [node for node in topo.switches if ports.get(node) is None]
+    renumbered = [node for node in topo.switches if node in ports and ports[node] is None]
     in_order = {end: i for own in ends.values() for i, end in enumerate(own, 1)}
     for keys, pair, unread in links:
         numbered = [(end.node, (ports[end.node] or in_order)[end]) for end in pair]
@@ -125,12 +125,13 @@ def _ports(ends: list[_End]) -> dict[_End, int] | None:
     return ports if len(set(ports.values()) - {0}) == len(ports) else None
 
 
-def _address(ends: list[_End], commands: object) -> object:
+def _address(end: _End, settings: dict[str, Any]) -> object:
     """A host's address, from its link or from a command that it runs at the start."""
-    for end in ends:
-        for command in commands if isinstance(commands, list) and not end.ip else ():
-            found = _ADD_ADDRESS.search(str(command)[: 2 * MAX_NAME])
-            if found and found[2] == end.interface:
-                return found[1]
-        return end.ip or None
+    if end.ip:
+        return end.ip
+    commands = settings.get("exec")
+    for command in commands if isinstance(commands, list) else ():
+        found = _ADD_ADDRESS.search(str(command)[: 2 * MAX_NAME])
+        if found and found[2] == end.interface:
+            return found[1]
     return None
