@@ -266,9 +266,8 @@ def _summary(plan: Plan, protected: Sequence[Admitted]) -> list[tuple[str, str]]
 
 
 def lower_bound_text(bound: Bound) -> str:
-    if bound.of.removeprefix("the ").startswith("routing cost"):
-        keeps = " that keeps the installed branches" if "installed" in bound.of else ""
-        return f"{format_number(bound.value)} (no route{keeps} could cost less)"
+    if bound.is_on_cost:
+        return f"{format_number(bound.value)} (no {bound.applies_to} could cost less)"
     return f"{format_number(bound.value)} (no route could do better on the {bound.of})"
 
 

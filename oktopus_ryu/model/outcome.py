@@ -17,6 +17,15 @@ class Bound:
     value: float
     of: str
 
+    @property
+    def is_on_cost(self) -> bool:
+        return self.of.removeprefix("the ").startswith("routing cost")
+
+    @property
+    def applies_to(self) -> str:
+        """Completes "no ... could cost less". After a join, a whole new route might."""
+        return "route that keeps the installed branches" if "installed" in self.of else "route"
+
 
 @dataclass(frozen=True)
 class Admitted:

@@ -180,8 +180,8 @@ def _session_summary(admitted: Admitted) -> str:
         summary += f" Protected: {protected_share(admitted.graph, admitted.graph.unprotected())}."
     if bound is None:
         return summary
-    if bound.of.startswith("the routing cost"):
-        return f"{summary}\nNo route could cost less than {bound.value:,.0f}."
+    if bound.is_on_cost:
+        return f"{summary}\nNo {bound.applies_to} could cost less than {bound.value:,.0f}."
     return f"{summary}\nLower bound {bound.value:,.10g} on {bound.of}."
 
 

@@ -45,6 +45,19 @@ def test_a_session_is_drawn_with_its_classes_services_and_cost(tmp_path):
     assert len({(number.get("x"), number.get("y")) for number in numbers}) == 4
 
 
+def test_a_bound_claims_only_what_is_proven(tmp_path):
+    planner, request = Planner(Ledger(DETOUR)), session("a", "c d")
+    plan = Planner(Ledger(DETOUR), "opt").plan([request])
+    joined = planner.extend(request, planner.route(session("a", "c")).graph)
+    for outcome, routes in (
+        (plan.outcomes[0], "route"),
+        (planner.route(request), "route"),
+        (joined, "route that keeps the installed branches"),
+    ):
+        [path] = save_picture(DETOUR, replace(plan, outcomes=(outcome,)), tmp_path / "plan.svg")
+        assert f"No {routes} could cost less than 3,000,000." in texts(path)
+
+
 def test_many_sessions_give_an_overview_and_the_first_few(tmp_path):
     sessions = [session("a", "c", address=f"232.1.1.{i}") for i in range(21)]
     path = draw(tmp_path / "plan.svg", DETOUR, *sessions)

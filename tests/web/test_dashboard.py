@@ -35,6 +35,7 @@ def test_create_change_and_remove_a_session(page, url, rig, http):
     page.select("#join-node", "e")
     page.click("#join button")
     page.wait_for("#receivers", "e")
+    page.wait_for("body", "No route that keeps the installed branches could cost less")
     page.click("[aria-label='Remove c']")
     wait_for(lambda: page.all("#receivers li", "data-key") == ["e"], "c to leave")
     assert rig.net.trace("a", GROUP) == {"e": [("fw", "ids")]}

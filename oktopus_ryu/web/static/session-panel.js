@@ -99,8 +99,9 @@ function chains(session) {
 
 function explainBound(bound) {
   if (!bound) return "No bound is proven for the present graph.";
-  if (bound.of.startsWith("the routing cost")) return "No route could cost less than the bound.";
-  return `The bound is on ${bound.of}.`;
+  if (!/^(the )?routing cost/.test(bound.of)) return `The bound is on ${bound.of}.`;
+  const keeps = bound.of.includes("installed") ? " that keeps the installed branches" : "";
+  return `No route${keeps} could cost less than the bound.`;
 }
 
 function receiver({ name, place, branch, isDestination, isMember, isServed }, session, titles) {
