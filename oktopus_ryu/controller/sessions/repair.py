@@ -201,24 +201,15 @@ class Repair:
         return tuple(each for each in request.receivers if each.endpoint not in unserved)
 
     def _serve_receivers(self, record: SessionRecord) -> Job[str | None]:
-        installed = record.installed
-        if installed.source and installed.ingress_unconfirmed:
-            if not self._in_service(installed.source.node):
-                return record.frozen_because
-            confirmed = replace(installed, ingress_unconfirmed=False)
-            self._bus.publish(GraphInstalled(record.id, confirmed))
-        if installed.source != record.source:
+        self._confirm_ingress(record)
+        if record.frozen_because:
+            return record.frozen_because
+        if record.installed.source != record.source:
             yield from self._installer.move_source(record, record.source)
         reached = self.reached(record)
-        unreached = set(record.receivers).difference(reached)
-        obstacles = {r: self.obstacle(record, r) for r in record.receivers if r in unreached}
-        missing = tuple(receiver for receiver, obstacle in obstacles.items() if not obstacle)
-        not_found = (each for each in record.request.locations.values() if isinstance(each, str))
-        cause = next(filter(None, (*not_found, record.request.conflict, *obstacles.values())), None)
-
+        missing, cause = self._missing(record, reached)
+        self._begin_outage_unless_kept(record, reached + missing)
         cut_off = not set(missing).isdisjoint(record.installed.served)
-        if not set(_still_wanted(record)) <= {*reached, *missing}:
-            self._outages.begin(record.id)
         if cut_off or reached != _reached(record, reached, self._topology.is_up):
             refusal = yield from self.reroute(record, reached + missing, insist=False)
             if refusal is None:
@@ -226,14 +217,40 @@ class Repair:
         if reason := (yield from self._reason_to_keep_broken_branches(record, reached, missing)):
             yield from self._installer.prune(record, _still_wanted(record))
             return cause or reason
-        if cut_off:
+        refusal = yield from self._prune_and_graft(record, reached, missing)
+        return refusal.message if refusal else cause
+
+    def _confirm_ingress(self, record: SessionRecord) -> None:
+        """The audit that takes the source's switch back into service has written the entry."""
+        installed, source = record.installed, record.installed.source
+        if source and installed.ingress_unconfirmed and self._in_service(source.node):
+            confirmed = replace(installed, ingress_unconfirmed=False)
+            self._bus.publish(GraphInstalled(record.id, confirmed))
+
+    def _missing(self, record: SessionRecord, reached: Receivers) -> tuple[Receivers, str | None]:
+        """The other receivers that are worth a search for a route, and why some are not, if so."""
+        unreached = set(record.receivers).difference(reached)
+        obstacles = {r: self.obstacle(record, r) for r in record.receivers if r in unreached}
+        missing = tuple(receiver for receiver, obstacle in obstacles.items() if not obstacle)
+        not_found = (each for each in record.request.locations.values() if isinstance(each, str))
+        causes = (*not_found, record.request.conflict, *obstacles.values())
+        return missing, next(filter(None, causes), None)
+
+    def _begin_outage_unless_kept(self, record: SessionRecord, kept: Receivers) -> None:
+        """Call before the graph is cut down to these, so that the others' capacity is held."""
+        if not set(_still_wanted(record)).issubset(kept):
             self._outages.begin(record.id)
+
+    def _prune_and_graft(
+        self, record: SessionRecord, reached: Receivers, missing: Receivers
+    ) -> Job[Refused | None]:
+        self._begin_outage_unless_kept(record, reached)
         # This also rewrites the entries of a graph whose cables have moved to other ports.
         yield from self._installer.prune(record, reached)
         refusal = (yield from self.add_receivers(record, missing)) if missing else None
         if refusal and len(missing) > 1:
             refusal = yield from self._add_one_by_one(record, missing, refusal)
-        return refusal.message if refusal else cause
+        return refusal
 
     def _add_one_by_one(
         self, record: SessionRecord, missing: Receivers, together: Refused
