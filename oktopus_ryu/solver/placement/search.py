@@ -71,8 +71,6 @@ class Placed:
     """How many placements were planned."""
     exhaustive: bool
     """Whether those were all that there are."""
-    unused: Sequence[str]
-    """The services that no request's own chain or branch passes, which were not searched for."""
 
 
 def place(
@@ -110,7 +108,6 @@ def place(
         plans.get(network),
         len(trials.scores),
         inventory.size == len(trials.scores if len(sessions) <= SAMPLE else networks),
-        inventory.unused,
     )
 
 

@@ -92,8 +92,9 @@ def test_the_size_is_the_number_of_distinct_placements():
 
 def test_a_service_that_no_request_passes_stays():
     net = network(LINE, {"e": "nat", "a": "fw"})
-    placed = place(net, [session("c", "d", "fw")], {"nat": 2, "fw": 1})
-    assert (nodes_of(placed.network, "nat"), placed.unused) == ("b e", ["nat"])
+    request = net, [session("c", "d", "fw")], {"nat": 2, "fw": 1}
+    placed = place(*request)
+    assert (nodes_of(placed.network, "nat"), Inventory(*request).unused) == ("b e", ["nat"])
     assert nodes_of(placed.network, "fw") in ("c", "d")
 
 
