@@ -140,11 +140,13 @@ def _check_is_no_input(out: Path, inputs: Sequence[str | Path | None]) -> None:
 
 def _with_stand_ins(network: "Network", counts: Mapping[str, int]) -> "Network":
     """Requests are read as if the new services were there, as a chain is split by known names."""
+    from oktopus_ryu.model.endpoints import MAX_PORT
     from oktopus_ryu.model.network import Instance
 
-    node, port = network.nodes[0].name, 0xFFFFFF00
+    node = network.nodes[0].name
     absent = (service for service in counts if service not in network.instances_of)
-    stand_ins = (Instance(node, service, port=port - i) for i, service in enumerate(absent))
+    # On the highest ports, so that they take none which a request names.
+    stand_ins = (Instance(node, service, port=MAX_PORT - i) for i, service in enumerate(absent))
     return network.replace(instances=(*network.instances, *stand_ins))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from oktopus_ryu.formats.text import printable, shown
+from oktopus_ryu.formats.text import counted, printable, shown
 from oktopus_ryu.model.addresses import canonical
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Network
@@ -56,10 +56,10 @@ class Picture:
         self._drawn = _choose(plan, sessions)
         asked_for = plan.outcomes if sessions is None else self._drawn
         self._has_overview = not (len(asked_for) == len(self._drawn) == 1)
+        self._count = len(self._drawn) + self._has_overview
 
     def __repr__(self) -> str:
-        count = len(self._drawn) + self._has_overview
-        return printable(f"<Picture of {self._network.name}: {count} map{'s' * (count != 1)}>")
+        return printable(f"<Picture of {self._network.name}: {counted(self._count, 'map')}>")
 
     def _repr_html_(self) -> str:
         return "".join(
@@ -81,8 +81,7 @@ class Picture:
 
             return [_write(path, to_pdf(self._pages(), printable(self._network.name)))]
         pages = self._pages()
-        first = next(pages)
-        count = len(self._drawn) + self._has_overview
+        first, count = next(pages), self._count
         if count == 1:
             return [_write_page(path, first)]
         columns = min(math.ceil(math.sqrt(count)), int(_MAX_SHEET // first.width))

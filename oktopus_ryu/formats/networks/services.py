@@ -27,12 +27,13 @@ from oktopus_ryu.formats.parsing.schema import InputModel, parse_amounts, parse_
 from oktopus_ryu.formats.parsing.table_headers import ColumnSpec
 from oktopus_ryu.formats.parsing.tables import read_table
 from oktopus_ryu.formats.text import shown
+from oktopus_ryu.model.endpoints import MAX_PORT
 from oktopus_ryu.model.errors import InputError, suggestion
 from oktopus_ryu.model.network import Attachment, Instance, InstanceKey, Network
 from oktopus_ryu.model.policy import Policy
 from vnf_stubs.engines import ENGINES
 
-parse_port = partial(parse_whole, least=1, most=0xFFFFFF00)
+parse_port = partial(parse_whole, least=1, most=MAX_PORT)
 """An OpenFlow port number. Those above are reserved."""
 
 _COLUMNS = ColumnSpec(
