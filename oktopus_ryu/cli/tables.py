@@ -27,7 +27,7 @@ from oktopus_ryu.solver.registry import DEFAULT_ALGORITHM
 _ASCII_TREE = str.maketrans({"→": "->", "├": "|", "│": "|", "└": "`", "─": "-"})
 _GAP_LEGEND = (
     "Gap: the route costs at most this much more than the cheapest. "
-    "It may be avoiding busy links, which --admission rearrange does only to make room."
+    "A route may go round busy links; with --admission rearrange, only to make room for another."
 )
 _MAX_ROWS = 20
 _MAX_ROUTE_LINES = 60

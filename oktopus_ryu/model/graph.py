@@ -125,7 +125,7 @@ class DistributionGraph:
     detours: tuple[Detour, ...] = ()
     """At most one for each hop. Algorithms give none; the planner adds them."""
     _hop_ids: ClassVar["HopIds | None"] = None
-    """No field, but each graph sets its own once it knows."""
+    """A cache for `hop_ids`. As a ClassVar, it is left out of comparisons and of `replace`."""
 
     @property
     def arcs(self) -> tuple[Arc, ...]:
@@ -231,7 +231,7 @@ class HopIds(NamedTuple):
 
     links: Ints
     classes: Ints
-    """-1 for what can be no class."""
+    """-1 for a class that is out of range."""
     numbering: Ints
     """The network's `link_source`. It says whose ids these are, and keeps no old network alive."""
 

@@ -20,6 +20,7 @@ from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Reservation, Terms
 from oktopus_ryu.model.network import InstanceKey
 from oktopus_ryu.model.outcome import Admitted, Outcome, Refused
 from oktopus_ryu.model.session import Session
+from oktopus_ryu.model.stages import StageTree
 from oktopus_ryu.solver.admission.moves import Move, MoveRules, loses_protection, other_instances
 from oktopus_ryu.solver.planner import Planner
 from oktopus_ryu.solver.problem import Problem
@@ -59,7 +60,7 @@ class PathComputer:
         with self._solve_time.time():
             routes = (
                 (terms, self.planner.route(session, terms))
-                for terms in self._round_rejections(session)
+                for terms in self._avoiding_rejections(session)
             )
             terms = next(
                 (terms for terms, route in routes if isinstance(route, Admitted)), NO_TERMS
@@ -184,8 +185,7 @@ class PathComputer:
         """Whether the installed graph would serve the same receivers under another request."""
         source, served = record.installed.source, record.installed.served
         old, new = record.serving(served), between_nodes(request.in_effect, source, served)
-        services = ([stage[:2] for stage in each.tree.stages] for each in (old, new))
-        if next(services) != next(services) or old.tree.ends != new.tree.ends:
+        if _without_rates(old.tree) != _without_rates(new.tree):
             return False
         with self._without_reservation(record):
             return self.still_fits(new, record.installed.graph)
@@ -217,12 +217,12 @@ class PathComputer:
         return self._reachable[source]
 
     def _solve(self, solve: Callable[[Terms], Outcome], session: Session) -> Outcome:
-        for terms in self._round_rejections(session):
+        for terms in self._avoiding_rejections(session):
             if isinstance(route := solve(terms), Admitted):
                 return route
         return solve(NO_TERMS)
 
-    def _round_rejections(self, session: Session) -> list[Terms]:
+    def _avoiding_rejections(self, session: Session) -> list[Terms]:
         """Terms to try first: round every switch that rejects entries, or else the latest ones."""
         if not (rejecting := self._rejections.nodes):
             return []
@@ -306,3 +306,7 @@ class PathComputer:
 
 def _delivery(record: SessionRecord, reached: Receivers) -> Delivery:
     return Delivery(record.serving(record.installed.served), record.installed.graph, reached)
+
+
+def _without_rates(tree: StageTree) -> StageTree:
+    return tree._replace(stages=tuple(stage._replace(rate=0) for stage in tree.stages))

@@ -45,15 +45,15 @@ class Rearranging:
         self._paths = paths
         self._installer = installer
         self._rejections = rejections
-        self._turn = Lock()
+        self._lock = Lock()
 
     @property
     def under_way(self) -> bool:
-        return self._turn.locked
+        return self._lock.locked
 
     def admit(self, session: Session) -> Job[Outcome]:
         """Decide on a new session, and reserve its graph if it is admitted."""
-        yield from self._turn.acquire(session.id)
+        yield from self._lock.acquire(session.id)
         try:
             outcome = self._paths.admit(session)
             moves = (yield from self._make_room(session, None)) if self._may_help(outcome) else []
@@ -61,7 +61,7 @@ class Rearranging:
                 yield from self._undo(moves)
             return outcome
         finally:
-            self._turn.release()
+            self._lock.release()
 
     def with_room(
         self, record: SessionRecord, wanted: Session, change: Callable[[], Job[Refused | None]]
@@ -70,12 +70,12 @@ class Rearranging:
         refusal = yield from change()
         if not self._may_help(refusal):
             return refusal
-        waited = self._turn.locked
-        yield from self._turn.acquire(record.id)
+        waited = self._lock.locked
+        yield from self._lock.acquire(record.id)
         try:
             moves = yield from self._make_room(wanted, record)
         finally:
-            self._turn.release()
+            self._lock.release()
         if (moves or waited) and (refusal := (yield from change())):
             yield from self._undo(moves)
         return refusal
@@ -87,7 +87,7 @@ class Rearranging:
             record is not None
             and record.state in ("installing", "active")
             and not (record.session.pinned or record.frozen_because)
-            and not self._turn.is_awaited_by(session_id)
+            and not self._lock.is_awaited_by(session_id)
             and record.installed.source == record.source
             and self._installer.next_version(record) is not None
             and self._topology.is_intact(record.installed.graph)
@@ -136,7 +136,7 @@ class Rearranging:
 
     def _carry_out(self, moves: list[Move], why: str) -> Job[bool]:
         for done, (before, after) in enumerate(moves):
-            if not (yield from self._in_its_turn(before.graph, after, why)):
+            if not (yield from self._move_when_idle(before.graph, after, why)):
                 yield from self._undo(moves[:done])
                 return False
         return True
@@ -144,15 +144,15 @@ class Rearranging:
     def _undo(self, moves: list[Move]) -> Job[None]:
         for before, after in reversed(moves):
             back = self._paths.as_route(before.session, before.graph)
-            yield from self._in_its_turn(after.graph, back, "need not have moved")
+            yield from self._move_when_idle(after.graph, back, "need not have moved")
 
-    def _in_its_turn(self, old: DistributionGraph, route: Admitted, why: str) -> Job[bool]:
+    def _move_when_idle(self, old: DistributionGraph, route: Admitted, why: str) -> Job[bool]:
         """Never queue behind another job of the session, which might be waiting for this one."""
         scheduler, session_id = self._context.scheduler, route.session.id
         for _ in range(_MOST_POLLS):
             if not scheduler.has_jobs(session_id):
                 return (yield from scheduler.call(self.move(old, route, why), session_id))
-            if self._turn.is_awaited_by(session_id):
+            if self._lock.is_awaited_by(session_id):
                 break
             yield scheduler.after(_POLL)
         return False
