@@ -8,7 +8,6 @@ The time runs from the signal until a new session, requested just after it, is a
 
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
@@ -22,18 +21,7 @@ from oktopus_ryu.model.session import Session, with_groups
 from tests.emulation.standby import PairLab, running_pair
 from tests.etcd import paused
 
-CLIENTS = 8
 STREAMS, RECEIVERS, RATE = 5, 3, 100
-
-
-def install(lab: PairLab, sessions: list[Session]) -> None:
-    def share(first: int) -> None:
-        with lab.new_client() as client:
-            for session in sessions[first::CLIENTS]:
-                client.add(session)
-
-    with ThreadPoolExecutor(CLIENTS) as pool:
-        list(pool.map(share, range(CLIENTS)))
 
 
 def take_over(
@@ -88,7 +76,7 @@ def main() -> None:
     network, requests = load(options.data, "AttMpls", 4000)
     request, *sessions = with_groups(requests)
     with running_pair(network, options.tags) as lab:
-        install(lab, sessions[: options.sessions])
+        lab.client.add_all(sessions[: options.sessions])
         runs = [
             take_over(lab, sessions[:STREAMS], request, options.pause) for _ in range(options.kills)
         ]
