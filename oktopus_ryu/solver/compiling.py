@@ -47,6 +47,8 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Python must not call it."""
+    if numba.config.DISABLE_JIT:
+        return function
     compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     # Numba would compile it again for each constant and each kind of integer that it is given.
     for_types = compiled.get_call_template
