@@ -63,7 +63,9 @@ def test_each_row_has_the_graphs_as_they_stood_after_its_requests(oktopus, execu
     """Later requests move earlier sessions. Priced admission needs its forecast to be the same."""
     network, chosen = "topozoo/Abilene --capacity 60M", f"--admission {admission}"
     options = f"--figures admitted --algorithms oktopus-plus --requests 15,40 {chosen}"
-    for row in oktopus(f"evaluate {network} {options}")["admitted"]:
+    # Ties between graphs follow the order of the links, so both commands read the same file.
+    topology = oktopus(f"generate {network} --requests 1")["network"]
+    for row in oktopus(f"evaluate {topology} {options}")["admitted"]:
         files = oktopus(f"generate {network} --requests {row['requests']}")
         command = "plan {network} --services {services} --sessions {sessions} ".format(**files)
         summary = oktopus(command + chosen + " --forecast 40" * (admission == "priced"))["summary"]

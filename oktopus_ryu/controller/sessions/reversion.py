@@ -13,6 +13,7 @@ from oktopus_ryu.controller.events import (
     LinkDown,
     LinkUp,
     MoveEnded,
+    NetworkShrank,
 )
 from oktopus_ryu.controller.scheduler import Debouncer, Job, Priority
 from oktopus_ryu.controller.sessions.lifecycle import (
@@ -57,6 +58,7 @@ class Reversion:
         bus.subscribe(InstanceDown, lambda event: self._on_down(event.instance))
         bus.subscribe(LinkUp, lambda event: self._on_up(event.link))
         bus.subscribe(InstanceUp, lambda event: self._on_up(event.instance))
+        bus.subscribe(NetworkShrank, self._on_network_shrank)
         bus.subscribe(GraphInstalled, self._on_graph_installed)
         bus.subscribe(MoveEnded, lambda event: self._displaced.setdefault(event.id))
         bus.subscribe(SessionRestored, lambda event: self._displaced.setdefault(event.id))
@@ -74,6 +76,10 @@ class Reversion:
         if part in self._up_since:
             self._up_since[part] = self._context.now
             self._recovered.add(part)
+
+    def _on_network_shrank(self, event: NetworkShrank) -> None:
+        parts = event.network.link_ids.keys() | event.network.instance_ids.keys()
+        self._up_since = {part: time for part, time in self._up_since.items() if part in parts}
 
     def _begin_sweep(self, _: list[object]) -> None:
         if self._displaced and not self._due:
