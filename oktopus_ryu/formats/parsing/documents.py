@@ -10,11 +10,17 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sized
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import yaml
 
-from oktopus_ryu.formats.parsing.input_file import TRUNCATED_HINT, InputFile, KeyPath
+from oktopus_ryu.formats.parsing.input_file import (
+    TRUNCATED_HINT,
+    UNKNOWN_FORMAT,
+    InputFile,
+    KeyPath,
+)
 from oktopus_ryu.formats.parsing.limits import MAX_DEPTH, MAX_ENTRIES, MAX_VALUES
 from oktopus_ryu.formats.text import shown
 from oktopus_ryu.model.errors import InputError
@@ -160,6 +166,8 @@ class _YamlReader:
             hint = "This line or the one before holds a no-break space. Type a plain one."
         else:
             hint = f"The line reads {shown(lines[line].strip())}."
+        if Path(self._file.name).suffix.lower() not in ("", ".yaml", ".yml"):
+            hint += f" If it is not meant as YAML, {UNKNOWN_FORMAT}"
         self._file.abort(line + 1, f"this is not valid YAML: {error.problem}. {hint}")
 
     def _value(self, event: Any, keys: KeyPath) -> object:

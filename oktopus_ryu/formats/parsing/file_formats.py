@@ -69,6 +69,8 @@ def detect_format(file: InputFile) -> FileFormat:
     start = file.text[:_SAMPLE_CHARACTERS]
     if start.lstrip().startswith("<"):
         return _xml_format(file)
+    if re.search(r"(?im)^\*vertices +\d", start):
+        file.abort((), f"this is a Pajek file, and as input {UNKNOWN_FORMAT}")
     for signature, file_format in _SIGNATURES:
         if re.search(signature, start, re.MULTILINE):
             return file_format

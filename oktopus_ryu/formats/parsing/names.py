@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 # No-break and zero-width spaces come along with text that is copied from a web page.
 _INVISIBLE = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\u2060\ufeff")
-_SEPARATOR = re.compile(r"([,;|\n]|->|\u2192)")
+_SEPARATOR = re.compile(r"([,;|\n]|->|(?<=\s)>(?=\s)|\u2192)")
 
 
 def parse_name(value: object) -> str:

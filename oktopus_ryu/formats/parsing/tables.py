@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import NoReturn
 
@@ -31,9 +31,12 @@ _SENTINEL = "\0"
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d+(?![\d.,])")
 
 
-def read_table(file: InputFile, columns: ColumnSpec) -> list[Row]:
+def read_table(
+    file: InputFile, columns: ColumnSpec, check: Callable[[Header], None] = lambda header: None
+) -> list[Row]:
     """The rows under the header. A malformed row is recorded as a fault and left out."""
     found, lines = _open_sheet(file, columns) if file.workbook else _open_text(file, columns)
+    check(found)
     header = found.cells
     named = name_columns(file, columns, found.line, header)
     rows: list[Row] = []

@@ -36,6 +36,7 @@ TABLES = {
     "tabs": "addr\tsrc\tdsts\tbw\tt_class\trequired_services\n"
     "232.1.1.1\ta\tZürich,New York\t7.2M\tvod\tfw,ids\n232.1.1.2\tZürich\t1\t2M\t\t\n",
     "title": 'Requests; "source": lab, 2024\n\n' + CLEAN,
+    "a chain with >": CLEAN.replace("fw,ids", "fw > ids"),
     "excel's hint": "sep=,\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n"),
     "comments and a repeated header": CLEAN + "# more, to come\n" + HEADER,

@@ -135,7 +135,12 @@ class _Reader:
     def _statement(self, defaults: _Defaults, depth: int) -> list[str]:
         line = self._next.line
         groups = [self._end(defaults, depth)]
-        while self._accept("--", "->"):
+        while (edge := self._next).kind in ("--", "->"):
+            if (edge.kind == "->") != self._directed:
+                self._file.add_fault(
+                    edge.line, 'a "graph" has "--" between its nodes, and a "digraph" has "->".'
+                )
+            self._take(edge.kind)
             groups.append(self._end(defaults, depth))
         given = self._attributes()
         if len(groups) == 1:

@@ -5,6 +5,8 @@ NetworkX, SNAP and Rocketfuel write the bare kind: two names, and perhaps a weig
 
 import re
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from oktopus_ryu.formats.networks.attributed_graph import (
@@ -15,7 +17,7 @@ from oktopus_ryu.formats.networks.attributed_graph import (
 from oktopus_ryu.formats.networks.attributes import EDGE_ATTRIBUTES
 from oktopus_ryu.formats.parsing.file_formats import has_bare_edges
 from oktopus_ryu.formats.parsing.input_file import TRUNCATED_HINT, InputFile
-from oktopus_ryu.formats.parsing.limits import MAX_ENTRIES, MAX_KEYS, MAX_LINES
+from oktopus_ryu.formats.parsing.limits import MAX_COLUMNS, MAX_ENTRIES, MAX_KEYS, MAX_LINES
 from oktopus_ryu.formats.parsing.names import parse_name
 from oktopus_ryu.formats.parsing.quantities import parse_flag
 from oktopus_ryu.formats.parsing.table_headers import ColumnSpec, Header, find_header
@@ -35,17 +37,22 @@ _COLUMNS = ColumnSpec(
 )
 _ATTRIBUTE = re.compile(r"""[{,] *['"]([^'"]*)['"]: *(?:np\.\w+\()?('[^']*'|"[^"]*"|[^,)}]*)""")
 """An item of the dictionary that NetworkX writes after an edge."""
+_CELL_END = re.compile(r"[,;\t] *| +[,;\t]? *")
 _TIME = re.compile(r"\d(?:[mun\u03bc]?s|m?sec)$", re.IGNORECASE)
 
 
 def read_edge_list(file: InputFile) -> AttributedGraph:
+    if _is_matrix(file):
+        file.abort(
+            (),
+            "this is an adjacency matrix, which is not read. "
+            'List one link in each row, under a header such as "source,target,cost".',
+        )
     header = find_header(file, _COLUMNS)
-    if header and {"destinations", "dsts"} & {*map(str.lower, header.cells)}:
-        file.abort((), "this is a table of requests, not a network. Give it with --sessions.")
     if has_bare_edges(file) and not _is_header(file, header):
         rows = _bare_rows(file)
     else:
-        rows = read_table(file, _COLUMNS)
+        rows = read_table(file, _COLUMNS, partial(_refuse_requests, file))
         ends = {row.get(end) for _, row in rows for end in ("source", "target")}
         if header and (both := [cell for cell in header.cells[:2] if cell in ends]):
             file.warn(
@@ -66,6 +73,23 @@ def read_edge_list(file: InputFile) -> AttributedGraph:
                 one_way = parse_flag(row["one_way"])
         graph.add_edge(AttributedEdge(line, a, b, row, one_way))
     return graph
+
+
+def _refuse_requests(file: InputFile, header: Header) -> None:
+    if {"destinations", "dsts", "receivers"} & {*map(str.lower, header.cells)}:
+        file.abort((), "this is a table of requests, not a network. Give it with --sessions.")
+
+
+def _is_matrix(file: InputFile) -> bool:
+    """A square table with the same names along its top and side, or with a diagonal of zeros."""
+    lines = islice(filter(str.strip, file.lines()), MAX_COLUMNS)
+    rows = [_CELL_END.split(line.strip(" \r\n"), MAX_COLUMNS) for line in lines]
+    if len(rows) < 3 or any(len(row) != len(rows) for row in rows[1:]):
+        return False
+    names = [row[0] for row in rows[1:]]
+    if len(names) > 2 and rows[0][-len(names) :] == names:
+        return True
+    return all(re.fullmatch(r"0[.0]*(e\+0+)?", row[i]) for i, row in enumerate(rows))
 
 
 def _is_header(file: InputFile, header: Header | None) -> bool:
