@@ -15,7 +15,7 @@ from oktopus_ryu.formats.route import (
     rates_differ,
     route_lines,
 )
-from oktopus_ryu.formats.text import counted, printable
+from oktopus_ryu.formats.text import counted, printable, some
 from oktopus_ryu.model.network import Host, Instance, LinkKey, Network
 from oktopus_ryu.model.outcome import Admitted, Bound, Outcome, Plan, Refused
 from oktopus_ryu.model.policy import Policy
@@ -248,6 +248,8 @@ def _summary(plan: Plan, protected: Sequence[Admitted]) -> list[tuple[str, str]]
     if valued := any(outcome.session.value != 1 for outcome in plan.outcomes):
         offered = sum(outcome.session.value for outcome in plan.outcomes)
         rows.append(("Value", f"{format_number(plan.admitted_value)} of {format_number(offered)}"))
+    if moved := [each.session.id for each in plan.admitted if each.was_moved]:
+        rows.append(("Moved", f"{counted(len(moved), 'session')}, to make room: {some(moved)}"))
     if plan.upper_bound:
         meaning = f"no plan could admit more {'value' if valued else 'sessions'}"
         rows.append(("Upper bound", f"{format_number(plan.upper_bound.value)} ({meaning})"))

@@ -38,6 +38,8 @@ class Admitted:
     """The share by which the graph may exceed the objective's optimum, if that is proven."""
     moved: tuple["Admitted", ...] = ()
     """The new graphs of the sessions that were moved to make room for it, in their order."""
+    was_moved: bool = False
+    """In a plan: it left its first graph to make room for a later request."""
 
 
 @dataclass(frozen=True)

@@ -181,7 +181,9 @@ class Planner:
             outcomes[session.id] = outcome = self.admit(session, terms(session), move_others)
             for moved in outcome.moved if isinstance(outcome, Admitted) else ():
                 if earlier := outcomes.get(moved.session.id):
-                    outcomes[moved.session.id] = _as_requested(moved, earlier.session)
+                    outcomes[moved.session.id] = replace(
+                        moved, session=earlier.session, was_moved=True
+                    )
             progress("Planning", len(outcomes), len(sessions))
             if stop(outcome):
                 break
