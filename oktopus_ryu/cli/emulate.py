@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
+from oktopus_ryu.cli.help import NetworkCommand
 from oktopus_ryu.cli.options import (
     CustomOpt,
     JsonOpt,
@@ -41,7 +41,7 @@ KeepOpt = Annotated[
 _PICTURES = Path("oktopus-pictures")
 
 
-class EmulateCommand(TyperCommand):
+class EmulateCommand(NetworkCommand):
     """Lets --video stand without its value, which Typer has no way to declare."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

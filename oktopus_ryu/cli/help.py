@@ -1,8 +1,24 @@
-"""Keeps Python's types out of every command's --help."""
+"""Puts Typer's help and usage errors into plain words."""
 
 from typing import Any
 
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
+
+from oktopus_ryu.formats.text import some
+
+
+class NetworkCommand(TyperCommand):
+    """A command whose one argument is a network. It says where further files belong."""
+
+    allow_extra_args = True
+
+    def invoke(self, ctx: Any) -> Any:
+        if ctx.args:
+            ctx.fail(
+                f"only the network goes without an option, so not {some(ctx.args)}. "
+                "Give requests with --sessions, and services with --services."
+            )
+        return super().invoke(ctx)
 
 
 class GroupWithPlainHelp(TyperGroup):

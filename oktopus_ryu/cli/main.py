@@ -14,7 +14,7 @@ from oktopus_ryu.cli.emulate import EmulateCommand, emulate
 from oktopus_ryu.cli.evaluate import evaluate
 from oktopus_ryu.cli.forget import forget
 from oktopus_ryu.cli.generate import generate
-from oktopus_ryu.cli.help import GroupWithPlainHelp
+from oktopus_ryu.cli.help import GroupWithPlainHelp, NetworkCommand
 from oktopus_ryu.cli.hosts import hosts
 from oktopus_ryu.cli.place import place
 from oktopus_ryu.cli.plan import plan
@@ -29,9 +29,9 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-app.command()(plan)
-app.command()(place)
-app.command()(check)
+app.command(cls=NetworkCommand)(plan)
+app.command(cls=NetworkCommand)(place)
+app.command(cls=NetworkCommand)(check)
 app.command()(demo)
 app.command(cls=EmulateCommand)(emulate)
 app.command()(doctor)
@@ -42,7 +42,7 @@ app.command()(hosts)
 app.command()(forget)
 app.command()(controller)
 app.add_typer(store, name="store")
-app.command()(rules)
+app.command(cls=NetworkCommand)(rules)
 
 
 def _print_version(asked: bool) -> None:

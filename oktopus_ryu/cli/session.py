@@ -1,5 +1,6 @@
 """`oktopus session`: manage the sessions of a running controller."""
 
+import os
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -117,6 +118,8 @@ def add(
         request: Json = {key: value for key, value in given.items() if value is not None}
         if (file is None) != bool(request):
             raise InputError("give either an address with its options, or --sessions FILE.")
+        if address and list(request) == ["address"] and os.path.isfile(address):
+            raise InputError(printable(f"{address} is a file. Give it as --sessions {address}."))
         network = fetch_network(client)
         if file is not None:
             answers = add_all(client, read_requests(file, network))

@@ -105,14 +105,14 @@ BranchesOpt = Annotated[
     list[str] | None,
     typer.Option(
         "--branch",
-        metavar="SERVICES=ENDPOINTS",
+        metavar="CHAIN=ENDPOINTS",
         help="Receivers that get the chain and then these services. Once for each branch.",
     ),
 ]
 OnAlertOpt = Annotated[
     str | None,
     typer.Option(
-        metavar="SERVICE=SERVICES", help="The chain to take while that service raises alerts."
+        metavar="SERVICE=CHAIN", help="The chain to take while that service raises alerts."
     ),
 ]
 HoldOpt = Annotated[

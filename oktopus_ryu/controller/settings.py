@@ -61,7 +61,7 @@ class Settings:
         Flag(
             "STORE",
             "Keep the sessions in this SQLite file, or for a master with standbys "
-            "in etcd://HOST:PORT,HOST:PORT/NAME.",
+            "in etcd://HOST:PORT/NAME, with commas between several HOST:PORT.",
         ),
     )
     algorithm: str = DEFAULT_ALGORITHM

@@ -149,7 +149,8 @@ def _select_workloads(
         """From the shortest workload that is long enough."""
         if count > most:
             raise InputError(
-                f"{name}: {count:,} requests are asked for, but its longest workload has {most:,}."
+                f"{name}: {count:,} requests are asked for, but its longest workload has {most:,}. "
+                f"Give --requests {most} or fewer."
             )
         long_enough = (each for each in workloads if len(each.sessions) >= count)
         workload = min(long_enough, key=lambda each: len(each.sessions))

@@ -31,6 +31,12 @@ def test_help_shows_no_python_type(oktopus, words):
 
 
 @every_command
+def test_help_cuts_no_word_short_in_80_columns(oktopus, words, monkeypatch):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 80)
+    assert not re.findall(r"\S*…", oktopus(f"{words} --help")[1])
+
+
+@every_command
 def test_each_parameter_is_explained_and_each_value_is_named(words):
     for parameter in COMMANDS[words].params:
         assert parameter.help, parameter.name

@@ -30,6 +30,22 @@ def test_parallel_links_keep_their_capacity_and_a_refusal_is_a_result(oktopus):
     assert refused["reason"]["message"] in oktopus("plan n.yaml --sessions s.csv")[1]
 
 
+@pytest.mark.parametrize(("pinned", "moved"), [("no", True), ("yes", False)])
+def test_the_summary_names_the_sessions_that_were_moved(oktopus, pinned, moved):
+    Path("n.txt").write_text("a b 10M\na c 6M\nc b 6M\n")
+    Path("s.csv").write_text(f"addr,src,dsts,bw,pinned\nx,a,b,5M,{pinned}\ny,a,b,8M,no\n")
+    status, out, _ = oktopus("plan n.txt --sessions s.csv")
+    assert status == 0
+    assert ('Moved 1 session, to make room: "x"' in " ".join(out.split())) == moved
+
+
+@pytest.mark.parametrize("command", ["plan", "place", "check", "rules", "emulate"])
+def test_a_second_file_is_shown_its_option(oktopus, command):
+    required = "--instances firewall=1 --out o.yaml" if command == "place" else ""
+    status, _, errors = oktopus(f"{command} ring s.csv {required}")
+    assert status == 2 and '"s.csv"' in errors and "--sessions" in errors
+
+
 def test_a_long_plan_is_summed_up_unless_all_is_asked(oktopus):
     write_requests(100)
     short = oktopus("plan n.yaml --sessions s.csv")[1]

@@ -83,6 +83,7 @@ def test_a_refusal_is_a_result(run, rig):
         (f"{ADD} --sessions requests.csv", "either"),
         ("add 232.1.1.1 --source a --to c", "bandwidth"),
         (ADD.replace("c,e", "c,x"), '"x" is not a node'),
+        (f"add {__file__}", "Give it as --sessions"),
         ("add --sessions nowhere.csv", "nowhere.csv"),
         ("show 232.9.9.9", "no session 232.9.9.9"),
         ("list --state asleep", "degraded"),
