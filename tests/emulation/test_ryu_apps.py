@@ -91,7 +91,7 @@ def test_the_example_app_gets_its_stream_and_sees_it_repaired(machine):
 @needs_ryu
 def test_each_request_is_answered_in_order_and_observed(machine):
     (machine.home / "every_request.py").write_text(EVERY_REQUEST)
-    with ryu_manager(machine, "oktopus_ryu.app", "every_request.py") as ryu:
+    with ryu_manager(machine, "every_request.py") as ryu:
         ryu.expect("running on ryu")
         with machine.terminal(*EMULATE):
             ryu.expect("finished")

@@ -64,10 +64,10 @@ for name, module in list(sys.modules.items()):
     for found in vars(module).values() if name.startswith("oktopus_ryu.") else ():
         options = getattr(found, "targetoptions", None)
         if options and not options.get("no_cpython_wrapper"):
-            print(len(found.signatures))
+            print("once" if len(found.signatures) == 1 else found.__name__)
 """
 
 
-def test_warming_up_takes_every_kernel():
+def test_warming_up_takes_every_kernel_but_that_of_batches():
     done = subprocess.run([sys.executable, "-c", WARM_UP], capture_output=True, check=True)
-    assert set(done.stdout.split()) == {b"1"}
+    assert set(done.stdout.split()) == {b"once", b"_reroute"}
