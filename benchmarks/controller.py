@@ -25,6 +25,7 @@ import workloads
 
 from mininet_scripts.requirements import require_emulation
 from mininet_scripts.waiting import wait_for
+from oktopus_ryu.controller.sessions.reversion import WAIT_TO_RESTORE
 from oktopus_ryu.model.session import Session, with_groups
 from tests.emulation import faults
 from tests.emulation.harness import Lab, running
@@ -114,6 +115,15 @@ def repair_busiest_link(lab: Lab) -> None:
     print(f"Busiest link cut: {affected} sessions repaired in {repairs[-1]['time'] - start:.2f} s")
 
 
+def wait_for_reversion(lab: Lab) -> None:
+    """Sessions go back to a link that has returned, and the tables change until the last has."""
+
+    def settled() -> bool:
+        return time.time() > lab.client.events()[-1]["time"] + 2 * WAIT_TO_RESTORE
+
+    wait_for(settled, "the sessions to go back", timeout=600)
+
+
 def differing_switches(lab: Lab) -> list[str]:
     """Compares each switch's own dump with the compiled rules, both as ovs-ofctl reads them."""
     flows: dict[str, list[str]] = {node: [] for node in lab.network.node_ids}
@@ -154,6 +164,7 @@ def load(options: argparse.Namespace) -> None:
         repair_busiest_link(lab)
         lab.controller.wait_until_complete()
         print(f"From {CLIENTS} clients: {install(lab, sessions[1000:]):.0f} requests a second")
+        wait_for_reversion(lab)
         print("Sessions:", lab.client.health()["sessions"])
         print("Switches that differ from the compiled rules:", differing_switches(lab))
 

@@ -3,7 +3,7 @@
     .venv/bin/python benchmarks/rearranging.py [DATA] [--network NAME ...] [--seed N ...]
                                                       [--lifetime ARRIVALS]
 
-Requests and services are drawn afresh for each seed. After 1,000, 2,000 and 4,000 requests, a cell
+With --seed, requests and services are drawn afresh. After 1,000, 2,000 and 4,000 requests, a cell
 holds the sessions admitted so far, and the cost of those that are live above their optima on an
 idle network. The two admissions take turns, and time is CPU time.
 
@@ -19,6 +19,7 @@ from collections import deque
 from workloads import expected, heading, load, parser_for, row, warm_planner
 
 from oktopus_ryu.evaluation.generator import Parameters, generate
+from oktopus_ryu.formats.workload import Workload
 from oktopus_ryu.model.graph import routing_cost
 from oktopus_ryu.model.outcome import Admitted
 
@@ -80,15 +81,17 @@ class Run:
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("--network", nargs="+")
-    parser.add_argument("--seed", type=int, nargs="+", default=[1])
+    parser.add_argument("--seed", type=int, nargs="+", default=[None])
     parser.add_argument("--lifetime", type=float)
     options = parser.parse_args()
     counts = (f"{count:,} requests" for count in CHECKPOINTS)
     heading("Network", "Seed", "Admission", *counts, "Moves", "Seconds", "Over greedy's")
     for name in options.network or expected(options.data):
-        topology, _ = load(options.data, name, 10)
+        given = Workload(*load(options.data, name, CHECKPOINTS[-1]))
         for seed in options.seed:
-            drawn = generate(topology, CHECKPOINTS[-1], Parameters(), seed)
+            drawn = given
+            if seed is not None:
+                drawn = generate(given.network, CHECKPOINTS[-1], Parameters(), seed)
             exact = warm_planner(drawn.network, "opt")
             optima = {each.id: exact.route(each).routing_cost for each in drawn.sessions}
             admissions = ("rearrange", "greedy")
@@ -98,7 +101,14 @@ def main():
                     run.take(drawn.sessions[first : first + TURN])
             for admission, run in zip(admissions, runs, strict=True):
                 times = f"{run.seconds:.1f}", f"{run.seconds / runs[1].seconds:.2f}"
-                row(name, seed, admission, *run.cells, f"{run.moves:,}", *times)
+                row(
+                    name,
+                    "none" if seed is None else seed,
+                    admission,
+                    *run.cells,
+                    f"{run.moves:,}",
+                    *times,
+                )
 
 
 if __name__ == "__main__":
