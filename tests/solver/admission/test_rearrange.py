@@ -40,6 +40,12 @@ def test_a_request_gets_its_cheapest_graph_until_the_link_is_full():
     assert planned(TRIANGLE, *requests[:2], settings={"load_aware": True}) == ["ab", "ac cb"]
 
 
+def test_of_graphs_that_cost_the_same_a_request_takes_the_less_busy():
+    square = network("a-c c-b a-d d-b", capacity=10 * MBIT)
+    first, second = planned(square, stream("1", 6), stream("2", 1))
+    assert {first, second} == {"ac cb", "ad db"}
+
+
 @pytest.mark.parametrize("algorithm", ["oktopus-plus", "opt", "oktopus", "msa", "spt"])
 def test_a_session_moves_for_one_that_fits_nowhere_else(algorithm):
     plan = Planner(Ledger(TRIANGLE), algorithm).plan([stream("small", 8), stream("large", 15)])

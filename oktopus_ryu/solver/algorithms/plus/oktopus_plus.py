@@ -36,6 +36,7 @@ from oktopus_ryu.solver.algorithms.plus.multistart import (
 )
 from oktopus_ryu.solver.algorithms.plus.objectives import least_load, tighten_limit
 from oktopus_ryu.solver.algorithms.plus.prices import (
+    busy_link_prices,
     by_cost_alone,
     load_surcharge,
     prices,
@@ -135,6 +136,12 @@ class OktopusPlus(Algorithm):
             dual = dual_ascent(task, weight)
         search = MultistartSearch(task, weight, tree)
         self._run(search, dual)
+        if (tie_break := busy_link_prices(problem)) is not None:
+            # Of equal graphs, one off the busy links leaves them to sessions that gain by them.
+            other, by_load = search.tree.copy(), weight + task.weights(tie_break)
+            improve(task.graph, task.constraints, by_load, other, keep_feasible=True)
+            if (found := tree_weight(other, weight)) <= search.best:
+                return _Answer(other, found, min(search.bound, found))
         return _Answer(search.tree, search.best, search.bound)
 
     def _lightest(self, problem: Problem, task: SteinerTask, surcharge: Floats) -> _Answer | None:

@@ -23,6 +23,9 @@ _NO_SURCHARGE_BELOW = 0.3
 
 _TIE_BREAK = 1e-6
 
+_BUSY_LOAD, _BUSY_TIE_BREAK = 0.5, 1e-3
+"""Once a link has this load, the fullest costs this share of the cheapest link more, in a tie."""
+
 
 def routing_costs(problem: Problem) -> Floats:
     """Prices that weigh a tree by its routing cost per bit/s of the session's bandwidth."""
@@ -62,6 +65,16 @@ def load_surcharge(problem: Problem) -> Floats:
     _surcharge(problem.instance_used, network.instance_capacity, surcharge[links:first_table])
     _surcharge(problem.table_used, network.table_size, surcharge[first_table:])
     return _by_class(problem, surcharge)
+
+
+def busy_link_prices(problem: Problem) -> Floats | None:
+    """Tiny prices that tell graphs of equal cost apart by their links' load, if any is busy."""
+    load = problem.link_used / np.maximum(problem.network.link_capacity, 1e-9)
+    if (peak := load.max(initial=0.0)) <= _BUSY_LOAD:
+        return None
+    price = np.zeros(len(load) + len(problem.instance_used) + len(problem.table_used))
+    price[: len(load)] = _BUSY_TIE_BREAK * problem.link_cost.min() * (load / peak) ** 4
+    return _by_class(problem, price)
 
 
 def _by_class(problem: Problem, price: Floats) -> Floats:
