@@ -30,6 +30,7 @@ TURN = 50
 class Run:
     def __init__(self, network, admission, optima, lifetime):
         self.planner = warm_planner(network, admission=admission)
+        self.idle = warm_planner(network)
         self.optima, self.lifetime = optima, lifetime
         self.admitted = self.moves = self.arrivals = 0
         self.seconds = 0.0
@@ -70,7 +71,10 @@ class Run:
         while self.displaced and self.displaced[0] not in ledger.reservations:
             self.displaced.popleft()
         if self.displaced:
-            held = ledger.release(self.displaced.popleft())
+            held = ledger.reservations[self.displaced.popleft()]
+            if self.idle.route(held.session).routing_cost >= self.cost(held):
+                return  # More room would not help it, so a controller forgets it too.
+            ledger.release(held.session.id)
             route = self.planner.route(held.session)
             cheaper = isinstance(route, Admitted) and route.routing_cost < self.cost(held)
             ledger.reserve(held.session, route.graph if cheaper else held.graph)
