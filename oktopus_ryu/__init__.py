@@ -7,7 +7,7 @@ which lives in this package too, starts without NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Algorithm", "App", "DistributionGraph", "Gb", "Hop", "InputError", "Kb", "Link", "Mb", "Node",
