@@ -17,7 +17,7 @@ from oktopus_ryu.intent.elements import (
     node_id_of,
     service_name_of,
 )
-from oktopus_ryu.intent.validation import Id, NodeId, as_list
+from oktopus_ryu.intent.validation import Id, NodeId, as_list, id_of
 from oktopus_ryu.model import network as model
 from oktopus_ryu.model.errors import InputError
 
@@ -34,7 +34,7 @@ class EditableNetwork:
         """The source of the hosts and port numbers, which a script cannot edit."""
         self._nodes = {
             each.name: Node(
-                self._ids.id(each.name),
+                id_of(each.name),
                 each.latitude,
                 each.longitude,
                 label=each.label,
@@ -44,8 +44,8 @@ class EditableNetwork:
         }
         self._links = {
             each.key: Link(
-                self._ids.id(each.source),
-                self._ids.id(each.target),
+                id_of(each.source),
+                id_of(each.target),
                 each.capacity,
                 each.delay,
                 each.cost,

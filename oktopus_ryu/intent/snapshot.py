@@ -57,7 +57,9 @@ class Snapshot:
         self._editable, self._learnt_hosts = editable, learnt_hosts
         self.routing = routing
         self.sessions = sessions
-        self.node_ids = NodeIds(editable._ids)
+        by_object = any(not isinstance(each.src, str | int) for each in sessions)
+        self.node_ids = NodeIds(editable._ids if by_object else ())
+        """Results name nodes as the sessions name their sources: by objects, or by their text."""
         self.requests = _requests(sessions, editable, learnt_hosts)
         self.links = editable.get_links()
         chained = {service for request in self.requests for service in request.all_services}

@@ -42,11 +42,19 @@ def test_results_hold_the_graph_s_own_nodes(ring):
     session = Session("x", nodes[0], nodes[2], Mb(1), required_services="fw")
     assert path(app, session, nodes[2]) == nodes[:3]
     assert app.solve()[session].services == [(nodes[1], "fw", 0)]
-    assert list(app.solve().to_networkx()) == [node.node_id for node in app.get_nodes()] == nodes
+    assert list(app.solve().to_networkx()) == nodes
     assert app.get_link(nodes[0], nodes[1]).used_cap == Mb(1)
     assert (
         app.get_sessions_by("dsts", nodes[2]) == app.get_sessions_by("src", nodes[0]) == [session]
     )
+
+
+def test_a_script_that_names_nodes_by_their_text_gets_text(ring):
+    app, nodes = ring
+    names = [str(node) for node in nodes]
+    assert [node.node_id for node in app.get_nodes()] == names
+    assert app.get_link(names[0], names[1]).src == names[0]
+    assert path(app, Session("x", names[0], names[2], Mb(1)), names[2]) == names[:3]
 
 
 def test_each_way_to_keep_off_the_short_path(ring):
