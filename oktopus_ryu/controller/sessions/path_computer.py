@@ -18,7 +18,7 @@ from oktopus_ryu.controller.sessions.shared_proxies import Delivery, ambiguous_p
 from oktopus_ryu.model.graph import DistributionGraph, routing_cost
 from oktopus_ryu.model.ledger import NO_TERMS, Ledger, Reservation, Terms
 from oktopus_ryu.model.network import InstanceKey
-from oktopus_ryu.model.outcome import Admitted, Outcome, Refused
+from oktopus_ryu.model.outcome import Admitted, Bound, Outcome, Refused
 from oktopus_ryu.model.session import Session
 from oktopus_ryu.model.stages import StageTree
 from oktopus_ryu.solver.admission.moves import Move, MoveRules, loses_protection, other_instances
@@ -73,7 +73,7 @@ class PathComputer:
         graph = record.installed.graph.leading_to(before.terminals)
         if len(session.terminals) == len(before.terminals):  # They are on nodes that it reaches.
             bound = record.installed.lower_bound if kept == record.installed.served else None
-            return Admitted(session, graph, self._cost(session, graph), bound)
+            return self.as_route(session, graph, bound)
         with self._without_reservation(record):
             return self._explained(
                 self._solve(partial(self.planner.extend, session, graph), session)
@@ -171,13 +171,16 @@ class PathComputer:
         free = self._ledger.network.table_size - self._ledger.table_used
         return bool((free < len(session.tree.stages)).any())
 
-    def as_route(self, session: Session, graph: DistributionGraph) -> Admitted:
-        return Admitted(session, graph, self._cost(session, graph))
+    def as_route(
+        self, session: Session, graph: DistributionGraph, bound: Bound | None = None
+    ) -> Admitted:
+        """A graph that no solver has just found, with its cost."""
+        return Admitted(session, graph, self._cost(session, graph), bound)
 
     def protect(self, record: SessionRecord) -> Outcome:
         """The installed graph, with the detours that it should have now."""
         session, graph = record.serving(record.installed.served), record.installed.graph
-        route = Admitted(session, graph, self._cost(session, graph), record.installed.lower_bound)
+        route = self.as_route(session, graph, record.installed.lower_bound)
         with self._without_reservation(record):
             return self.planner.protect(route, self._without(self._rejections.nodes))
 

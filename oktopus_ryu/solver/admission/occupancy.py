@@ -177,7 +177,7 @@ class _Cut(dict[Occupant, bool]):
 
     def _has_slack(self, occupant: Occupant) -> bool:
         session = occupant.session
-        if occupant.least_rate < occupant.highest_rate or session.branches:  # Not proved for these.
+        if not session.is_plain:  # It might cross at a lower rate, or in fewer branches.
             return True
         needed, inside = 0, session.source in self._inside
         for service in session.chain:
